@@ -1,0 +1,59 @@
+"""Bounds, decoders and benchmarks for unsourced random access over Rayleigh fading.
+
+"The paper" is Kowshik, Andreev, Frolov and Polyanskiy, "Energy efficient coded random access
+for the wireless uplink", arXiv:1907.09448.
+
+``n`` counts complex channel uses. Noise and gains are CN(0, 1), and a codeword's energy is at
+most ``k * Eb/N0``. Energies are in dB, under names that end in ``_db``.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from racfade._core import VERSION as _VERSION
+from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
+
+if TYPE_CHECKING:
+    from racfade.bounds import bound
+    from racfade.ldpc import DecodeResult, LdpcCode
+    from racfade.mixture import GaussianMixture
+    from racfade.schemes import Aloha, GmDecoder, Scheme
+    from racfade.simulation import simulate
+
+__version__ = _VERSION
+__all__ = [
+    "Aloha",
+    "DecodeResult",
+    "GaussianMixture",
+    "GmDecoder",
+    "Interrupted",
+    "InvalidInputError",
+    "LdpcCode",
+    "Scheme",
+    "SignBitWarning",
+    "bound",
+    "simulate",
+]
+
+# Imported on first use, so that `racfade --help` does not wait for SciPy and Polars.
+_HOMES = {
+    "Aloha": "schemes",
+    "DecodeResult": "ldpc",
+    "GaussianMixture": "mixture",
+    "GmDecoder": "schemes",
+    "LdpcCode": "ldpc",
+    "Scheme": "schemes",
+    "bound": "bounds",
+    "simulate": "simulation",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'racfade' has no attribute {name!r}")
+        return getattr(import_module(f"racfade.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,94 @@
+from collections.abc import Callable, Sequence
+from typing import Self, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = [
+    "MAX_THREADS",
+    "SLOT_BOUND_MAX_USERS",
+    "SLOT_BOUND_REPLICATE",
+    "VERSION",
+    "Code",
+    "InvalidInputError",
+    "Mixture",
+    "Scheme",
+    "check_matrix_size",
+    "lift_protograph",
+    "slot_bound_samples",
+]
+
+MAX_THREADS: int
+SLOT_BOUND_MAX_USERS: int
+SLOT_BOUND_REPLICATE: int
+VERSION: str
+
+class InvalidInputError(ValueError): ...
+
+def check_matrix_size(rows: int, columns: int, ones: int) -> None: ...
+def lift_protograph(base: Sequence[Sequence[int]], lift: int, seed: int) -> list[list[int]]: ...
+def slot_bound_samples(
+    length: int,
+    energy: float,
+    log_counts: Sequence[float],
+    replicates: tuple[int, int],
+    seed: int,
+    threads: int,
+) -> NDArray[np.float64]: ...
+
+@final
+class Code:
+    def __new__(
+        cls, columns: int, rows: Sequence[Sequence[int]], punctured: Sequence[int]
+    ) -> Self: ...
+    @property
+    def n(self) -> int: ...
+    @property
+    def k(self) -> int: ...
+    def message_columns(self) -> list[int]: ...
+    def is_self_complementary(self) -> bool: ...
+    def encode(self, messages: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
+    def decode(
+        self,
+        llr: NDArray[np.float32],
+        iterations: int,
+        rule: tuple[str, float],
+        schedule: str,
+        early_stop: bool,
+        threads: int,
+    ) -> tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.bool_], NDArray[np.uint32]]: ...
+
+@final
+class Mixture:
+    def __new__(
+        cls, components: Sequence[tuple[float, complex, float]], is_complex: bool
+    ) -> Self: ...
+    def is_complex(self) -> bool: ...
+    def log_weights(self) -> NDArray[np.float64]: ...
+    def means(self) -> NDArray[np.complex128]: ...
+    def variances(self) -> NDArray[np.float64]: ...
+    def convolve(self, other: Mixture) -> Mixture: ...
+    def multiply(self, other: Mixture) -> Mixture: ...
+    def prune(self, weight: float) -> Mixture: ...
+    def merge(self, distance: float) -> Mixture: ...
+    def cap(self, count: int) -> Mixture: ...
+    def sample(self, size: int, seed: int) -> NDArray[np.complex128]: ...
+    def log_density(self, points: NDArray[np.complex128]) -> NDArray[np.float64]: ...
+
+@final
+class Scheme:
+    @staticmethod
+    def aloha(code: Code, slots: int, decoder: object, users: int) -> Scheme: ...
+    @property
+    def k(self) -> int: ...
+    def encode(
+        self, messages: NDArray[np.uint8], n: int, energy: float, seed: int
+    ) -> NDArray[np.complex128]: ...
+    def decode(self, y: NDArray[np.complex128], energy: float) -> NDArray[np.uint8]: ...
+    def run_trials(
+        self,
+        experiment: object,
+        trials: tuple[int, int],
+        threads: int,
+        report: Callable[[NDArray[np.uint64]], bool],
+    ) -> None: ...

@@ -1,0 +1,31 @@
+"""The progress bar."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Update = Callable[[str, float], None]
+
+
+@contextmanager
+def progress_bar(shown: bool) -> Iterator[Update]:
+    """Yields ``update(label, fraction_done)``. The bar is drawn on stderr, if it is a terminal."""
+    if not shown:
+        yield lambda label, fraction: None
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
+    ) as bar:
+        task = bar.add_task("", total=1.0)
+        yield lambda label, fraction: bar.update(task, description=label, completed=fraction)

@@ -1,0 +1,5 @@
+"""Binary LDPC codes."""
+
+from racfade.ldpc.code import DecodeResult, LdpcCode
+
+__all__ = ["DecodeResult", "LdpcCode"]

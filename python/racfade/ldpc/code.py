@@ -1,0 +1,222 @@
+"""The public LDPC code class."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from racfade import _checks, _core, _files
+from racfade.errors import InvalidInputError
+from racfade.ldpc import formats, shipped
+from racfade.ldpc.graph import Graph
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+MAX_ITERATIONS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class DecodeResult:
+    """What :meth:`LdpcCode.decode` found, a row for each frame."""
+
+    messages: NDArray[np.uint8]
+    """The decided message bits, whether or not the frame converged."""
+    llr: NDArray[np.float32]
+    """The posterior LLRs of the sent bits."""
+    converged: NDArray[np.bool_]
+    """Whether the decisions satisfy every check, with no bit left at an LLR of exactly zero."""
+    iterations: NDArray[np.uint32]
+    """The iterations that were run."""
+
+
+class LdpcCode:
+    """A binary linear code given by a parity-check matrix, with some columns perhaps not sent.
+
+    Make one with :meth:`named`, :meth:`read`, :meth:`from_matrix` or :meth:`from_protograph`.
+    An LLR is ``ln P(0) / P(1)``, and bit 0 is sent as +1.
+
+    >>> code = LdpcCode.named("paper-400")
+    >>> code.n, code.k
+    (400, 100)
+    >>> messages = np.random.default_rng(0).integers(0, 2, (3, code.k))
+    >>> llr = 4.0 * (1.0 - 2.0 * code.encode(messages))
+    >>> llr[:, :40] = 0.0  # erase a tenth of each word
+    >>> bool((code.decode(llr).messages == messages).all())
+    True
+    """
+
+    def __init__(self, graph: Graph, name: str | None = None) -> None:
+        if not isinstance(graph, Graph):
+            raise InvalidInputError("matrix: make a code with LdpcCode.from_matrix(matrix)")
+        self._graph = graph
+        self._name = name
+        self._core = _core.Code(graph.columns, graph.rows, graph.punctured)
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """A code that comes with racfade: ``paper-400`` or ``paper-200``."""
+        name = _checks.choice("code", name, shipped.RECIPES)
+        return cls(formats.read_graph(shipped.path_of(name)), name)
+
+    @classmethod
+    def read(cls, path: _files.StrPath, *, puncture: Iterable[int] | None = None) -> Self:
+        """Reads an alist or QC file.
+
+        ``puncture`` lists the columns not sent, from 0, and replaces any that the file names.
+        """
+        file = _files.as_path(path)
+        graph = _with_puncturing(formats.read_graph(file), puncture)
+        try:
+            return cls(graph, file.name if puncture is None else None)
+        except InvalidInputError as error:
+            raise InvalidInputError(f"{file}: {error}") from None
+
+    @classmethod
+    def from_matrix(cls, matrix: Any, *, puncture: Iterable[int] | None = None) -> Self:
+        """From a dense or SciPy sparse matrix of zeros and ones. Redundant rows are fine.
+
+        ``puncture`` lists the columns not sent, from 0.
+        """
+        return cls(_with_puncturing(Graph.from_matrix(matrix), puncture))
+
+    @classmethod
+    def from_protograph(
+        cls, base: ArrayLike, *, lift: int, puncture: Iterable[int] = (), seed: int = 0
+    ) -> Self:
+        """Lifts a protograph by progressive edge growth.
+
+        ``base[i][j]`` counts the edges between check type ``i`` and variable type ``j``.
+        ``puncture`` lists the columns of ``base`` whose copies are not sent, from 0.
+        """
+        entries = _checks.numeric_array("base", base)
+        if entries.ndim != 2 or not 0 < entries.size <= 1_000_000:
+            raise InvalidInputError(f"base: must be a small matrix, got shape {entries.shape}")
+        counts = [[_checks.integer("base", e, 0, 1000) for e in row] for row in 1 * entries]
+        lift = _checks.integer("lift", lift, 1, 10**6)
+        unsent = _columns(puncture, entries.shape[1])
+        rows = _core.lift_protograph(counts, lift, _checks.seed(seed))
+        punctured = tuple(column * lift + copy for column in unsent for copy in range(lift))
+        return cls(Graph(entries.shape[1] * lift, tuple(map(tuple, rows)), punctured))
+
+    @property
+    def n(self) -> int:
+        """Bits sent."""
+        return self._core.n
+
+    @property
+    def k(self) -> int:
+        """Message bits: the matrix's columns less its rank."""
+        return self._core.k
+
+    @property
+    def name(self) -> str:
+        """The shipped name, the file's name, or else the size and a hash. Tables show it."""
+        return self._name or f"ldpc-{self.n}-{self.k}-{self._digest[:8]}"
+
+    @property
+    def matrix(self) -> "sparse.csr_array[np.uint8]":
+        """The parity-check matrix, punctured columns included."""
+        return self._graph.to_sparse()
+
+    @property
+    def punctured(self) -> tuple[int, ...]:
+        """The columns that are not sent, from 0."""
+        return self._graph.punctured
+
+    @property
+    def message_positions(self) -> NDArray[np.intp]:
+        """Where the message stands in a sent word."""
+        columns = np.array(self._core.message_columns())
+        return columns - np.searchsorted(self.punctured, columns)
+
+    @cached_property
+    def _digest(self) -> str:
+        return hashlib.sha256(formats.to_alist(self._graph).encode()).hexdigest()
+
+    def __repr__(self) -> str:
+        return f"<LdpcCode {self.name}: n={self.n}, k={self.k}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LdpcCode) and self._graph == other._graph
+
+    def __hash__(self) -> int:
+        return hash(self._graph)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._graph, self._name)
+
+    def write(self, path: _files.StrPath) -> None:
+        """Saves the code, with its puncturing, as an alist file."""
+        file = _files.as_path(path)
+        _files.write_bytes(file, formats.to_alist(self._graph).encode())
+
+    def encode(self, messages: ArrayLike) -> NDArray[np.uint8]:
+        """Maps bits of shape ``(frames, k)`` to ``(frames, n)``, or ``(k,)`` to ``(n,)``."""
+        words = self._core.encode(_checks.bits("messages", messages, self.k))
+        return words.reshape(self.n) if np.ndim(messages) == 1 else words
+
+    def decode(
+        self,
+        llr: ArrayLike,
+        *,
+        iterations: int = 50,
+        rule: str = "sum-product",
+        schedule: str = "flooding",
+        scale: float = 0.75,
+        early_stop: bool = True,
+        threads: int | None = 1,
+    ) -> DecodeResult:
+        """Belief propagation on LLRs of shape ``(frames, n)``, or ``(n,)`` for one frame.
+
+        ``rule`` is ``sum-product`` or ``min-sum``, whose messages are multiplied by ``scale``.
+        ``schedule`` is ``flooding`` or ``layered``. ``threads=None`` uses all cores. Zero, huge
+        and infinite LLRs are safe; NaN is refused. A frame's result depends neither on the other
+        frames nor on ``threads``.
+        """
+        values = _checks.numeric_array("llr", llr)
+        with np.errstate(over="ignore"):
+            frames = np.require(_checks.frames("llr", values, self.n), np.float32, "CA")
+        parts = self._core.decode(
+            frames,
+            _checks.integer("iterations", iterations, 1, MAX_ITERATIONS),
+            (
+                _checks.choice("rule", rule, ("sum-product", "min-sum")),
+                _checks.real("scale", scale, 0.01, 1.0),
+            ),
+            _checks.choice("schedule", schedule, ("flooding", "layered")),
+            bool(early_stop),
+            _checks.threads(threads),
+        )
+        if values.ndim == 1:
+            return DecodeResult(*(part[0] for part in parts))
+        return DecodeResult(*parts)
+
+
+def _columns(puncture: Iterable[int], count: int) -> tuple[int, ...]:
+    if not isinstance(puncture, Iterable):
+        raise InvalidInputError(f"puncture: must be a list of columns, got {puncture!r}")
+    return tuple(sorted({_checks.integer("puncture", c, 0, count - 1) for c in puncture}))
+
+
+def _with_puncturing(graph: Graph, puncture: Iterable[int] | None) -> Graph:
+    if puncture is None:
+        return graph
+    return replace(graph, punctured=_columns(puncture, graph.columns))
+
+
+def resolve_code(code: "LdpcCode | _files.StrPath") -> LdpcCode:
+    """A code, the name of a shipped one, or a file."""
+    if isinstance(code, LdpcCode):
+        return code
+    if isinstance(code, str) and code in shipped.RECIPES:
+        return LdpcCode.named(code)
+    if not _files.exists(code):
+        raise InvalidInputError(
+            f"code: {code!r} is neither a file nor one of {', '.join(shipped.RECIPES)}"
+        )
+    return LdpcCode.read(code)

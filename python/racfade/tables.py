@@ -1,0 +1,97 @@
+"""Result tables: their column types, and their forms in files."""
+
+import io
+import json
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from racfade import _files
+from racfade.errors import InvalidInputError
+
+Row = dict[str, str | int | float | None]
+
+_TEXT = {"curve", "kind", "note", "scheme", "code", "decoder", "csi", "version"}
+_WHOLE = {"ka", "users", "n", "k", "fold", "slots", "seed"}
+_WHOLE |= {"trials", "sent", "missed", "false_alarms"}
+
+
+def column_type(name: str) -> type[pl.DataType]:
+    return pl.String if name in _TEXT else pl.Int64 if name in _WHOLE else pl.Float64
+
+
+def from_rows(rows: Sequence[Row], columns: Sequence[str]) -> pl.DataFrame:
+    """A table with these columns; what a row lacks is null."""
+    data = {name: [row.get(name) for row in rows] for name in columns}
+    return pl.DataFrame(data, schema={name: column_type(name) for name in columns})
+
+
+def to_csv(table: pl.DataFrame) -> str:
+    # A spreadsheet would run a label that starts like a formula. An apostrophe keeps it text.
+    return table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r'])", "'$1")).write_csv()
+
+
+def to_json(table: pl.DataFrame) -> str:
+    """A list of row objects. JSON has no infinity, so that is null; ``note`` says why."""
+    rows = [
+        {name: None if _is_infinite(value) else value for name, value in row.items()}
+        for row in table.iter_rows(named=True)
+    ]
+    return json.dumps(rows, indent=1, allow_nan=False) + "\n"
+
+
+def _is_infinite(value: object) -> bool:
+    return isinstance(value, float) and math.isinf(value)
+
+
+_TEX_ESCAPES = str.maketrans(
+    {
+        **{character: f"\\{character}" for character in "#$%&_{}"},
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "\n": " ",
+        "\r": " ",
+    }
+)
+
+
+def to_pgfplots(table: pl.DataFrame) -> str:
+    """Space-separated columns. Text is escaped for TeX and braced; a missing number is ``nan``."""
+
+    def cell(name: str, value: object) -> str:
+        if table.schema[name] == pl.String:
+            return "{" + str(value or "").translate(_TEX_ESCAPES) + "}"
+        return "nan" if value is None else repr(value)
+
+    rows = (" ".join(cell(*item) for item in row.items()) for row in table.iter_rows(named=True))
+    return "\n".join([" ".join(table.columns), *rows]) + "\n"
+
+
+def _to_parquet(table: pl.DataFrame) -> bytes:
+    buffer = io.BytesIO()
+    table.write_parquet(buffer)
+    return buffer.getvalue()
+
+
+_WRITERS: dict[str, Callable[[pl.DataFrame], str | bytes]] = {
+    ".csv": to_csv,
+    ".json": to_json,
+    ".parquet": _to_parquet,
+    ".dat": to_pgfplots,
+}
+
+
+def check_destination(path: Path) -> None:
+    if path.suffix.lower() not in _WRITERS:
+        raise InvalidInputError(f"{path}: a table's name must end in {', '.join(_WRITERS)}")
+    _files.check_writable(path)
+
+
+def write(table: pl.DataFrame, path: Path) -> None:
+    """Saves the table in the format that the file's ending names."""
+    check_destination(path)
+    content = _WRITERS[path.suffix.lower()](table)
+    _files.write_bytes(path, content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,28 @@
+//! `racfade._core`: conversions between Python and `racfade-core`, and nothing else.
+
+mod bounds;
+mod calls;
+mod ldpc;
+mod mixture;
+mod schemes;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use crate::{
+        bounds::slot_bound_samples,
+        calls::InvalidInputError,
+        ldpc::{Code, check_matrix_size, lift_protograph},
+        mixture::Mixture,
+        schemes::Scheme,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const MAX_THREADS: usize = racfade_core::MAX_THREADS;
+    #[pymodule_export]
+    const SLOT_BOUND_MAX_USERS: usize = racfade_core::slot_bound::MAX_USERS;
+    #[pymodule_export]
+    const SLOT_BOUND_REPLICATE: usize = racfade_core::slot_bound::REPLICATE;
+}

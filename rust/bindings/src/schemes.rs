@@ -1,0 +1,138 @@
+//! The built-in schemes and their trial loop.
+
+use std::ops::ControlFlow;
+
+use num_complex::Complex64;
+use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use racfade_core::aloha::Aloha;
+use racfade_core::mixture::Reduction;
+use racfade_core::random::{Purpose, stream};
+use racfade_core::receivers::GmSettings;
+use racfade_core::scheme::{self, decode_frame, encode_frame};
+use racfade_core::trials::{self, Csi, Outcome};
+
+use crate::calls::{choice, interruptible, rows, to_python};
+use crate::ldpc::Code;
+
+/// The attributes of `racfade.GmDecoder`.
+#[derive(FromPyObject)]
+struct GmDecoder {
+    components: usize,
+    merge_distance: f64,
+    prune_weight: f64,
+    samples: usize,
+    outer_iterations: usize,
+    inner_iterations: usize,
+    symbols: usize,
+    attempts: usize,
+    patience: usize,
+    separate_parts: bool,
+}
+
+impl GmDecoder {
+    fn settings(&self, users: usize) -> GmSettings {
+        GmSettings {
+            users,
+            reduction: Reduction {
+                prune_weight: self.prune_weight,
+                merge_distance: self.merge_distance,
+                max_components: self.components,
+            },
+            samples: self.samples,
+            outer_iterations: self.outer_iterations,
+            inner_iterations: self.inner_iterations,
+            symbols: self.symbols,
+            attempts: self.attempts,
+            patience: self.patience,
+            separate_parts: self.separate_parts,
+        }
+    }
+}
+
+/// The attributes of the Python `Experiment`.
+#[derive(FromPyObject)]
+struct Experiment {
+    users: usize,
+    energy: f64,
+    csi: String,
+    fold: Option<usize>,
+    seed: u64,
+}
+
+#[pyclass(frozen, module = "racfade._core")]
+pub struct Scheme(Box<dyn scheme::Scheme>);
+
+#[pymethods]
+impl Scheme {
+    #[staticmethod]
+    fn aloha(code: &Code, slots: usize, decoder: GmDecoder, users: usize) -> PyResult<Self> {
+        let scheme = Aloha::new(code.0.clone(), slots, decoder.settings(users));
+        Ok(Self(Box::new(scheme.map_err(to_python)?)))
+    }
+
+    #[getter]
+    fn k(&self) -> usize {
+        self.0.message_bits()
+    }
+
+    fn encode<'py>(
+        &self,
+        messages: PyReadonlyArray2<'py, u8>,
+        n: usize,
+        energy: f64,
+        seed: u64,
+    ) -> PyResult<Bound<'py, PyArray2<Complex64>>> {
+        let (py, messages) = (messages.py(), messages.as_slice()?);
+        let frames = interruptible(py, |cancel| {
+            let messages = messages.chunks(self.k());
+            let mut frames = vec![Complex64::ZERO; messages.len() * n];
+            let rng = &mut stream(Purpose::Sampling, seed, 0);
+            for (message, frame) in messages.zip(frames.chunks_exact_mut(n)) {
+                cancel.check()?;
+                encode_frame(&*self.0, message, energy, rng, frame)?;
+            }
+            Ok(frames)
+        })?;
+        rows(py, frames, n)
+    }
+
+    fn decode<'py>(
+        &self,
+        y: PyReadonlyArray1<'py, Complex64>,
+        energy: f64,
+    ) -> PyResult<Bound<'py, PyArray2<u8>>> {
+        let (py, y) = (y.py(), y.as_slice()?);
+        let list = interruptible(py, |cancel| decode_frame(&*self.0, y, energy, cancel))?;
+        rows(py, list.concat(), self.k())
+    }
+
+    /// Calls `report` with a row of (missed, false alarms, fold penalty) for each newly finished
+    /// trial, until the trials end or it returns false.
+    fn run_trials(
+        &self,
+        py: Python<'_>,
+        experiment: Experiment,
+        trials: (u64, u64),
+        threads: usize,
+        report: Py<PyAny>,
+    ) -> PyResult<()> {
+        let Experiment { users, energy, csi, fold, seed } = experiment;
+        let cases = [("blind", Csi::Blind), ("count", Csi::Count), ("full", Csi::Full)];
+        let csi = choice("csi", &csi, &cases)?;
+        let experiment = trials::Experiment { users, energy, csi, fold: fold.unwrap_or(users), seed };
+        let relay = |outcomes: &[Outcome]| {
+            let counts = outcomes.iter().flat_map(|o| [o.missed, o.false_alarms, o.fold_penalty]);
+            let go_on = Python::attach(|py| {
+                py.check_signals()?;
+                report.call1(py, (rows(py, counts.collect(), 3)?,))?.is_truthy(py)
+            });
+            match go_on {
+                Ok(true) => ControlFlow::Continue(()),
+                stop => ControlFlow::Break(stop.map(drop)),
+            }
+        };
+        let run = || trials::run_trials(&*self.0, &experiment, trials.0..trials.1, threads, relay);
+        py.detach(run).map_err(to_python)?.break_value().unwrap_or(Ok(()))
+    }
+}

@@ -1,0 +1,55 @@
+//! The paper's transmitter: an LDPC codeword as BPSK, in a slot chosen at random.
+
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use rand::RngExt;
+
+use crate::error::{Result, require};
+use crate::ldpc::Code;
+use crate::random::Stream;
+use crate::receivers::{Codebook, GmReceiver, GmSettings};
+use crate::scheme::{Scheme, SlotReceiver};
+
+pub struct Aloha {
+    codebook: Codebook,
+    slots: usize,
+    settings: GmSettings,
+}
+
+impl Aloha {
+    pub fn new(code: Arc<Code>, slots: usize, settings: GmSettings) -> Result<Self> {
+        require!(slots > 0, "n", "is shorter than one codeword of {} symbols", code.n());
+        settings.check()?;
+        Ok(Self { codebook: Codebook::new(code)?, slots, settings })
+    }
+}
+
+impl Scheme for Aloha {
+    fn message_bits(&self) -> usize {
+        self.codebook.message_bits()
+    }
+
+    fn slots(&self) -> usize {
+        self.slots
+    }
+
+    fn slot_length(&self) -> usize {
+        self.codebook.length()
+    }
+
+    fn choose_slot(&self, _message: &[u8], rng: &mut Stream) -> usize {
+        rng.random_range(0..self.slots)
+    }
+
+    fn add_signal(&self, message: &[u8], amplitude: Complex64, slot: &mut [Complex64]) {
+        let per_symbol = amplitude / (slot.len() as f64).sqrt();
+        for (sample, symbol) in slot.iter_mut().zip(self.codebook.symbols(message)) {
+            *sample += per_symbol * symbol;
+        }
+    }
+
+    fn receiver(&self) -> Box<dyn SlotReceiver + '_> {
+        Box::new(GmReceiver::new(&self.codebook, self.settings))
+    }
+}

@@ -1,0 +1,110 @@
+//! A parity-check matrix with its puncturing and its encoder.
+
+use std::sync::OnceLock;
+
+use pulp::Arch;
+
+use super::encoder::Encoder;
+use super::plan::Plan;
+use super::{Matrix, Sign};
+use crate::Cancel;
+use crate::error::{Result, require};
+
+/// A binary linear code. The message appears as it is among the sent bits.
+#[derive(Debug)]
+pub struct Code {
+    matrix: Matrix,
+    encoder: Encoder,
+    sent: Vec<usize>,
+    message_columns: Vec<usize>,
+    pub(super) arch: Arch,
+    batch_plan: OnceLock<Plan>,
+    frame_plans: [OnceLock<Plan>; 2],
+}
+
+impl Code {
+    /// The code of `matrix`, sent without its `punctured` columns.
+    pub fn new(matrix: Matrix, punctured: &[usize], cancel: &Cancel) -> Result<Self> {
+        let columns = matrix.columns();
+        let mut is_sent = vec![true; columns];
+        for &column in punctured {
+            require!(column < columns, "puncture", "names a column past the last of {columns}");
+            is_sent[column] = false;
+        }
+        let (sent, unsent): (Vec<usize>, Vec<usize>) = (0..columns).partition(|&c| is_sent[c]);
+        // Parity bits are taken from the end, so that standard codes keep their message in front.
+        let order = unsent.iter().chain(sent.iter().rev()).copied();
+        let encoder = Encoder::new(&matrix, order, cancel)?;
+        require!(
+            encoder.pivots().starts_with(&unsent),
+            "puncture",
+            "these columns are linearly dependent, so two messages would be sent alike; \
+             puncture fewer or others"
+        );
+        let mut is_free = vec![true; columns];
+        encoder.pivots().iter().for_each(|&column| is_free[column] = false);
+        let message_columns: Vec<usize> = (0..columns).filter(|&c| is_free[c]).collect();
+        require!(
+            !message_columns.is_empty(),
+            "matrix",
+            "its rank equals its {columns} columns, which leaves no message bits; \
+             is it transposed?"
+        );
+        Ok(Self {
+            matrix,
+            encoder,
+            sent,
+            message_columns,
+            arch: Arch::new(),
+            batch_plan: OnceLock::new(),
+            frame_plans: Default::default(),
+        })
+    }
+
+    /// Bits sent.
+    pub fn n(&self) -> usize {
+        self.sent.len()
+    }
+
+    /// Message bits: the columns less the rank.
+    pub fn k(&self) -> usize {
+        self.message_columns.len()
+    }
+
+    pub fn matrix(&self) -> &Matrix {
+        &self.matrix
+    }
+
+    /// The column of each sent bit, ascending.
+    pub fn sent_columns(&self) -> &[usize] {
+        &self.sent
+    }
+
+    /// The column of each message bit, ascending.
+    pub fn message_columns(&self) -> &[usize] {
+        &self.message_columns
+    }
+
+    /// Writes the `n` sent bits of the codeword for `k` message bits, each 0 or 1.
+    pub fn encode(&self, message: &[u8], word: &mut [u8]) {
+        debug_assert!(message.len() == self.k() && word.len() == self.n());
+        self.encoder.encode(&self.message_columns, message, &self.sent, word);
+    }
+
+    /// Whether flipping every sent bit of a codeword gives another. No receiver can then tell
+    /// `(h, x)` from `(-h, -x)`.
+    pub fn is_self_complementary(&self) -> bool {
+        let mut word = vec![0; self.n()];
+        self.encode(&vec![1; self.k()], &mut word);
+        word.iter().all(|&bit| bit == 1)
+    }
+
+    pub(super) fn batch_plan(&self) -> &Plan {
+        self.batch_plan.get_or_init(|| Plan::new(self, 1, Sign::Known))
+    }
+
+    pub(super) fn frame_plan(&self, sign: Sign) -> &Plan {
+        self.frame_plans[sign as usize]
+            .get_or_init(|| Plan::new(self, crate::simd::lane_count(self.arch), sign))
+    }
+}

@@ -1,0 +1,74 @@
+//! A systematic encoder for any parity-check matrix, by Gaussian elimination over GF(2).
+
+use super::Matrix;
+use crate::{Cancel, Result};
+
+/// The matrix in echelon form. Redundant rows vanish, so the pivots number the rank.
+#[derive(Clone, Debug)]
+pub(super) struct Encoder {
+    words_per_row: usize,
+    /// Row `i` involves `pivots[i]`, later pivots and free columns only.
+    echelon: Vec<u64>,
+    pivots: Vec<usize>,
+}
+
+fn has_bit(words: &[u64], index: usize) -> bool {
+    words[index / 64] >> (index % 64) & 1 == 1
+}
+
+impl Encoder {
+    /// Eliminates the columns in the given order: the early ones become parity bits if they can.
+    pub fn new(
+        matrix: &Matrix,
+        order: impl Iterator<Item = usize>,
+        cancel: &Cancel,
+    ) -> Result<Self> {
+        let width = matrix.columns().div_ceil(64);
+        let mut dense = vec![0u64; matrix.rows().len() * width];
+        for (words, row) in dense.chunks_exact_mut(width).zip(matrix.rows()) {
+            for &column in row {
+                words[column as usize / 64] |= 1 << (column % 64);
+            }
+        }
+        let mut pivots = Vec::new();
+        for column in order {
+            cancel.check()?;
+            let rest = &mut dense[pivots.len() * width..];
+            let Some(found) = rest.chunks_exact(width).position(|row| has_bit(row, column)) else {
+                continue;
+            };
+            let (pivot, below) = rest.split_at_mut(width);
+            if found > 0 {
+                pivot.swap_with_slice(&mut below[(found - 1) * width..found * width]);
+            }
+            for row in below.chunks_exact_mut(width).skip(found) {
+                if has_bit(row, column) {
+                    row.iter_mut().zip(&*pivot).for_each(|(word, other)| *word ^= other);
+                }
+            }
+            pivots.push(column);
+        }
+        dense.truncate(pivots.len() * width);
+        Ok(Self { words_per_row: width, echelon: dense, pivots })
+    }
+
+    pub fn pivots(&self) -> &[usize] {
+        &self.pivots
+    }
+
+    /// Writes the `wanted` columns of the codeword that has `message` in the `free` columns.
+    pub fn encode(&self, free: &[usize], message: &[u8], wanted: &[usize], out: &mut [u8]) {
+        let mut word = vec![0u64; self.words_per_row];
+        for (&column, &bit) in free.iter().zip(message) {
+            word[column / 64] |= u64::from(bit) << (column % 64);
+        }
+        let rows = self.echelon.chunks_exact(self.words_per_row);
+        for (row, &pivot) in rows.zip(&self.pivots).rev() {
+            let overlap = row.iter().zip(&word).fold(0, |sum, (a, b)| sum ^ (a & b));
+            word[pivot / 64] |= u64::from(overlap.count_ones() & 1) << (pivot % 64);
+        }
+        for (bit, &column) in out.iter_mut().zip(wanted) {
+            *bit = has_bit(&word, column).into();
+        }
+    }
+}

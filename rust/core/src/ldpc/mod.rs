@@ -1,0 +1,33 @@
+//! Binary LDPC codes: construction, encoding and belief propagation.
+//!
+//! An LLR is ln P(0) / P(1).
+
+mod batch;
+mod code;
+mod encoder;
+mod frame;
+mod matrix;
+mod peg;
+mod plan;
+mod rules;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+pub use batch::{Decoded, decode_batch};
+pub use code::Code;
+pub use frame::{FrameDecoder, Sign};
+pub use matrix::Matrix;
+pub use peg::lift_protograph;
+pub use rules::Rule;
+pub use sweep::Schedule;
+
+/// How to run belief propagation.
+#[derive(Clone, Copy, Debug)]
+pub struct BpOptions {
+    pub rule: Rule,
+    pub schedule: Schedule,
+    pub iterations: usize,
+    /// Stop a frame as soon as its decisions satisfy every check.
+    pub early_stop: bool,
+}

@@ -1,0 +1,127 @@
+//! Message 3: the LLRs of one user's symbols, averaged over samples of all the gains.
+
+use num_complex::{Complex32, Complex64};
+use pulp::{Arch, Simd, WithSimd};
+
+use super::Tentative;
+use super::gains::GainBelief;
+use crate::random::Stream;
+use crate::simd::{Buffer, Lanes, MAX_LANES};
+
+/// A wrong gain estimate can make an LLR as large as it likes; BP must be able to outvote it.
+const LLR_LIMIT: f32 = 30.0;
+
+pub(super) struct SymbolDetector {
+    /// The received symbols over the noise's deviation.
+    re: Buffer,
+    im: Buffer,
+    /// The noiseless signal when the user sends +1, by gain sample and then the others' pattern.
+    points: Vec<Complex32>,
+    scratch: Buffer,
+}
+
+impl SymbolDetector {
+    pub fn new(length: usize) -> Self {
+        let (re, im) = (Buffer::new(length), Buffer::new(length));
+        Self { re, im, points: Vec::new(), scratch: Buffer::new(0) }
+    }
+
+    pub fn detect(
+        &mut self,
+        y: &[Complex64],
+        noise: f64,
+        gain: &GainBelief,
+        others: &[Tentative],
+        samples: usize,
+        rng: &mut Stream,
+        llr: &mut Buffer,
+    ) {
+        let scale = noise.sqrt().recip();
+        for ((re, im), value) in self.re.iter_mut().zip(self.im.iter_mut()).zip(y) {
+            (*re, *im) = ((value.re * scale) as f32, (value.im * scale) as f32);
+        }
+        let samples = if let GainBelief::Known(_) = gain { 1 } else { samples };
+        let patterns = 1 << others.len();
+        let mut draws = vec![Complex64::ZERO; samples];
+        self.points.clear();
+        self.points.resize(samples * patterns, Complex32::ZERO);
+        let gains = others.iter().map(|other| &other.gain).chain([gain]);
+        for (user, gain) in gains.enumerate() {
+            gain.sample(rng, &mut draws);
+            for (points, draw) in self.points.chunks_exact_mut(patterns).zip(&draws) {
+                let draw = Complex32::new((draw.re * scale) as f32, (draw.im * scale) as f32);
+                for (pattern, point) in points.iter_mut().enumerate() {
+                    *point += if pattern >> user & 1 == 1 { -draw } else { draw };
+                }
+            }
+        }
+        let needed = (self.points.len() + patterns) * MAX_LANES;
+        if self.scratch.len() < needed {
+            self.scratch = Buffer::new(needed);
+        }
+        Arch::new().dispatch(Detect { detector: self, others, llr });
+    }
+}
+
+struct Detect<'a> {
+    detector: &'a mut SymbolDetector,
+    others: &'a [Tentative],
+    llr: &'a mut Buffer,
+}
+
+impl WithSimd for Detect<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let SymbolDetector { re, im, points, scratch } = self.detector;
+        let patterns = 1 << self.others.len();
+        let (pattern_costs, costs) = scratch.vectors_mut::<S>().split_at_mut(patterns);
+        let costs = &mut costs[..points.len()];
+        let zero = Lanes::splat(simd, 0.0);
+        for (at, llr) in self.llr.vectors_mut::<S>().iter_mut().enumerate() {
+            // Minus the log prior of each pattern, up to a constant.
+            pattern_costs[0] = zero.raw;
+            for (user, other) in self.others.iter().enumerate() {
+                let prior = Lanes::new(simd, other.llr.vectors::<S>()[at]);
+                for pattern in 0..1 << user {
+                    let cost = Lanes::new(simd, pattern_costs[pattern]);
+                    pattern_costs[pattern | 1 << user] = (cost + prior.max(zero)).raw;
+                    pattern_costs[pattern] = (cost - prior.min(zero)).raw;
+                }
+            }
+            let re = Lanes::new(simd, re.vectors::<S>()[at]);
+            let im = Lanes::new(simd, im.vectors::<S>()[at]);
+            let plus = likelihood(simd, [re, im], points, pattern_costs, costs);
+            // Sending -1 mirrors every point, and swaps each pattern for its opposite.
+            pattern_costs.reverse();
+            let minus = likelihood(simd, [zero - re, zero - im], points, pattern_costs, costs);
+            let limit = Lanes::splat(simd, LLR_LIMIT);
+            *llr = (minus.0 - plus.0 + plus.1.ln_ratio(minus.1)).min(limit).max(zero - limit).raw;
+        }
+    }
+}
+
+/// The sum of exp(-|y - point|^2 - pattern cost), as `(least, sum)` for `exp(-least) * sum`.
+#[inline(always)]
+fn likelihood<S: Simd>(
+    simd: S,
+    [re, im]: [Lanes<S>; 2],
+    points: &[Complex32],
+    pattern_costs: &[S::f32s],
+    costs: &mut [S::f32s],
+) -> (Lanes<S>, Lanes<S>) {
+    let mut least = Lanes::splat(simd, f32::MAX);
+    for ((cost, point), &prior) in costs.iter_mut().zip(points).zip(pattern_costs.iter().cycle()) {
+        let (dx, dy) = (re - Lanes::splat(simd, point.re), im - Lanes::splat(simd, point.im));
+        let total = dx.mul_add(dx, dy.mul_add(dy, Lanes::new(simd, prior)));
+        least = least.min(total);
+        *cost = total.raw;
+    }
+    let negligible = Lanes::splat(simd, 80.0);
+    let mut sum = Lanes::splat(simd, 0.0);
+    for &cost in &*costs {
+        sum = sum + (Lanes::new(simd, cost) - least).min(negligible).exp_neg();
+    }
+    (least, sum)
+}

@@ -1,0 +1,277 @@
+//! The Monte Carlo loop: draws messages, gains and noise, runs a scheme, and counts.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::{ControlFlow, Range};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, mpsc};
+use std::time::Duration;
+
+use num_complex::Complex64;
+
+use crate::error::{Result, require};
+use crate::parallel::{Cancel, pool};
+use crate::random::{Purpose, bits, complex_normal, stream};
+use crate::scheme::{Scheme, SideInformation, SlotReceiver, check_energy, ranked};
+
+/// How often the caller hears of finished trials, and so how soon it can stop the run.
+const REPORT_INTERVAL: Duration = Duration::from_millis(50);
+
+/// What the receiver is told: the paper's three cases.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Csi {
+    Blind,
+    Count,
+    Full,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Experiment {
+    pub users: usize,
+    /// A codeword's energy before fading, in noise variances.
+    pub energy: f64,
+    pub csi: Csi,
+    /// The T of [`Outcome::fold_penalty`].
+    pub fold: usize,
+    pub seed: u64,
+}
+
+/// The counts of one frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Outcome {
+    /// Users whose message is not among the first `users` of the list, or was also sent by another.
+    pub missed: u64,
+    /// Messages in the list, before it is cut, that nobody sent.
+    pub false_alarms: u64,
+    /// Users lost by the accounting of the paper's T-fold bound (Section III): those missed in
+    /// their slot, all in a slot with more than T, and the whole frame once for each slot whose
+    /// list is longer than its users.
+    pub fold_penalty: u64,
+}
+
+struct User {
+    slot: usize,
+    message: Vec<u8>,
+    gain: Complex64,
+}
+
+fn run_trial(
+    scheme: &dyn Scheme,
+    receiver: &mut dyn SlotReceiver,
+    experiment: &Experiment,
+    index: u64,
+    cancel: &Cancel,
+) -> Result<Outcome> {
+    let rng = &mut stream(Purpose::Trial, experiment.seed, index);
+    let mut users: Vec<User> = (0..experiment.users)
+        .map(|_| {
+            let message = bits(rng, scheme.message_bits());
+            User { slot: scheme.choose_slot(&message, rng), gain: complex_normal(rng), message }
+        })
+        .collect();
+    users.sort_by_key(|user| user.slot);
+
+    let mut y = vec![Complex64::ZERO; scheme.slot_length()];
+    let mut detections = Vec::new();
+    let mut fold_penalty = 0;
+    let mut later = &users[..];
+    for slot in 0..scheme.slots() {
+        cancel.check()?;
+        let present;
+        (present, later) = later.split_at(later.partition_point(|user| user.slot == slot));
+        y.fill_with(|| complex_normal(rng));
+        for user in present {
+            scheme.add_signal(&user.message, user.gain * experiment.energy.sqrt(), &mut y);
+        }
+        let gains: Vec<Complex64> = present.iter().map(|user| user.gain).collect();
+        let side = match experiment.csi {
+            Csi::Blind => SideInformation::Blind,
+            Csi::Count => SideInformation::Count(present.len()),
+            Csi::Full => SideInformation::Gains(&gains),
+        };
+        let found = receiver.decode(&y, experiment.energy, side, cancel)?;
+
+        let is_lost = |user: &&User| {
+            present.len() > experiment.fold || found.iter().all(|f| f.message != user.message)
+        };
+        fold_penalty += present.iter().filter(is_lost).count() as u64;
+        if found.len() > present.len() {
+            fold_penalty += users.len() as u64;
+        }
+        detections.extend(found);
+    }
+    let sent = users.iter().map(|user| &user.message[..]);
+    let list = ranked(detections);
+    Ok(Outcome { fold_penalty, ..score(sent, list.iter().map(Vec::as_slice)) })
+}
+
+/// Scores a list by Definition 1 of the paper. A repeated entry counts once but takes its place.
+pub fn score<'a>(
+    sent: impl ExactSizeIterator<Item = &'a [u8]>,
+    list: impl Iterator<Item = &'a [u8]>,
+) -> Outcome {
+    let users = sent.len();
+    let mut senders: HashMap<&[u8], usize> = HashMap::new();
+    sent.for_each(|message| *senders.entry(message).or_default() += 1);
+    let mut outcome = Outcome { missed: users as u64, ..Outcome::default() };
+    for (place, message) in list.enumerate() {
+        match senders.insert(message, 0) {
+            None => outcome.false_alarms += 1,
+            Some(1) if place < users => outcome.missed -= 1,
+            Some(_) => {}
+        }
+    }
+    outcome
+}
+
+/// Runs the `trials`, each from its own random stream, and hands their outcomes to `report` in
+/// order. `report` runs on the calling thread about every 50 ms, with news or without, and can
+/// break off the run.
+pub fn run_trials<B>(
+    scheme: &dyn Scheme,
+    experiment: &Experiment,
+    trials: Range<u64>,
+    threads: usize,
+    mut report: impl FnMut(&[Outcome]) -> ControlFlow<B>,
+) -> Result<ControlFlow<B>> {
+    check_energy(experiment.energy)?;
+    require!(trials.end <= u64::MAX / 2, "trials", "is too large");
+    let (cancel, next) = (&Cancel::default(), &AtomicU64::new(trials.start));
+    let finished = &Mutex::new(BTreeMap::new());
+    let lock = || finished.lock().expect("no thread panics while it holds the lock");
+    let mut reported = trials.start;
+    // Nothing is sent: the channel closes when the last worker drops its end.
+    let (working, all_done) = mpsc::channel::<()>();
+
+    pool(threads)?.in_place_scope(|scope| {
+        for working in std::iter::repeat_n(working, threads) {
+            scope.spawn(move |_| {
+                let _working = working;
+                let mut receiver = scheme.receiver();
+                loop {
+                    let index = next.fetch_add(1, Ordering::Relaxed);
+                    if index >= trials.end || cancel.check().is_err() {
+                        break;
+                    }
+                    let outcome = run_trial(scheme, &mut *receiver, experiment, index, cancel);
+                    lock().insert(index, outcome);
+                }
+            });
+        }
+        let mut relay = || loop {
+            let waited = all_done.recv_timeout(REPORT_INTERVAL);
+            let (mut news, mut finished) = (Vec::new(), lock());
+            while let Some(outcome) = finished.remove(&reported) {
+                news.push(outcome?);
+                reported += 1;
+            }
+            drop(finished);
+            let flow = report(&news);
+            if flow.is_break() || waited == Err(mpsc::RecvTimeoutError::Disconnected) {
+                return Ok(flow);
+            }
+        };
+        let result = relay();
+        cancel.raise();
+        result
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::random::Stream;
+    use crate::scheme::Detection;
+
+    fn scored(sent: &[u8], list: &[u8]) -> (u64, u64) {
+        let outcome = score(sent.chunks(1), list.chunks(1));
+        (outcome.missed, outcome.false_alarms)
+    }
+
+    #[test]
+    fn scoring_follows_the_definition() {
+        assert_eq!(scored(&[1, 2, 3], &[3, 1]), (1, 0));
+        assert_eq!(scored(&[1, 2], &[9, 1, 2, 8]), (1, 2), "the list is cut after two");
+        assert_eq!(scored(&[1, 1, 2], &[1, 2]), (2, 0), "colliding messages are errors");
+        assert_eq!(scored(&[1, 2], &[1, 1, 2]), (1, 0), "a repeat takes a place");
+        assert_eq!(scored(&[], &[7, 7]), (0, 1));
+    }
+
+    /// Two slots of uncoded BPSK. The receiver is told the gains, and reads a lone user's bits.
+    struct Uncoded;
+
+    impl Scheme for Uncoded {
+        fn message_bits(&self) -> usize {
+            40
+        }
+        fn slots(&self) -> usize {
+            2
+        }
+        fn slot_length(&self) -> usize {
+            40
+        }
+        fn choose_slot(&self, _: &[u8], rng: &mut Stream) -> usize {
+            rng.random_range(0..2)
+        }
+        fn add_signal(&self, message: &[u8], amplitude: Complex64, slot: &mut [Complex64]) {
+            for (sample, &bit) in slot.iter_mut().zip(message) {
+                *sample += amplitude * (1.0 - 2.0 * f64::from(bit)) / 40f64.sqrt();
+            }
+        }
+        fn receiver(&self) -> Box<dyn SlotReceiver + '_> {
+            Box::new(Uncoded)
+        }
+    }
+
+    impl SlotReceiver for Uncoded {
+        fn decode(
+            &mut self,
+            y: &[Complex64],
+            _: f64,
+            side: SideInformation,
+            _: &Cancel,
+        ) -> Result<Vec<Detection>> {
+            let SideInformation::Gains([gain]) = side else { return Ok(Vec::new()) };
+            let message = y.iter().map(|sample| u8::from((sample * gain.conj()).re < 0.0));
+            Ok(vec![Detection { message: message.collect(), strength: 1.0 }])
+        }
+    }
+
+    fn outcomes(csi: Csi, trials: Range<u64>, threads: usize) -> Vec<Outcome> {
+        let experiment = Experiment { users: 3, energy: 1e14, csi, fold: 1, seed: 0 };
+        let mut all = Vec::new();
+        let collect = |news: &[Outcome]| {
+            all.extend_from_slice(news);
+            ControlFlow::<()>::Continue(())
+        };
+        assert!(run_trials(&Uncoded, &experiment, trials, threads, collect).unwrap().is_continue());
+        all
+    }
+
+    #[test]
+    fn collisions_cost_what_slotted_aloha_predicts() {
+        let all = outcomes(Csi::Full, 0..4000, 2);
+        let pupe = all.iter().map(|outcome| outcome.missed).sum::<u64>() as f64 / 12_000.0;
+        assert!((pupe - 0.75).abs() < 0.01, "{pupe}");
+        assert!(all.iter().all(|o| o.fold_penalty == o.missed && o.false_alarms == 0));
+    }
+
+    #[test]
+    fn a_blind_receiver_is_given_no_gains() {
+        assert!(outcomes(Csi::Blind, 0..50, 1).iter().all(|outcome| outcome.missed == 3));
+    }
+
+    #[test]
+    fn outcomes_depend_on_neither_threads_nor_batches() {
+        let in_parts = [outcomes(Csi::Full, 0..70, 3), outcomes(Csi::Full, 70..200, 2)].concat();
+        assert_eq!(in_parts, outcomes(Csi::Full, 0..200, 1));
+    }
+
+    #[test]
+    fn the_caller_can_end_an_endless_run() {
+        let experiment = Experiment { users: 1, energy: 1.0, csi: Csi::Blind, fold: 1, seed: 0 };
+        let stopped = run_trials(&Uncoded, &experiment, 0..1 << 60, 2, |_| ControlFlow::Break(7));
+        assert_eq!(stopped, Ok(ControlFlow::Break(7)));
+    }
+}
