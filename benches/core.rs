@@ -1,1 +1,132 @@
-fn main(){}
+//! One-core timings of the core's hot paths. Run them with `cargo bench` from the root.
+
+use std::hint::black_box;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Duration;
+
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use racfade_core::Cancel;
+use racfade_core::aloha::Aloha;
+use racfade_core::ldpc::{self, BpOptions, Code, FrameDecoder, Rule, Schedule, Sign};
+use racfade_core::mixture::{Component, Field, Mixture, Reduction};
+use racfade_core::random::{Purpose, complex_normal, stream};
+use racfade_core::receivers::GmSettings;
+use racfade_core::scheme::Scheme;
+use racfade_core::slot_bound::{self, Slot};
+use racfade_core::trials::{Csi, Experiment, run_trials};
+
+const PAPER_REDUCTION: Reduction =
+    Reduction { prune_weight: 1e-3, merge_distance: 1.0, max_components: 500 };
+
+fn paper_code() -> Arc<Code> {
+    let base = [vec![3, 3, 0, 0], vec![2, 0, 1, 0], vec![0, 2, 0, 1]];
+    let matrix = ldpc::lift_protograph(&base, 100, 0, &Cancel::default()).unwrap();
+    Arc::new(Code::new(matrix, &[], &Cancel::default()).unwrap())
+}
+
+/// An element is one edge in one iteration.
+fn belief_propagation(criterion: &mut Criterion) {
+    let (code, frames, iterations) = (paper_code(), 64, 50);
+    let rng = &mut stream(Purpose::Trial, 0, 0);
+    let llr: Vec<f32> =
+        (0..frames * code.n()).map(|_| 2.0 * complex_normal(rng).re as f32).collect();
+    let edges: usize = code.matrix().rows().iter().map(Vec::len).sum();
+    let mut group = criterion.benchmark_group("bp");
+    let rules = [("sum-product", Rule::SumProduct), ("min-sum", Rule::MinSum { scale: 0.75 })];
+    for (name, rule) in rules {
+        for schedule in [Schedule::Flooding, Schedule::Layered] {
+            let options = BpOptions { rule, schedule, iterations, early_stop: false };
+            group.throughput(Throughput::Elements((frames * edges * iterations) as u64));
+            group.bench_function(format!("batch/{name}/{schedule:?}"), |bench| {
+                bench.iter(|| ldpc::decode_batch(&code, &llr, &options, 1, &Cancel::default()));
+            });
+            let mut decoder = FrameDecoder::new(&code, Sign::Known);
+            group.throughput(Throughput::Elements((edges * iterations) as u64));
+            group.bench_function(format!("frame/{name}/{schedule:?}"), |bench| {
+                bench.iter(|| {
+                    decoder.reset();
+                    decoder.set_channel(&llr[..code.n()]);
+                    decoder.run(&options)
+                });
+            });
+        }
+    }
+}
+
+/// An element is one pair of components.
+fn mixtures(criterion: &mut Criterion) {
+    let rng = &mut stream(Purpose::Trial, 0, 0);
+    let [a, b] = [30, 30].map(|count| {
+        let component = |_| Component {
+            log_weight: complex_normal(rng).re,
+            mean: complex_normal(rng) * 2.0,
+            variance: 0.5,
+        };
+        Mixture::new(Field::Complex, (0..count).map(component).collect())
+    });
+    let product = a.multiply(&b);
+    let mut group = criterion.benchmark_group("mixture");
+    group.throughput(Throughput::Elements(900));
+    group.bench_function("convolve", |bench| bench.iter(|| a.convolve(black_box(&b))));
+    group.bench_function("multiply", |bench| bench.iter(|| a.multiply(black_box(&b))));
+    group.bench_function("reduce", |bench| bench.iter(|| product.clone().reduce(&PAPER_REDUCTION)));
+}
+
+/// An element is one sample of a slot, with all its subsets.
+fn bound_sampling(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("slot-bound");
+    group.throughput(Throughput::Elements(32 * slot_bound::REPLICATE as u64));
+    for users in [1, 4, 8] {
+        let log_counts = (1..=users).map(|t| 72.0 * f64::from(t)).collect();
+        let slot = Slot { length: 200, energy: 1000.0, log_counts };
+        group.bench_function(format!("{users}-users"), |bench| {
+            bench.iter(|| slot_bound::sample(&slot, 0..32, 0, 1, &Cancel::default()));
+        });
+    }
+}
+
+/// Times whole trials, the same ones each time, since hard ones take far longer than easy ones.
+fn time_trials(
+    criterion: &mut Criterion,
+    name: &str,
+    scheme: &dyn Scheme,
+    (users, ebn0_db): (usize, f64),
+    trials: u64,
+) {
+    let energy = scheme.message_bits() as f64 * 10f64.powf(ebn0_db / 10.0);
+    let experiment = Experiment { users, energy, csi: Csi::Blind, fold: 4, seed: 0 };
+    let mut group = criterion.benchmark_group("decode");
+    group.sample_size(10).sampling_mode(criterion::SamplingMode::Flat);
+    group.throughput(Throughput::Elements(trials));
+    group.bench_function(format!("{name}/{users}-users/{ebn0_db}-dB"), |bench| {
+        bench.iter(|| {
+            run_trials(scheme, &experiment, 0..trials, 1, |_| ControlFlow::<()>::Continue(()))
+        });
+    });
+}
+
+/// An element is one slot.
+fn slot_decoding(criterion: &mut Criterion) {
+    let settings = GmSettings {
+        users: 4,
+        reduction: PAPER_REDUCTION,
+        samples: 20,
+        outer_iterations: 25,
+        inner_iterations: 50,
+        symbols: 50,
+        attempts: 20,
+        separate_parts: false,
+    };
+    time_trials(criterion, "gm", &Aloha::new(paper_code(), 1, settings).unwrap(), (4, 12.0), 100);
+}
+
+criterion_group! {
+    name = benches;
+    config = Criterion::default()
+        .warm_up_time(Duration::from_millis(300))
+        .measurement_time(Duration::from_secs(2))
+        .sample_size(20);
+    targets = belief_propagation, mixtures, bound_sampling, slot_decoding
+}
+criterion_main!(benches);

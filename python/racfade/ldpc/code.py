@@ -180,7 +180,7 @@ class LdpcCode:
         """
         values = _checks.numeric_array("llr", llr)
         with np.errstate(over="ignore"):
-            frames = np.require(_checks.frames("llr", values, self.n), np.float32, "CA")
+            frames = np.require(_checks.frames("llr", values, self.n), np.float32, ["C", "A"])
         parts = self._core.decode(
             frames,
             _checks.integer("iterations", iterations, 1, MAX_ITERATIONS),

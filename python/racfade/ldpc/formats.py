@@ -134,7 +134,7 @@ class _IndexLists:
         self._zero_lines_allowed = 0
 
     def read(self, kind: str, degrees: list[int], limit: int) -> list[_Line]:
-        lines = []
+        lines: list[_Line] = []
         for index, degree in enumerate(degrees, start=1):
             if degree == 0:
                 self._zero_lines_allowed += 1

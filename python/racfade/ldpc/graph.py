@@ -23,13 +23,14 @@ class Graph:
         """From an array, nested lists or a SciPy sparse matrix."""
         from scipy import sparse
 
-        if not sparse.issparse(matrix):
+        is_sparse = bool(sparse.issparse(matrix))
+        if not is_sparse:
             matrix = _checks.numeric_array("matrix", matrix)
         if matrix.ndim != 2:
             raise InvalidInputError(f"matrix: must have two dimensions, got shape {matrix.shape}")
         height, width = matrix.shape
         _core.check_matrix_size(height, width, 0)
-        if sparse.issparse(matrix):
+        if is_sparse:
             # The conversion sums repeated entries, which a COO matrix may hold.
             matrix = sparse.csr_array(matrix, copy=True)
             matrix.sum_duplicates()

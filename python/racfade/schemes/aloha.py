@@ -120,7 +120,9 @@ class Aloha:
         frame = _checks.numeric_array("y", y, allow_complex=True)
         if frame.shape != (self._n,):
             raise InvalidInputError(f"y: must have shape ({self._n},), got {frame.shape}")
-        return self._core.decode(np.require(frame, np.complex128, "CA"), self._energy(ebn0_db))
+        return self._core.decode(
+            np.require(frame, np.complex128, ["C", "A"]), self._energy(ebn0_db)
+        )
 
     def _energy(self, ebn0_db: float) -> float:
         return codeword_energy(self.k, _checks.real("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE))

@@ -31,9 +31,7 @@ class GmDecoder:
     symbols: int = 50
     """Received symbols, drawn at random, behind each update of a gain."""
     attempts: int = 20
-    """The most restarts."""
-    patience: int = 4
-    """Give up after this many attempts in a row without a new word."""
+    """The most restarts. They end early once the words found explain the slot."""
     separate_parts: bool = False
     """Real mixtures for a gain's two parts, as printed, in place of one complex mixture."""
 

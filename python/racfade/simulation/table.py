@@ -14,7 +14,7 @@ from racfade.schemes.protocol import codeword_energy
 from racfade.simulation.counts import Counts, rate_interval
 from racfade.simulation.runner import Budget, Experiment, Run
 
-DEFAULT_SLOTS = 200
+DEFAULT_SLOTS = 100
 DEFAULT_FRAMES = 10
 DEFAULT_TRIALS_FOR_ERRORS = 1_000_000
 
@@ -43,7 +43,7 @@ def simulate(
     of each slot: nothing (``blind``), the number of users (``count``) or their gains (``full``).
 
     A point stops after ``trials`` frames or slots, or with the trial that brings the missed
-    users to ``errors``, whichever is first. With neither, it runs 10 frames or 200 slots; with
+    users to ``errors``, whichever is first. With neither, it runs 10 frames or 100 slots; with
     ``errors`` alone, at most a million trials. The ``seed`` fixes the counts for any ``threads``.
 
     If the scheme has a ``fold``, ``pupe_fold`` is the paper's T-fold bound (Section III): every

@@ -47,7 +47,8 @@ impl Code {
         rows: Vec<Vec<u32>>,
         punctured: Vec<usize>,
     ) -> PyResult<Self> {
-        let build = |cancel: &Cancel| ldpc::Code::new(Matrix::new(columns, rows)?, &punctured, cancel);
+        let build =
+            |cancel: &Cancel| ldpc::Code::new(Matrix::new(columns, rows)?, &punctured, cancel);
         Ok(Self(Arc::new(interruptible(py, build)?)))
     }
 
@@ -98,7 +99,8 @@ impl Code {
         early_stop: bool,
         threads: usize,
     ) -> PyResult<Decoded<'py>> {
-        let rules = [("sum-product", Rule::SumProduct), ("min-sum", Rule::MinSum { scale: rule.1 })];
+        let rules =
+            [("sum-product", Rule::SumProduct), ("min-sum", Rule::MinSum { scale: rule.1 })];
         let schedules = [("flooding", Schedule::Flooding), ("layered", Schedule::Layered)];
         let options = BpOptions {
             rule: choice("rule", &rule.0, &rules)?,

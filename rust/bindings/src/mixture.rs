@@ -18,8 +18,11 @@ impl Mixture {
         if components.is_empty() {
             return Err(InvalidInputError::new_err("weights: a mixture needs a component"));
         }
-        let components = (components.into_iter())
-            .map(|(log_weight, mean, variance)| Component { log_weight, mean, variance });
+        let components = (components.into_iter()).map(|(log_weight, mean, variance)| Component {
+            log_weight,
+            mean,
+            variance,
+        });
         let field = if is_complex { Field::Complex } else { Field::Real };
         Ok(Self(mixture::Mixture::new(field, components.collect())))
     }

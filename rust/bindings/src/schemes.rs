@@ -26,7 +26,6 @@ struct GmDecoder {
     inner_iterations: usize,
     symbols: usize,
     attempts: usize,
-    patience: usize,
     separate_parts: bool,
 }
 
@@ -44,7 +43,6 @@ impl GmDecoder {
             inner_iterations: self.inner_iterations,
             symbols: self.symbols,
             attempts: self.attempts,
-            patience: self.patience,
             separate_parts: self.separate_parts,
         }
     }
@@ -120,7 +118,8 @@ impl Scheme {
         let Experiment { users, energy, csi, fold, seed } = experiment;
         let cases = [("blind", Csi::Blind), ("count", Csi::Count), ("full", Csi::Full)];
         let csi = choice("csi", &csi, &cases)?;
-        let experiment = trials::Experiment { users, energy, csi, fold: fold.unwrap_or(users), seed };
+        let experiment =
+            trials::Experiment { users, energy, csi, fold: fold.unwrap_or(users), seed };
         let relay = |outcomes: &[Outcome]| {
             let counts = outcomes.iter().flat_map(|o| [o.missed, o.false_alarms, o.fold_penalty]);
             let go_on = Python::attach(|py| {

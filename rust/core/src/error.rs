@@ -5,10 +5,7 @@
 pub enum Error {
     /// An argument is unusable. The text starts with its name, as the Python interface spells it.
     #[error("{parameter}: {problem}")]
-    Invalid {
-        parameter: &'static str,
-        problem: String,
-    },
+    Invalid { parameter: &'static str, problem: String },
     /// The caller raised the [`Cancel`](crate::Cancel) flag.
     #[error("cancelled")]
     Cancelled,

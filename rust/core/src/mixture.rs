@@ -81,9 +81,11 @@ impl Mixture {
     }
 
     pub fn log_density(&self, at: Complex64) -> f64 {
-        log_sum_exp(self.components.iter().map(|c| {
-            c.log_weight + self.field.log_density((at - c.mean).norm_sqr(), c.variance)
-        }))
+        log_sum_exp(
+            self.components.iter().map(|c| {
+                c.log_weight + self.field.log_density((at - c.mean).norm_sqr(), c.variance)
+            }),
+        )
     }
 
     /// The density of minus this variable.

@@ -19,11 +19,7 @@ impl Cancel {
 
     /// Fails with [`Error::Cancelled`] once the flag is raised.
     pub fn check(&self) -> Result<()> {
-        if self.0.load(Ordering::Relaxed) {
-            Err(Error::Cancelled)
-        } else {
-            Ok(())
-        }
+        if self.0.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 }
 
@@ -34,11 +30,8 @@ pub(crate) fn pool(threads: usize) -> Result<ThreadPool> {
         "threads",
         "must be from 1 to {MAX_THREADS}, got {threads}"
     );
-    ThreadPoolBuilder::new()
-        .num_threads(threads)
-        .build()
-        .map_err(|cause| Error::Invalid {
-            parameter: "threads",
-            problem: format!("could not start {threads} threads ({cause}); ask for fewer"),
-        })
+    ThreadPoolBuilder::new().num_threads(threads).build().map_err(|cause| Error::Invalid {
+        parameter: "threads",
+        problem: format!("could not start {threads} threads ({cause}); ask for fewer"),
+    })
 }

@@ -79,9 +79,8 @@ mod tests {
     #[test]
     fn first_draws_of_successive_streams_are_unit_complex_normal() {
         let count = 100_000;
-        let draws: Vec<_> = (0..count)
-            .map(|index| complex_normal(&mut stream(Purpose::Trial, 0, index)))
-            .collect();
+        let draws: Vec<_> =
+            (0..count).map(|index| complex_normal(&mut stream(Purpose::Trial, 0, index))).collect();
         let energy = draws.iter().map(|z| z.norm_sqr()).sum::<f64>() / count as f64;
         let lagged: Complex64 = draws.windows(2).map(|pair| pair[0] * pair[1].conj()).sum();
         let four_sigma = 4.0 / (count as f64).sqrt();

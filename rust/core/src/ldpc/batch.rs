@@ -2,8 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::rules::CHANNEL_LIMIT;
-use super::sweep::{Beliefs, Sweep, Unsatisfied};
+use super::beliefs::Beliefs;
 use super::{BpOptions, Code, FrameDecoder, Rule, Sign};
 use crate::error::{Result, require};
 use crate::parallel::{Cancel, pool};
@@ -47,7 +46,13 @@ pub fn decode_batch(
         require!(scale > 0.0 && scale <= 1.0, "scale", "must be in (0, 1], got {scale}");
     }
     let first_nan = llr.iter().position(|value| value.is_nan()).unwrap_or(llr.len());
-    require!(first_nan == llr.len(), "llr", "NaN in frame {}, bit {}", first_nan / n, first_nan % n);
+    require!(
+        first_nan == llr.len(),
+        "llr",
+        "NaN in frame {}, bit {}",
+        first_nan / n,
+        first_nan % n
+    );
 
     let frames = llr.len() / n;
     let mut out = Decoded {
@@ -121,69 +126,43 @@ fn decode_in_lanes(
     cancel: &Cancel,
 ) -> Result<()> {
     let BpOptions { rule, schedule, iterations, early_stop } = *options;
-    let plan = code.batch_plan();
-    let mut beliefs = Beliefs::new(plan, lane_count(code.arch));
+    let mut beliefs = Beliefs::new(code, code.batch_plan(), lane_count(code.arch));
     let mut waiting = jobs.iter_mut();
     let mut running: Vec<Option<&mut Job>> = (0..beliefs.frames).map(|_| None).collect();
     loop {
         cancel.check()?;
         let all_idle = running.iter().all(Option::is_none);
         if all_idle {
-            beliefs.messages.fill(0.0);
+            beliefs.clear();
         }
         for (lane, slot) in running.iter_mut().enumerate().filter(|(_, slot)| slot.is_none()) {
             *slot = waiting.next();
             if let Some(job) = slot {
-                load(code, &mut beliefs, lane, job.channel);
                 if !all_idle {
-                    let frames = beliefs.frames;
-                    beliefs.messages.chunks_exact_mut(frames).for_each(|edge| edge[lane] = 0.0);
+                    beliefs.clear_frame(lane);
                 }
+                beliefs.set_channel(lane, job.channel);
             }
         }
         if running.iter().all(Option::is_none) {
             return Ok(());
         }
 
-        code.arch.dispatch(Sweep { plan, beliefs: &mut beliefs, rule, schedule });
+        beliefs.sweep(rule, schedule);
         running.iter_mut().flatten().for_each(|job| *job.iterations += 1);
         let is_spent = |job: &Job| *job.iterations as usize == iterations;
         if !early_stop && !running.iter().flatten().any(|job| is_spent(job)) {
             continue;
         }
-        let unsatisfied = code.arch.dispatch(Unsatisfied { plan, beliefs: &beliefs });
+        let unsatisfied = beliefs.unsatisfied();
         for (lane, slot) in running.iter_mut().enumerate() {
             let Some(job) = slot else { continue };
-            *job.converged =
-                unsatisfied >> lane & 1 == 0 && beliefs.is_decided(lane, code.matrix().columns());
+            *job.converged = unsatisfied >> lane & 1 == 0 && beliefs.is_decided(lane);
             if is_spent(job) || (early_stop && *job.converged) {
-                unload(code, &beliefs, lane, job);
+                beliefs.read_posterior(lane, job.llr);
+                beliefs.read_message(lane, job.message);
                 *slot = None;
             }
         }
-    }
-}
-
-fn load(code: &Code, beliefs: &mut Beliefs, lane: usize, llr: &[f32]) {
-    let frames = beliefs.frames;
-    let (channel, posterior) = (&mut *beliefs.channel, &mut *beliefs.posterior);
-    if code.n() < code.matrix().columns() {
-        posterior.chunks_exact_mut(frames).for_each(|node| node[lane] = 0.0);
-    }
-    for (&column, &llr) in code.sent_columns().iter().zip(llr) {
-        // Adding zero turns -0 into +0: decisions read the sign bit.
-        let llr = llr.clamp(-CHANNEL_LIMIT, CHANNEL_LIMIT) + 0.0;
-        channel[column * frames + lane] = llr;
-        posterior[column * frames + lane] = llr;
-    }
-}
-
-fn unload(code: &Code, beliefs: &Beliefs, lane: usize, job: &mut Job) {
-    let (frames, posterior) = (beliefs.frames, &*beliefs.posterior);
-    for (llr, &column) in job.llr.iter_mut().zip(code.sent_columns()) {
-        *llr = posterior[column * frames + lane];
-    }
-    for (bit, &column) in job.message.iter_mut().zip(code.message_columns()) {
-        *bit = (posterior[column * frames + lane] < 0.0).into();
     }
 }

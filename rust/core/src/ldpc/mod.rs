@@ -3,6 +3,7 @@
 //! An LLR is ln P(0) / P(1).
 
 mod batch;
+mod beliefs;
 mod code;
 mod encoder;
 mod frame;

@@ -1,4 +1,8 @@
-//! The order in which belief propagation visits the checks.
+//! The order in which belief propagation visits the checks, and where each edge finds its input.
+//!
+//! Scattered writes are slow, so there are none. Each edge stores its variable's updated belief in
+//! a cell of its own, and the variable's next edge reads it from there. The cells are the edges in
+//! order, then the channel LLR of each column, then the sign node, then a zero.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -13,6 +17,7 @@ const LOOKAHEAD: usize = 512;
 /// Checks of one degree that share no variable, so they can be updated at once.
 #[derive(Clone, Debug)]
 pub(super) struct Layer {
+    pub checks: usize,
     pub degree: usize,
     /// Its edges, in vectors.
     pub edges: Range<usize>,
@@ -20,73 +25,109 @@ pub(super) struct Layer {
     pub signed: bool,
 }
 
-/// The Tanner graph, laid out for vectors of `width` checks.
+/// The Tanner graph, laid out for vectors of `width` checks. Edges are ordered by group of `width`
+/// checks, then by place in the check, then by check.
 #[derive(Clone, Debug)]
 pub(super) struct Plan {
     pub layers: Vec<Layer>,
-    /// The variable of each edge, by group of `width` checks, then edge, then check.
-    pub variables: Vec<u32>,
     pub width: usize,
-    /// The variable after the code's own: positive if the LLRs have their true sign.
-    pub sign_node: usize,
-    /// The variable of the checks that fill a layer's last group. Its LLR is held at zero.
-    pub padding_node: usize,
+    /// For each column, the cell that holds its posterior between iterations.
+    pub posterior_of_column: Vec<u32>,
+    /// For each edge, the same for its variable.
+    pub posterior: Vec<u32>,
+    /// For each edge, its variable's edge before it, or else the channel's cell.
+    pub earlier: Vec<u32>,
+    /// For each edge, its variable's edge before it, going round to the previous iteration.
+    pub freshest: Vec<u32>,
+}
+
+#[derive(Clone, Copy)]
+enum Endpoint {
+    Column(u32),
+    Sign,
+    /// Fills a layer's last group, as a variable of its own with an LLR of zero.
+    Padding,
 }
 
 impl Plan {
     pub fn new(code: &Code, width: usize, sign: Sign) -> Self {
-        let columns = code.matrix().columns();
-        let mut is_sent = vec![false; columns];
-        code.sent_columns().iter().for_each(|&column| is_sent[column] = true);
-
-        let mut alike: BTreeMap<(usize, bool), Vec<&[u32]>> = BTreeMap::new();
-        for row in code.matrix().rows().iter().rev().filter(|row| !row.is_empty()) {
-            // Flipping every sent bit breaks exactly the checks with an odd number of them.
-            let odd = row.iter().filter(|&&column| is_sent[column as usize]).count() % 2 == 1;
-            alike.entry((row.len(), odd)).or_default().push(row);
-        }
-
-        let mut plan = Self {
-            layers: Vec::new(),
-            variables: Vec::new(),
-            width,
-            sign_node: columns,
-            padding_node: columns + 1,
-        };
-        let mut last_layer = vec![usize::MAX; columns];
-        for ((_, odd), mut waiting) in alike {
-            while !waiting.is_empty() {
-                let checks = take_disjoint(&mut waiting, &mut last_layer, plan.layers.len());
-                plan.push_layer(&checks, odd && sign == Sign::Unknown);
-            }
-        }
-        plan
+        let (layers, endpoints) = arrange(code, width, sign);
+        let (edges, columns) = (endpoints.len() as u32, code.matrix().columns() as u32);
+        let (sign_cell, zero_cell) = (edges + columns, edges + columns + 1);
+        let mut latest: Vec<u32> = (edges..sign_cell).collect();
+        let earlier: Vec<u32> = (endpoints.iter().zip(0..))
+            .map(|(endpoint, edge)| match *endpoint {
+                Endpoint::Column(column) => std::mem::replace(&mut latest[column as usize], edge),
+                Endpoint::Sign => sign_cell,
+                Endpoint::Padding => zero_cell,
+            })
+            .collect();
+        let posterior: Vec<u32> = (endpoints.iter().zip(0..))
+            .map(|(endpoint, edge)| match *endpoint {
+                Endpoint::Column(column) => latest[column as usize],
+                Endpoint::Sign => sign_cell,
+                Endpoint::Padding => edge,
+            })
+            .collect();
+        let freshest = (earlier.iter().zip(&posterior))
+            .map(|(&earlier, &posterior)| if earlier < edges { earlier } else { posterior })
+            .collect();
+        Self { layers, width, posterior_of_column: latest, posterior, earlier, freshest }
     }
 
-    fn push_layer(&mut self, checks: &[&[u32]], signed: bool) {
-        let weight = checks[0].len();
-        let start = self.variables.len() / self.width;
-        for group in checks.chunks(self.width) {
-            for edge in 0..weight {
-                let variable = |lane| group.get(lane).map(|check: &&[u32]| check[edge]);
-                let padding = self.padding_node as u32;
-                self.variables.extend((0..self.width).map(|l| variable(l).unwrap_or(padding)));
-            }
-            if signed {
-                self.variables.extend(std::iter::repeat_n(self.sign_node as u32, self.width));
-            }
-        }
-        self.layers.push(Layer {
-            degree: weight + usize::from(signed),
-            edges: start..self.variables.len() / self.width,
-            signed,
-        });
+    /// Edges, padding included. The channel's cells start here.
+    pub fn edges(&self) -> usize {
+        self.posterior.len()
     }
 
-    /// Variables, the two extra nodes included.
-    pub fn nodes(&self) -> usize {
-        self.padding_node + 1
+    /// The cell of the sign node, which is positive if the LLRs have their true sign.
+    pub fn sign_cell(&self) -> usize {
+        self.edges() + self.posterior_of_column.len()
     }
+
+    pub fn cells(&self) -> usize {
+        self.sign_cell() + 2
+    }
+
+    /// A layer's part of one of the tables.
+    pub fn part<'a>(&self, table: &'a [u32], layer: &Layer) -> &'a [u32] {
+        &table[layer.edges.start * self.width..layer.edges.end * self.width]
+    }
+}
+
+fn arrange(code: &Code, width: usize, sign: Sign) -> (Vec<Layer>, Vec<Endpoint>) {
+    let columns = code.matrix().columns();
+    let mut is_sent = vec![false; columns];
+    code.sent_columns().iter().for_each(|&column| is_sent[column] = true);
+    let mut alike: BTreeMap<(usize, bool), Vec<&[u32]>> = BTreeMap::new();
+    for row in code.matrix().rows().iter().rev().filter(|row| !row.is_empty()) {
+        // Flipping every sent bit breaks exactly the checks with an odd number of them.
+        let odd = row.iter().filter(|&&column| is_sent[column as usize]).count() % 2 == 1;
+        alike.entry((row.len(), odd)).or_default().push(row);
+    }
+
+    let (mut layers, mut endpoints) = (Vec::new(), Vec::new());
+    let mut last_layer = vec![usize::MAX; columns];
+    for ((weight, odd), mut waiting) in alike {
+        let signed = odd && sign == Sign::Unknown;
+        while !waiting.is_empty() {
+            let checks = take_disjoint(&mut waiting, &mut last_layer, layers.len());
+            let start = endpoints.len() / width;
+            for group in checks.chunks(width) {
+                for place in 0..weight {
+                    endpoints.extend((0..width).map(|lane| {
+                        group.get(lane).map_or(Endpoint::Padding, |c| Endpoint::Column(c[place]))
+                    }));
+                }
+                if signed {
+                    endpoints.extend(std::iter::repeat_n(Endpoint::Sign, width));
+                }
+            }
+            let (degree, edges) = (weight + usize::from(signed), start..endpoints.len() / width);
+            layers.push(Layer { checks: checks.len(), degree, edges, signed });
+        }
+    }
+    (layers, endpoints)
 }
 
 /// Removes from the top of `waiting` some checks that share no variable.

@@ -16,7 +16,9 @@ pub(super) const CHANNEL_LIMIT: f32 = 1e30;
 pub enum Rule {
     SumProduct,
     /// Min-sum, with each message multiplied by `scale`.
-    MinSum { scale: f32 },
+    MinSum {
+        scale: f32,
+    },
 }
 
 /// Vectors of scratch space that [`Rule::update`] needs for each edge.
@@ -160,7 +162,8 @@ fn min_sum<S: Simd>(
             least = least.min(llr.abs());
             signs = signs ^ llr;
         }
-        let (to_others, to_least) = ((least * scale) ^ signs.sign(), (second * scale) ^ signs.sign());
+        let (to_others, to_least) =
+            ((least * scale) ^ signs.sign(), (second * scale) ^ signs.sign());
         for (message, &llr) in outgoing.iter_mut().zip(incoming) {
             let llr = Lanes::new(simd, llr);
             *message = (llr.abs().if_above(least, to_others, to_least) ^ llr.sign()).raw;

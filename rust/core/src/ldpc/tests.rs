@@ -63,10 +63,12 @@ fn naive_check(rule: Rule, others: &[f64]) -> f64 {
 /// Textbook belief propagation in `f64`, taking the checks in the plan's order.
 fn naive_decode(code: &Code, llr: &[f32], options: BpOptions) -> Vec<f64> {
     let plan = code.batch_plan();
-    let checks: Vec<&[u32]> = (plan.layers.iter())
-        .flat_map(|layer| plan.variables[layer.edges.clone()].chunks(layer.degree))
+    let column_of = |cell: &u32| plan.posterior_of_column.iter().position(|c| c == cell).unwrap();
+    let checks: Vec<Vec<u32>> = (plan.layers.iter())
+        .flat_map(|layer| plan.part(&plan.posterior, layer).chunks(layer.degree))
+        .map(|cells| cells.iter().map(|cell| column_of(cell) as u32).collect())
         .collect();
-    let mut sorted = checks.clone();
+    let mut sorted: Vec<_> = checks.iter().collect();
     let mut rows: Vec<_> = code.matrix().rows().iter().filter(|row| !row.is_empty()).collect();
     sorted.sort();
     rows.sort();
@@ -146,7 +148,8 @@ fn a_zero_llr_still_receives_its_message() {
 fn all_zero_llrs_do_not_converge() {
     let code = small_code();
     for (rule, frames) in RULES.into_iter().flat_map(|rule| [(rule, 1), (rule, 8)]) {
-        let out = decode(&code, &vec![0.0; frames * code.n()], options(rule, SCHEDULES[1], 9, true));
+        let out =
+            decode(&code, &vec![0.0; frames * code.n()], options(rule, SCHEDULES[1], 9, true));
         assert!(out.llr.iter().all(|&llr| llr == 0.0) && !out.converged.contains(&true));
     }
 }

@@ -41,12 +41,12 @@ impl<'a> Fit<'a> {
         &self.residual
     }
 
-    pub fn len(&self) -> usize {
+    fn len(&self) -> usize {
         self.words.len()
     }
 
     /// The residual's energy above that expected of noise.
-    pub fn excess_energy(&self) -> f64 {
+    fn excess_energy(&self) -> f64 {
         let noise = self.residual.len() as f64 - self.words.len() as f64;
         self.residual.iter().map(Complex64::norm_sqr).sum::<f64>() - noise
     }
@@ -88,7 +88,8 @@ impl<'a> Fit<'a> {
 
     /// A rank-one change: moves the gains by `step * direction`.
     fn update(&mut self, direction: &[f64], step: Complex64, variance: f64) {
-        for ((word, row), &share) in self.words.iter_mut().zip(&mut self.covariance).zip(direction) {
+        for ((word, row), &share) in self.words.iter_mut().zip(&mut self.covariance).zip(direction)
+        {
             let change = step * share;
             word.gain += change;
             self.residual.iter_mut().zip(&word.symbols).for_each(|(r, x)| *r -= change * x);
@@ -124,5 +125,62 @@ impl<'a> Fit<'a> {
         (self.words.into_iter().zip(strengths))
             .map(|(word, strength)| Detection { message: word.message, strength })
             .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::Cancel;
+    use crate::ldpc::{Code, Matrix};
+    use crate::random::{Purpose, bits, complex_normal, stream};
+
+    /// Nearly uncoded, so that words can be made as close as a test likes.
+    fn codebook() -> Codebook {
+        let rows = (0..40).map(|row| vec![row, row + 40, row + 80]).collect();
+        let code = Code::new(Matrix::new(120, rows).unwrap(), &[], &Cancel::default());
+        Codebook::new(Arc::new(code.unwrap())).unwrap()
+    }
+
+    fn slot(codebook: &Codebook, gains: &[f64]) -> (Vec<Vec<u8>>, Vec<Complex64>) {
+        let rng = &mut stream(Purpose::Trial, 0, 0);
+        let messages: Vec<_> = gains.iter().map(|_| bits(rng, 80)).collect();
+        let mut y: Vec<_> = (0..120).map(|_| complex_normal(rng)).collect();
+        for (message, gain) in messages.iter().zip(gains) {
+            y.iter_mut().zip(codebook.symbols(message)).for_each(|(y, x)| *y += gain * x);
+        }
+        (messages, y)
+    }
+
+    #[test]
+    fn the_gains_solve_the_normal_equations() {
+        let codebook = codebook();
+        let (messages, y) = slot(&codebook, &[9.0, -4.0, 3.0, 2.0]);
+        let mut fit = Fit::new(&codebook, &y, 5.0);
+        assert!(messages.iter().all(|message| fit.offer(message)));
+        assert!(!fit.offer(&messages[0]));
+        fit.remove(1);
+        let mut rebuilt = fit.residual().to_vec();
+        for word in &fit.words {
+            let slope: Complex64 =
+                fit.residual().iter().zip(&word.symbols).map(|(r, x)| r * x).sum();
+            assert!((slope - word.gain / 5.0).norm() < 1e-9);
+            rebuilt.iter_mut().zip(&word.symbols).for_each(|(r, x)| *r += word.gain * x);
+        }
+        assert!(rebuilt.iter().zip(&y).all(|(a, b)| (a - b).norm() < 1e-9));
+    }
+
+    #[test]
+    fn a_near_miss_goes_once_the_true_word_is_known() {
+        let codebook = codebook();
+        let (messages, y) = slot(&codebook, &[6.0]);
+        let mut near_miss = messages[0].clone();
+        near_miss[0] ^= 1;
+        let mut fit = Fit::new(&codebook, &y, 5.0);
+        assert!(fit.offer(&near_miss) && fit.offer(&messages[0]));
+        let list: Vec<_> = fit.into_detections().into_iter().map(|found| found.message).collect();
+        assert_eq!(list, messages);
     }
 }

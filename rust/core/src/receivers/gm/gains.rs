@@ -55,7 +55,12 @@ fn log_probabilities(llr: f32) -> [f64; 2] {
 /// The density of noise plus interference for each sign pattern of the others; bit `j` of the
 /// index is set where user `j` sends -1. Only the patterns' weights change from symbol to symbol,
 /// so the convolutions are done once.
-fn interference(noise: Mixture, others: &[Tentative], part: usize, how: &Reduction) -> Vec<Mixture> {
+fn interference(
+    noise: Mixture,
+    others: &[Tentative],
+    part: usize,
+    how: &Reduction,
+) -> Vec<Mixture> {
     let mut patterns = vec![noise];
     for other in others {
         let GainBelief::Estimated(parts) = &other.gain else {
@@ -97,7 +102,7 @@ pub(super) fn estimate(
             pattern_weights.clear();
             pattern_weights.push(0.0);
             for other in others {
-                let [plus, minus] = log_probabilities(other.llr[position]);
+                let [plus, minus] = log_probabilities(other.extrinsic[position]);
                 let count = pattern_weights.len();
                 pattern_weights.extend_from_within(..);
                 pattern_weights[..count].iter_mut().for_each(|weight| *weight += plus);

@@ -17,8 +17,6 @@ use crate::random::{Purpose, Stream, stream};
 use crate::scheme::{Detection, SideInformation, SlotReceiver};
 use crate::simd::Buffer;
 
-pub fn knob(name: &str, default: f64) -> f64 { std::env::var(name).ok().map_or(default, |v| v.parse().unwrap()) }
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct GmSettings {
     /// T, the users in the factor graph.
@@ -31,8 +29,6 @@ pub struct GmSettings {
     /// Symbols whose messages are multiplied in message 2.
     pub symbols: usize,
     pub attempts: usize,
-    /// Attempts in a row that may bring no new word.
-    pub patience: usize,
     /// Real mixtures for the two parts of a gain, as printed, in place of one complex mixture.
     pub separate_parts: bool,
 }
@@ -50,7 +46,6 @@ impl GmSettings {
             ("inner_iterations", self.inner_iterations, 10_000),
             ("symbols", self.symbols, 100_000),
             ("attempts", self.attempts, 10_000),
-            ("patience", self.patience, 10_000),
         ] {
             require!(
                 (1..=most).contains(&value),
@@ -66,82 +61,18 @@ impl GmSettings {
 }
 
 /// One user of the factor graph, whose word is not yet known.
-#[derive(Clone)]
 struct Tentative {
     gain: GainBelief,
-    /// The LLR of each of its symbols.
-    llr: Buffer,
-    post: Buffer,
+    /// The LLRs of its symbols, which steer its own gain.
+    posterior: Buffer,
+    /// The code's part of those LLRs, which is what the other users see.
+    extrinsic: Buffer,
 }
 
 pub struct GmReceiver<'a> {
     codebook: &'a Codebook,
     settings: GmSettings,
     detector: SymbolDetector,
-    channel_llr: Buffer,
-}
-
-impl<'a> GmReceiver<'a> {
-    pub fn new(codebook: &'a Codebook, settings: GmSettings) -> Self {
-        let n = codebook.length();
-        Self { codebook, settings, detector: SymbolDetector::new(n), channel_llr: Buffer::new(n) }
-    }
-
-    fn tentative(&self, gain: GainBelief) -> Tentative {
-        Tentative { gain, llr: Buffer::new(self.codebook.length()), post: Buffer::new(self.codebook.length()) }
-    }
-
-    /// Algorithm 1 of the paper. Adds the words it finds to `list`, and says whether any was new.
-    fn attempt(&mut self, slot: &mut Slot<'a>, list: &mut Fit, cancel: &Cancel) -> Result<bool> {
-        let settings = self.settings;
-        let inner = BpOptions {
-            rule: Rule::SumProduct,
-            schedule: Schedule::Layered,
-            iterations: settings.inner_iterations,
-            early_stop: true,
-        };
-        let mode = knob("MODE", 0.0);
-        let mut users: Vec<Tentative> =
-            slot.priors.iter().map(|prior| self.tentative(prior.clone())).collect();
-        let mut decoded = slot.unexplained.clone();
-        let mut any_new = false;
-        for _ in 0..settings.outer_iterations {
-            // The serial schedule: the user at the front is updated, and goes to the back.
-            for _ in 0..users.len() {
-                let mut user = users.remove(0);
-                let y = decoded.residual();
-                if let GainBelief::Estimated(_) = user.gain {
-                    let own = if mode >= 1.0 { &user.post } else { &user.llr };
-                    user.gain =
-                        gains::estimate(y, own, &users, slot.power, &settings, &mut slot.rng, cancel)?;
-                }
-                cancel.check()?;
-                self.detector.detect(y, slot.noise, &user.gain, &users, settings.samples, &mut slot.rng, &mut self.channel_llr);
-
-                slot.decoder.reset();
-                slot.decoder.set_channel(&self.channel_llr);
-                let (converged, _) = slot.decoder.run(&inner);
-                if converged {
-                    // A decoded user is certain: it leaves the graph, and its signal leaves y.
-                    let message = self.codebook.message(&slot.decoder);
-                    if decoded.offer(&message) {
-                        any_new |= list.offer(&message);
-                        if users.is_empty() || list.is_exhausted() {
-                            return Ok(any_new);
-                        }
-                        continue;
-                    }
-                }
-                slot.decoder.posterior(&mut user.llr);
-                user.post.copy_from_slice(&user.llr);
-                if mode < 2.0 {
-                user.llr.iter_mut().zip(&*self.channel_llr).for_each(|(llr, own)| *llr -= own);
-                }
-                users.push(user);
-            }
-        }
-        Ok(any_new)
-    }
 }
 
 /// What all attempts at a slot share.
@@ -155,6 +86,72 @@ struct Slot<'a> {
     rng: Stream,
 }
 
+impl<'a> GmReceiver<'a> {
+    pub fn new(codebook: &'a Codebook, settings: GmSettings) -> Self {
+        let detector = SymbolDetector::new(codebook.length(), settings.samples);
+        Self { codebook, settings, detector }
+    }
+
+    /// Algorithm 1 of the paper. Adds the words it finds to `list`.
+    fn attempt(&mut self, slot: &mut Slot<'a>, list: &mut Fit, cancel: &Cancel) -> Result<()> {
+        let zeros = || Buffer::new(self.codebook.length());
+        let mut users: Vec<Tentative> = (slot.priors.iter().cloned())
+            .map(|gain| Tentative { gain, posterior: zeros(), extrinsic: zeros() })
+            .collect();
+        let mut decoded = slot.unexplained.clone();
+        for _ in 0..self.settings.outer_iterations {
+            // The serial schedule: the user at the front is updated, and goes to the back.
+            for _ in 0..users.len() {
+                let mut user = users.remove(0);
+                match self.update(&mut user, &users, decoded.residual(), slot, cancel)? {
+                    // A decoded user is certain: it leaves the graph, and its signal leaves y.
+                    Some(message) if decoded.offer(&message) => {
+                        list.offer(&message);
+                        if list.is_exhausted() {
+                            return Ok(());
+                        }
+                    }
+                    _ => users.push(user),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Passes the four messages for one user, and returns its message if its checks then hold.
+    fn update(
+        &mut self,
+        user: &mut Tentative,
+        others: &[Tentative],
+        y: &[Complex64],
+        slot: &mut Slot,
+        cancel: &Cancel,
+    ) -> Result<Option<Vec<u8>>> {
+        cancel.check()?;
+        let Slot { power, noise, decoder, rng, .. } = slot;
+        if let GainBelief::Estimated(_) = user.gain {
+            user.gain =
+                gains::estimate(y, &user.posterior, others, *power, &self.settings, rng, cancel)?;
+        }
+        let channel = self.detector.detect(y, *noise, &user.gain, others, rng);
+        decoder.reset();
+        decoder.set_channel(channel);
+        let (converged, _) = decoder.run(&BpOptions {
+            rule: Rule::SumProduct,
+            schedule: Schedule::Layered,
+            iterations: self.settings.inner_iterations,
+            early_stop: true,
+        });
+        decoder.posterior(&mut user.posterior);
+        for (extrinsic, (all, own)) in
+            user.extrinsic.iter_mut().zip(user.posterior.iter().zip(channel))
+        {
+            *extrinsic = all - own;
+        }
+        Ok(converged.then(|| self.codebook.message(decoder)))
+    }
+}
+
 impl SlotReceiver for GmReceiver<'_> {
     fn decode(
         &mut self,
@@ -163,7 +160,7 @@ impl SlotReceiver for GmReceiver<'_> {
         side: SideInformation,
         cancel: &Cancel,
     ) -> Result<Vec<Detection>> {
-        let GmSettings { users, mut attempts, patience, separate_parts, .. } = self.settings;
+        let GmSettings { users, mut attempts, separate_parts, .. } = self.settings;
         let power = energy / y.len() as f64;
         let unknown = |count: usize| vec![GainBelief::prior(power, separate_parts); count];
         let (mut noise, mut sign) = (1.0, Sign::Unknown);
@@ -188,12 +185,11 @@ impl SlotReceiver for GmReceiver<'_> {
             decoder: self.codebook.decoder(sign),
             rng: stream(Purpose::Receiver, 0, 0),
         };
-        let mut fruitless = 0;
         for _ in 0..attempts {
-            if fruitless == patience || list.is_exhausted() {
+            if list.is_exhausted() {
                 break;
             }
-            fruitless = if self.attempt(&mut slot, &mut list, cancel)? { 0 } else { fruitless + 1 };
+            self.attempt(&mut slot, &mut list, cancel)?;
         }
         Ok(list.into_detections())
     }

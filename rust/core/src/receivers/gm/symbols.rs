@@ -18,12 +18,14 @@ pub(super) struct SymbolDetector {
     /// The noiseless signal when the user sends +1, by gain sample and then the others' pattern.
     points: Vec<Complex32>,
     scratch: Buffer,
+    samples: usize,
+    llr: Buffer,
 }
 
 impl SymbolDetector {
-    pub fn new(length: usize) -> Self {
-        let (re, im) = (Buffer::new(length), Buffer::new(length));
-        Self { re, im, points: Vec::new(), scratch: Buffer::new(0) }
+    pub fn new(length: usize, samples: usize) -> Self {
+        let [re, im, llr] = [length; 3].map(Buffer::new);
+        Self { re, im, points: Vec::new(), scratch: Buffer::new(0), samples, llr }
     }
 
     pub fn detect(
@@ -32,15 +34,13 @@ impl SymbolDetector {
         noise: f64,
         gain: &GainBelief,
         others: &[Tentative],
-        samples: usize,
         rng: &mut Stream,
-        llr: &mut Buffer,
-    ) {
+    ) -> &[f32] {
         let scale = noise.sqrt().recip();
         for ((re, im), value) in self.re.iter_mut().zip(self.im.iter_mut()).zip(y) {
             (*re, *im) = ((value.re * scale) as f32, (value.im * scale) as f32);
         }
-        let samples = if let GainBelief::Known(_) = gain { 1 } else { samples };
+        let samples = if let GainBelief::Known(_) = gain { 1 } else { self.samples };
         let patterns = 1 << others.len();
         let mut draws = vec![Complex64::ZERO; samples];
         self.points.clear();
@@ -59,14 +59,14 @@ impl SymbolDetector {
         if self.scratch.len() < needed {
             self.scratch = Buffer::new(needed);
         }
-        Arch::new().dispatch(Detect { detector: self, others, llr });
+        Arch::new().dispatch(Detect { detector: self, others });
+        &self.llr
     }
 }
 
 struct Detect<'a> {
     detector: &'a mut SymbolDetector,
     others: &'a [Tentative],
-    llr: &'a mut Buffer,
 }
 
 impl WithSimd for Detect<'_> {
@@ -74,16 +74,16 @@ impl WithSimd for Detect<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let SymbolDetector { re, im, points, scratch } = self.detector;
+        let SymbolDetector { re, im, points, scratch, llr, .. } = self.detector;
         let patterns = 1 << self.others.len();
         let (pattern_costs, costs) = scratch.vectors_mut::<S>().split_at_mut(patterns);
         let costs = &mut costs[..points.len()];
         let zero = Lanes::splat(simd, 0.0);
-        for (at, llr) in self.llr.vectors_mut::<S>().iter_mut().enumerate() {
+        for (at, llr) in llr.vectors_mut::<S>().iter_mut().enumerate() {
             // Minus the log prior of each pattern, up to a constant.
             pattern_costs[0] = zero.raw;
             for (user, other) in self.others.iter().enumerate() {
-                let prior = Lanes::new(simd, other.llr.vectors::<S>()[at]);
+                let prior = Lanes::new(simd, other.extrinsic.vectors::<S>()[at]);
                 for pattern in 0..1 << user {
                     let cost = Lanes::new(simd, pattern_costs[pattern]);
                     pattern_costs[pattern | 1 << user] = (cost + prior.max(zero)).raw;

@@ -1,0 +1,35 @@
+# Needs only Python 3.11+ and Rust. Everything is installed into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+export VIRTUAL_ENV := $(CURDIR)/.venv
+export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
+
+.PHONY: demo test lint dist build
+
+demo: build
+	$(BIN)/racfade bound --ka 100
+	$(BIN)/racfade decode-sim
+
+test: build
+	cargo test --locked -p racfade-core
+	$(BIN)/pytest
+
+lint: build
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest racfade._core
+
+dist: build
+	$(BIN)/maturin build --release --sdist --out dist
+
+# Cargo knows best what is out of date, so this always runs.
+build: .venv/installed
+	$(BIN)/maturin develop --release --locked --skip-install --quiet
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@

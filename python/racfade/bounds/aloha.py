@@ -1,0 +1,92 @@
+"""T-fold ALOHA (Section III): from a slot's error rates to a frame's, and the best slot count."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from racfade.bounds.numerics import Floats
+from racfade.bounds.problem import Answer, Problem
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A frame cut into slots, as one user sees it."""
+
+    slots: int
+    length: int
+    sharing: Floats
+    """``sharing[r - 1]`` is the chance that the user's slot holds ``r`` users, up to the fold."""
+    floor: float
+    """The PUPE at infinite energy: a slot with too many users, or a message sent twice."""
+
+    @classmethod
+    def of(cls, problem: Problem, slots: int) -> "Frame":
+        length, others = problem.n // slots, problem.ka - 1
+        # With as many users as channel uses, any codewords explain the slot.
+        most = min(problem.fold, problem.ka, length - 1)
+        sharing = np.exp(log_binomial_pmf(np.arange(most), others, 1 / slots))
+        crowded = float(special.bdtrc(most - 1, others, 1 / slots)) if most else 1.0
+        return cls(slots, length, sharing, crowded + problem.ka * 2.0**-problem.k)
+
+    def pupe(self, slot_errors: Floats) -> float:
+        """The paper's T-fold bound, from the per-user error of a slot with 1, 2, ... users."""
+        return min(self.floor + float(self.sharing @ np.minimum(slot_errors, 1.0)), 1.0)
+
+
+def log_binomial_pmf(successes: np.ndarray, trials: int, chance: float) -> Floats:
+    failures = trials - successes
+    ways = -math.log(trials + 1) - special.betaln(successes + 1, failures + 1)
+    log_pmf: Floats = ways + special.xlogy(successes, chance) + special.xlog1py(failures, -chance)
+    return log_pmf
+
+
+def candidate_slots(problem: Problem, pupe: float = math.inf) -> list[int]:
+    """The slot counts worth trying, ascending: the most for each slot length, if they can work."""
+    if problem.slots is not None:
+        counts = np.array([problem.slots])
+    else:
+        small = np.arange(1, math.isqrt(problem.n) + 1)
+        counts = np.union1d(problem.n // small, small)
+    most = np.minimum(min(problem.fold, problem.ka), problem.n // counts - 1)
+    crowded = special.bdtrc(np.maximum(most - 1, 0), problem.ka - 1, 1 / counts)
+    floors = np.where(most > 0, crowded, 1.0) + problem.ka * 2.0**-problem.k
+    return [int(count) for count in counts[floors < pupe]]
+
+
+def unreachable(problem: Problem) -> Answer:
+    """The answer when no slot count has a floor below the target."""
+    frames = (Frame.of(problem, slots) for slots in candidate_slots(problem)[-64:])
+    floor = min(min(frame.floor for frame in frames), 1.0)
+    note = f"full slots and repeated messages alone give PUPE {floor:.3g}"
+    return Answer.exact(math.inf, slots=problem.slots, note=note)
+
+
+def best_slots(
+    cost: Callable[[int], float], candidates: Sequence[int], *, probes: int, flat: float = 0.0
+) -> int:
+    """The candidate of least cost, by zooming in on the best of a few ``probes`` at a time.
+
+    The search ends early if the costs of a whole round lie within ``flat`` of each other.
+    """
+    cost = cache(cost)
+    logs = np.log(candidates)
+    left, right = 0, len(candidates) - 1
+    tried: list[int] = []
+    while True:
+        if right - left < probes:
+            indices = list(range(left, right + 1))
+        else:
+            places = np.interp(np.linspace(logs[left], logs[right], probes), logs, range(len(logs)))
+            indices = sorted({round(place) for place in places})
+        tried = sorted({*tried, *indices})
+        best = min(tried, key=lambda index: cost(candidates[index]))
+        worst = max(cost(candidates[index]) for index in indices)
+        place = tried.index(best)
+        around = tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)]
+        if around == (left, right) or not worst - cost(candidates[best]) > flat:
+            return candidates[best]
+        left, right = around

@@ -1,0 +1,94 @@
+"""Quadrature, roots and minima that the bounds share."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, special
+
+Floats = NDArray[np.float64]
+
+LOWEST_DB = -100.0
+HIGHEST_DB = 300.0
+TINY = 1e-300
+
+
+def decibels(ratio: float) -> float:
+    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
+
+
+@cache
+def _legendre(order: int) -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def panel_rule(edges: Floats, order: int) -> tuple[Floats, Floats]:
+    """Gauss-Legendre nodes and weights on each panel between ``edges``, along the last axis."""
+    nodes, weights = _legendre(order)
+    widths = np.diff(edges)[..., None]
+    shape = (*edges.shape[:-1], -1)
+    return (edges[..., :-1, None] + widths * nodes).reshape(shape), (widths * weights).reshape(
+        shape
+    )
+
+
+def normal_rule(step: float, reach: float = 9.0) -> tuple[Floats, Floats]:
+    """The trapezoid rule for a mean over N(0, 1); its error falls exponentially in 1 / step."""
+    count = math.ceil(reach / step)
+    nodes = step * np.arange(-count, count + 1, dtype=float)
+    weights = np.exp(-(nodes**2) / 2)
+    return nodes, weights / weights.sum()
+
+
+def least_ebn0_db(pupe_at: Callable[[float], float], target: float) -> float:
+    """Where a falling ``pupe_at(ebn0_db)`` reaches the target; infinite outside the range tried."""
+
+    def excess(ebn0_db: float) -> float:
+        return math.log(max(pupe_at(ebn0_db), TINY) / target)
+
+    return falling_root(excess)
+
+
+def falling_root(excess: Callable[[float], float]) -> float:
+    """The Eb/N0 in dB where ``excess`` falls through zero, even by a jump."""
+    if excess(HIGHEST_DB) > 0:
+        return math.inf
+    if excess(LOWEST_DB) <= 0:
+        return -math.inf
+    return float(optimize.brentq(excess, LOWEST_DB, HIGHEST_DB, xtol=1e-7, maxiter=500))
+
+
+def least_pupe(ebn0_db_for: Callable[[float], float], ebn0_db: float) -> float:
+    """The least PUPE whose falling ``ebn0_db_for(pupe)`` is within the given energy."""
+
+    def excess(logit: float) -> float:
+        return min(max(ebn0_db_for(float(special.expit(logit))) - ebn0_db, -1e3), 1e3)
+
+    least, most = -80.0, 25.0
+    if excess(most) > 0:
+        return 1.0
+    if excess(least) <= 0:
+        return 0.0
+    return float(special.expit(optimize.brentq(excess, least, most, xtol=1e-8, maxiter=500)))
+
+
+def global_minimum(function: Callable[[Floats], Any], grid: Floats) -> tuple[float, float]:
+    """The place and value of the minimum: the grid's three lowest dips are each refined."""
+    values = np.asarray(function(grid))
+    padded = np.concatenate([[np.inf], values, [np.inf]])
+    dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))
+    best = float(values.min()), float(grid[values.argmin()])
+    for dip in dips[np.argsort(values[dips])[:3]]:
+        left, right = grid[max(dip - 1, 0)], grid[min(dip + 1, len(grid) - 1)]
+        found = optimize.minimize_scalar(
+            lambda x: float(function(np.array([x]))[0]),
+            bounds=(left, right),
+            method="bounded",
+            options={"xatol": 1e-6 * (right - left)},
+        )
+        best = min(best, (float(found.fun), float(found.x)))
+    return best[1], best[0]

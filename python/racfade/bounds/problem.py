@@ -1,0 +1,46 @@
+"""What a bound is asked, and what it answers."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+
+@dataclass(frozen=True)
+class Problem:
+    ka: int
+    n: int
+    k: int
+    fold: int = 1
+    slots: int | None = None  # None: the best count
+    samples: int | None = None  # None: enough for the default precision
+    seed: int = 0
+    threads: int = 1
+
+    @property
+    def density(self) -> float:
+        """Users per channel use, the paper's mu."""
+        return self.ka / self.n
+
+    @property
+    def nats(self) -> float:
+        """ln M."""
+        return self.k * math.log(2)
+
+    def energy(self, ebn0_db: float) -> float:
+        """A codeword's energy before fading, in noise variances."""
+        return float(self.k * 10 ** (ebn0_db / 10))
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An Eb/N0 in dB, or a PUPE, with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+    slots: int | None = None
+    note: str | None = None
+
+    @classmethod
+    def exact(cls, value: float, *, slots: int | None = None, note: str | None = None) -> Self:
+        return cls(value, value, value, slots, note)

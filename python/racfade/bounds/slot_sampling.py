@@ -1,0 +1,121 @@
+"""Monte Carlo for the random-coding bound on one slot (Theorem A.1, spherical codebook).
+
+The Rust core draws importance samples at one energy. Reweighting them gives the bound as a smooth
+function within ``REACH_DB`` of it, so one set of samples serves a whole root search.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from racfade import _core
+from racfade.bounds.numerics import TINY, Floats
+from racfade.bounds.problem import Problem
+
+REPLICATE = _core.SLOT_BOUND_REPLICATE
+REACH_DB = 1.0
+OFFSETS_DB = REACH_DB * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 7))  # Chebyshev points
+_TO_POLYNOMIAL = np.linalg.inv(np.vander(OFFSETS_DB))
+_REPLICATES_AT_ONCE = 1024
+
+# Candidates for (n1 - r) delta, in nats, and the kernel that smooths the margins' distribution.
+_STEP = 0.25
+_KERNEL = np.exp(-0.5 * (np.arange(-32, 33) * _STEP / 2.0) ** 2)
+_EDGES = _STEP * np.arange(-32, 320 + 33)
+_CUTOFFS = _EDGES[32:-32]
+
+
+def log_counts(k: int, length: int, users: int) -> Floats:
+    """For t = 1 to ``users``: ln C(M - users, t) + ln C(length - users + t - 1, t - 1)."""
+    t = np.arange(1.0, users + 1)
+    # At least one rival, which only loosens the bound where M is below twice the users.
+    rivals = k * math.log(2) + np.log(np.maximum(1 - (users + t - 1) * 2.0**-k, 2.0 ** -min(k, 64)))
+    dimensions = np.log(np.where(t > 1, (length - users + t - 1) / np.maximum(t - 1, 1), 1.0))
+    return np.cumsum(rivals - np.log(t) + dimensions)
+
+
+def subset_counts(users: int) -> Floats:
+    return np.array([math.comb(users, t) for t in range(1, users + 1)], dtype=float)
+
+
+@dataclass(frozen=True)
+class SlotError:
+    """A slot's per-user error near one energy, as means of independent replicates."""
+
+    constant: float
+    log_mean: Floats  # polynomials in the offset in dB
+    log_variance: Floats
+    replicates: int
+
+    def mean(self, offset_db: float) -> float:
+        return self.constant + math.exp(np.polyval(self.log_mean, offset_db))
+
+    def deviation(self, offset_db: float) -> float:
+        """The standard deviation of one replicate."""
+        return math.exp(np.polyval(self.log_variance, offset_db) / 2)
+
+
+class SlotSampler:
+    """Estimates the bound for ``users`` in a slot.
+
+    The printed bound (``tight=False``) has a free delta for each error count. It is chosen on the
+    first samples drawn and then kept, so later estimates are unbiased for a valid bound.
+    """
+
+    def __init__(self, problem: Problem, length: int, users: int, *, tight: bool) -> None:
+        self._problem, self._length, self._users, self._tight = problem, length, users, tight
+        self._log_counts = log_counts(problem.k, length, users).tolist()
+        self._cutoffs: Floats | None = None
+
+    def estimate(self, ebn0_db: float, replicates: range) -> SlotError:
+        means = np.concatenate(
+            [
+                self._replicate_means(ebn0_db, replicates[start : start + _REPLICATES_AT_ONCE])
+                for start in range(0, len(replicates), _REPLICATES_AT_ONCE)
+            ]
+        )
+        # Two of the slot's users may have the same message.
+        constant = math.comb(self._users, 2) * 2.0**-self._problem.k
+        if self._cutoffs is not None:
+            constant += float(
+                self._shares() @ (subset_counts(self._users) * np.exp(-self._cutoffs))
+            )
+        moments = (means.mean(axis=0), means.var(axis=0, ddof=1))
+        log_mean, log_variance = (_TO_POLYNOMIAL @ np.log(moment + TINY) for moment in moments)
+        return SlotError(constant, log_mean, log_variance, len(replicates))
+
+    def _shares(self) -> Floats:
+        return np.arange(1.0, self._users + 1) / self._users
+
+    def _replicate_means(self, ebn0_db: float, replicates: range) -> Floats:
+        problem = self._problem
+        rows = _core.slot_bound_samples(
+            self._length,
+            problem.energy(ebn0_db),
+            self._log_counts,
+            (replicates.start, replicates.stop),
+            problem.seed,
+            problem.threads,
+        )
+        weight, power, loss, margins = rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3:]
+        if not self._tight:
+            if self._cutoffs is None:
+                self._cutoffs = _best_cutoffs(weight, margins)
+            loss = ((margins <= self._cutoffs) * self._shares()).sum(axis=1)
+        # The same received energies are likelier or rarer at another Eb/N0.
+        ratios = 10 ** (-OFFSETS_DB[:, None] / 10)
+        terms = weight * loss * np.exp(power * (1 - ratios)) * ratios**self._users
+        means: Floats = terms.reshape(len(ratios), -1, REPLICATE).mean(axis=2).T
+        return means
+
+
+def _best_cutoffs(weight: Floats, margins: Floats) -> Floats:
+    """For each t, the d that minimises C(r, t) exp(-d) + P[margin <= d]."""
+    cutoffs = []
+    for column, subsets in zip(margins.T, subset_counts(margins.shape[1]), strict=True):
+        bins = np.clip(np.ceil((column - _EDGES[0]) / _STEP), 0, len(_EDGES)).astype(int)
+        below = np.bincount(bins, weight, len(_EDGES) + 1)[:-1].cumsum() / len(weight)
+        smooth = np.convolve(below, _KERNEL / _KERNEL.sum(), mode="valid")
+        cutoffs.append(_CUTOFFS[np.argmin(subsets * np.exp(-_CUTOFFS) + smooth)])
+    return np.array(cutoffs)

@@ -1,0 +1,140 @@
+"""``bound``: the curves at given parameters, as a table."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+
+import polars as pl
+
+from racfade import _checks, _core, tables
+from racfade._progress import progress_bar
+from racfade.bounds.curves import CURVES
+from racfade.bounds.numerics import HIGHEST_DB, LOWEST_DB
+from racfade.bounds.problem import Answer, Problem
+from racfade.errors import Interrupted, InvalidInputError
+
+SAMPLES_RANGE = (1000, 10**9)
+MAX_BITS_PER_USE = 64
+
+_BY_ENERGY = ["pupe", "fold", "slots", "ebn0_db", "ebn0_db_low", "ebn0_db_high", "note"]
+_BY_PUPE = ["pupe", "pupe_low", "pupe_high", "fold", "slots", "ebn0_db", "note"]
+
+
+@dataclass(frozen=True)
+class Question:
+    """Which of PUPE and Eb/N0 is given, and its values."""
+
+    given: str
+    values: list[float]
+
+    @classmethod
+    def of(cls, pupe: object, ebn0_db: object) -> "Question":
+        if ebn0_db is None:
+            targets = 0.1 if pupe is None else pupe
+            return cls("pupe", _checks.reals("pupe", targets, *_checks.PUPE_RANGE))
+        if pupe is not None:
+            raise InvalidInputError("pupe: give a PUPE to reach or an Eb/N0 to spend, not both")
+        return cls("ebn0_db", _checks.reals("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE))
+
+    def row(self, value: float, answer: Answer) -> tables.Row:
+        found = "ebn0_db" if self.given == "pupe" else "pupe"
+        if self.given == "pupe" and answer.note is None:
+            if answer.value > HIGHEST_DB:
+                note = f"no Eb/N0 up to {HIGHEST_DB:g} dB is enough"
+                answer = Answer.exact(math.inf, note=note)
+            elif answer.value < LOWEST_DB:
+                answer = Answer.exact(-math.inf, note="this PUPE needs no energy")
+        return {
+            self.given: value,
+            found: answer.value,
+            f"{found}_low": answer.low,
+            f"{found}_high": answer.high,
+            "slots": answer.slots,
+            "note": answer.note,
+        }
+
+
+def fill_table(
+    jobs: Sequence[tuple[tables.Row, Callable[[], tables.Row]]], columns: list[str], progress: bool
+) -> pl.DataFrame:
+    """Completes each job's settings by its results."""
+    rows: list[tables.Row] = []
+    try:
+        with progress_bar(progress) as update:
+            for settings, compute in jobs:
+                update(str(settings["curve"]), len(rows) / len(jobs))
+                rows.append(settings | compute())
+    except KeyboardInterrupt:
+        raise Interrupted(tables.from_rows(rows, columns)) from None
+    return tables.from_rows(rows, columns)
+
+
+def bound(
+    ka: int | Iterable[int],
+    *,
+    curves: str | Iterable[str] | None = None,
+    n: int | Iterable[int] = 30_000,
+    k: int | Iterable[int] = 100,
+    pupe: float | Iterable[float] | None = None,
+    ebn0_db: float | Iterable[float] | None = None,
+    fold: int | Iterable[int] = (1, 4),
+    slots: int | Iterable[int] | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool = False,
+) -> pl.DataFrame:
+    """The least Eb/N0 for a ``pupe`` (0.1 if not given) or, with ``ebn0_db``, the PUPE there.
+
+    ``ka`` users each send ``k`` bits in ``n`` complex channel uses. There is a row for each curve
+    and combination of values; its ``kind`` says what may be claimed (see docs/bounds.md).
+
+    ``fold`` and ``slots`` apply to the ALOHA curves; the slot count is optimised if not given.
+    ``samples`` is the Monte Carlo size for each number of users in a slot; by default it is enough
+    for about +-0.025 dB. A PUPE that no energy reaches gives ``inf`` and a ``note``.
+
+    >>> table = bound(ka=100, curves=["converse", "tin"])
+    >>> table["ebn0_db"].round(2).to_list()
+    [7.5, inf]
+    """
+    if curves is None:
+        curves = [name for name, curve in CURVES.items() if curve.is_default]
+    names = _checks.sweep("curves", curves, partial(_checks.choice, choices=CURVES))
+    question = Question.of(pupe, ebn0_db)
+    loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
+    lengths = _checks.integers("n", n, 2, _checks.MAX_BOUND_LENGTH)
+    sizes = _checks.integers("k", k, 1, _checks.MAX_MESSAGE_BITS)
+    if max(sizes) > MAX_BITS_PER_USE * min(lengths):
+        raise InvalidInputError(f"k: is more than {MAX_BITS_PER_USE} bits for each channel use")
+    folds = _checks.integers("fold", fold, 1, _core.SLOT_BOUND_MAX_USERS)
+    counts = [None] if slots is None else _checks.integers("slots", slots, 1, min(lengths))
+    _checks.grid_size(
+        ka=loads, n=lengths, k=sizes, fold=folds, slots=counts, **{question.given: question.values}
+    )
+    effort = Problem(
+        ka=1,
+        n=1,
+        k=1,
+        samples=None if samples is None else _checks.integer("samples", samples, *SAMPLES_RANGE),
+        seed=_checks.seed(seed),
+        threads=_checks.threads(threads),
+    )
+
+    def answer(name: str, problem: Problem, value: float) -> tables.Row:
+        solve = CURVES[name].least_ebn0 if question.given == "pupe" else CURVES[name].pupe_at
+        return question.row(value, solve(problem, value))
+
+    jobs = []
+    for name in names:
+        variants = list(product(folds, counts)) if CURVES[name].is_aloha else [(None, None)]
+        for (t, count), length, bits, load, value in product(
+            variants, lengths, sizes, loads, question.values
+        ):
+            problem = replace(effort, ka=load, n=length, k=bits, fold=t or 1, slots=count)
+            settings: tables.Row = {"curve": name, "kind": CURVES[name].kind, "fold": t}
+            settings |= {"ka": load, "n": length, "k": bits}
+            jobs.append((settings, partial(answer, name, problem, value)))
+    results = _BY_ENERGY if question.given == "pupe" else _BY_PUPE
+    return fill_table(jobs, ["curve", "kind", "ka", "n", "k", *results], progress)

@@ -1,0 +1,77 @@
+"""The ``racfade`` command: a module for each subcommand, each a thin call of the library."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import racfade
+from racfade.cli import bound, code, decode_sim
+from racfade.errors import InvalidInputError
+
+app = typer.Typer(
+    help="Bounds, decoders and benchmarks for unsourced random access over Rayleigh fading.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("bound")(bound.command)
+app.command("decode-sim")(decode_sim.command)
+app.add_typer(code.app, name="code")
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version or context.invoked_subcommand is None:
+        print(f"racfade {racfade.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def _flags(command: Any) -> set[str]:
+    own = {flag for parameter in command.params for flag in parameter.opts}
+    return own.union(*map(_flags, getattr(command, "commands", {}).values()))
+
+
+def _with_flag(message: str) -> str:
+    """A library error, with the leading argument name turned into its flag."""
+    name, _, problem = message.partition(": ")
+    flag = "--" + {"ebn0_db": "ebn0", "curves": "curve"}.get(name, name).replace("_", "-")
+    return f"{flag}: {problem}" if flag in _flags(typer.main.get_command(app)) else message
+
+
+def _say(label: str, message: object) -> None:
+    print(f"racfade: {label}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Runs a command line, and returns its exit code."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            status = app(arguments, prog_name="racfade", standalone_mode=False)
+        sys.stdout.flush()
+    except InvalidInputError as error:
+        _say("error", _with_flag(str(error)))
+        return 2
+    except typer.TyperException as error:
+        _say("error", error.format_message())
+        return 2
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except OSError as error:
+        # Only writing to stdout is left unguarded. Stop Python from trying again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            _say("error", error)
+        return 1
+    return status or 0
+
+
+def main() -> None:
+    sys.exit(run())

@@ -1,0 +1,73 @@
+"""Flags that several commands share, and the parsing of sweeps."""
+
+import re
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from racfade.errors import InvalidInputError
+
+MAX_SWEEP = 10_000
+
+Format = Annotated[
+    str, typer.Option("--format", metavar="table|csv|json", help="The form of stdout.")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Also save the table: .csv, .json, .parquet or .dat."),
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="Fixes the result, for any thread count.")]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="[default: all cores]")]
+
+
+def sweep_option(help_text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar="SWEEP", help=help_text)
+
+
+def _number(name: str, text: str) -> Decimal:
+    try:
+        if not re.fullmatch(r"[-+.0-9eE]{1,40}", text.strip()):
+            raise InvalidOperation
+        number = Decimal(text)
+    except InvalidOperation:
+        raise InvalidInputError(
+            f"{name}: {text!r} is not a number; write 50, or 25,50,100, or 25:250:25"
+        ) from None
+    if abs(number.adjusted()) > 30:
+        raise InvalidInputError(f"{name}: {text} is out of range")
+    return number
+
+
+def parse_sweep(name: str, text: str) -> list[Any]:
+    """The values of ``50``, ``25,50,100`` or ``25:250:25``, whose end is included."""
+    values: list[Decimal] = []
+    for part in text.split(","):
+        if re.fullmatch(r"0[0-9]+", part.strip()):
+            raise InvalidInputError(
+                f"{name}: commas separate values, so {text!r} is ambiguous; "
+                "write a decimal point, and no thousands separator"
+            )
+        # Decimal arithmetic, so that 0.1:0.3:0.1 ends exactly at 0.3.
+        start, *rest = (_number(name, piece) for piece in part.split(":"))
+        stop, step = (*rest, Decimal(1))[:2] if rest else (start, Decimal(1))
+        if len(rest) > 2 or step == 0 or (stop - start) / step < 0:
+            raise InvalidInputError(
+                f"{name}: {part!r} is not START:END:STEP with a step that leads to the end"
+            )
+        count = int((stop - start) / step) + 1
+        if len(values) + count > MAX_SWEEP:
+            raise InvalidInputError(f"{name}: has more than {MAX_SWEEP} values; use a larger step")
+        values += [start + index * step for index in range(count)]
+    return [int(value) if value == int(value) else float(value) for value in values]
+
+
+def parse_sweeps(**texts: str | None) -> dict[str, Any]:
+    """Keyword arguments for the sweeps that were given."""
+    return {name: parse_sweep(name, text) for name, text in texts.items() if text is not None}
+
+
+def parse_names(repeated: list[str] | None) -> list[str] | None:
+    """The values of a flag that repeats or takes commas."""
+    return [name.strip() for text in repeated for name in text.split(",")] if repeated else None

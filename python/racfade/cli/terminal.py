@@ -1,0 +1,108 @@
+"""A result table for people, within 80 columns."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+WIDTH = 80
+_GAP = "  "
+# These stay columns even when every row has the same value.
+_RESULTS = {"curve", "missed", "false_alarms", "seconds"}
+_HIDDEN = {"note", "version", "sent"}
+
+
+@dataclass(frozen=True)
+class _Column:
+    cells: list[str]  # the heading first
+    is_text: bool = False
+
+    @property
+    def width(self) -> int:
+        return max(map(len, self.cells))
+
+    def padded(self, row: int) -> str:
+        return (str.ljust if self.is_text else str.rjust)(self.cells[row], self.width)
+
+
+def _cell(name: str, value: Any, *, measured: bool = False) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float) and math.isfinite(value):
+        if name == "seconds" or (measured and name.startswith("ebn0_db")):
+            return f"{value:.2f}"
+        return f"{value:#.3g}" if measured and value else f"{value:g}"
+    return "".join(c if c.isprintable() else "?" for c in str(value))
+
+
+def _interval(name: str, low: Any, high: Any) -> str:
+    if low == high:
+        return ""
+    return f"{_cell(name, low, measured=True)} to {_cell(name, high, measured=True)}"
+
+
+def to_terminal(table: pl.DataFrame) -> str:
+    """What all rows share goes in a caption, notes go below, and a wide table is cut in parts."""
+    if table.is_empty():
+        return "no results\n"
+    caption: list[str] = []
+    keys: list[_Column] = []
+    results: list[list[_Column]] = []
+    for name, values in table.to_dict(as_series=False).items():
+        if name in _HIDDEN or name.endswith(("_low", "_high")) or set(values) == {None}:
+            continue
+        measured = f"{name}_low" in table.columns
+        cells = [_cell(name, value, measured=measured) for value in values]
+        column = _Column([name, *cells], table.schema[name] == pl.String)
+        if measured:
+            ends = zip(table[f"{name}_low"], table[f"{name}_high"], strict=True)
+            intervals = [_interval(name, low, high) for low, high in ends]
+            results.append([column, *([_Column(["95% interval", *intervals])] * any(intervals))])
+        elif len(set(values)) == 1 and name not in _RESULTS:
+            caption.append(f"{name}={cells[0]}".replace(" ", "\N{NO-BREAK SPACE}"))
+        elif results or name in _RESULTS - {"curve"}:
+            if name in ("fold", "slots", "ebn0_db"):
+                keys.append(column)
+            else:
+                results.append([column])
+        else:
+            keys.append(column)
+
+    notes = table["note"].to_list() if "note" in table.columns else []
+    numbers = {note: index for index, note in enumerate(dict.fromkeys(filter(None, notes)), 1)}
+    if numbers:
+        marks = [f"[{numbers[note]}]" if note else "" for note in notes]
+        results.append([_Column(["", *marks], is_text=True)])
+
+    lines = [line.replace("\N{NO-BREAK SPACE}", " ") for line in _wrap(", ".join(caption))]
+    for block in _blocks(keys, results):
+        lines += [""] * bool(lines)
+        lines += [_GAP.join(c.padded(row) for c in block).rstrip() for row in range(len(table) + 1)]
+    lines += [""] * bool(numbers)
+    lines += [line for note, index in numbers.items() for line in _wrap(f"[{index}] {note}")]
+    return "\n".join(lines) + "\n"
+
+
+def _wrap(text: str) -> list[str]:
+    return textwrap.wrap(text, WIDTH, break_on_hyphens=False)
+
+
+def _blocks(keys: list[_Column], results: list[list[_Column]]) -> list[list[_Column]]:
+    """Packs the columns into parts that fit. Later parts repeat the keys, or a row number."""
+
+    def fits(columns: list[_Column]) -> bool:
+        return sum(column.width + len(_GAP) for column in columns) - len(_GAP) <= WIDTH
+
+    groups = results
+    if not all(fits(keys + group) for group in results):
+        rows = len(keys[0].cells)
+        groups = [[key] for key in keys] + results
+        keys = [_Column(["row", *map(str, range(1, rows))])]
+    blocks = [list(keys)]
+    for group in groups:
+        if not fits(blocks[-1] + group):
+            blocks.append(list(keys))
+        blocks[-1] += group
+    return blocks

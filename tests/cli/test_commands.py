@@ -1,0 +1,138 @@
+import io
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+
+import polars as pl
+import pytest
+
+import racfade
+from racfade.cli.options import parse_sweep
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("50", [50]),
+        ("25, 50,1e2", [25, 50, 100]),
+        ("25:100:25", [25, 50, 75, 100]),
+        ("0.1:0.3:0.1", [0.1, 0.2, 0.3]),
+        ("-2:-7:-2,1:3", [-2, -4, -6, 1, 2, 3]),
+    ],
+)
+def test_sweeps(text, values):
+    assert parse_sweep("ka", text) == values
+
+
+def test_every_format_holds_the_librarys_table(cli, tmp_path):
+    expected = racfade.bound([25, 100], curves=["converse", "tin"])
+    line = "bound --ka 25,100 --curve converse --curve tin"
+    printed = cli(line, "--format", "csv", "--out", tmp_path / "t.parquet")[1]
+    assert pl.read_csv(io.StringIO(printed), schema=expected.schema).equals(expected)
+    assert pl.read_parquet(tmp_path / "t.parquet").equals(expected)
+
+    printed = cli(line, "--format", "json", "--out", tmp_path / "t.dat")[1]
+    rows = json.loads(printed, parse_constant=pytest.fail)
+    assert [row["ebn0_db"] for row in rows] == [*expected["ebn0_db"][:3], None]
+    header, first, *_ = (line.split() for line in (tmp_path / "t.dat").read_text().splitlines())
+    assert float(dict(zip(header, first, strict=True))["ebn0_db"]) == expected["ebn0_db"][0]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "bound --ka 100 --samples 1000",
+        "bound --ka 10,200000 --n 1e6,1e8 --k 16,100 --ebn0 9.125,10 --curve tin,aloha-normal",
+        "decode-sim --ka 2,3 --n 800 --ebn0 20,30 --fold 4 --trials 2 --samples 5 --attempts 1",
+        "decode-sim --users 0 --trials 1",
+        "bound --help",
+        "decode-sim --help",
+        "",
+    ],
+)
+def test_output_fits_the_terminal(cli, line):
+    status, printed, messages = cli(line)
+    assert (status, messages) == (0, "")
+    assert 20 < max(map(len, printed.splitlines())) <= 80
+
+
+def test_the_terminal_table_shows_values_intervals_and_notes(cli):
+    printed = cli("bound --ka 100 --fold 4 --slots 150 --curve converse,tin,aloha-fbl")[1]
+    assert "7.50" in printed
+    assert " to 10.3" in printed
+    assert "[1] interference alone" in printed
+
+
+def test_decoder_flags_reach_the_decoder(cli):
+    line = "decode-sim --users 1 --ebn0 20 --trials 1 --decoder gm1 --samples 7 --format json"
+    assert json.loads(cli(line)[1])[0]["decoder"] == "gm1 samples=7"
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("bound", "--ka"),
+        ("bound --ka abc", "--ka"),
+        ("bound --ka 1:10:0", "--ka"),
+        ("bound --ka 10:1", "--ka"),
+        ("bound --ka 1:1e12", "--ka"),
+        ("bound --ka 1 --n 30,000", "--n"),
+        ("bound --ka 1 --ebn0 nan", "--ebn0"),
+        ("bound --ka 1 --ebn0 500", "--ebn0"),
+        ("bound --ka 1 --curve best", "--curve"),
+        ("bound --ka 1 --format xml", "--format"),
+        ("bound --ka 1 --seed x", "--seed"),
+        ("bound --ka 1 --out table.xlsx", "table.xlsx"),
+        ("bound --ka 1 --out no/such/folder.csv", "folder.csv"),
+        ("bound --ka 1 --kb 2", "--kb"),
+        ("decode-sim --ka 1 --users 1", "--ka"),
+        ("decode-sim --n 800", "--n"),
+        ("decode-sim --code absent.alist", "--code"),
+        ("decode-sim --scheme mine", "--scheme"),
+        ("decode-sim --decoder gm --prune-weight 2", "--prune-weight"),
+        ("code make --out a.alist", "--base"),
+        ("code make --out a.alist --base 3,3;1 --lift 9", "--base"),
+    ],
+)
+def test_bad_input_gets_one_line_that_names_it(cli, line, named):
+    status, printed, messages = cli(line)
+    assert (status, printed) == (2, "")
+    assert named in messages
+    assert messages.count("\n") == 1
+
+
+def test_help_loads_no_heavy_library():
+    script = (
+        "import sys, racfade.cli; racfade.cli.run(['--help']); "
+        "sys.exit(bool({'numpy', 'scipy', 'polars', 'matplotlib'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_ctrl_c_prints_what_is_finished():
+    screen, terminal = os.openpty()
+    line = "decode-sim --users 1 --csi full --ebn0 0 --trials 1000000000 --format json"
+    with subprocess.Popen(
+        [sys.executable, "-m", "racfade", *line.split()],
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env={**os.environ, "TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            shown = b""
+            while b"missed" not in shown.replace(b" 0 missed", b""):
+                assert select.select([screen], [], [], 60)[0], "no progress bar appeared"
+                shown += os.read(screen, 4096)
+            process.send_signal(signal.SIGINT)
+            printed, _ = process.communicate(timeout=60)
+        finally:
+            process.kill()
+            os.close(screen)
+            os.close(terminal)
+    assert process.returncode == 130
+    assert 0 < json.loads(printed)[0]["trials"] < 10**9

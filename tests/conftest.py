@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """Other people's matrices and curves, which the repository does not carry."""
+    folder = Path(os.environ.get("RACFADE_TEST_DATA", Path(__file__).parents[2] / "shared"))
+    if not (folder / "ldpc").is_dir():
+        pytest.skip("third-party test data is not present")
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command line in this process, and returns (exit code, stdout, stderr)."""
+    from racfade.cli import run
+
+    def invoke(*arguments):
+        words = arguments[0].split() if arguments else []
+        status = run([*words, *map(str, arguments[1:])])
+        return status, *capsys.readouterr()
+
+    return invoke
