@@ -64,6 +64,14 @@ def test_intervals_cover_the_closed_form(curve):
     assert all(133 <= count <= 149 for count in covered.values()), covered
 
 
+def test_delta_is_optimal_for_short_messages_too():
+    # Here the bound is sensitive to delta, which must be chosen at the answer's own energy.
+    truth = one_fold_ebn0_db("aloha-fbl", 2, 5000, 16, 0.01, 150)
+    options = {"n": 5000, "k": 16, "pupe": 0.01, "fold": 1, "slots": 150, "samples": 10**7}
+    found = racfade.bound(2, curves="aloha-fbl", **options)["ebn0_db"].item()
+    assert found == pytest.approx(truth, abs=0.003)
+
+
 def explicit_slot_errors(users, length, k, energy, count):
     """Both bounds from real codewords, with a QR factorisation for each subset."""
     rng = np.random.default_rng(0)

@@ -114,7 +114,9 @@ class _Estimate:
                 replicates = math.ceil(min(max(count, len(_PILOT)), _MOST_REPLICATES))
             else:
                 replicates = math.ceil(self._samples / REPLICATE)
-            fresh = range(len(_PILOT), len(_PILOT) + replicates)
+            tuning = range(max(len(_PILOT), replicates // 8))
+            sampler.tune(ebn0_db, tuning)
+            fresh = range(tuning.stop, tuning.stop + replicates)
             self._errors[users] = sampler.estimate(ebn0_db, fresh)
         self.centre_db = ebn0_db
 

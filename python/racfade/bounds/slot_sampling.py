@@ -20,10 +20,10 @@ _TO_POLYNOMIAL = np.linalg.inv(np.vander(OFFSETS_DB))
 _REPLICATES_AT_ONCE = 1024
 
 # Candidates for (n1 - r) delta, in nats, and the kernel that smooths the margins' distribution.
-_STEP = 0.25
-_KERNEL = np.exp(-0.5 * (np.arange(-32, 33) * _STEP / 2.0) ** 2)
-_EDGES = _STEP * np.arange(-32, 320 + 33)
-_CUTOFFS = _EDGES[32:-32]
+_STEP = 0.1
+_KERNEL = np.exp(-0.5 * (np.arange(-80, 81) * _STEP / 2.0) ** 2)
+_EDGES = _STEP * np.arange(-80, 800 + 81)
+_CUTOFFS = _EDGES[80:-80]
 
 
 def log_counts(k: int, length: int, users: int) -> Floats:
@@ -60,13 +60,20 @@ class SlotSampler:
     """Estimates the bound for ``users`` in a slot.
 
     The printed bound (``tight=False``) has a free delta for each error count. It is chosen on the
-    first samples drawn and then kept, so later estimates are unbiased for a valid bound.
+    first samples drawn, or by ``tune``, and then kept: other samples estimate a valid bound
+    without bias.
     """
 
     def __init__(self, problem: Problem, length: int, users: int, *, tight: bool) -> None:
         self._problem, self._length, self._users, self._tight = problem, length, users, tight
         self._log_counts = log_counts(problem.k, length, users).tolist()
         self._cutoffs: Floats | None = None
+
+    def tune(self, ebn0_db: float, replicates: range) -> None:
+        """Chooses the deltas anew."""
+        if not self._tight:
+            rows = self._draw(ebn0_db, replicates[:_REPLICATES_AT_ONCE])
+            self._cutoffs = _best_cutoffs(rows[:, 0], rows[:, 3:])
 
     def estimate(self, ebn0_db: float, replicates: range) -> SlotError:
         means = np.concatenate(
@@ -88,9 +95,9 @@ class SlotSampler:
     def _shares(self) -> Floats:
         return np.arange(1.0, self._users + 1) / self._users
 
-    def _replicate_means(self, ebn0_db: float, replicates: range) -> Floats:
+    def _draw(self, ebn0_db: float, replicates: range) -> Floats:
         problem = self._problem
-        rows = _core.slot_bound_samples(
+        return _core.slot_bound_samples(
             self._length,
             problem.energy(ebn0_db),
             self._log_counts,
@@ -98,6 +105,9 @@ class SlotSampler:
             problem.seed,
             problem.threads,
         )
+
+    def _replicate_means(self, ebn0_db: float, replicates: range) -> Floats:
+        rows = self._draw(ebn0_db, replicates)
         weight, power, loss, margins = rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3:]
         if not self._tight:
             if self._cutoffs is None:

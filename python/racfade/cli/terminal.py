@@ -10,7 +10,7 @@ import polars as pl
 WIDTH = 80
 _GAP = "  "
 # These stay columns even when every row has the same value.
-_RESULTS = {"curve", "missed", "false_alarms", "seconds"}
+_COUNTS = {"missed", "false_alarms", "seconds"}
 _HIDDEN = {"note", "version", "sent"}
 
 
@@ -47,6 +47,10 @@ def to_terminal(table: pl.DataFrame) -> str:
     """What all rows share goes in a caption, notes go below, and a wide table is cut in parts."""
     if table.is_empty():
         return "no results\n"
+    notes = table["note"].to_list() if "note" in table.columns else [None] * len(table)
+    numbers = {note: index for index, note in enumerate(dict.fromkeys(filter(None, notes)), 1)}
+    marks = [f"[{numbers[note]}] " if note else "" for note in notes]
+
     caption: list[str] = []
     keys: list[_Column] = []
     results: list[list[_Column]] = []
@@ -59,22 +63,14 @@ def to_terminal(table: pl.DataFrame) -> str:
         if measured:
             ends = zip(table[f"{name}_low"], table[f"{name}_high"], strict=True)
             intervals = [_interval(name, low, high) for low, high in ends]
-            results.append([column, *([_Column(["95% interval", *intervals])] * any(intervals))])
-        elif len(set(values)) == 1 and name not in _RESULTS:
+            group = [_Column([name, *map(str.__add__, marks, cells)])]
+            results.append(group + [_Column(["95% interval", *intervals])] * any(intervals))
+        elif name in _COUNTS or (name == "trials" and len(set(values)) > 1):
+            results.append([column])
+        elif len(set(values)) == 1 and name != "curve":
             caption.append(f"{name}={cells[0]}".replace(" ", "\N{NO-BREAK SPACE}"))
-        elif results or name in _RESULTS - {"curve"}:
-            if name in ("fold", "slots", "ebn0_db"):
-                keys.append(column)
-            else:
-                results.append([column])
         else:
             keys.append(column)
-
-    notes = table["note"].to_list() if "note" in table.columns else []
-    numbers = {note: index for index, note in enumerate(dict.fromkeys(filter(None, notes)), 1)}
-    if numbers:
-        marks = [f"[{numbers[note]}]" if note else "" for note in notes]
-        results.append([_Column(["", *marks], is_text=True)])
 
     lines = [line.replace("\N{NO-BREAK SPACE}", " ") for line in _wrap(", ".join(caption))]
     for block in _blocks(keys, results):
