@@ -10,6 +10,7 @@ use racfade_core::Cancel;
 use racfade_core::aloha::Aloha;
 use racfade_core::ldpc::{self, BpOptions, Code, FrameDecoder, Rule, Schedule, Sign};
 use racfade_core::mixture::{Component, Field, Mixture, Reduction};
+use racfade_core::projection::Projector;
 use racfade_core::random::{Purpose, complex_normal, stream};
 use racfade_core::receivers::GmSettings;
 use racfade_core::scheme::Scheme;
@@ -78,12 +79,25 @@ fn bound_sampling(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("slot-bound");
     group.throughput(Throughput::Elements(32 * slot_bound::REPLICATE as u64));
     for users in [1, 4, 8] {
-        let log_counts = (1..=users).map(|t| 72.0 * f64::from(t)).collect();
-        let slot = Slot { length: 200, energy: 1000.0, log_counts };
+        let log_counts = (1..=users).map(|t| 72.0 * t as f64).collect();
+        let slot = Slot { length: 200, energy: 1000.0, users, gaussian: false, log_counts };
         group.bench_function(format!("{users}-users"), |bench| {
             bench.iter(|| slot_bound::sample(&slot, 0..32, 0, 1, &Cancel::default()));
         });
     }
+}
+
+/// An element is one subset.
+fn projection(criterion: &mut Criterion) {
+    let rng = &mut stream(Purpose::Trial, 0, 0);
+    let values: Vec<_> = (0..257 * 64).map(|_| complex_normal(rng)).collect();
+    let ((y, codebook), cancel) = (values.split_at(64), &Cancel::default());
+    let mut group = criterion.benchmark_group("projection");
+    group.sample_size(10).sampling_mode(criterion::SamplingMode::Flat);
+    group.throughput(Throughput::Elements(256 * 255 * 254 * 253 / 24));
+    group.bench_function("256-choose-4", |bench| {
+        bench.iter(|| Projector::new(codebook, 64, 4, cancel)?.search(y, 4, 1, cancel));
+    });
 }
 
 /// Times whole trials, the same ones each time, since hard ones take far longer than easy ones.
@@ -95,7 +109,8 @@ fn time_trials(
     trials: u64,
 ) {
     let energy = scheme.message_bits() as f64 * 10f64.powf(ebn0_db / 10.0);
-    let experiment = Experiment { users, energy, csi: Csi::Blind, fold: 4, seed: 0 };
+    let experiment =
+        Experiment { users, energy, csi: Csi::Blind, fold: 4, fade_levels: Vec::new(), seed: 0 };
     let mut group = criterion.benchmark_group("decode");
     group.sample_size(10).sampling_mode(criterion::SamplingMode::Flat);
     group.throughput(Throughput::Elements(trials));
@@ -127,6 +142,6 @@ criterion_group! {
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(2))
         .sample_size(20);
-    targets = belief_propagation, mixtures, bound_sampling, slot_decoding
+    targets = belief_propagation, mixtures, bound_sampling, projection, slot_decoding
 }
 criterion_main!(benches);

@@ -14,11 +14,15 @@ from racfade._core import VERSION as _VERSION
 from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
 
 if TYPE_CHECKING:
-    from racfade.bounds import bound
+    from racfade import sampling
+    from racfade.bounds import asymptotic, bound, projection_bound
+    from racfade.figures import reproduce
     from racfade.ldpc import DecodeResult, LdpcCode
     from racfade.mixture import GaussianMixture
-    from racfade.schemes import Aloha, GmDecoder, Scheme
-    from racfade.simulation import simulate
+    from racfade.plots import plot
+    from racfade.projection import projection_decode
+    from racfade.schemes import Aloha, GmDecoder, RandomCodebook, Scheme
+    from racfade.simulation import simulate, threshold
 
 __version__ = _VERSION
 __all__ = [
@@ -29,10 +33,18 @@ __all__ = [
     "Interrupted",
     "InvalidInputError",
     "LdpcCode",
+    "RandomCodebook",
     "Scheme",
     "SignBitWarning",
+    "asymptotic",
     "bound",
+    "plot",
+    "projection_bound",
+    "projection_decode",
+    "reproduce",
+    "sampling",
     "simulate",
+    "threshold",
 ]
 
 # Imported on first use, so that `racfade --help` does not wait for SciPy and Polars.
@@ -45,11 +57,20 @@ _HOMES = {
     "Scheme": "schemes",
     "bound": "bounds",
     "simulate": "simulation",
+    "RandomCodebook": "schemes",
+    "asymptotic": "bounds",
+    "projection_bound": "bounds",
+    "projection_decode": "projection",
+    "threshold": "simulation",
+    "plot": "plots",
+    "reproduce": "figures",
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "sampling":
+            return import_module("racfade.sampling")
         if name not in _HOMES:
             raise AttributeError(f"module 'racfade' has no attribute {name!r}")
         return getattr(import_module(f"racfade.{_HOMES[name]}"), name)

@@ -121,6 +121,13 @@ def numeric_array(name: str, values: ArrayLike, *, allow_complex: bool = False) 
     return array
 
 
+def complex_vector(name: str, values: ArrayLike, length: int) -> NDArray[np.complex128]:
+    array = numeric_array(name, values, allow_complex=True)
+    if array.shape != (length,):
+        raise InvalidInputError(f"{name}: must have shape ({length},), got {array.shape}")
+    return np.require(array, np.complex128, ["C", "A"])
+
+
 def frames(name: str, array: NDArray[Any], width: int) -> NDArray[Any]:
     """The array as rows of ``width``; it may be a single row."""
     if array.ndim not in (1, 2) or array.shape[-1] != width:

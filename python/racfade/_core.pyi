@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 __all__ = [
     "MAX_THREADS",
+    "PROJECTION_MAX_LIST",
     "SLOT_BOUND_MAX_USERS",
     "SLOT_BOUND_REPLICATE",
     "VERSION",
@@ -14,11 +15,15 @@ __all__ = [
     "Mixture",
     "Scheme",
     "check_matrix_size",
+    "fill_with_samples",
+    "frame_bound_samples",
     "lift_protograph",
+    "projection_search",
     "slot_bound_samples",
 ]
 
 MAX_THREADS: int
+PROJECTION_MAX_LIST: int
 SLOT_BOUND_MAX_USERS: int
 SLOT_BOUND_REPLICATE: int
 VERSION: str
@@ -27,8 +32,21 @@ class InvalidInputError(ValueError): ...
 
 def check_matrix_size(rows: int, columns: int, ones: int) -> None: ...
 def lift_protograph(base: Sequence[Sequence[int]], lift: int, seed: int) -> list[list[int]]: ...
+def fill_with_samples(
+    out: NDArray[np.float64], law: str, first: float, second: float, seed: int, threads: int
+) -> None: ...
+def projection_search(
+    codebook: NDArray[np.complex128], y: NDArray[np.complex128], list_size: int, threads: int
+) -> tuple[list[int], float]: ...
+def frame_bound_samples(
+    users_and_listed: tuple[int, int],
+    given: float | Sequence[float],
+    pivots: NDArray[np.float64],
+    seed_and_first: tuple[int, int],
+    threads: int,
+) -> NDArray[np.float64]: ...
 def slot_bound_samples(
-    length: int,
+    collision: object,
     energy: float,
     log_counts: Sequence[float],
     replicates: tuple[int, int],
@@ -79,6 +97,8 @@ class Mixture:
 class Scheme:
     @staticmethod
     def aloha(code: Code, slots: int, decoder: object, users: int) -> Scheme: ...
+    @staticmethod
+    def random_aloha(codebook: NDArray[np.complex128], slots: int, fold: int) -> Scheme: ...
     @property
     def k(self) -> int: ...
     def encode(

@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -13,9 +14,25 @@ from racfade.errors import InvalidInputError
 
 Row = dict[str, str | int | float | None]
 
-_TEXT = {"curve", "kind", "note", "scheme", "code", "decoder", "csi", "version"}
-_WHOLE = {"ka", "users", "n", "k", "fold", "slots", "seed"}
+_TEXT = {
+    "label",
+    "curve",
+    "kind",
+    "note",
+    "scheme",
+    "code",
+    "codebook",
+    "decoder",
+    "csi",
+    "version",
+}
+_WHOLE = {"series", "ka", "users", "n", "k", "fold", "slots", "list_size", "seed"}
 _WHOLE |= {"trials", "sent", "missed", "false_alarms"}
+_MEASURED = {
+    f"{name}{end}" for name in ("ebn0_db", "pupe", "pupe_fold") for end in ("", "_low", "_high")
+}
+COLUMNS = _TEXT | _WHOLE | _MEASURED | {"mu", "false_alarm_rate", "seconds"}
+_LIKE_A_FORMULA = r"[=+\-@\t\r']"
 
 
 def column_type(name: str) -> type[pl.DataType]:
@@ -30,7 +47,13 @@ def from_rows(rows: Sequence[Row], columns: Sequence[str]) -> pl.DataFrame:
 
 def to_csv(table: pl.DataFrame) -> str:
     # A spreadsheet would run a label that starts like a formula. An apostrophe keeps it text.
-    return table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r'])", "'$1")).write_csv()
+    return table.with_columns(
+        pl.col(pl.String).str.replace(f"^({_LIKE_A_FORMULA})", "'$1")
+    ).write_csv()
+
+
+def from_csv_text(cell: str) -> str:
+    return re.sub(f"^'(?={_LIKE_A_FORMULA})", "", cell)
 
 
 def to_json(table: pl.DataFrame) -> str:
@@ -56,6 +79,12 @@ _TEX_ESCAPES = str.maketrans(
         "\r": " ",
     }
 )
+
+
+def from_tex(text: str) -> str:
+    """Undoes the escapes of :func:`to_pgfplots`."""
+    plain = {escape: chr(code) for code, escape in _TEX_ESCAPES.items() if escape != " "}
+    return re.sub("|".join(map(re.escape, plain)), lambda match: plain[match[0]], text)
 
 
 def to_pgfplots(table: pl.DataFrame) -> str:

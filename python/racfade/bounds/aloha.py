@@ -1,9 +1,7 @@
 """T-fold ALOHA (Section III): from a slot's error rates to a frame's, and the best slot count."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy import special
@@ -63,30 +61,3 @@ def unreachable(problem: Problem) -> Answer:
     floor = min(min(frame.floor for frame in frames), 1.0)
     note = f"full slots and repeated messages alone give PUPE {floor:.3g}"
     return Answer.exact(math.inf, slots=problem.slots, note=note)
-
-
-def best_slots(
-    cost: Callable[[int], float], candidates: Sequence[int], *, probes: int, flat: float = 0.0
-) -> int:
-    """The candidate of least cost, by zooming in on the best of a few ``probes`` at a time.
-
-    The search ends early if the costs of a whole round lie within ``flat`` of each other.
-    """
-    cost = cache(cost)
-    logs = np.log(candidates)
-    left, right = 0, len(candidates) - 1
-    tried: list[int] = []
-    while True:
-        if right - left < probes:
-            indices = list(range(left, right + 1))
-        else:
-            places = np.interp(np.linspace(logs[left], logs[right], probes), logs, range(len(logs)))
-            indices = sorted({round(place) for place in places})
-        tried = sorted({*tried, *indices})
-        best = min(tried, key=lambda index: cost(candidates[index]))
-        worst = max(cost(candidates[index]) for index in indices)
-        place = tried.index(best)
-        around = tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)]
-        if around == (left, right) or not worst - cost(candidates[best]) > flat:
-            return candidates[best]
-        left, right = around

@@ -17,18 +17,27 @@ import numpy as np
 from scipy import optimize, special
 
 from racfade.bounds import aloha
-from racfade.bounds.numerics import HIGHEST_DB, LOWEST_DB, TINY, Floats, decibels, least_ebn0_db
+from racfade.bounds.numerics import (
+    HIGHEST_DB,
+    LOWEST_DB,
+    PRECISION_DB,
+    TINY,
+    Floats,
+    best_of,
+    decibels,
+    least_ebn0_db,
+)
 from racfade.bounds.problem import Answer, Problem
 from racfade.bounds.slot_sampling import (
     REACH_DB,
     REPLICATE,
+    Collision,
     SlotError,
     SlotSampler,
     log_counts,
     subset_counts,
 )
 
-PRECISION_DB = 0.025
 _PILOT = range(32)
 _MOST_REPLICATES = 2**14
 # Slot counts whose guess is worse than the best guess by more than this are not sampled.
@@ -44,7 +53,7 @@ def _guess(problem: Problem, slots: int) -> Callable[[float], float]:
     needed, subsets = np.zeros((most, most)), np.zeros((most, most))
     for users in range(1, most + 1):
         spare = frame.length - users
-        nats = np.maximum(log_counts(problem.k, frame.length, users), 0.0) + 3
+        nats = np.maximum(log_counts(problem.k, frame.length, users, users), 0.0) + 3
         needed[users - 1, :users] = spare * np.expm1(np.minimum(nats / spare, 300))
         subsets[users - 1, :users] = subset_counts(users)
     sizes = np.arange(1.0, most + 1)
@@ -66,7 +75,7 @@ class _Estimate:
         self.centre_db = ebn0_db
         self._samples = problem.samples
         self._samplers = {
-            users: SlotSampler(problem, self.frame.length, users, tight=tight)
+            users: SlotSampler(problem, Collision(self.frame.length, users, users), tight=tight)
             for users, chance in enumerate(self.frame.sharing, start=1)
             if chance > _NEGLIGIBLE * rough_pupe
         }
@@ -114,10 +123,7 @@ class _Estimate:
                 replicates = math.ceil(min(max(count, len(_PILOT)), _MOST_REPLICATES))
             else:
                 replicates = math.ceil(self._samples / REPLICATE)
-            tuning = range(max(len(_PILOT), replicates // 8))
-            sampler.tune(ebn0_db, tuning)
-            fresh = range(tuning.stop, tuning.stop + replicates)
-            self._errors[users] = sampler.estimate(ebn0_db, fresh)
+            self._errors[users] = sampler.tuned_estimate(ebn0_db, replicates)
         self.centre_db = ebn0_db
 
     def crossing(self, pupe: float, side: int = 0) -> float:
@@ -158,13 +164,13 @@ def _pilot_crossing(
 def _choose_slots(
     guess_db: Callable[[int], float], pilot_db: Callable[[int], float], candidates: list[int]
 ) -> int:
-    start = candidates.index(aloha.best_slots(guess_db, candidates, probes=17))
+    start = candidates.index(best_of(guess_db, candidates, probes=17))
     limit = guess_db(candidates[start]) + _GUESS_SLACK_DB
     if math.isinf(limit):
         return candidates[start]
     left = bisect.bisect_left(candidates, True, hi=start, key=lambda s: guess_db(s) <= limit)
     right = bisect.bisect_left(candidates, True, lo=start, key=lambda s: guess_db(s) > limit)
-    return aloha.best_slots(pilot_db, candidates[max(left - 1, 0) : right + 1], probes=5, flat=0.01)
+    return best_of(pilot_db, candidates[max(left - 1, 0) : right + 1], probes=5, flat=0.01)
 
 
 def least_ebn0(problem: Problem, pupe: float, *, tight: bool) -> Answer:
@@ -191,10 +197,7 @@ def least_ebn0(problem: Problem, pupe: float, *, tight: bool) -> Answer:
         return Answer.exact(rough_db, slots=problem.slots)
     estimate.refine(rough_db)
     low, value, high = (estimate.crossing(pupe, side) for side in (-1, 0, 1))
-    if math.isinf(high - low):
-        value = rough_db if math.isinf(value) else value
-        return Answer(value, min(low, value), max(high, value), slots, "too few samples")
-    return Answer(value, low, high, slots)
+    return Answer.sampled(value, low, high, rough=rough_db, slots=slots)
 
 
 def pupe_at(problem: Problem, ebn0_db: float, *, tight: bool) -> Answer:

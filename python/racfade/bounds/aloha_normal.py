@@ -11,7 +11,7 @@ from scipy import special
 
 from racfade.bounds import aloha
 from racfade.bounds.normal_approximation import WEIGHTS, required_capacity
-from racfade.bounds.numerics import least_ebn0_db
+from racfade.bounds.numerics import best_of, least_ebn0_db
 from racfade.bounds.problem import Answer, Problem
 
 _PROBES = 33
@@ -30,7 +30,7 @@ def _curve(problem: Problem, slots: int) -> Callable[[float], float]:
 
 
 def _best(cost: Callable[[int], float], candidates: list[int]) -> Answer:
-    slots = aloha.best_slots(cost, candidates, probes=_PROBES)
+    slots = best_of(cost, candidates, probes=_PROBES)
     return Answer.exact(cost(slots), slots=slots)
 
 

@@ -1,7 +1,7 @@
 """Quadrature, roots and minima that the bounds share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -14,6 +14,7 @@ Floats = NDArray[np.float64]
 LOWEST_DB = -100.0
 HIGHEST_DB = 300.0
 TINY = 1e-300
+PRECISION_DB = 0.025  # of a sampled bound, by default
 
 
 def decibels(ratio: float) -> float:
@@ -53,8 +54,13 @@ def least_ebn0_db(pupe_at: Callable[[float], float], target: float) -> float:
     return falling_root(excess)
 
 
-def falling_root(excess: Callable[[float], float]) -> float:
-    """The Eb/N0 in dB where ``excess`` falls through zero, even by a jump."""
+def falling_root(
+    excess: Callable[[float], float], near: tuple[float, float] | None = None
+) -> float:
+    """The Eb/N0 in dB where ``excess`` falls through zero, even by a jump; likely ``near``."""
+    excess = cache(excess)
+    if near and excess(near[0]) > 0 >= excess(near[1]):
+        return float(optimize.brentq(excess, *near, xtol=1e-6, maxiter=500))
     if excess(HIGHEST_DB) > 0:
         return math.inf
     if excess(LOWEST_DB) <= 0:
@@ -76,19 +82,59 @@ def least_pupe(ebn0_db_for: Callable[[float], float], ebn0_db: float) -> float:
     return float(special.expit(optimize.brentq(excess, least, most, xtol=1e-8, maxiter=500)))
 
 
-def global_minimum(function: Callable[[Floats], Any], grid: Floats) -> tuple[float, float]:
-    """The place and value of the minimum: the grid's three lowest dips are each refined."""
+def global_minimum(
+    function: Callable[[Floats], Any], grid: Floats, dips: int = 3
+) -> tuple[float, float]:
+    """The place and value of the minimum: the grid's lowest few ``dips`` are each refined."""
+
+    def at(x: float) -> float:
+        return float(function(np.array([x]))[0])
+
     values = np.asarray(function(grid))
     padded = np.concatenate([[np.inf], values, [np.inf]])
-    dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))
+    places = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))
     best = float(values.min()), float(grid[values.argmin()])
-    for dip in dips[np.argsort(values[dips])[:3]]:
+    for dip in places[np.argsort(values[places])[:dips]]:
         left, right = grid[max(dip - 1, 0)], grid[min(dip + 1, len(grid) - 1)]
+        neighbours = values[max(dip - 1, 0) : dip + 2]
+        # A smooth dip is no deeper than its sides are high.
+        if values[dip] - (neighbours.max() - values[dip]) > best[0]:
+            continue
+        if dip in (0, len(grid) - 1):
+            inside = grid[dip] + 1e-4 * (left + right - 2 * grid[dip])
+            if at(inside) >= values[dip]:
+                continue
+        tolerance: Any = {"xatol": 1e-6 * (right - left)}
         found = optimize.minimize_scalar(
-            lambda x: float(function(np.array([x]))[0]),
-            bounds=(left, right),
-            method="bounded",
-            options={"xatol": 1e-6 * (right - left)},
+            at, bounds=(left, right), method="bounded", options=tolerance
         )
         best = min(best, (float(found.fun), float(found.x)))
     return best[1], best[0]
+
+
+def best_of(
+    cost: Callable[[int], float], candidates: Sequence[int], *, probes: int, flat: float = 0.0
+) -> int:
+    """Of ascending, positive candidates, the one of least cost.
+
+    The search zooms in on the best of a few ``probes`` at a time.
+    It ends early if the costs of a whole round lie within ``flat`` of each other.
+    """
+    cost = cache(cost)
+    logs = np.log(candidates)
+    left, right = 0, len(candidates) - 1
+    tried: list[int] = []
+    while True:
+        if right - left < probes:
+            indices = list(range(left, right + 1))
+        else:
+            places = np.interp(np.linspace(logs[left], logs[right], probes), logs, range(len(logs)))
+            indices = sorted({round(place) for place in places})
+        tried = sorted({*tried, *indices})
+        best = min(tried, key=lambda index: cost(candidates[index]))
+        worst = max(cost(candidates[index]) for index in indices)
+        place = tried.index(best)
+        around = tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)]
+        if around == (left, right) or not worst - cost(candidates[best]) > flat:
+            return candidates[best]
+        left, right = around

@@ -44,3 +44,21 @@ class Answer:
     @classmethod
     def exact(cls, value: float, *, slots: int | None = None, note: str | None = None) -> Self:
         return cls(value, value, value, slots, note)
+
+    @classmethod
+    def sampled(
+        cls,
+        value: float,
+        low: float,
+        high: float,
+        *,
+        rough: float,
+        slots: int | None = None,
+        note: str | None = None,
+    ) -> Self:
+        """An energy whose sample may have been too small to locate it; the pilot's is ``rough``."""
+        if math.isfinite(low) and math.isfinite(high):
+            return cls(value, low, high, slots, note)
+        value = value if math.isfinite(value) else rough
+        low, high = (low if low < value else -math.inf), (high if high > value else math.inf)
+        return cls(value, low, high, slots, "the curve is too flat here for so few samples")

@@ -10,21 +10,24 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from racfade.bounds.numerics import Floats, falling_root, global_minimum, panel_rule
+from racfade.bounds.many_users import log_rivals
+from racfade.bounds.numerics import (
+    HIGHEST_DB,
+    Floats,
+    decibels,
+    falling_root,
+    global_minimum,
+    panel_rule,
+)
 
 # Posterior log odds between which the integrand below is smooth on the scale of a panel.
 _LOG_ODDS_EDGES = np.array([-np.inf, -40.0, -12.0, -3.0, 3.0, 12.0, 45.0])
 
 
-def _prior_log_odds(k: int) -> float:
-    """ln(M1 - 1)."""
-    return k * math.log(2) + math.log1p(-(2.0**-k))
-
-
 def _information(snr: Floats, k: int) -> Floats:
     """M1 I(X; Y), less the constant M1 h(1 / M1)."""
     # For a sent word, the posterior log odds of being sent are `start + snr * Exp(1)`.
-    start = -(_prior_log_odds(k) + np.log1p(snr))[:, None]
+    start = -(log_rivals(k) + np.log1p(snr))[:, None]
     level, widths = panel_rule(np.clip((_LOG_ODDS_EDGES - start) / snr[:, None], 0.0, 40.0), 32)
     log_odds = start + snr[:, None] * level
     bounded = np.maximum(log_odds, -40.0)
@@ -48,7 +51,7 @@ def _log_snr(density: float, k: int, ebn0_db: float) -> float:
 
 def _log_gain_for(k: int, logit: float) -> float:
     """ln(1 + SNR) at which a list of Ka has the PUPE ``expit(logit)``."""
-    odds = _prior_log_odds(k) + float(np.logaddexp(0, -logit))
+    odds = log_rivals(k) + float(np.logaddexp(0, -logit))
     return math.log(odds / float(np.logaddexp(0, logit)))
 
 
@@ -57,7 +60,10 @@ def least_ebn0_db(density: float, k: int, pupe: float) -> float:
     if log_gain <= 0:
         return -math.inf
     needed = math.log(math.expm1(log_gain))
-    return falling_root(lambda ebn0_db: needed - _log_snr(density, k, ebn0_db))
+    # From no interference at all to the multi-user capacity limit, and some.
+    alone_db = decibels(math.exp(needed) / k)
+    near = alone_db - 0.01, min(alone_db + 10 + 4 * density * k, HIGHEST_DB)
+    return falling_root(lambda ebn0_db: needed - _log_snr(density, k, ebn0_db), near)
 
 
 def pupe_at(density: float, k: int, ebn0_db: float) -> float:

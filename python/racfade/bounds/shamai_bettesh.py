@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from racfade.bounds.many_users import weakest_power
 from racfade.bounds.numerics import Floats, decibels, global_minimum
-from racfade.bounds.order_statistics import weakest_power
 
 # theta / nu. The tightest constraint is as theta goes to 0, or just short of nu.
 _SHARES = np.concatenate([np.linspace(0.002, 0.9, 450), 1 - np.geomspace(0.1, 1e-12, 700)])

@@ -1,4 +1,4 @@
-"""Monte Carlo for the random-coding bound on one slot (Theorem A.1, spherical codebook).
+"""Monte Carlo for the random-coding bound on one slot (Theorem A.1).
 
 The Rust core draws importance samples at one energy. Reweighting them gives the bound as a smooth
 function within ``REACH_DB`` of it, so one set of samples serves a whole root search.
@@ -26,17 +26,27 @@ _EDGES = _STEP * np.arange(-80, 800 + 81)
 _CUTOFFS = _EDGES[80:-80]
 
 
-def log_counts(k: int, length: int, users: int) -> Floats:
-    """For t = 1 to ``users``: ln C(M - users, t) + ln C(length - users + t - 1, t - 1)."""
-    t = np.arange(1.0, users + 1)
+def log_counts(k: int, length: int, users: int, listed: int) -> Floats:
+    """For t = 1 to ``listed``: ln C(M - users, t) + ln C(length - listed + t - 1, t - 1)."""
+    t = np.arange(1.0, listed + 1)
     # At least one rival, which only loosens the bound where M is below twice the users.
-    rivals = k * math.log(2) + np.log(np.maximum(1 - (users + t - 1) * 2.0**-k, 2.0 ** -min(k, 64)))
-    dimensions = np.log(np.where(t > 1, (length - users + t - 1) / np.maximum(t - 1, 1), 1.0))
-    return np.cumsum(rivals - np.log(t) + dimensions)
+    left = np.maximum(1 - (users + t - 1) * 2.0**-k, 2.0 ** -min(k, 64))
+    dimensions = np.where(t > 1, (length - listed + t - 1) / np.maximum(t - 1, 1), 1.0)
+    return np.cumsum(k * math.log(2) + np.log(left * dimensions / t))
 
 
 def subset_counts(users: int) -> Floats:
     return np.array([math.comb(users, t) for t in range(1, users + 1)], dtype=float)
+
+
+@dataclass(frozen=True)
+class Collision:
+    """``users`` in ``length`` channel uses, of whom the decoder lists ``listed``."""
+
+    length: int
+    users: int
+    listed: int
+    gaussian: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,23 +67,26 @@ class SlotError:
 
 
 class SlotSampler:
-    """Estimates the bound for ``users`` in a slot.
+    """Estimates the bound for one collision.
 
     The printed bound (``tight=False``) has a free delta for each error count. It is chosen on the
-    first samples drawn, or by ``tune``, and then kept: other samples estimate a valid bound
-    without bias.
+    first samples drawn and then kept.
     """
 
-    def __init__(self, problem: Problem, length: int, users: int, *, tight: bool) -> None:
-        self._problem, self._length, self._users, self._tight = problem, length, users, tight
-        self._log_counts = log_counts(problem.k, length, users).tolist()
+    def __init__(self, problem: Problem, collision: Collision, *, tight: bool) -> None:
+        self._problem, self._collision, self._tight = problem, collision, tight
+        users, listed = collision.users, collision.listed
+        self._log_counts = log_counts(problem.k, collision.length, users, listed).tolist()
+        self._subsets = subset_counts(users)[-listed:]
+        self._shares = np.arange(users - listed + 1, users + 1) / users
         self._cutoffs: Floats | None = None
 
-    def tune(self, ebn0_db: float, replicates: range) -> None:
-        """Chooses the deltas anew."""
+    def tuned_estimate(self, ebn0_db: float, replicates: int) -> SlotError:
+        """Chooses the deltas anew, then estimates that valid bound on other samples, unbiased."""
+        tuning = range(min(max(32, replicates // 8), _REPLICATES_AT_ONCE))
         if not self._tight:
-            rows = self._draw(ebn0_db, replicates[:_REPLICATES_AT_ONCE])
-            self._cutoffs = _best_cutoffs(rows[:, 0], rows[:, 3:])
+            self._cutoffs = _best_cutoffs(self._draw(ebn0_db, tuning), self._subsets)
+        return self.estimate(ebn0_db, range(tuning.stop, tuning.stop + replicates))
 
     def estimate(self, ebn0_db: float, replicates: range) -> SlotError:
         means = np.concatenate(
@@ -82,23 +95,19 @@ class SlotSampler:
                 for start in range(0, len(replicates), _REPLICATES_AT_ONCE)
             ]
         )
-        # Two of the slot's users may have the same message.
-        constant = math.comb(self._users, 2) * 2.0**-self._problem.k
+        # The users left off the list, and two users with one message.
+        users = self._collision.users
+        constant = 1 - self._collision.listed / users + math.comb(users, 2) * 2.0**-self._problem.k
         if self._cutoffs is not None:
-            constant += float(
-                self._shares() @ (subset_counts(self._users) * np.exp(-self._cutoffs))
-            )
+            constant += float(self._shares @ (self._subsets * np.exp(-self._cutoffs)))
         moments = (means.mean(axis=0), means.var(axis=0, ddof=1))
         log_mean, log_variance = (_TO_POLYNOMIAL @ np.log(moment + TINY) for moment in moments)
         return SlotError(constant, log_mean, log_variance, len(replicates))
 
-    def _shares(self) -> Floats:
-        return np.arange(1.0, self._users + 1) / self._users
-
     def _draw(self, ebn0_db: float, replicates: range) -> Floats:
         problem = self._problem
         return _core.slot_bound_samples(
-            self._length,
+            self._collision,
             problem.energy(ebn0_db),
             self._log_counts,
             (replicates.start, replicates.stop),
@@ -111,19 +120,19 @@ class SlotSampler:
         weight, power, loss, margins = rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3:]
         if not self._tight:
             if self._cutoffs is None:
-                self._cutoffs = _best_cutoffs(weight, margins)
-            loss = ((margins <= self._cutoffs) * self._shares()).sum(axis=1)
+                self._cutoffs = _best_cutoffs(rows, self._subsets)
+            loss = ((margins <= self._cutoffs) * self._shares).sum(axis=1)
         # The same received energies are likelier or rarer at another Eb/N0.
         ratios = 10 ** (-OFFSETS_DB[:, None] / 10)
-        terms = weight * loss * np.exp(power * (1 - ratios)) * ratios**self._users
+        terms = weight * loss * np.exp(power * (1 - ratios)) * ratios**self._collision.users
         means: Floats = terms.reshape(len(ratios), -1, REPLICATE).mean(axis=2).T
         return means
 
 
-def _best_cutoffs(weight: Floats, margins: Floats) -> Floats:
-    """For each t, the d that minimises C(r, t) exp(-d) + P[margin <= d]."""
-    cutoffs = []
-    for column, subsets in zip(margins.T, subset_counts(margins.shape[1]), strict=True):
+def _best_cutoffs(rows: Floats, subset_counts: Floats) -> Floats:
+    """For each t, the d that minimises subsets * exp(-d) + P[margin <= d]."""
+    weight, margins, cutoffs = rows[:, 0], rows[:, 3:], []
+    for column, subsets in zip(margins.T, subset_counts, strict=True):
         bins = np.clip(np.ceil((column - _EDGES[0]) / _STEP), 0, len(_EDGES)).astype(int)
         below = np.bincount(bins, weight, len(_EDGES) + 1)[:-1].cumsum() / len(weight)
         smooth = np.convolve(below, _KERNEL / _KERNEL.sum(), mode="valid")

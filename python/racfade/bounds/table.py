@@ -10,6 +10,7 @@ import polars as pl
 
 from racfade import _checks, _core, tables
 from racfade._progress import progress_bar
+from racfade.bounds import projection
 from racfade.bounds.curves import CURVES
 from racfade.bounds.numerics import HIGHEST_DB, LOWEST_DB
 from racfade.bounds.problem import Answer, Problem
@@ -37,6 +38,10 @@ class Question:
         if pupe is not None:
             raise InvalidInputError("pupe: give a PUPE to reach or an Eb/N0 to spend, not both")
         return cls("ebn0_db", _checks.reals("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE))
+
+    @property
+    def columns(self) -> list[str]:
+        return _BY_ENERGY if self.given == "pupe" else _BY_PUPE
 
     def row(self, value: float, answer: Answer) -> tables.Row:
         found = "ebn0_db" if self.given == "pupe" else "pupe"
@@ -104,6 +109,8 @@ def bound(
     names = _checks.sweep("curves", curves, partial(_checks.choice, choices=CURVES))
     question = Question.of(pupe, ebn0_db)
     loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
+    if "projection" in names and max(loads) > projection.MAX_USERS:
+        raise InvalidInputError(f"ka: the projection curve takes at most {projection.MAX_USERS}")
     lengths = _checks.integers("n", n, 2, _checks.MAX_BOUND_LENGTH)
     sizes = _checks.integers("k", k, 1, _checks.MAX_MESSAGE_BITS)
     if max(sizes) > MAX_BITS_PER_USE * min(lengths):
@@ -136,5 +143,4 @@ def bound(
             settings: tables.Row = {"curve": name, "kind": CURVES[name].kind, "fold": t}
             settings |= {"ka": load, "n": length, "k": bits}
             jobs.append((settings, partial(answer, name, problem, value)))
-    results = _BY_ENERGY if question.given == "pupe" else _BY_PUPE
-    return fill_table(jobs, ["curve", "kind", "ka", "n", "k", *results], progress)
+    return fill_table(jobs, ["curve", "kind", "ka", "n", "k", *question.columns], progress)

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import racfade
-from racfade.cli import bound, code, decode_sim
+from racfade.cli import asymptotic, bound, code, decode_sim, plot, reproduce, threshold
+from racfade.cli.options import SWEEP_HELP
 from racfade.errors import InvalidInputError
 
 app = typer.Typer(
@@ -18,8 +19,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("bound")(bound.command)
-app.command("decode-sim")(decode_sim.command)
+app.command("bound", epilog=SWEEP_HELP)(bound.command)
+app.command("asymptotic", epilog=SWEEP_HELP)(asymptotic.command)
+app.command("decode-sim", epilog=SWEEP_HELP)(decode_sim.command)
+app.command("threshold", epilog=SWEEP_HELP)(threshold.command)
+app.command("reproduce")(reproduce.command)
+app.command("plot")(plot.command)
 app.add_typer(code.app, name="code")
 
 
@@ -41,7 +46,9 @@ def _flags(command: Any) -> set[str]:
 def _with_flag(message: str) -> str:
     """A library error, with the leading argument name turned into its flag."""
     name, _, problem = message.partition(": ")
-    flag = "--" + {"ebn0_db": "ebn0", "curves": "curve"}.get(name, name).replace("_", "-")
+    flag = "--" + {"ebn0_db": "ebn0", "curves": "curve", "labels": "label"}.get(name, name).replace(
+        "_", "-"
+    )
     return f"{flag}: {problem}" if flag in _flags(typer.main.get_command(app)) else message
 
 

@@ -11,19 +11,38 @@ from racfade.errors import InvalidInputError
 
 MAX_SWEEP = 10_000
 
+
+def sweep(help_text: str) -> Any:
+    return typer.Option(metavar="SWEEP", help=help_text)
+
+
+def count(help_text: str) -> Any:
+    return typer.Option(metavar="N", help=help_text)
+
+
+def names(help_text: str) -> Any:
+    return typer.Option(metavar="NAME,...", help=help_text)
+
+
+def _file(help_text: str) -> Any:
+    return typer.Option(metavar="FILE", help=help_text)
+
+
+SWEEP_HELP = "A SWEEP is 50, or 25,50,100, or 25:250:25 (end included)."
+
+MessageBits = Annotated[str, sweep("Bits in a message.")]
+Target = Annotated[str | None, sweep("The per-user error to reach. [default: 0.1]")]
+GivenEnergy = Annotated[str | None, sweep("Give the PUPE at this Eb/N0, in dB.")]
+Csi = Annotated[
+    str, typer.Option(metavar="blind|count|full", help="What the receiver is told of a slot.")
+]
 Format = Annotated[
     str, typer.Option("--format", metavar="table|csv|json", help="The form of stdout.")
 ]
-Out = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Also save the table: .csv, .json, .parquet or .dat."),
-]
-Seed = Annotated[int, typer.Option(metavar="N", help="Fixes the result, for any thread count.")]
-Threads = Annotated[int | None, typer.Option(metavar="N", help="[default: all cores]")]
-
-
-def sweep_option(help_text: str, *flags: str) -> Any:
-    return typer.Option(*flags, metavar="SWEEP", help=help_text)
+Out = Annotated[Path | None, _file("Also save the table: .csv, .json, .parquet or .dat.")]
+Plot = Annotated[Path | None, _file("Also draw it: .png, .pdf or .svg.")]
+Seed = Annotated[int, count("Fixes the result, for any thread count.")]
+Threads = Annotated[int | None, count("[default: all cores]")]
 
 
 def _number(name: str, text: str) -> Decimal:

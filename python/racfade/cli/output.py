@@ -13,15 +13,20 @@ if TYPE_CHECKING:
     import polars as pl
 
 
-def deliver(compute: Callable[[], "pl.DataFrame"], form: str, out: Path | None) -> None:
+def deliver(
+    compute: Callable[[], "pl.DataFrame"], form: str, out: Path | None, plot: Path | None
+) -> None:
     """Checks the destinations first. Prints before it saves, so a full disk loses nothing."""
     from racfade import _checks, tables
     from racfade.cli.terminal import to_terminal
+    from racfade.plots import drawing
 
     renderers = {"table": to_terminal, "csv": tables.to_csv, "json": tables.to_json}
     render = renderers[_checks.choice("format", form, renderers)]
     if out is not None:
         tables.check_destination(out)
+    if plot is not None:
+        drawing.check_destination(plot)
     try:
         table, interrupted = compute(), False
     except Interrupted as stop:
@@ -35,3 +40,5 @@ def deliver(compute: Callable[[], "pl.DataFrame"], form: str, out: Path | None) 
             tables.write(table, out)
     if interrupted:
         raise typer.Exit(130)
+    if plot is not None:
+        drawing.plot(table, out=plot)

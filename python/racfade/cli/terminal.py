@@ -10,7 +10,7 @@ import polars as pl
 WIDTH = 80
 _GAP = "  "
 # These stay columns even when every row has the same value.
-_COUNTS = {"missed", "false_alarms", "seconds"}
+_COUNTS = {"missed", "false_alarms", "false_alarm_rate", "seconds"}
 _HIDDEN = {"note", "version", "sent"}
 
 
@@ -33,7 +33,8 @@ def _cell(name: str, value: Any, *, measured: bool = False) -> str:
     if isinstance(value, float) and math.isfinite(value):
         if name == "seconds" or (measured and name.startswith("ebn0_db")):
             return f"{value:.2f}"
-        return f"{value:#.3g}" if measured and value else f"{value:g}"
+        is_rate = measured or name == "false_alarm_rate"
+        return f"{value:#.3g}" if is_rate and value else f"{value:g}"
     return "".join(c if c.isprintable() else "?" for c in str(value))
 
 

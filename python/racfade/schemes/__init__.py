@@ -3,5 +3,6 @@
 from racfade.schemes.aloha import Aloha
 from racfade.schemes.decoders import GmDecoder
 from racfade.schemes.protocol import Scheme
+from racfade.schemes.random_codebook import RandomCodebook
 
-__all__ = ["Aloha", "GmDecoder", "Scheme"]
+__all__ = ["Aloha", "GmDecoder", "RandomCodebook", "Scheme"]

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, fields
 
 from racfade import _checks
-from racfade.errors import InvalidInputError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,9 +63,9 @@ DECODERS = {
 }
 
 
-def resolve_decoder(decoder: str | GmDecoder) -> GmDecoder:
+def resolve_decoder(decoder: str | GmDecoder) -> str | GmDecoder:
+    """The settings that a name stands for; a decoder without any keeps its name."""
     if isinstance(decoder, GmDecoder):
         return decoder
-    if not isinstance(decoder, str):
-        raise InvalidInputError(f"decoder: must be a name or a GmDecoder, got {decoder!r}")
-    return DECODERS[_checks.choice("decoder", decoder, DECODERS)]
+    name = _checks.choice("decoder", decoder, [*DECODERS, "projection"])
+    return DECODERS.get(name, name)

@@ -1,5 +1,6 @@
 """Measuring schemes by Monte Carlo."""
 
-from racfade.simulation.table import simulate
+from racfade.simulation.error_table import simulate
+from racfade.simulation.threshold_table import threshold
 
-__all__ = ["simulate"]
+__all__ = ["simulate", "threshold"]

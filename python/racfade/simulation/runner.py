@@ -1,24 +1,13 @@
-"""The trial runner: one operating point, run until it has enough trials or errors."""
+"""The trial runner: operating points, each run until it has enough trials or errors."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from racfade import _core
-from racfade.simulation.counts import Counts, Outcomes
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """With the scheme, all that decides the outcome of each trial."""
-
-    users: int
-    energy: float
-    csi: str
-    fold: int | None
-    seed: int
+from racfade.simulation.counts import MISSED, Counts, Outcomes
+from racfade.simulation.sources import Experiment, Source
 
 
 @dataclass(frozen=True)
@@ -27,36 +16,48 @@ class Budget:
     errors: int | None = None
 
     def share_used(self, counts: Counts) -> float:
-        by_errors = counts.missed / self.errors if self.errors else 0.0
+        by_errors = counts.total(MISSED) / self.errors if self.errors else 0.0
         return min(max(counts.trials / self.trials, by_errors), 1.0)
 
     def trim(self, counts: Counts, outcomes: Outcomes) -> Outcomes:
         """Cuts after the very trial that reaches the errors, so that timing plays no part."""
         if self.errors is None:
             return outcomes
-        return outcomes[: np.searchsorted(outcomes[:, 0].cumsum(), self.errors - counts.missed) + 1]
+        left = self.errors - counts.total(MISSED)
+        return outcomes[: np.searchsorted(outcomes[:, 0].cumsum(), left) + 1]
 
 
 class Run:
-    """The trials of one operating point. ``counts`` stays valid if Ctrl-C ends them."""
+    """The trials of one operating point, from the first on. ``counts`` is always valid."""
 
-    def __init__(self, scheme: _core.Scheme, experiment: Experiment) -> None:
-        self.scheme = scheme
+    def __init__(self, source: Source, experiment: Experiment) -> None:
+        self.source = source
         self.experiment = experiment
         self.counts = Counts()
         self.seconds = 0.0
 
-    def extend(self, budget: Budget, threads: int, show: Callable[[Counts], None]) -> None:
-        """Runs further trials, in order, until the budget is used."""
-        if budget.share_used(self.counts) >= 1:
-            return
-        started = time.perf_counter() - self.seconds
+
+Job = tuple[Run, Budget]
+
+
+class Runner:
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+
+    def extend(self, jobs: Sequence[Job], show: Callable[[Run], None] = lambda run: None) -> None:
+        """Runs further trials of each job, in order, until its budget is used."""
+        for run, budget in jobs:
+            if budget.share_used(run.counts) < 1:
+                self._extend(run, budget, show)
+
+    def _extend(self, run: Run, budget: Budget, show: Callable[[Run], None]) -> None:
+        started = time.perf_counter() - run.seconds
 
         def report(outcomes: Outcomes) -> bool:
-            self.counts += Counts.of(budget.trim(self.counts, outcomes))
-            self.seconds = time.perf_counter() - started
-            show(self.counts)
-            return budget.share_used(self.counts) < 1
+            run.counts += Counts.of(budget.trim(run.counts, outcomes))
+            run.seconds = time.perf_counter() - started
+            show(run)
+            return budget.share_used(run.counts) < 1
 
-        trials = (self.counts.trials, budget.trials)
-        self.scheme.run_trials(self.experiment, trials, threads, report)
+        trials = range(run.counts.trials, budget.trials)
+        run.source.run(run.experiment, trials, self._threads, report)

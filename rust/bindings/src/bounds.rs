@@ -1,15 +1,24 @@
 //! The sampling behind the random-coding bounds.
 
-use numpy::PyArray2;
+use numpy::{PyArray2, PyReadonlyArray1};
 use pyo3::prelude::*;
+use racfade_core::frame_bound::{self, Statistic};
 use racfade_core::slot_bound::{self, LEADING_COLUMNS, Slot};
 
 use crate::calls::{interruptible, rows};
 
+/// The attributes of the Python `Collision`.
+#[derive(FromPyObject)]
+pub struct Collision {
+    length: usize,
+    users: usize,
+    gaussian: bool,
+}
+
 #[pyfunction]
 pub fn slot_bound_samples(
     py: Python<'_>,
-    length: usize,
+    collision: Collision,
     energy: f64,
     log_counts: Vec<f64>,
     replicates: (usize, usize),
@@ -17,9 +26,35 @@ pub fn slot_bound_samples(
     threads: usize,
 ) -> PyResult<Bound<'_, PyArray2<f64>>> {
     let width = LEADING_COLUMNS + log_counts.len();
-    let slot = Slot { length, energy, log_counts };
+    let Collision { length, users, gaussian } = collision;
+    let slot = Slot { length, energy, users, gaussian, log_counts };
     let samples = interruptible(py, |cancel| {
         slot_bound::sample(&slot, replicates.0..replicates.1, seed, threads, cancel)
     })?;
     rows(py, samples, width)
+}
+
+#[derive(FromPyObject)]
+pub enum Given {
+    Thresholds(Vec<f64>),
+    Noise(f64),
+}
+
+#[pyfunction]
+pub fn frame_bound_samples<'py>(
+    users_and_listed: (usize, usize),
+    given: Given,
+    pivots: PyReadonlyArray1<'py, f64>,
+    seed_and_first: (u64, u64),
+    threads: usize,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let statistic = match given {
+        Given::Noise(noise) => Statistic::Sinr { noise },
+        Given::Thresholds(thresholds) => Statistic::BearableNoise { thresholds },
+    };
+    let (py, pivots) = (pivots.py(), pivots.as_slice()?);
+    let samples = interruptible(py, |cancel| {
+        frame_bound::sample(users_and_listed, &statistic, pivots, seed_and_first, threads, cancel)
+    })?;
+    rows(py, samples, users_and_listed.1)
 }

@@ -4,16 +4,20 @@ mod bounds;
 mod calls;
 mod ldpc;
 mod mixture;
+mod projection;
+mod sampling;
 mod schemes;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
     use crate::{
-        bounds::slot_bound_samples,
+        bounds::{frame_bound_samples, slot_bound_samples},
         calls::InvalidInputError,
         ldpc::{Code, check_matrix_size, lift_protograph},
         mixture::Mixture,
+        projection::projection_search,
+        sampling::fill_with_samples,
         schemes::Scheme,
     };
 
@@ -21,6 +25,8 @@ mod _core {
     const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]
     const MAX_THREADS: usize = racfade_core::MAX_THREADS;
+    #[pymodule_export]
+    const PROJECTION_MAX_LIST: usize = racfade_core::projection::MAX_LIST;
     #[pymodule_export]
     const SLOT_BOUND_MAX_USERS: usize = racfade_core::slot_bound::MAX_USERS;
     #[pymodule_export]

@@ -3,11 +3,12 @@
 use std::ops::ControlFlow;
 
 use num_complex::Complex64;
-use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use racfade_core::aloha::Aloha;
 use racfade_core::mixture::Reduction;
 use racfade_core::random::{Purpose, stream};
+use racfade_core::random_aloha::RandomAloha;
 use racfade_core::receivers::GmSettings;
 use racfade_core::scheme::{self, decode_frame, encode_frame};
 use racfade_core::trials::{self, Csi, Outcome};
@@ -55,6 +56,7 @@ struct Experiment {
     energy: f64,
     csi: String,
     fold: Option<usize>,
+    fade_levels: Vec<f64>,
     seed: u64,
 }
 
@@ -67,6 +69,18 @@ impl Scheme {
     fn aloha(code: &Code, slots: usize, decoder: GmDecoder, users: usize) -> PyResult<Self> {
         let scheme = Aloha::new(code.0.clone(), slots, decoder.settings(users));
         Ok(Self(Box::new(scheme.map_err(to_python)?)))
+    }
+
+    #[staticmethod]
+    fn random_aloha(
+        codebook: PyReadonlyArray2<'_, Complex64>,
+        slots: usize,
+        fold: usize,
+    ) -> PyResult<Self> {
+        let (py, length, words) = (codebook.py(), codebook.shape()[1], codebook.as_slice()?);
+        let scheme =
+            interruptible(py, |cancel| RandomAloha::new(words, length, slots, fold, cancel));
+        Ok(Self(Box::new(scheme?)))
     }
 
     #[getter]
@@ -105,8 +119,8 @@ impl Scheme {
         rows(py, list.concat(), self.k())
     }
 
-    /// Calls `report` with a row of (missed, false alarms, fold penalty) for each newly finished
-    /// trial, until the trials end or it returns false.
+    /// Calls `report` with the outcome of each newly finished trial as a row,
+    /// until the trials end or it returns false.
     fn run_trials(
         &self,
         py: Python<'_>,
@@ -115,16 +129,22 @@ impl Scheme {
         threads: usize,
         report: Py<PyAny>,
     ) -> PyResult<()> {
-        let Experiment { users, energy, csi, fold, seed } = experiment;
+        let Experiment { users, energy, csi, fold, fade_levels, seed } = experiment;
         let cases = [("blind", Csi::Blind), ("count", Csi::Count), ("full", Csi::Full)];
         let csi = choice("csi", &csi, &cases)?;
-        let experiment =
-            trials::Experiment { users, energy, csi, fold: fold.unwrap_or(users), seed };
+        let experiment = trials::Experiment {
+            users,
+            energy,
+            csi,
+            fold: fold.unwrap_or(users),
+            fade_levels,
+            seed,
+        };
         let relay = |outcomes: &[Outcome]| {
-            let counts = outcomes.iter().flat_map(|o| [o.missed, o.false_alarms, o.fold_penalty]);
+            let counts = outcomes.iter().flat_map(|outcome| outcome.to_array());
             let go_on = Python::attach(|py| {
                 py.check_signals()?;
-                report.call1(py, (rows(py, counts.collect(), 3)?,))?.is_truthy(py)
+                report.call1(py, (rows(py, counts.collect(), 5)?,))?.is_truthy(py)
             });
             match go_on {
                 Ok(true) => ControlFlow::Continue(()),

@@ -6,11 +6,15 @@
 
 pub mod aloha;
 mod error;
+pub mod frame_bound;
 pub mod ldpc;
 pub mod mixture;
 mod parallel;
+pub mod projection;
 pub mod random;
+pub mod random_aloha;
 pub mod receivers;
+pub mod sampling;
 pub mod scheme;
 mod simd;
 pub mod slot_bound;

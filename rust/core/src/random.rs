@@ -14,6 +14,7 @@ pub enum Purpose {
     Lifting = 3,
     SlotBound = 4,
     Sampling = 5,
+    FrameBound = 6,
 }
 
 /// The stream for one unit of work. Keying it by index, not by thread, is what makes results

@@ -1,5 +1,4 @@
-//! Samples of the statistics in the paper's random-coding bound (Theorem A.1) for one slot, with a
-//! spherical codebook and a list as long as the users are many.
+//! Samples of the statistics in the paper's random-coding bound (Theorem A.1) for a few users.
 //!
 //! Projection decoding loses `t` users when `t` unsent words explain `y` better than they do. The
 //! chance of that depends only on how much worse `y` is explained without them. That needs just
@@ -30,18 +29,31 @@ pub struct Slot {
     pub length: usize,
     /// A codeword's energy before fading, in noise variances.
     pub energy: f64,
-    /// For t = 1 to the number of users, ln C(M - users, t) + ln C(length - users + t - 1, t - 1):
-    /// the factor of the union bound on `t` errors.
+    pub users: usize,
+    /// Codewords have independent CN entries; otherwise they are uniform on the sphere.
+    pub gaussian: bool,
+    /// For t = 1 to the list size K1, ln C(M - users, t) + ln C(length - K1 + t - 1, t - 1): the
+    /// factor of the union bound on `t` wrong words in the list.
     pub log_counts: Vec<f64>,
+}
+
+impl Slot {
+    fn dropped(&self) -> usize {
+        self.users - self.log_counts.len()
+    }
+
+    fn spare_dimensions(&self) -> f64 {
+        (self.length - self.log_counts.len()) as f64
+    }
 }
 
 /// Draws the `replicates` and returns a row for each sample:
 ///
 /// 0. its importance weight, whose mean is 1;
 /// 1. the sum of the gains' powers, with which the caller can reweight to a nearby energy;
-/// 2. the union bound on the expected share of users lost, given the sample;
-/// 3. and on: for each t, the margin, `(length - users) ln(1 / G) - log_counts[t - 1]` at the
-///    worst set of `t` users.
+/// 2. the union bound on the expected share of users lost to wrong words, given the sample;
+/// 3. and on: for each t, the margin, `(length - K1) ln(1 / G) - log_counts[t - 1]` at the
+///    worst set of users to leave out.
 pub fn sample(
     slot: &Slot,
     replicates: std::ops::Range<usize>,
@@ -49,12 +61,17 @@ pub fn sample(
     threads: usize,
     cancel: &Cancel,
 ) -> Result<Vec<f64>> {
-    let users = slot.log_counts.len();
+    let users = slot.users;
+    require!(
+        (1..=users).contains(&slot.log_counts.len()),
+        "list_size",
+        "must be from 1 to {users}"
+    );
     require!((1..=MAX_USERS).contains(&users), "fold", "must be from 1 to {MAX_USERS}");
     require!(slot.length > users, "slots", "leaves no more channel uses than users in a slot");
     require!(slot.energy > 0.0 && slot.energy < 1e100, "ebn0_db", "is out of range");
     require!(slot.log_counts.iter().all(|c| c.is_finite()), "k", "gives too few messages");
-    let width = LEADING_COLUMNS + users;
+    let width = LEADING_COLUMNS + slot.log_counts.len();
     let mut rows = vec![0.0; replicates.len() * REPLICATE * width];
     pool(threads)?.install(|| {
         rows.par_chunks_mut(REPLICATE * width).zip(replicates).try_for_each_init(
@@ -75,7 +92,7 @@ pub fn sample(
     Ok(rows)
 }
 
-/// The part of the gains' proposal that aims at exactly `t` errors: `t` users have a log-logistic
+/// The part of the gains' proposal that aims at losing `t` users: they have a log-logistic
 /// total power of shape `t` about the level where they fail, and the others fade as usual. Its
 /// heavy tail keeps every weight bounded.
 struct Aim {
@@ -93,6 +110,8 @@ struct Sampler<'a> {
     powers: Vec<f64>,
     /// For each set of users, as a bit mask: the energy that only they explain.
     explained: Vec<f64>,
+    /// For each set: the least that is lost by leaving out as many of them as the list must.
+    unlisted: Vec<f64>,
     /// For each set: its total power, and exp of it.
     totals: Vec<(f64, f64)>,
     /// A level for each depth of the walk over sets: the estimates, then their covariance.
@@ -101,20 +120,21 @@ struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     fn new(slot: &'a Slot) -> Self {
-        let users = slot.log_counts.len();
-        let spare = (slot.length - users) as f64;
+        let (users, spare) = (slot.users, slot.spare_dimensions());
         let harmonic: f64 = (1..=users).map(|t| 1.0 / t as f64).sum();
         // t! / C(users, t)
         let mut arrangements = 1.0;
-        let aims = (slot.log_counts.iter().zip(1..))
-            .map(|(log_count, t)| {
-                let size = f64::from(t);
+        let aims = (1..=users)
+            .map(|t| {
+                let size = t as f64;
+                let wrong = t.saturating_sub(slot.dropped()).max(1);
+                let log_count = slot.log_counts[wrong - 1];
                 arrangements *= size * size / (users as f64 - size + 1.0);
                 // The best margin is a few nats: see the choice of delta in the Python package.
                 let failing = spare * ((log_count.max(0.0) + 5.0) / spare).exp_m1();
-                let scale = (failing / slot.energy).clamp(1e-12, size);
+                let scale = (failing / slot.energy * size / wrong as f64).clamp(1e-12, size);
                 let share = 1.0 / (size * harmonic);
-                Aim { share, scale, density: share * arrangements / scale.powi(t) }
+                Aim { share, scale, density: share * arrangements / scale.powi(t as i32) }
             })
             .collect();
         let gamma = |i| Gamma::new((slot.length - i) as f64, 1.0).expect("the shape is positive");
@@ -124,6 +144,7 @@ impl<'a> Sampler<'a> {
             fresh_energy: (0..=users).map(gamma).collect(),
             powers: vec![0.0; users],
             explained: vec![0.0; 1 << users],
+            unlisted: vec![0.0; 1 << users],
             totals: vec![(0.0, 1.0); 1 << users],
             levels: vec![Complex64::ZERO; (users + 1) * users * (users + 1)],
         }
@@ -140,13 +161,24 @@ impl<'a> Sampler<'a> {
         let noise = rng.sample(self.fresh_energy[users]);
         explain_supersets(users, 0, &mut self.levels, &mut self.explained);
 
-        let spare = (self.slot.length - users) as f64;
+        let (spare, dropped) = (self.slot.spare_dimensions(), self.slot.dropped());
         let (leading, margins) = row.split_at_mut(LEADING_COLUMNS);
         let mut union_bounds = [0.0; MAX_USERS];
         margins.fill(f64::INFINITY);
         for (set, explained) in self.explained.iter().enumerate().skip(1) {
-            let size = set.count_ones() as usize - 1;
-            let margin = spare * (explained / noise).ln_1p() - self.slot.log_counts[size];
+            let Some(size) = (set.count_ones() as usize).checked_sub(dropped + 1) else {
+                self.unlisted[set] = *explained;
+                continue;
+            };
+            if dropped > 0 {
+                // The theorem's maximum over subsets, from those of the sets one user smaller.
+                let members = (0..users).filter(|user| set >> user & 1 == 1);
+                let smaller = members.map(|user| self.unlisted[set ^ 1 << user]);
+                self.unlisted[set] = smaller.fold(f64::INFINITY, f64::min);
+            }
+            let unlisted = self.unlisted[set];
+            let ratio = (explained - unlisted) / (noise + unlisted);
+            let margin = spare * ratio.ln_1p() - self.slot.log_counts[size];
             margins[size] = margins[size].min(margin);
             if margin < 700.0 {
                 union_bounds[size] += (-margin.max(0.0)).exp();
@@ -200,7 +232,7 @@ impl<'a> Sampler<'a> {
         let users = self.powers.len();
         let (first, rest) = self.levels.split_at_mut(users * (users + 1));
         let (estimates, covariance) = first.split_at_mut(users);
-        // The inverse of the Bartlett factor, whose columns are the unit-norm codewords.
+        // The inverse of the Bartlett factor, whose columns are the codewords at mean energy 1.
         let inverse = &mut rest[..users * users];
         inverse.fill(Complex64::ZERO);
         for column in 0..users {
@@ -214,6 +246,7 @@ impl<'a> Sampler<'a> {
                     inverse[row * users + column] -= term / fresh.sqrt();
                 }
             }
+            let norm = if self.slot.gaussian { self.slot.length as f64 } else { norm };
             inverse[column * users + column] = (norm / fresh).sqrt().into();
         }
         let mut noise = [Complex64::ZERO; MAX_USERS];
@@ -260,7 +293,7 @@ mod tests {
 
     fn rows(users: usize, threads: usize) -> Vec<f64> {
         let log_counts = (1..=users).map(|t| 69.0 * t as f64).collect();
-        let slot = Slot { length: 200, energy: 3000.0, log_counts };
+        let slot = Slot { length: 200, energy: 3000.0, users, gaussian: false, log_counts };
         sample(&slot, 0..400, 0, threads, &Cancel::default()).unwrap()
     }
 

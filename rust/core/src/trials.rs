@@ -24,14 +24,16 @@ pub enum Csi {
     Full,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Experiment {
     pub users: usize,
     /// A codeword's energy before fading, in noise variances.
     pub energy: f64,
     pub csi: Csi,
-    /// The T of [`Outcome::fold_penalty`].
+    /// The T of the paper's T-fold bound (Section III), for which a slot's list is cut to T.
     pub fold: usize,
+    /// The levels of [`Outcome::deep_fades`].
+    pub fade_levels: Vec<f64>,
     pub seed: u64,
 }
 
@@ -42,10 +44,19 @@ pub struct Outcome {
     pub missed: u64,
     /// Messages in the list, before it is cut, that nobody sent.
     pub false_alarms: u64,
-    /// Users lost by the accounting of the paper's T-fold bound (Section III): those missed in
-    /// their slot, all in a slot with more than T, and the whole frame once for each slot whose
-    /// list is longer than its users.
-    pub fold_penalty: u64,
+    /// For the T-fold bound: users missed in their slot, and all in a slot with more than T.
+    pub fold_lost: u64,
+    /// For the T-fold bound: slots whose list is longer than their users.
+    pub overfull: u64,
+    /// Pairs of a user and a level that its fading power is below. The mean is known and the count
+    /// follows `missed` closely, which makes it a control variate.
+    pub deep_fades: u64,
+}
+
+impl Outcome {
+    pub fn to_array(self) -> [u64; 5] {
+        [self.missed, self.false_alarms, self.fold_lost, self.overfull, self.deep_fades]
+    }
 }
 
 struct User {
@@ -72,7 +83,7 @@ fn run_trial(
 
     let mut y = vec![Complex64::ZERO; scheme.slot_length()];
     let mut detections = Vec::new();
-    let mut fold_penalty = 0;
+    let (mut fold_lost, mut overfull) = (0, 0);
     let mut later = &users[..];
     for slot in 0..scheme.slots() {
         cancel.check()?;
@@ -88,20 +99,22 @@ fn run_trial(
             Csi::Count => SideInformation::Count(present.len()),
             Csi::Full => SideInformation::Gains(&gains),
         };
-        let found = receiver.decode(&y, experiment.energy, side, cancel)?;
+        let mut found = receiver.decode(&y, experiment.energy, side, cancel)?;
 
+        found.sort_by(|a, b| b.strength.total_cmp(&a.strength));
+        let kept = &found[..found.len().min(experiment.fold)];
         let is_lost = |user: &&User| {
-            present.len() > experiment.fold || found.iter().all(|f| f.message != user.message)
+            present.len() > experiment.fold || kept.iter().all(|f| f.message != user.message)
         };
-        fold_penalty += present.iter().filter(is_lost).count() as u64;
-        if found.len() > present.len() {
-            fold_penalty += users.len() as u64;
-        }
+        fold_lost += present.iter().filter(is_lost).count() as u64;
+        overfull += u64::from(kept.len() > present.len());
         detections.extend(found);
     }
+    let is_below = |level: &f64| users.iter().filter(|u| u.gain.norm_sqr() < *level).count() as u64;
+    let deep_fades = experiment.fade_levels.iter().map(is_below).sum();
     let sent = users.iter().map(|user| &user.message[..]);
     let list = ranked(detections);
-    Ok(Outcome { fold_penalty, ..score(sent, list.iter().map(Vec::as_slice)) })
+    Ok(Outcome { fold_lost, overfull, deep_fades, ..score(sent, list.iter().map(Vec::as_slice)) })
 }
 
 /// Scores a list by Definition 1 of the paper. A repeated entry counts once but takes its place.
@@ -238,8 +251,12 @@ mod tests {
         }
     }
 
+    fn experiment(csi: Csi) -> Experiment {
+        Experiment { users: 3, energy: 1e14, csi, fold: 1, fade_levels: vec![0.5, 1.0], seed: 0 }
+    }
+
     fn outcomes(csi: Csi, trials: Range<u64>, threads: usize) -> Vec<Outcome> {
-        let experiment = Experiment { users: 3, energy: 1e14, csi, fold: 1, seed: 0 };
+        let experiment = experiment(csi);
         let mut all = Vec::new();
         let collect = |news: &[Outcome]| {
             all.extend_from_slice(news);
@@ -254,7 +271,9 @@ mod tests {
         let all = outcomes(Csi::Full, 0..4000, 2);
         let pupe = all.iter().map(|outcome| outcome.missed).sum::<u64>() as f64 / 12_000.0;
         assert!((pupe - 0.75).abs() < 0.01, "{pupe}");
-        assert!(all.iter().all(|o| o.fold_penalty == o.missed && o.false_alarms == 0));
+        let fades = all.iter().map(|outcome| outcome.deep_fades).sum::<u64>() as f64 / 12_000.0;
+        assert!((fades - (2.0 - (-0.5f64).exp() - (-1f64).exp())).abs() < 0.03, "{fades}");
+        assert!(all.iter().all(|o| o.fold_lost == o.missed && o.false_alarms == 0));
     }
 
     #[test]
@@ -270,7 +289,7 @@ mod tests {
 
     #[test]
     fn the_caller_can_end_an_endless_run() {
-        let experiment = Experiment { users: 1, energy: 1.0, csi: Csi::Blind, fold: 1, seed: 0 };
+        let experiment = experiment(Csi::Blind);
         let stopped = run_trials(&Uncoded, &experiment, 0..1 << 60, 2, |_| ControlFlow::Break(7));
         assert_eq!(stopped, Ok(ControlFlow::Break(7)));
     }

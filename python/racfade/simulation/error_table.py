@@ -1,24 +1,24 @@
 """``simulate``: a scheme's error rates at given loads and energies."""
 
 from collections.abc import Iterable
-from functools import partial
 from itertools import product
 
 import polars as pl
 
-from racfade import _checks, _core, tables
-from racfade._progress import Update, progress_bar
+from racfade import _checks, tables
+from racfade._progress import progress_bar
 from racfade.errors import Interrupted, InvalidInputError
 from racfade.schemes import Aloha
 from racfade.schemes.protocol import codeword_energy
-from racfade.simulation.counts import Counts, rate_interval
-from racfade.simulation.runner import Budget, Experiment, Run
+from racfade.simulation.counts import FALSE_ALARMS, MISSED, fold_loss
+from racfade.simulation.runner import Budget, Run, Runner
+from racfade.simulation.sources import CSI, SETTINGS, Experiment, Source
 
 DEFAULT_SLOTS = 100
 DEFAULT_FRAMES = 10
 DEFAULT_TRIALS_FOR_ERRORS = 1_000_000
 
-_SETTINGS = ["kind", "scheme", "code", "decoder", "csi", "users", "ka", "n", "k", "slots", "fold"]
+_SETTINGS = [*SETTINGS, "users", "ka", "n", "k", "slots", "fold"]
 _RESULTS = ["ebn0_db", "trials", "sent", "missed", "false_alarms", "pupe", "pupe_low", "pupe_high"]
 _COLUMNS = [*_SETTINGS, "seed", "version", *_RESULTS, "seconds"]
 _FOLD_COLUMNS = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
@@ -54,8 +54,6 @@ def simulate(
     >>> table["sent"].to_list()
     [40, 40]
     """
-    if not isinstance(scheme, Aloha):
-        raise InvalidInputError(f"scheme: must be a racfade.Aloha, got {scheme!r}")
     if (ka is None) == (users is None):
         raise InvalidInputError("ka: give either ka, for whole frames, or users, for one slot")
     one_slot = ka is None
@@ -65,49 +63,38 @@ def simulate(
         loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
     energies = _checks.reals("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE)
     _checks.grid_size(ebn0_db=energies, **{"users" if one_slot else "ka": loads})
-    csi = _checks.choice("csi", csi, ("blind", "count", "full"))
+    csi = _checks.choice("csi", csi, CSI)
     seed, threads = _checks.seed(seed), _checks.threads(threads)
     budget = _budget(trials, errors, DEFAULT_SLOTS if one_slot else DEFAULT_FRAMES)
     if 0 in loads and errors is not None and trials is None:
         raise InvalidInputError("errors: an empty slot misses no users; set trials instead")
 
-    core = scheme._with_slots(1) if one_slot else scheme._core
-    settings: tables.Row = {
-        "kind": "simulation",
-        "scheme": "aloha",
-        "code": scheme.code.name,
-        "decoder": scheme.decoder.name,
-        "csi": csi,
-        "n": scheme.code.n if one_slot else scheme.n,
-        "k": scheme.k,
-        "slots": 1 if one_slot else scheme.slots,
-        "fold": scheme.fold,
-        "seed": seed,
-        "version": _core.VERSION,
-    }
-    points = [
-        (db, Run(core, Experiment(load, codeword_energy(scheme.k, db), csi, scheme.fold, seed)))
+    source = Source(scheme, one_slot=one_slot)
+    points = {
+        Run(source, Experiment(load, codeword_energy(source.k, db), csi, source.fold, seed)): db
         for load, db in product(loads, energies)
-    ]
+    }
 
     def table() -> pl.DataFrame:
-        load = "users" if one_slot else "ka"
+        settings, load = source.settings | {"csi": csi, "seed": seed}, "users" if one_slot else "ka"
         rows = [
-            {**settings, load: run.experiment.users, "ebn0_db": db, **_results(run, scheme.k)}
-            for db, run in points
+            {**settings, load: run.experiment.users, "ebn0_db": db, **_results(run)}
+            for run, db in points.items()
             if run.counts.trials
         ]
-        return tables.from_rows(rows, _COLUMNS + (_FOLD_COLUMNS if scheme.fold else []))
-
-    def show(update: Update, index: int, counts: Counts) -> None:
-        db, run = points[index]
-        label = f"{run.experiment.users} users, {db:g} dB: {counts.missed} missed"
-        update(label, (index + budget.share_used(counts)) / len(points))
+        return tables.from_rows(rows, _COLUMNS + (_FOLD_COLUMNS if source.fold else []))
 
     try:
         with progress_bar(progress) as update:
-            for index, (_, run) in enumerate(points):
-                run.extend(budget, threads, partial(show, update, index))
+            shares: dict[Run, float] = {}
+
+            def show(run: Run) -> None:
+                shares[run] = budget.share_used(run.counts)
+                users, missed = run.experiment.users, run.counts.total(MISSED)
+                label = f"{users} users, {points[run]:g} dB: {missed} missed"
+                update(label, sum(shares.values()) / len(points))
+
+            Runner(threads).extend([(run, budget) for run in points], show)
     except KeyboardInterrupt:
         raise Interrupted(table()) from None
     return table()
@@ -122,19 +109,19 @@ def _budget(trials: int | None, errors: int | None, default_trials: int) -> Budg
     return Budget(_checks.integer("trials", trials, 1, _checks.MAX_TRIALS), errors)
 
 
-def _results(run: Run, k: int) -> tables.Row:
+def _results(run: Run) -> tables.Row:
     counts, users = run.counts, run.experiment.users
     row: tables.Row = {
         "trials": counts.trials,
         "sent": counts.trials * users,
-        "missed": counts.missed,
-        "false_alarms": counts.false_alarms,
+        "missed": counts.total(MISSED),
+        "false_alarms": counts.total(FALSE_ALARMS),
         "seconds": round(run.seconds, 3),
     }
     if users:
-        pupe = rate_interval(counts.missed, counts.missed_squared, counts.trials, users)
+        pupe = counts.rate(MISSED, users)
         row.update(zip(["pupe", "pupe_low", "pupe_high"], pupe, strict=True))
-        lost = rate_interval(counts.fold_penalty, counts.fold_penalty_squared, counts.trials, users)
-        collision = users * 2.0**-k
+        lost = counts.rate(fold_loss(users), users)
+        collision = users * 2.0**-run.source.k
         row.update(zip(_FOLD_COLUMNS, (min(x + collision, 1.0) for x in lost), strict=True))
     return row

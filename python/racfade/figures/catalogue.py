@@ -1,0 +1,111 @@
+"""``reproduce``: computing the figures, and writing their files."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from racfade import _checks, _files, tables
+from racfade._progress import Update, progress_bar
+from racfade.errors import InvalidInputError
+from racfade.figures import recipes
+from racfade.figures.lab import Lab
+from racfade.plots import drawing
+from racfade.simulation.runner import Runner
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    recipe: Callable[[Lab], recipes.Curves]
+    top: float | None = None  # of the vertical axis
+
+
+FIGURES = {
+    "ebn0-ka": Figure("n = 30000, k = 100, PUPE 0.1", recipes.energy_against_load, top=22),
+    "pupe-ebn0": Figure("4-fold ALOHA with gm, n = 30000, k = 100", recipes.error_against_energy),
+    **{
+        f"mu-ebn0-{name}": Figure(
+            f"k = 100, PUPE {pupe:g}", partial(recipes.density_against_energy, pupe=pupe)
+        )
+        for name, pupe in [("strict", 1e-3), ("loose", 0.1)]
+    },
+    **{
+        f"slot-{users}": Figure(
+            f"{users} users in a slot, paper-400 with gm", partial(recipes.one_slot, users=users)
+        )
+        for users in (2, 3, 4)
+    },
+    "components": Figure("4 users in a slot, paper-400, blind", recipes.components),
+}
+
+
+def reproduce(
+    figures: str | Iterable[str] | None = None,
+    *,
+    out: _files.StrPath | None = None,
+    quick: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool = False,
+) -> dict[str, pl.DataFrame]:
+    """Computes the paper's figures, all of them by default, and returns the table of each.
+
+    ``out`` is a folder in which each is written as soon as it is finished: as .png and .pdf, as
+    .csv, and as .dat for pgfplots. ``quick`` runs fewer trials, and so has wider intervals.
+
+    >>> table = reproduce("mu-ebn0-loose")["mu-ebn0-loose"]
+    >>> table["label"].n_unique()
+    4
+    """
+    wanted = FIGURES if figures is None else figures
+    names = _checks.sweep("figures", wanted, partial(_checks.choice, choices=FIGURES))
+    seed, threads = _checks.seed(seed), _checks.threads(threads)
+    folder = None if out is None else _prepare(_files.as_path(out), names)
+    runner = Runner(threads)
+    results: dict[str, pl.DataFrame] = {}
+
+    def announce(update: Update, name: str, step: str) -> None:
+        update(f"{name}: {step}", len(results) / len(names))
+
+    with progress_bar(progress) as update:
+        for name in names:
+            lab = Lab(bool(quick), seed, threads, runner, partial(announce, update, name))
+            results[name] = _joined(FIGURES[name].recipe(lab))
+            if folder is not None:
+                _write(FIGURES[name], results[name], folder / name)
+    return results
+
+
+def _prepare(folder: Path, names: list[str]) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InvalidInputError(f"{folder}: cannot be made a folder: {error.strerror}") from error
+    for name in names:
+        for suffix in ("csv", "dat", "png", "pdf"):
+            _files.check_writable(folder / f"{name}.{suffix}")
+    return folder
+
+
+def _joined(curves: recipes.Curves) -> pl.DataFrame:
+    """One table. ``series`` numbers the curves, since pgfplots filters rows by number."""
+    parts = [
+        table.select(
+            pl.lit(index, pl.Int64).alias("series"), pl.lit(label).alias("label"), pl.all()
+        )
+        for index, (label, table) in enumerate(curves, start=1)
+    ]
+    return pl.concat(parts, how="diagonal").drop("seconds", strict=False)
+
+
+def _write(figure: Figure, table: pl.DataFrame, stem: Path) -> None:
+    for suffix in (".csv", ".dat"):
+        tables.write(table, stem.with_suffix(suffix))
+    picture = drawing.plot(table, title=figure.title)
+    if figure.top is not None:
+        picture.axes[0].set_ylim(7, figure.top)
+    for suffix in (".png", ".pdf"):
+        drawing.save(picture, stem.with_suffix(suffix))

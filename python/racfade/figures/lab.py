@@ -1,0 +1,74 @@
+"""The computations that the figures are made of."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+import racfade
+from racfade import tables
+from racfade.schemes import Aloha
+from racfade.simulation.estimator import Estimator, Trials
+from racfade.simulation.runner import Runner
+from racfade.simulation.threshold_table import COLUMNS, best_row
+
+_CURVE_COLUMNS = ["kind", "scheme", "code", "decoder", "csi", "ka", "n", "k", "slots", "fold"]
+_CURVE_COLUMNS += ["seed", "version", "ebn0_db", "pupe", "pupe_low", "pupe_high"]
+
+
+@dataclass(frozen=True)
+class Lab:
+    quick: bool
+    seed: int
+    threads: int
+    runner: Runner
+    announce: Callable[[str], None]
+
+    def bound(self, ka: int | Sequence[int], curve: str, **options: Any) -> pl.DataFrame:
+        self.announce(curve)
+        return racfade.bound(ka, curves=curve, seed=self.seed, threads=self.threads, **options)
+
+    def _trials(self, scheme: Aloha, csi: str) -> Trials:
+        return Trials(scheme, csi=csi, seed=self.seed, whole_frames=False)
+
+    def thresholds(
+        self, schemes: Sequence[Aloha], loads: Sequence[int], precision: float
+    ) -> pl.DataFrame:
+        """The least Eb/N0 for PUPE 0.1 of the best scheme at each load."""
+        contenders = [self._trials(scheme, "blind") for scheme in schemes]
+        rows = []
+        for ka in loads:
+            self.announce(f"{ka} users")
+            row = best_row(contenders, ka, 0.1, precision, self.runner.extend)
+            rows.append(row | {"csi": "blind", "seed": self.seed})
+        return tables.from_rows(rows, COLUMNS)
+
+    def error_curve(
+        self,
+        scheme: Aloha,
+        loads: Sequence[int],
+        energies_db: Sequence[float],
+        *,
+        errors: int,
+        csi: str = "blind",
+    ) -> pl.DataFrame:
+        """PUPE against Eb/N0, with about so many ``errors`` from fading at each point."""
+        trials = self._trials(scheme, csi)
+        errors *= 1 if self.quick else 6
+        rows: list[tables.Row] = []
+        for ka in loads:
+            for db in energies_db:
+                self.announce(f"{ka} users, {db:g} dB")
+                # A lone user of a [400, 100] code fails about this often.
+                faded = min(10 ** (-db / 10), 0.3)
+                floor = Estimator(trials, ka, faded).floor
+                estimator = Estimator(trials, ka, floor + faded)
+                self.runner.extend(estimator.jobs(db, errors / faded))
+                estimate = estimator.estimate(db)
+                ends = (estimate.pupe + side * estimate.half_width for side in (0, -1, 1))
+                pupe, low, high = (min(max(end, floor), 1.0) for end in ends)
+                row: tables.Row = {"csi": csi, "seed": self.seed, "ka": ka, "ebn0_db": db}
+                row |= {"pupe": pupe, "pupe_low": low, "pupe_high": high}
+                rows.append(trials.frames.settings | row)
+        return tables.from_rows(rows, _CURVE_COLUMNS)

@@ -1,0 +1,78 @@
+"""What each figure shows. A recipe yields its curves, each with its label."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+import racfade
+from racfade.figures.lab import Lab
+from racfade.schemes import Aloha
+
+Curves = Iterator[tuple[str, pl.DataFrame]]
+
+_PAPER_CODES = ("paper-400", "paper-200")
+# One-fold ALOHA and TIN give out at light loads, so those are sampled more finely.
+_LIGHT_LOADS = [1, 5, 10, 15]
+_LOADS = list(range(25, 251, 25))
+
+
+def _paper_schemes(fold: int) -> list[Aloha]:
+    return [Aloha(code=code, decoder="gm", fold=fold) for code in _PAPER_CODES]
+
+
+def energy_against_load(lab: Lab) -> Curves:
+    fine = sorted({*_LIGHT_LOADS, *_LOADS, *range(20, 100, 5)})
+    for fold in (1, 4):
+        yield f"{fold}-ALOHA, genie-aided bound", lab.bound(fine, "aloha-fbl", fold=fold)
+    precision = 0.3 if lab.quick else 0.1
+    yield "1-ALOHA, LDPC scheme (gm)", lab.thresholds(_paper_schemes(1), _LIGHT_LOADS, precision)
+    yield "4-ALOHA, LDPC scheme (gm)", lab.thresholds(_paper_schemes(4), [5, *_LOADS], precision)
+    yield "Interference as noise", lab.bound(sorted({*fine, 42, 44}), "tin")
+    yield "Shamai-Bettesh", lab.bound(fine, "shamai-bettesh")
+    yield "Converse", lab.bound(fine, "converse")
+    yield "Optimal decoder (replica method)", lab.bound(fine, "replica")
+
+
+def error_against_energy(lab: Lab) -> Curves:
+    loads = [50, 150, 250]
+    curves = [lab.error_curve(s, loads, range(6, 23, 2), errors=40) for s in _paper_schemes(4)]
+    for ka in loads:
+        # As in the paper, each load uses the code that reaches PUPE 0.1 first.
+        rivals = [curve.filter(ka=ka) for curve in curves]
+        best = min(rivals, key=lambda curve: float(curve["pupe"].clip(0.1).sum()))
+        yield f"Ka = {ka}, {best['code'][0]}", best
+
+
+def density_against_energy(lab: Lab, pupe: float) -> Curves:
+    densities = [step / 200 for step in range(1, 41)]
+    for label, curve in [
+        ("Optimal decoder (replica method)", "replica"),
+        ("Achievability (projection)", "projection"),
+        ("Converse, i.i.d. codebook", "converse-iid"),
+        ("Converse", "converse"),
+    ]:
+        lab.announce(curve)
+        yield label, racfade.asymptotic(densities, curves=curve, pupe=pupe)
+
+
+def _slot(decoder: str) -> Aloha:
+    return Aloha(code="paper-400", decoder=decoder, n=400)
+
+
+def one_slot(lab: Lab, users: int) -> Curves:
+    energies = range(6, 23, 2)
+    cases = {"blind": "Blind", "count": "Known number of users", "full": "Known gains"}
+    if users == 4:
+        # The blind decoder already looks for four.
+        del cases["count"]
+    for csi, label in cases.items():
+        errors = 400 if csi == "full" else 40
+        yield label, lab.error_curve(_slot("gm"), [users], energies, errors=errors, csi=csi)
+    options = {"n": 400, "ebn0_db": energies}
+    yield "Random-coding bound", lab.bound(users, "aloha-fbl", fold=users, slots=1, **options)
+    yield "Converse", lab.bound(users, "converse", **options)
+
+
+def components(lab: Lab) -> Curves:
+    for decoder, label in [("gm", "Up to 500 components (gm)"), ("gm1", "One component (gm1)")]:
+        yield label, lab.error_curve(_slot(decoder), [4], range(11, 26, 2), errors=50)

@@ -1,0 +1,204 @@
+"""``plot``: curves in one picture, fit for a paper."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from racfade import _files
+from racfade.errors import InvalidInputError
+from racfade.plots import reading
+from racfade.plots.series import Series, Sheet, choose_axes, series_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Source = pl.DataFrame | _files.StrPath
+
+MAX_CURVES = 60
+_FORMATS = (".png", ".pdf", ".svg")
+_AXIS_LABELS = {
+    "ebn0_db": "$E_b/N_0$ (dB)",
+    "pupe": "PUPE",
+    "pupe_fold": "PUPE, by the $T$-fold bound",
+    "ka": "Active users $K_a$",
+    "users": "Users in the slot",
+    "mu": r"Users per channel use $\mu$",
+    "n": "Channel uses $n$",
+    "k": "Message bits $k$",
+    "fold": "Fold $T$",
+}
+# The dashes tell the kind and the markers tell the curve, so colour is never needed.
+_DASHES: dict[str | None, Any] = {
+    "simulation": "-",
+    "converse": (0, (6, 1.5, 1, 1.5)),
+    "achievability": (0, (8, 2)),
+    "genie-aided": (0, (3.5, 1.8)),
+    "asymptotic": (0, (1, 1.5)),
+    "approximation": (0, (4, 1.5, 1, 1.5, 1, 1.5)),
+}
+_OTHER_DASHES = (0, (10, 1.5, 3, 1.5))
+_MARKERS = "os^vDx+<>p*"
+# The Okabe-Ito palette without its yellow, and three more dark tones.
+_COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+_COLOURS += ["#882255", "#555555", "#332288"]
+_STYLE: Any = {"font.size": 9, "pdf.fonttype": 42, "svg.fonttype": "none", "text.usetex": False}
+
+
+def check_destination(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InvalidInputError(f"{path}: a picture's name must end in {', '.join(_FORMATS)}")
+    _files.check_writable(path)
+
+
+def plot(
+    sources: Source | Sequence[Source],
+    *,
+    out: _files.StrPath | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    labels: Sequence[str] | None = None,
+    title: str | None = None,
+) -> "Figure":
+    """Draws result tables, and files of the user's own curves, and returns the Matplotlib figure.
+
+    ``out`` also saves it, as .png, .pdf or .svg. ``x`` and ``y`` name the columns to draw; by
+    default ``y`` is the measured quantity and ``x`` the one swept. ``labels`` has a name for each
+    source, drawn as typed. Infinite points are left out.
+    """
+    from matplotlib import rc_context
+
+    listed = list(sources) if isinstance(sources, list | tuple) else [sources]
+    names = [labels] if isinstance(labels, str) else labels
+    if not listed or (names is not None and len(names) != len(listed)):
+        raise InvalidInputError("labels: give one for each table, and at least one table")
+    destination = None if out is None else _files.as_path(out)
+    if destination is not None:
+        check_destination(destination)
+    x, y = (None if name is None else reading.quantity(str(name)) for name in (x, y))
+    sheets = [
+        _sheet(source, index, None if names is None else str(names[index]), (x, y))
+        for index, source in enumerate(listed)
+    ]
+    x, y = choose_axes(sheets, x, y)
+    curves = series_of(sheets, x, y)
+    if len(curves) > MAX_CURVES:
+        raise InvalidInputError(
+            f"x: against {x} there are {len(curves)} curves, past the limit of {MAX_CURVES}"
+        )
+    with rc_context(_STYLE):
+        figure = _draw(curves, x, y, title)
+        if destination is not None:
+            save(figure, destination)
+    return figure
+
+
+def save(figure: "Figure", path: Path) -> None:
+    from matplotlib import rc_context
+
+    buffer = io.BytesIO()
+    with rc_context(_STYLE), warnings.catch_warnings():
+        if path.suffix.lower() == ".svg":
+            # The viewer's fonts draw the text.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=path.suffix.lower()[1:], dpi=160, bbox_inches="tight")
+    _files.write_bytes(path, buffer.getvalue())
+
+
+def _sheet(source: Any, index: int, label: str | None, wanted: tuple[str | None, ...]) -> Sheet:
+    if isinstance(source, pl.DataFrame):
+        name = stem = f"table {index + 1}"
+        table = reading.with_standard_names(source, name)
+    else:
+        path = _files.as_path(source)
+        table, name, stem = reading.read_table(path, wanted), str(path), path.stem
+    return Sheet(table, name, stem if label is None else label, label is not None)
+
+
+def _plain(text: str, width: int) -> str:
+    """Wrapped, and free of the control characters that no picture format can hold."""
+    return textwrap.fill("".join(c if c.isprintable() else " " for c in text), width)
+
+
+def _draw(curves: list[Series], x: str, y: str, title: str | None) -> "Figure":
+    from matplotlib.figure import Figure
+
+    labels = [_plain(curve.label, 80) for curve in curves]
+    columns = 2 if len(curves) > 3 and max(map(len, labels)) <= 46 else 1
+    lines = sum(label.count("\n") + 1 for label in labels) / columns
+    figure = Figure(figsize=(6.6, 4.0 + 0.18 * lines), layout="constrained")
+    axes = figure.add_subplot()
+    # As in the paper, the user density goes up and the energy across.
+    sideways = x == "mu"
+    handles = [
+        _draw_curve(axes, curve, index, sideways, y.startswith("pupe"))
+        for index, curve in enumerate(curves)
+    ]
+    for name, axis, set_scale in zip(
+        (y, x) if sideways else (x, y),
+        (axes.xaxis, axes.yaxis),
+        (axes.set_xscale, axes.set_yscale),
+        strict=True,
+    ):
+        axis.set_label_text(
+            _AXIS_LABELS.get(name, _plain(name, 60)), parse_math=name in _AXIS_LABELS
+        )
+        values = axis.get_data_interval()
+        if name.startswith("pupe") and np.isfinite(values).all() and values[1] > 0:
+            set_scale("log")
+    axes.grid(which="both", color="0.88", linewidth=0.5)
+    if title is not None:
+        axes.set_title(_plain(str(title), 85), parse_math=False, fontsize=9)
+    if handles:
+        # Outside the axes, where it can cover no data.
+        legend = figure.legend(
+            handles,
+            [f"curve {index}" for index in range(len(handles))],
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            handlelength=4.5,
+            fontsize=8,
+        )
+        for text, label, curve in zip(legend.get_texts(), labels, curves, strict=True):
+            drawn = curve.points["y"].is_finite().any()
+            text.set(text=label if drawn else f"{label} (no finite point)", parse_math=False)
+    return figure
+
+
+def _draw_curve(axes: "Axes", curve: Series, index: int, sideways: bool, is_log: bool) -> Any:
+    given, value, low, high = curve.points.to_numpy().T
+    colour = _COLOURS[index % len(_COLOURS)]
+
+    def oriented(first: Any, second: Any) -> tuple[Any, Any]:
+        return (second, first) if sideways else (first, second)
+
+    shown = np.isfinite(given) & np.isfinite(value) & ((value > 0) | (not is_log))
+    step = max(int(shown.sum()) // 12, 1)
+    (line,) = axes.plot(
+        *oriented(np.where(shown, given, np.nan), np.where(shown, value, np.nan)),
+        color=colour,
+        linestyle=_DASHES.get(curve.kind, _OTHER_DASHES),
+        linewidth=1.3,
+        marker=_MARKERS[index % len(_MARKERS)],
+        markersize=4.5,
+        markerfacecolor=colour if curve.kind == "simulation" else "white",
+        markevery=np.flatnonzero(shown)[index % step :: step].tolist(),
+    )
+    barred = shown & np.isfinite(low) & np.isfinite(high) & (low < high)
+    if barred.any():
+        spans = np.maximum([value[barred] - low[barred], high[barred] - value[barred]], 0)
+        across, up = oriented(None, spans)
+        centres = oriented(given[barred], value[barred])
+        axes.errorbar(*centres, up, across, fmt="none", color=colour, linewidth=0.8, capsize=2)
+    if is_log and (unseen := (value == 0) & (high > 0)).any():
+        # No error was seen, so only the interval's upper end can be drawn.
+        arrow = r"$\leftarrow$" if sideways else r"$\downarrow$"
+        axes.plot(*oriented(given[unseen], high[unseen]), color=colour, marker=arrow, linestyle="")
+    return line

@@ -1,0 +1,122 @@
+import xml.etree.ElementTree as ET
+
+import numpy as np
+import polars as pl
+import pytest
+
+import racfade
+from racfade import InvalidInputError, tables
+from racfade.figures.catalogue import FIGURES
+
+
+@pytest.fixture(scope="module")
+def bounds():
+    curves = ["converse", "tin", "aloha-fbl"]
+    return racfade.bound([10, 30, 100], curves=curves, slots=[1500], samples=1000)
+
+
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def curves_of(figure):
+    return [line for line in figure.axes[0].lines if line.get_linestyle() != "None"]
+
+
+def test_a_picture_is_fit_for_a_paper(bounds):
+    figure = racfade.plot(bounds)
+    axes, lines = figure.axes[0], curves_of(figure)
+    assert legend_of(figure) == ["converse", "tin", "aloha-fbl, T=1", "aloha-fbl, T=4"]
+    assert ("K_a" in axes.get_xlabel(), "dB" in axes.get_ylabel()) == (True, True)
+    np.testing.assert_array_equal(lines[0].get_xydata(), bounds[:3].select("ka", "ebn0_db"))
+    assert np.isnan(lines[1].get_ydata()[-1])
+    assert len({line.get_marker() for line in lines}) == 4
+    assert len({str(line._unscaled_dash_pattern) for line in lines}) == 3
+    assert len(axes.containers) == 2
+    figure.draw_without_rendering()
+    assert not figure.legends[0].get_window_extent().overlaps(axes.get_tightbbox())
+
+
+def test_pupe_has_a_log_axis_and_a_run_without_errors_shows_its_limit():
+    scheme = racfade.Aloha(decoder="gm")
+    table = racfade.simulate(scheme, users=[1, 2], csi="full", ebn0_db=[5, 60], trials=30)
+    figure = racfade.plot([table, racfade.bound(1, n=400, ebn0_db=[5, 20], curves="converse")])
+    assert figure.axes[0].get_yscale() == "log"
+    assert legend_of(figure) == ["aloha, gm, users=1", "aloha, gm, users=2", "converse"]
+    arrows = [line for line in figure.axes[0].lines if "arrow" in str(line.get_marker())]
+    assert [line.get_ydata()[0] for line in arrows] == table["pupe_high"][1::2].to_list()
+
+
+def test_density_goes_up_and_energy_across():
+    table = racfade.asymptotic([0.01, 0.1], curves="converse")
+    line = curves_of(racfade.plot(table))[0]
+    np.testing.assert_array_equal(line.get_xydata(), table.select("ebn0_db", "mu"))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "parquet", "dat"])
+def test_saved_tables_give_the_same_picture(bounds, tmp_path, suffix):
+    tables.write(bounds, tmp_path / f"t.{suffix}")
+    saved, direct = racfade.plot(tmp_path / f"t.{suffix}"), racfade.plot(bounds)
+    assert legend_of(saved) == legend_of(direct)
+    for ours, theirs in zip(curves_of(saved), curves_of(direct), strict=True):
+        np.testing.assert_array_equal(ours.get_xydata(), theirs.get_xydata())
+
+
+@pytest.mark.parametrize("suffix", ["csv", "dat"])
+@pytest.mark.parametrize(
+    "label", ["$5 a_b$", "_100% {x}", "=1+1", r"<b> & \frac #^~", "'q', \"r\""]
+)
+def test_a_label_stays_as_typed_in_files_and_pictures(tmp_path, suffix, label):
+    table = pl.DataFrame({"label": label, "ka": [1, 2], "ebn0_db": [8.0, 9.0]})
+    tables.write(table, tmp_path / f"t.{suffix}")
+    assert "\n=" not in (tmp_path / f"t.{suffix}").read_text()
+    racfade.plot(tmp_path / f"t.{suffix}", out=tmp_path / "t.svg", title=label)
+    assert [node.text for node in ET.parse(tmp_path / "t.svg").iter()].count(label) == 2
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
+)
+def test_the_plot_flag_writes_each_format(cli, tmp_path, suffix, start):
+    assert cli("bound --ka 100 --curve tin --plot", tmp_path / f"p.{suffix}")[0] == 0
+    assert (tmp_path / f"p.{suffix}").read_bytes().startswith(start)
+
+
+def test_tables_of_different_quantities_are_refused(bounds):
+    with pytest.raises(InvalidInputError, match="no column to draw"):
+        racfade.plot(
+            [
+                bounds.select("ka", "ebn0_db", "curve", "fold"),
+                pl.DataFrame({"mu": [1], "ebn0_db": [2]}),
+            ]
+        )
+
+
+def test_reproduce_writes_a_computed_figure(cli, tmp_path):
+    assert cli("reproduce mu-ebn0-strict --quick --out", tmp_path / "new")[0] == 0
+    assert {path.suffix for path in (tmp_path / "new").iterdir()} == {
+        ".png",
+        ".pdf",
+        ".csv",
+        ".dat",
+    }
+    table = pl.read_csv(tmp_path / "new" / "mu-ebn0-strict.csv").filter(mu=0.1)
+    assert table["ebn0_db"].to_list() == pytest.approx([29.297, 35.345, 24.974, 28.223], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "curves"), [("pupe-ebn0", 3), ("slot-2", 5), ("slot-4", 4), ("components", 2)]
+)
+def test_the_simulated_figures_have_their_curves(monkeypatch, name, curves):
+    from racfade.figures.lab import Lab
+
+    real = Lab.error_curve
+
+    def two_easy_points(self, scheme, loads, energies_db, *, errors, csi="blind"):
+        return real(self, scheme, loads, [20, 22], errors=0.1, csi=csi)
+
+    monkeypatch.setattr(Lab, "error_curve", two_easy_points)
+    table = racfade.reproduce(name, quick=True)[name]
+    assert len(legend_of(racfade.plot(table))) == curves
+    assert (table["pupe_low"] <= table["pupe"]).all()
+    assert len(FIGURES) == 8
