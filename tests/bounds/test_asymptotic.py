@@ -85,7 +85,7 @@ def printed_projection_power(mu, k, pupe, nu):
     """Theorem B.1 as printed, on a grid of theta and xi."""
     least = (pupe - (1 - nu)) / nu
     worst = 0.0
-    for theta in np.concatenate([np.geomspace(least, 0.9, 40), 1 - np.geomspace(0.1, 1e-6, 80)]):
+    for theta in np.concatenate([np.geomspace(least, 0.5, 40), 1 - np.geomspace(0.5, 1e-4, 130), [1]]):
         with mpmath.workdps(30 + k // 3):
             rivals = float((mpmath.mpf(2) ** k - 1) * h(theta * nu / (mpmath.mpf(2) ** k - 1)))
         spare, room = 1 - mu * nu, 1 - mu * nu * (1 - theta)
@@ -109,7 +109,7 @@ def test_projection_is_the_printed_theorem_at_its_best_nu(mu, k, pupe):
     def power(share):
         return min(printed_projection_power(mu, k, pupe, 1 - pupe * share), 1e30)
 
-    shares = np.concatenate([np.geomspace(1e-7, 0.05, 8), np.linspace(0.1, 0.99, 10)])
+    shares = np.concatenate([np.geomspace(1e-11, 0.05, 11), np.linspace(0.1, 0.99, 10)])
     best = int(np.argmin([power(share) for share in shares]))
     bounds = shares[max(best - 1, 0)], shares[min(best + 1, len(shares) - 1)]
     slow = optimize.minimize_scalar(power, bounds=bounds, options={"xatol": 1e-4 * bounds[1]}).fun

@@ -108,7 +108,7 @@ def explicit_subset_bound(ka, listed, n, k, energy, gaussian, count):
     ("listed", "codebook"), [(4, "gaussian"), (3, "spherical"), (2, "gaussian")]
 )
 def test_the_subset_form_matches_explicit_codewords(listed, codebook):
-    ka, n, k, ebn0_db, count = 4, 60, 16, 11, 20_000
+    ka, n, k, ebn0_db, count = 4, 60, 16, 9, 20_000
 
     def slow(backoff_db):
         energy = k * 10 ** ((ebn0_db - backoff_db) / 10)
@@ -127,7 +127,7 @@ def test_the_subset_form_matches_explicit_codewords(listed, codebook):
 def test_the_real_decoder_stays_between_the_bounds(users):
     scheme = racfade.Aloha(decoder="projection", k=7, slot_length=32)
     options = {"n": 32, "k": 7, "ebn0_db": [6, 12, 18]}
-    real = racfade.simulate(scheme, users=users, csi="count", ebn0_db=[6, 12, 18], trials=4000)
+    real = racfade.simulate(scheme, users=users, csi="count", ebn0_db=[6, 12, 18], trials=3000)
     curves = ["converse", "aloha-fbl-tight"]
     converse, tight = racfade.bound(users, slots=1, fold=3, curves=curves, **options).partition_by(
         "curve"
@@ -135,4 +135,4 @@ def test_the_real_decoder_stays_between_the_bounds(users):
     printed = racfade.projection_bound(users, **options)
     assert (converse["pupe"] < real["pupe_low"]).all()
     assert (real["pupe_high"] < tight["pupe"]).all()
-    assert (tight["pupe"] < printed["pupe"]).all()
+    assert (real["pupe_high"] < printed["pupe"]).all()

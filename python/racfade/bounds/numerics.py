@@ -135,6 +135,6 @@ def best_of(
         worst = max(cost(candidates[index]) for index in indices)
         place = tried.index(best)
         around = tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)]
-        if around == (left, right) or not worst - cost(candidates[best]) > flat:
+        if around == (left, right) or worst <= cost(candidates[best]) + flat:
             return candidates[best]
         left, right = around

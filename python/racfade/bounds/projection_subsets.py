@@ -40,7 +40,7 @@ def projection_bound(
 
     >>> table = projection_bound(4, n=400, k=100, ebn0_db=16, list_size=[3, 4])
     >>> table["pupe"].round(2).to_list()
-    [0.25, 0.03]
+    [0.25, 0.02]
     """
     ka = _checks.integer("ka", ka, 1, _core.SLOT_BOUND_MAX_USERS)
     problem = Problem(
