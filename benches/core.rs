@@ -7,12 +7,12 @@ use std::time::Duration;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use racfade_core::Cancel;
-use racfade_core::aloha::Aloha;
+use racfade_core::aloha::{Aloha, Decoder};
 use racfade_core::ldpc::{self, BpOptions, Code, FrameDecoder, Rule, Schedule, Sign};
 use racfade_core::mixture::{Component, Field, Mixture, Reduction};
 use racfade_core::projection::Projector;
 use racfade_core::random::{Purpose, complex_normal, stream};
-use racfade_core::receivers::GmSettings;
+use racfade_core::receivers::{GmSettings, JointSettings};
 use racfade_core::scheme::Scheme;
 use racfade_core::slot_bound::{self, Slot};
 use racfade_core::trials::{Csi, Experiment, run_trials};
@@ -20,10 +20,21 @@ use racfade_core::trials::{Csi, Experiment, run_trials};
 const PAPER_REDUCTION: Reduction =
     Reduction { prune_weight: 1e-3, merge_distance: 1.0, max_components: 500 };
 
+/// Reads one of the package's own alist files, whose layout is known.
+fn shipped_code(alist: &str) -> Arc<Code> {
+    let numbers = |line: &str| line.split(' ').filter_map(|word| word.parse().ok()).collect();
+    let lines: Vec<Vec<usize>> = alist.lines().map(numbers).collect();
+    let [columns, rows] = lines[0][..] else { panic!("not an alist") };
+    let from_zero =
+        |line: &[usize]| line.iter().filter_map(|c| c.checked_sub(1)).collect::<Vec<_>>();
+    let (checks, comment) = lines[4 + columns..].split_at(rows);
+    let checks = checks.iter().map(|row| from_zero(row).into_iter().map(|c| c as u32).collect());
+    let matrix = ldpc::Matrix::new(columns, checks.collect()).unwrap();
+    Arc::new(Code::new(matrix, &from_zero(&comment.concat()), &Cancel::default()).unwrap())
+}
+
 fn paper_code() -> Arc<Code> {
-    let base = [vec![3, 3, 0, 0], vec![2, 0, 1, 0], vec![0, 2, 0, 1]];
-    let matrix = ldpc::lift_protograph(&base, 100, 0, &Cancel::default()).unwrap();
-    Arc::new(Code::new(matrix, &[], &Cancel::default()).unwrap())
+    shipped_code(include_str!("../python/racfade/ldpc/data/paper-400.alist"))
 }
 
 /// An element is one edge in one iteration.
@@ -133,7 +144,23 @@ fn slot_decoding(criterion: &mut Criterion) {
         attempts: 20,
         separate_parts: false,
     };
-    time_trials(criterion, "gm", &Aloha::new(paper_code(), 1, settings).unwrap(), (4, 12.0), 100);
+    time_trials(
+        criterion,
+        "gm",
+        &Aloha::new(paper_code(), 1, Decoder::Gm(settings)).unwrap(),
+        (4, 12.0),
+        50,
+    );
+    for effort in 0..3 {
+        let decoder = Decoder::Joint(JointSettings::with_effort(effort).unwrap());
+        let scheme = Aloha::new(
+            shipped_code(include_str!("../python/racfade/ldpc/data/fading-400.alist")),
+            1,
+            decoder,
+        )
+        .unwrap();
+        time_trials(criterion, &format!("joint-effort-{effort}"), &scheme, (4, 12.0), 2000);
+    }
 }
 
 criterion_group! {

@@ -112,9 +112,13 @@ def test_the_simulated_figures_have_their_curves(monkeypatch, name, curves):
 
     real = Lab.error_curve
 
-    def two_easy_points(self, scheme, loads, energies_db, *, errors, csi="blind"):
-        return real(self, scheme, loads, [20, 22], errors=0.1, csi=csi)
+    def two_easy_points(self, scheme, ka, energies_db, *, errors, csi="blind"):
+        return real(self, scheme, ka, [20, 22], errors=0.1, csi=csi)
 
+    def first_code(self, schemes, loads, precision):
+        return pl.DataFrame({"ka": loads, "code": schemes[0].code.name})
+
+    monkeypatch.setattr(Lab, "thresholds", first_code)
     monkeypatch.setattr(Lab, "error_curve", two_easy_points)
     table = racfade.reproduce(name, quick=True)[name]
     assert len(legend_of(racfade.plot(table))) == curves

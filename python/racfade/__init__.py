@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from racfade.mixture import GaussianMixture
     from racfade.plots import plot
     from racfade.projection import projection_decode
-    from racfade.schemes import Aloha, GmDecoder, RandomCodebook, Scheme
+    from racfade.schemes import Aloha, GmDecoder, JointDecoder, RandomCodebook, Scheme
     from racfade.simulation import simulate, threshold
 
 __version__ = _VERSION
@@ -32,6 +32,7 @@ __all__ = [
     "GmDecoder",
     "Interrupted",
     "InvalidInputError",
+    "JointDecoder",
     "LdpcCode",
     "RandomCodebook",
     "Scheme",
@@ -53,6 +54,7 @@ _HOMES = {
     "DecodeResult": "ldpc",
     "GaussianMixture": "mixture",
     "GmDecoder": "schemes",
+    "JointDecoder": "schemes",
     "LdpcCode": "ldpc",
     "Scheme": "schemes",
     "bound": "bounds",

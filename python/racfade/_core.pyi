@@ -19,6 +19,7 @@ __all__ = [
     "frame_bound_samples",
     "lift_protograph",
     "projection_search",
+    "score",
     "slot_bound_samples",
 ]
 
@@ -31,7 +32,9 @@ VERSION: str
 class InvalidInputError(ValueError): ...
 
 def check_matrix_size(rows: int, columns: int, ones: int) -> None: ...
-def lift_protograph(base: Sequence[Sequence[int]], lift: int, seed: int) -> list[list[int]]: ...
+def lift_protograph(
+    base: Sequence[Sequence[int]], lift: int, seed: int, attempts: int
+) -> list[list[int]]: ...
 def fill_with_samples(
     out: NDArray[np.float64], law: str, first: float, second: float, seed: int, threads: int
 ) -> None: ...
@@ -45,6 +48,7 @@ def frame_bound_samples(
     seed_and_first: tuple[int, int],
     threads: int,
 ) -> NDArray[np.float64]: ...
+def score(sent: NDArray[np.uint8], list: NDArray[np.uint8]) -> tuple[int, int]: ...
 def slot_bound_samples(
     collision: object,
     energy: float,
@@ -108,6 +112,7 @@ class Scheme:
     def run_trials(
         self,
         experiment: object,
+        fold: int | None,
         trials: tuple[int, int],
         threads: int,
         report: Callable[[NDArray[np.uint64]], bool],

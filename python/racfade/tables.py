@@ -4,13 +4,14 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
 
 from racfade import _files
-from racfade.errors import InvalidInputError
+from racfade.errors import Interrupted, InvalidInputError
 
 Row = dict[str, str | int | float | None]
 
@@ -124,3 +125,15 @@ def write(table: pl.DataFrame, path: Path) -> None:
     check_destination(path)
     content = _WRITERS[path.suffix.lower()](table)
     _files.write_bytes(path, content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def keeping(finished: Callable[[], pl.DataFrame]) -> Iterator[None]:
+    """If Ctrl-C or an error ends the block, what was finished leaves with it as ``table``."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise Interrupted(finished()) from None
+    except InvalidInputError as error:
+        vars(error)["table"] = finished()
+        raise

@@ -85,7 +85,9 @@ def printed_projection_power(mu, k, pupe, nu):
     """Theorem B.1 as printed, on a grid of theta and xi."""
     least = (pupe - (1 - nu)) / nu
     worst = 0.0
-    for theta in np.concatenate([np.geomspace(least, 0.5, 40), 1 - np.geomspace(0.5, 1e-4, 130), [1]]):
+    for theta in np.concatenate(
+        [np.geomspace(least, 0.5, 40), 1 - np.geomspace(0.5, 1e-4, 130), [1]]
+    ):
         with mpmath.workdps(30 + k // 3):
             rivals = float((mpmath.mpf(2) ** k - 1) * h(theta * nu / (mpmath.mpf(2) ** k - 1)))
         spare, room = 1 - mu * nu, 1 - mu * nu * (1 - theta)

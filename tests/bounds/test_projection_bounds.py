@@ -123,11 +123,11 @@ def test_the_subset_form_matches_explicit_codewords(listed, codebook):
     assert table["pupe"].item() == pytest.approx(expected, abs=4 * math.sqrt(expected / count))
 
 
-@pytest.mark.parametrize("users", [1, 2, 3])
-def test_the_real_decoder_stays_between_the_bounds(users):
+@pytest.mark.parametrize(("users", "trials"), [(1, 60_000), (2, 10_000), (3, 2000)])
+def test_the_real_decoder_stays_between_the_bounds(users, trials):
     scheme = racfade.Aloha(decoder="projection", k=7, slot_length=32)
     options = {"n": 32, "k": 7, "ebn0_db": [6, 12, 18]}
-    real = racfade.simulate(scheme, users=users, csi="count", ebn0_db=[6, 12, 18], trials=3000)
+    real = racfade.simulate(scheme, users=users, csi="count", ebn0_db=[6, 12, 18], trials=trials)
     curves = ["converse", "aloha-fbl-tight"]
     converse, tight = racfade.bound(users, slots=1, fold=3, curves=curves, **options).partition_by(
         "curve"

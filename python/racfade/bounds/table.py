@@ -14,7 +14,7 @@ from racfade.bounds import projection
 from racfade.bounds.curves import CURVES
 from racfade.bounds.numerics import HIGHEST_DB, LOWEST_DB
 from racfade.bounds.problem import Answer, Problem
-from racfade.errors import Interrupted, InvalidInputError
+from racfade.errors import InvalidInputError
 
 SAMPLES_RANGE = (1000, 10**9)
 MAX_BITS_PER_USE = 64
@@ -66,14 +66,12 @@ def fill_table(
 ) -> pl.DataFrame:
     """Completes each job's settings by its results."""
     rows: list[tables.Row] = []
-    try:
-        with progress_bar(progress) as update:
-            for settings, compute in jobs:
-                update(str(settings["curve"]), len(rows) / len(jobs))
-                rows.append(settings | compute())
-    except KeyboardInterrupt:
-        raise Interrupted(tables.from_rows(rows, columns)) from None
-    return tables.from_rows(rows, columns)
+    table = partial(tables.from_rows, rows, columns)
+    with tables.keeping(table), progress_bar(progress) as update:
+        for settings, compute in jobs:
+            update(str(settings["curve"]), len(rows) / len(jobs))
+            rows.append(settings | compute())
+    return table()
 
 
 def bound(

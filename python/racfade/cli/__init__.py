@@ -38,6 +38,9 @@ def _root(
         raise typer.Exit
 
 
+_FLAG_NAMES = {"ebn0_db": "ebn0", "curves": "curve", "labels": "label", "executor": "scheduler"}
+
+
 def _flags(command: Any) -> set[str]:
     own = {flag for parameter in command.params for flag in parameter.opts}
     return own.union(*map(_flags, getattr(command, "commands", {}).values()))
@@ -46,9 +49,7 @@ def _flags(command: Any) -> set[str]:
 def _with_flag(message: str) -> str:
     """A library error, with the leading argument name turned into its flag."""
     name, _, problem = message.partition(": ")
-    flag = "--" + {"ebn0_db": "ebn0", "curves": "curve", "labels": "label"}.get(name, name).replace(
-        "_", "-"
-    )
+    flag = "--" + _FLAG_NAMES.get(name, name).replace("_", "-")
     return f"{flag}: {problem}" if flag in _flags(typer.main.get_command(app)) else message
 
 

@@ -2,19 +2,26 @@
 
 import json
 import re
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import racfade
-from racfade.cli.options import parse_sweep
+from racfade.cli import options
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
     from racfade.ldpc import LdpcCode
 
-app = typer.Typer(help="Make LDPC codes.", rich_markup_mode=None)
+app = typer.Typer(help="Make, inspect and convert LDPC codes.", rich_markup_mode=None)
+
+_Code = Annotated[
+    str, typer.Argument(metavar="NAME|FILE", help="A shipped code, or alist, QC, .npy or .npz.")
+]
+_WRITES = "The file to write: .alist, .npz or .npy."
 
 
 def _parse_base(text: str) -> Any:
@@ -27,44 +34,99 @@ def _parse_base(text: str) -> Any:
         raise InvalidInputError("base: write its rows like 3,3,0,0;2,0,1,0;0,2,0,1") from None
 
 
-def _describe(code: "LdpcCode") -> str:
-    return f"n={code.n}, k={code.k}, {len(code.punctured)} columns punctured"
+def _save(code: "LdpcCode", out: Path) -> None:
+    code.write(out)
+    print(f"{out}: n={code.n}, k={code.k}, {len(code.punctured)} columns punctured")
 
 
 @app.command()
 def make(
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The alist file to write.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help=_WRITES)],
     name: Annotated[
         str | None, typer.Argument(metavar="[NAME]", help="A shipped code, to make it again.")
     ] = None,
+    n: Annotated[
+        int | None, options.count("Bits sent, for a code designed for fading (400).")
+    ] = None,
+    k: Annotated[int | None, options.count("Its message bits (100).")] = None,
     base: Annotated[
         str | None, typer.Option(metavar="ROWS", help="A protograph: '3,3,0,0;2,0,1,0;0,2,0,1'.")
     ] = None,
-    lift: Annotated[int | None, typer.Option(metavar="N", help="Copies of each node.")] = None,
+    lift: Annotated[int | None, options.count("Copies of each node of --base.")] = None,
     puncture: Annotated[
-        str | None, typer.Option(metavar="COLUMNS", help="Columns of --base not sent, from 0.")
+        str | None, typer.Option(metavar="SWEEP", help="Columns of --base not sent, from 0.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Picks another lifting.")] = None,
+    seed: Annotated[int, options.count("Picks another lifting.")] = 0,
 ) -> None:
-    """Lift a protograph by progressive edge growth."""
-    from dataclasses import asdict
-
+    """Make a shipped code again, design one of any size, or lift a protograph."""
     from racfade import _checks, _files
     from racfade.ldpc.shipped import RECIPES
 
-    if (name is None) == (base is None):
-        raise InvalidInputError(f"base: give either a protograph or one of {', '.join(RECIPES)}")
-    recipe: dict[str, Any]
-    if base is None:
-        recipe = asdict(RECIPES[_checks.choice("NAME", name, RECIPES)])
-    elif lift is None:
-        raise InvalidInputError("lift: is needed with --base")
-    else:
-        recipe = {"base": _parse_base(base)}
-    columns = None if puncture is None else parse_sweep("puncture", puncture)
-    given = {"lift": lift, "puncture": columns, "seed": seed}
-    recipe |= {key: value for key, value in given.items() if value is not None}
+    if sum([name is not None, base is not None, (n, k) != (None, None)]) > 1:
+        raise InvalidInputError("base: give one of a shipped name, --n and --k, or --base")
+    if (base is None) != (lift is None) or (base is None and puncture is not None):
+        raise InvalidInputError("lift: and --base need each other, and --puncture needs both")
     _files.check_writable(out)
-    code = racfade.LdpcCode.from_protograph(**recipe)
-    code.write(out)
-    print(f"{out}: {_describe(code)}")
+    if base is not None and lift is not None:
+        columns = options.parse_columns(puncture) or []
+        code = racfade.LdpcCode.from_protograph(
+            _parse_base(base), lift=lift, puncture=columns, seed=seed
+        )
+    elif name is not None:
+        code = RECIPES[_checks.choice("code", name, RECIPES)](racfade.LdpcCode, seed)
+    else:
+        code = racfade.LdpcCode.design(400 if n is None else n, 100 if k is None else k, seed=seed)
+    _save(code, out)
+
+
+def _histogram(degrees: Iterable[int]) -> dict[str, int]:
+    return {str(degree): count for degree, count in sorted(Counter(degrees).items())}
+
+
+@app.command()
+def info(
+    code: _Code,
+    puncture: options.Puncture = None,
+    form: Annotated[str, typer.Option("--format", metavar="table|json")] = "table",
+) -> None:
+    """A code's size, rank and degrees."""
+    import textwrap
+
+    from racfade import _checks
+    from racfade.ldpc.code import resolve_code
+
+    _checks.choice("format", form, ["table", "json"])
+    found = resolve_code(code, options.parse_columns(puncture))
+    graph = found._graph
+    facts = {
+        "n": found.n,
+        "k": found.k,
+        "rate": round(found.k / found.n, 6),
+        "rows": len(graph.rows),
+        "columns": graph.columns,
+        "rank": graph.columns - found.k,
+        "punctured": len(graph.punctured),
+        "edges": sum(map(len, graph.rows)),
+        "column_degrees": _histogram(map(len, graph.rows_of_columns())),
+        "row_degrees": _histogram(map(len, graph.rows)),
+        "spends_sign_bit": found._core.is_self_complementary(),
+    }
+    if form == "json":
+        print(json.dumps(facts, indent=1))
+        return
+    for name, value in facts.items():
+        if isinstance(value, dict):
+            value = ", ".join(f"{count} of {degree}" for degree, count in value.items())
+        print(textwrap.fill(f"{name:17}{value}", 80, subsequent_indent=" " * 17))
+
+
+@app.command()
+def convert(
+    code: _Code,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help=_WRITES)],
+    puncture: options.Puncture = None,
+) -> None:
+    """Save a code in another format."""
+    from racfade.ldpc.code import resolve_code
+
+    _save(resolve_code(code, options.parse_columns(puncture)), out)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Annotated
 
 import racfade
-from racfade.cli import options
+from racfade.cli import long_runs, options
 from racfade.cli.output import deliver
 from racfade.cli.scheme_flags import SchemeFlags, with_scheme_flags
 from racfade.errors import InvalidInputError
@@ -19,10 +19,14 @@ def command(
     ka: Annotated[str | None, options.sweep("Users in a whole frame, in place of --users.")] = None,
     ebn0: Annotated[str, options.sweep("Eb/N0, in dB.")] = "8:20:4",
     csi: options.Csi = "blind",
-    trials: Annotated[int | None, options.count("[default: 100 slots, or 10 frames]")] = None,
+    trials: Annotated[
+        int | None, options.count("[default: 2000 slots or 200 frames with joint, else 100 or 10]")
+    ] = None,
     errors: Annotated[int | None, options.count("Stop a point at so many missed users.")] = None,
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    checkpoint: long_runs.Checkpoint = None,
+    scheduler: long_runs.Scheduler = None,
     form: options.Format = "table",
     out: options.Out = None,
     plot: options.Plot = None,
@@ -38,15 +42,18 @@ def command(
         scheme, *others = flags.build()
         if others:
             raise InvalidInputError("code: decode-sim takes one code; threshold compares several")
-        return racfade.simulate(
-            scheme,
-            **sweeps,
-            csi=csi,
-            trials=trials,
-            errors=errors,
-            seed=seed,
-            threads=threads,
-            progress=True,
-        )
+        with long_runs.executor_at(scheduler) as executor:
+            return racfade.simulate(
+                scheme,
+                **sweeps,
+                csi=csi,
+                trials=trials,
+                errors=errors,
+                seed=seed,
+                threads=threads,
+                checkpoint=checkpoint,
+                executor=executor,
+                progress=True,
+            )
 
     deliver(compute, form, out, plot)

@@ -36,6 +36,7 @@ GivenEnergy = Annotated[str | None, sweep("Give the PUPE at this Eb/N0, in dB.")
 Csi = Annotated[
     str, typer.Option(metavar="blind|count|full", help="What the receiver is told of a slot.")
 ]
+Puncture = Annotated[str | None, sweep("Columns of the matrix that are not sent, from 0.")]
 Format = Annotated[
     str, typer.Option("--format", metavar="table|csv|json", help="The form of stdout.")
 ]
@@ -59,7 +60,7 @@ def _number(name: str, text: str) -> Decimal:
     return number
 
 
-def parse_sweep(name: str, text: str) -> list[Any]:
+def parse_sweep(name: str, text: str, most: int = MAX_SWEEP) -> list[Any]:
     """The values of ``50``, ``25,50,100`` or ``25:250:25``, whose end is included."""
     values: list[Decimal] = []
     for part in text.split(","):
@@ -76,8 +77,8 @@ def parse_sweep(name: str, text: str) -> list[Any]:
                 f"{name}: {part!r} is not START:END:STEP with a step that leads to the end"
             )
         count = int((stop - start) / step) + 1
-        if len(values) + count > MAX_SWEEP:
-            raise InvalidInputError(f"{name}: has more than {MAX_SWEEP} values; use a larger step")
+        if len(values) + count > most:
+            raise InvalidInputError(f"{name}: has more than {most} values; use a larger step")
         values += [start + index * step for index in range(count)]
     return [int(value) if value == int(value) else float(value) for value in values]
 
@@ -85,6 +86,10 @@ def parse_sweep(name: str, text: str) -> list[Any]:
 def parse_sweeps(**texts: str | None) -> dict[str, Any]:
     """Keyword arguments for the sweeps that were given."""
     return {name: parse_sweep(name, text) for name, text in texts.items() if text is not None}
+
+
+def parse_columns(text: str | None) -> list[int] | None:
+    return None if text is None else parse_sweep("puncture", text, most=100_000)
 
 
 def parse_names(repeated: list[str] | None) -> list[str] | None:

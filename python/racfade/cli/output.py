@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from racfade.errors import Interrupted
+from racfade.errors import Interrupted, InvalidInputError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -27,18 +27,24 @@ def deliver(
         tables.check_destination(out)
     if plot is not None:
         drawing.check_destination(plot)
+    stop: BaseException | None = None
     try:
-        table, interrupted = compute(), False
-    except Interrupted as stop:
-        table, interrupted = stop.table, True
-        print("racfade: interrupted; the table holds what was finished", file=sys.stderr)
+        table = compute()
+    except Interrupted as interrupted:
+        table, stop = interrupted.table, typer.Exit(130)
+    except InvalidInputError as error:
+        if not len(table := vars(error).get("table", [])):
+            raise
+        stop = error
+    if stop:
+        print("racfade: stopped early; the table holds what was finished", file=sys.stderr)
     try:
         print(render(table), end="", flush=True)
     finally:
-        # An interrupted run must not replace the results of a whole one.
-        if out is not None and not (interrupted and out.exists()):
+        # A broken run must not replace the results of a whole one.
+        if out is not None and not (stop and out.exists()):
             tables.write(table, out)
-    if interrupted:
-        raise typer.Exit(130)
+    if stop:
+        raise stop
     if plot is not None:
         drawing.plot(table, out=plot)

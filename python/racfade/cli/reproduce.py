@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import racfade
-from racfade.cli import options
+from racfade.cli import long_runs, options
 
 _FIGURES = (
     "ebn0-ka, pupe-ebn0, mu-ebn0-strict, mu-ebn0-loose, slot-2, slot-3, slot-4, components. "
@@ -26,9 +26,21 @@ def command(
     ] = False,
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    checkpoint: long_runs.Checkpoint = None,
+    scheduler: long_runs.Scheduler = None,
 ) -> None:
     """The paper's figures, as pictures and tables."""
     names = options.parse_names(figures)
-    done = racfade.reproduce(names, out=out, quick=quick, seed=seed, threads=threads, progress=True)
+    with long_runs.executor_at(scheduler) as executor:
+        done = racfade.reproduce(
+            names,
+            out=out,
+            quick=quick,
+            seed=seed,
+            threads=threads,
+            checkpoint=checkpoint,
+            executor=executor,
+            progress=True,
+        )
     for name in done:
         print(f"{out / name}.png, .pdf, .csv, .dat")

@@ -13,9 +13,9 @@ from racfade.cli import options
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
-    from racfade.schemes import Aloha
+    from racfade.schemes import Scheme
 
-_CODES = "paper-400, paper-200, or a matrix file. threshold takes several, and picks the best."
+_CODES = "fading-400, paper-400, paper-200, or a file. threshold picks the best of several."
 
 
 def _real(help_text: str) -> Any:
@@ -24,9 +24,15 @@ def _real(help_text: str) -> Any:
 
 @dataclass(frozen=True)
 class SchemeFlags:
-    scheme: Annotated[str, typer.Option(metavar="NAME", help="aloha.")] = "aloha"
+    scheme: Annotated[
+        str, typer.Option(metavar="NAME", help="aloha, or your own as module:Name.")
+    ] = "aloha"
     code: Annotated[list[str] | None, typer.Option(metavar="NAME|FILE", help=_CODES)] = None
-    decoder: Annotated[str, typer.Option(metavar="NAME", help="gm, gm1 or projection.")] = "gm"
+    puncture: options.Puncture = None
+    decoder: Annotated[
+        str | None, typer.Option(metavar="NAME", help="joint (the default), gm, gm1 or projection.")
+    ] = None
+    effort: Annotated[int | None, options.count("joint: from 0, the fastest, to 2 (1).")] = None
     fold: Annotated[
         int | None, typer.Option(metavar="T", help="Also use the paper's T-fold accounting.")
     ] = None
@@ -48,20 +54,41 @@ class SchemeFlags:
     def _given(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
-    def build(self) -> "list[Aloha]":
-        """A scheme for each code."""
-        from racfade import _checks, _files
-        from racfade.schemes.decoders import GmDecoder, resolve_decoder
+    def _allow_only(self, *names: str) -> None:
+        others = (field.name for field in fields(self) if field.name not in (*names, "scheme"))
+        for name in self._given(*others):
+            raise InvalidInputError(f"{name}: does not apply to --scheme {self.scheme}")
 
-        _checks.choice("scheme", self.scheme, ["aloha"])
-        decoder = resolve_decoder(self.decoder)
-        if tuning := self._given(*(field.name for field in fields(GmDecoder))):
-            if not isinstance(decoder, GmDecoder):
-                raise InvalidInputError(f"{next(iter(tuning))}: needs --decoder gm or gm1")
-            decoder = replace(decoder, **tuning)
+    def build(self) -> "list[Scheme]":
+        """The scheme; for ALOHA, one for each code."""
+        if self.scheme == "aloha":
+            return self._alohas()
+        if ":" not in self.scheme:
+            raise InvalidInputError(f"scheme: must be aloha or module:Name, got {self.scheme!r}")
+        from racfade.cli import user_schemes
+
+        self._allow_only("n", "k")
+        return [user_schemes.load(self.scheme, self._given("n", "k"))]
+
+    def _alohas(self) -> "list[Scheme]":
+        from racfade import _files
+        from racfade.ldpc.code import resolve_code
+        from racfade.schemes.decoders import GmDecoder, JointDecoder, resolve_decoder
+
+        name = "joint" if self.decoder is None else self.decoder
+        decoder = resolve_decoder(name)
+        for kind in (GmDecoder, JointDecoder):
+            if tuning := self._given(*(field.name for field in fields(kind))):
+                if isinstance(decoder, str) or not isinstance(decoder, kind):
+                    raise InvalidInputError(
+                        f"{next(iter(tuning))}: does not apply to --decoder {name}"
+                    )
+                decoder = replace(decoder, **tuning)
+        if self.puncture is not None and not self.code:
+            raise InvalidInputError("puncture: needs --code")
         # A comma separates codes, unless it is part of a file's name.
-        codes: list[str | None] = [
-            code
+        codes: list[Any] = [
+            resolve_code(code, options.parse_columns(self.puncture))
             for text in self.code or []
             for code in ([text] if _files.exists(text) else text.split(","))
         ]

@@ -1,13 +1,16 @@
 """``racfade threshold``."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import racfade
-from racfade.cli import options
+from racfade.cli import long_runs, options
 from racfade.cli.output import deliver
 from racfade.cli.scheme_flags import SchemeFlags, with_scheme_flags
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 @with_scheme_flags
@@ -24,24 +27,29 @@ def command(
     ] = False,
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    checkpoint: long_runs.Checkpoint = None,
+    scheduler: long_runs.Scheduler = None,
     form: options.Format = "table",
     out: options.Out = None,
     plot: options.Plot = None,
 ) -> None:
     """The least Eb/N0 at which a simulated scheme meets a PUPE."""
     sweeps = options.parse_sweeps(ka=ka, pupe=pupe)
-    deliver(
-        lambda: racfade.threshold(
-            flags.build(),
-            **sweeps,
-            precision=precision,
-            csi=csi,
-            frames=frames,
-            seed=seed,
-            threads=threads,
-            progress=True,
-        ),
-        form,
-        out,
-        plot,
-    )
+
+    def compute() -> "pl.DataFrame":
+        schemes = flags.build()
+        with long_runs.executor_at(scheduler) as executor:
+            return racfade.threshold(
+                schemes,
+                **sweeps,
+                precision=precision,
+                csi=csi,
+                frames=frames,
+                seed=seed,
+                threads=threads,
+                checkpoint=checkpoint,
+                executor=executor,
+                progress=True,
+            )
+
+    deliver(compute, form, out, plot)

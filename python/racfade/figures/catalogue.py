@@ -1,6 +1,7 @@
 """``reproduce``: computing the figures, and writing their files."""
 
 from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from racfade import _checks, _files, tables
-from racfade._progress import Update, progress_bar
+from racfade._progress import progress_bar
 from racfade.errors import InvalidInputError
 from racfade.figures import recipes
 from racfade.figures.lab import Lab
@@ -49,12 +50,15 @@ def reproduce(
     quick: bool = False,
     seed: int = 0,
     threads: int | None = None,
+    checkpoint: _files.StrPath | None = None,
+    executor: Executor | None = None,
     progress: bool = False,
 ) -> dict[str, pl.DataFrame]:
     """Computes the paper's figures, all of them by default, and returns the table of each.
 
     ``out`` is a folder in which each is written as soon as it is finished: as .png and .pdf, as
     .csv, and as .dat for pgfplots. ``quick`` runs fewer trials, and so has wider intervals.
+    ``checkpoint`` and ``executor`` are as in :func:`simulate`.
 
     >>> table = reproduce("mu-ebn0-loose")["mu-ebn0-loose"]
     >>> table["label"].n_unique()
@@ -62,17 +66,18 @@ def reproduce(
     """
     wanted = FIGURES if figures is None else figures
     names = _checks.sweep("figures", wanted, partial(_checks.choice, choices=FIGURES))
-    seed, threads = _checks.seed(seed), _checks.threads(threads)
+    seed = _checks.seed(seed)
     folder = None if out is None else _prepare(_files.as_path(out), names)
-    runner = Runner(threads)
+    runner = Runner(threads, checkpoint, executor)
     results: dict[str, pl.DataFrame] = {}
 
-    def announce(update: Update, name: str, step: str) -> None:
-        update(f"{name}: {step}", len(results) / len(names))
+    with runner, progress_bar(progress) as update:
 
-    with progress_bar(progress) as update:
+        def announce(step: str) -> None:
+            update(f"{names[len(results)]}: {step}", len(results) / len(names))
+
+        lab = Lab(bool(quick), seed, runner, announce)
         for name in names:
-            lab = Lab(bool(quick), seed, threads, runner, partial(announce, update, name))
             results[name] = _joined(FIGURES[name].recipe(lab))
             if folder is not None:
                 _write(FIGURES[name], results[name], folder / name)

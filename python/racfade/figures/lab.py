@@ -1,7 +1,7 @@
 """The computations that the figures are made of."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
@@ -21,16 +21,20 @@ _CURVE_COLUMNS += ["seed", "version", "ebn0_db", "pupe", "pupe_low", "pupe_high"
 class Lab:
     quick: bool
     seed: int
-    threads: int
     runner: Runner
     announce: Callable[[str], None]
+    # Kept between figures, which need some of the same trials.
+    _known: dict[tuple[str, str], Trials] = field(default_factory=dict)
 
     def bound(self, ka: int | Sequence[int], curve: str, **options: Any) -> pl.DataFrame:
         self.announce(curve)
-        return racfade.bound(ka, curves=curve, seed=self.seed, threads=self.threads, **options)
+        return racfade.bound(
+            ka, curves=curve, seed=self.seed, threads=self.runner.threads, **options
+        )
 
     def _trials(self, scheme: Aloha, csi: str) -> Trials:
-        return Trials(scheme, csi=csi, seed=self.seed, whole_frames=False)
+        fresh = Trials(scheme, csi=csi, seed=self.seed, whole_frames=False)
+        return self._known.setdefault((repr(scheme), csi), fresh)
 
     def thresholds(
         self, schemes: Sequence[Aloha], loads: Sequence[int], precision: float
@@ -47,7 +51,7 @@ class Lab:
     def error_curve(
         self,
         scheme: Aloha,
-        loads: Sequence[int],
+        ka: int,
         energies_db: Sequence[float],
         *,
         errors: int,
@@ -55,20 +59,19 @@ class Lab:
     ) -> pl.DataFrame:
         """PUPE against Eb/N0, with about so many ``errors`` from fading at each point."""
         trials = self._trials(scheme, csi)
-        errors *= 1 if self.quick else 6
+        errors *= 1 if self.quick else 10
         rows: list[tables.Row] = []
-        for ka in loads:
-            for db in energies_db:
-                self.announce(f"{ka} users, {db:g} dB")
-                # A lone user of a [400, 100] code fails about this often.
-                faded = min(10 ** (-db / 10), 0.3)
-                floor = Estimator(trials, ka, faded).floor
-                estimator = Estimator(trials, ka, floor + faded)
-                self.runner.extend(estimator.jobs(db, errors / faded))
-                estimate = estimator.estimate(db)
-                ends = (estimate.pupe + side * estimate.half_width for side in (0, -1, 1))
-                pupe, low, high = (min(max(end, floor), 1.0) for end in ends)
-                row: tables.Row = {"csi": csi, "seed": self.seed, "ka": ka, "ebn0_db": db}
-                row |= {"pupe": pupe, "pupe_low": low, "pupe_high": high}
-                rows.append(trials.frames.settings | row)
+        for db in energies_db:
+            self.announce(f"{ka} users, {db:g} dB")
+            # A lone user of a [400, 100] code fails about this often.
+            faded = min(10 ** (-db / 10), 0.3)
+            floor = Estimator(trials, ka, faded).floor
+            estimator = Estimator(trials, ka, floor + faded)
+            self.runner.extend(estimator.requests(db, errors / faded))
+            estimate = estimator.estimate(db)
+            ends = (estimate.pupe + side * estimate.half_width for side in (0, -1, 1))
+            pupe, low, high = (min(max(end, floor), 1.0) for end in ends)
+            row: tables.Row = {"csi": csi, "seed": self.seed, "ka": ka, "ebn0_db": db}
+            row |= {"pupe": pupe, "pupe_low": low, "pupe_high": high}
+            rows.append(trials.frames.settings | row)
         return tables.from_rows(rows, _CURVE_COLUMNS)

@@ -12,7 +12,7 @@ Curves = Iterator[tuple[str, pl.DataFrame]]
 
 _PAPER_CODES = ("paper-400", "paper-200")
 # One-fold ALOHA and TIN give out at light loads, so those are sampled more finely.
-_LIGHT_LOADS = [1, 5, 10, 15]
+_LIGHT_LOADS = [2, 8, 14]
 _LOADS = list(range(25, 251, 25))
 
 
@@ -24,9 +24,11 @@ def energy_against_load(lab: Lab) -> Curves:
     fine = sorted({*_LIGHT_LOADS, *_LOADS, *range(20, 100, 5)})
     for fold in (1, 4):
         yield f"{fold}-ALOHA, genie-aided bound", lab.bound(fine, "aloha-fbl", fold=fold)
-    precision = 0.3 if lab.quick else 0.1
+    precision, loads = (0.5, [25, *_LOADS[1::2]]) if lab.quick else (0.1, [5, *_LOADS])
     yield "1-ALOHA, LDPC scheme (gm)", lab.thresholds(_paper_schemes(1), _LIGHT_LOADS, precision)
-    yield "4-ALOHA, LDPC scheme (gm)", lab.thresholds(_paper_schemes(4), [5, *_LOADS], precision)
+    yield "4-ALOHA, LDPC scheme (gm)", lab.thresholds(_paper_schemes(4), loads, precision)
+    ours = 0.1 if lab.quick else 0.05
+    yield "Ours: ALOHA with the joint receiver", lab.thresholds([Aloha()], [5, *_LOADS], ours)
     yield "Interference as noise", lab.bound(sorted({*fine, 42, 44}), "tin")
     yield "Shamai-Bettesh", lab.bound(fine, "shamai-bettesh")
     yield "Converse", lab.bound(fine, "converse")
@@ -34,13 +36,11 @@ def energy_against_load(lab: Lab) -> Curves:
 
 
 def error_against_energy(lab: Lab) -> Curves:
-    loads = [50, 150, 250]
-    curves = [lab.error_curve(s, loads, range(6, 23, 2), errors=40) for s in _paper_schemes(4)]
-    for ka in loads:
-        # As in the paper, each load uses the code that reaches PUPE 0.1 first.
-        rivals = [curve.filter(ka=ka) for curve in curves]
-        best = min(rivals, key=lambda curve: float(curve["pupe"].clip(0.1).sum()))
-        yield f"Ka = {ka}, {best['code'][0]}", best
+    # As in the paper, each load uses the code that reaches PUPE 0.1 first.
+    best = lab.thresholds(_paper_schemes(4), [50, 150, 250], 0.5 if lab.quick else 0.1)
+    for ka, code in best.select("ka", "code").rows():
+        scheme = Aloha(code=code, decoder="gm", fold=4)
+        yield f"Ka = {ka}, {code}", lab.error_curve(scheme, ka, range(6, 23, 2), errors=15)
 
 
 def density_against_energy(lab: Lab, pupe: float) -> Curves:
@@ -66,8 +66,8 @@ def one_slot(lab: Lab, users: int) -> Curves:
         # The blind decoder already looks for four.
         del cases["count"]
     for csi, label in cases.items():
-        errors = 400 if csi == "full" else 40
-        yield label, lab.error_curve(_slot("gm"), [users], energies, errors=errors, csi=csi)
+        errors = 200 if csi == "full" else 15
+        yield label, lab.error_curve(_slot("gm"), users, energies, errors=errors, csi=csi)
     options = {"n": 400, "ebn0_db": energies}
     yield "Random-coding bound", lab.bound(users, "aloha-fbl", fold=users, slots=1, **options)
     yield "Converse", lab.bound(users, "converse", **options)
@@ -75,4 +75,4 @@ def one_slot(lab: Lab, users: int) -> Curves:
 
 def components(lab: Lab) -> Curves:
     for decoder, label in [("gm", "Up to 500 components (gm)"), ("gm1", "One component (gm1)")]:
-        yield label, lab.error_curve(_slot(decoder), [4], range(11, 26, 2), errors=50)
+        yield label, lab.error_curve(_slot(decoder), 4, range(11, 26, 2), errors=20)

@@ -1,5 +1,6 @@
 """The public LDPC code class."""
 
+import contextlib
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from racfade import _checks, _core, _files
 from racfade.errors import InvalidInputError
-from racfade.ldpc import formats, shipped
+from racfade.ldpc import family, formats, shipped
 from racfade.ldpc.graph import Graph
 
 if TYPE_CHECKING:
@@ -37,7 +38,8 @@ class DecodeResult:
 class LdpcCode:
     """A binary linear code given by a parity-check matrix, with some columns perhaps not sent.
 
-    Make one with :meth:`named`, :meth:`read`, :meth:`from_matrix` or :meth:`from_protograph`.
+    Make one with :meth:`named`, :meth:`design`, :meth:`read`, :meth:`from_matrix` or
+    :meth:`from_protograph`.
     An LLR is ``ln P(0) / P(1)``, and bit 0 is sent as +1.
 
     >>> code = LdpcCode.named("paper-400")
@@ -59,13 +61,13 @@ class LdpcCode:
 
     @classmethod
     def named(cls, name: str) -> Self:
-        """A code that comes with racfade: ``paper-400`` or ``paper-200``."""
+        """A code that comes with racfade: ``fading-400``, ``paper-400`` or ``paper-200``."""
         name = _checks.choice("code", name, shipped.RECIPES)
         return cls(formats.read_graph(shipped.path_of(name)), name)
 
     @classmethod
     def read(cls, path: _files.StrPath, *, puncture: Iterable[int] | None = None) -> Self:
-        """Reads an alist or QC file.
+        """Reads an alist, QC, .npy or SciPy .npz file.
 
         ``puncture`` lists the columns not sent, from 0, and replaces any that the file names.
         """
@@ -86,22 +88,46 @@ class LdpcCode:
 
     @classmethod
     def from_protograph(
-        cls, base: ArrayLike, *, lift: int, puncture: Iterable[int] = (), seed: int = 0
+        cls,
+        base: ArrayLike,
+        *,
+        lift: int,
+        puncture: Iterable[int] = (),
+        seed: int = 0,
+        attempts: int = 64,
     ) -> Self:
         """Lifts a protograph by progressive edge growth.
 
         ``base[i][j]`` counts the edges between check type ``i`` and variable type ``j``.
-        ``puncture`` lists the columns of ``base`` whose copies are not sent, from 0.
+        ``puncture`` lists the columns of ``base`` whose copies are not sent, from 0. The best of
+        up to ``attempts`` liftings is kept; large graphs get fewer.
         """
         entries = _checks.numeric_array("base", base)
         if entries.ndim != 2 or not 0 < entries.size <= 1_000_000:
             raise InvalidInputError(f"base: must be a small matrix, got shape {entries.shape}")
         counts = [[_checks.integer("base", e, 0, 1000) for e in row] for row in 1 * entries]
         lift = _checks.integer("lift", lift, 1, 10**6)
+        attempts = _checks.integer("attempts", attempts, 1, 10**6)
         unsent = _columns(puncture, entries.shape[1])
-        rows = _core.lift_protograph(counts, lift, _checks.seed(seed))
+        rows = _core.lift_protograph(counts, lift, _checks.seed(seed), attempts)
         punctured = tuple(column * lift + copy for column in unsent for copy in range(lift))
         return cls(Graph(entries.shape[1] * lift, tuple(map(tuple, rows)), punctured))
+
+    @classmethod
+    def design(cls, n: int, k: int, *, seed: int = 0) -> Self:
+        """A code of ``n`` sent bits and ``k`` message bits that does well under fading.
+
+        Rates up to 1/2 come from a protograph that a search found, and higher ones, up to 0.9, from
+        a repeat-accumulate one. The code never needs to spend a bit on an unknown sign.
+        """
+        k = _checks.integer("k", k, family.LEAST_MESSAGE_BITS, _checks.MAX_MESSAGE_BITS)
+        n = _checks.integer("n", n, *family.lengths(k))
+        for graph in family.candidates(n, k, _checks.seed(seed)):
+            with contextlib.suppress(InvalidInputError):
+                code = cls(graph, f"fading-{n}-{k}" + f"-seed-{seed}" * bool(seed))
+                if code.k == k and not code._core.is_self_complementary():
+                    return code
+        raise InvalidInputError(f"n: no lifting gave a [{n}, {k}] code; try a length next to it")
 
     @property
     def n(self) -> int:
@@ -151,9 +177,8 @@ class LdpcCode:
         return type(self), (self._graph, self._name)
 
     def write(self, path: _files.StrPath) -> None:
-        """Saves the code, with its puncturing, as an alist file."""
-        file = _files.as_path(path)
-        _files.write_bytes(file, formats.to_alist(self._graph).encode())
+        """Saves the code, with its puncturing, as .npz, .npy or else an alist file."""
+        formats.write_graph(self._graph, _files.as_path(path))
 
     def encode(self, messages: ArrayLike) -> NDArray[np.uint8]:
         """Maps bits of shape ``(frames, k)`` to ``(frames, n)``, or ``(k,)`` to ``(n,)``."""
@@ -209,14 +234,16 @@ def _with_puncturing(graph: Graph, puncture: Iterable[int] | None) -> Graph:
     return replace(graph, punctured=_columns(puncture, graph.columns))
 
 
-def resolve_code(code: "LdpcCode | _files.StrPath") -> LdpcCode:
-    """A code, the name of a shipped one, or a file."""
-    if isinstance(code, LdpcCode):
-        return code
+def resolve_code(
+    code: "LdpcCode | _files.StrPath", puncture: Iterable[int] | None = None
+) -> LdpcCode:
+    """A code, the name of a shipped one, or a file; ``puncture`` replaces its puncturing."""
     if isinstance(code, str) and code in shipped.RECIPES:
-        return LdpcCode.named(code)
+        code = LdpcCode.named(code)
+    if isinstance(code, LdpcCode):
+        return code if puncture is None else LdpcCode(_with_puncturing(code._graph, puncture))
     if not _files.exists(code):
         raise InvalidInputError(
             f"code: {code!r} is neither a file nor one of {', '.join(shipped.RECIPES)}"
         )
-    return LdpcCode.read(code)
+    return LdpcCode.read(code, puncture=puncture)

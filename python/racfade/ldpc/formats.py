@@ -1,4 +1,4 @@
-"""The alist and QC text formats. docs/codes.md describes both."""
+"""Matrix files, and the alist and QC text formats that docs/codes.md describes."""
 
 import re
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from racfade import _core, _files
 from racfade.errors import InvalidInputError
+from racfade.ldpc import arrays
 from racfade.ldpc.graph import Graph
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
@@ -22,10 +23,10 @@ class _Line:
 class _Reader:
     """The lines of numbers in a file, less comments and blank lines."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, content: bytes) -> None:
         self.path = path
         self.punctured: _Line | None = None
-        self._lines = self._scan(_files.read_text(path).split("\n"))
+        self._lines = self._scan(_files.as_text(path, content).split("\n"))
         self._last = 1
 
     def _scan(self, lines: list[str]) -> Iterator[_Line]:
@@ -75,8 +76,11 @@ class _Reader:
 
 
 def read_graph(path: Path) -> Graph:
-    """Reads either format; the first line tells which."""
-    reader = _Reader(path)
+    """Reads any format. The content tells which, not the name."""
+    content = _files.read_bytes(path)
+    if content.startswith(arrays.SIGNATURES):
+        return arrays.read_graph(path, content)
+    reader = _Reader(path, content)
     header = reader.take("the size of the matrix")
     if len(header.values) not in (2, 3):
         raise reader.error(
@@ -186,6 +190,15 @@ def _read_qc(reader: _Reader, header: _Line) -> Graph:
             raise reader.error(mask.number, f"expected a puncturing mask of {width} zeros and ones")
         punctured = tuple(c for c in range(width * lift) if not mask.values[c // lift])
     return Graph(width * lift, tuple(rows), punctured)
+
+
+def write_graph(graph: Graph, path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix in (".qc", ".mat", ".csv", ".json"):
+        raise InvalidInputError(f"{path}: a code can be saved as .alist, .npz or .npy")
+    writers = {".npy": arrays.to_npy, ".npz": arrays.to_npz}
+    content = writers[suffix](graph) if suffix in writers else to_alist(graph).encode()
+    _files.write_bytes(path, content)
 
 
 def to_alist(graph: Graph) -> str:

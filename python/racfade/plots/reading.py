@@ -141,7 +141,7 @@ def _find_header(
 
 
 def _read_text(path: Path, wanted: set[str]) -> pl.DataFrame:
-    lines = _files.read_text(path).replace("\x1a", "").split("\n")
+    lines = _files.as_text(path, _files.read_bytes(path)).replace("\x1a", "").split("\n")
     start, header, split = _find_header(path, lines, wanted)
     while not header[-1].strip():
         header.pop()

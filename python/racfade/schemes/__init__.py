@@ -1,8 +1,8 @@
 """Transmitters with their receivers."""
 
 from racfade.schemes.aloha import Aloha
-from racfade.schemes.decoders import GmDecoder
+from racfade.schemes.decoders import GmDecoder, JointDecoder
 from racfade.schemes.protocol import Scheme
 from racfade.schemes.random_codebook import RandomCodebook
 
-__all__ = ["Aloha", "GmDecoder", "RandomCodebook", "Scheme"]
+__all__ = ["Aloha", "GmDecoder", "JointDecoder", "RandomCodebook", "Scheme"]

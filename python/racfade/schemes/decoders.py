@@ -56,16 +56,37 @@ class GmDecoder:
         return " ".join([base, *changed])
 
 
-DECODERS = {
+@dataclass(frozen=True, kw_only=True)
+class JointDecoder:
+    """The receiver that peels users off a slot, with no limit on their number.
+
+    ``effort`` 0 is the fastest. 1 adds ordered-statistics decoding where BP fails. 2 also tries
+    longer, which pays in crowded slots.
+    """
+
+    effort: int = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "effort", _checks.integer("effort", self.effort, 0, 2))
+
+    @property
+    def name(self) -> str:
+        return "joint" if self == JointDecoder() else f"joint effort={self.effort}"
+
+
+Decoder = GmDecoder | JointDecoder
+
+DECODERS: dict[str, Decoder] = {
+    "joint": JointDecoder(),
     "gm": GmDecoder(),
     # Appendix E: only the likeliest component survives each step.
     "gm1": GmDecoder(components=1, merge_distance=0.0, prune_weight=0.0),
 }
 
 
-def resolve_decoder(decoder: str | GmDecoder) -> str | GmDecoder:
+def resolve_decoder(decoder: str | Decoder) -> str | Decoder:
     """The settings that a name stands for; a decoder without any keeps its name."""
-    if isinstance(decoder, GmDecoder):
+    if isinstance(decoder, Decoder):
         return decoder
     name = _checks.choice("decoder", decoder, [*DECODERS, "projection"])
     return DECODERS.get(name, name)

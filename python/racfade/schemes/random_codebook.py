@@ -1,5 +1,6 @@
 """Small random codebooks, for projection decoding."""
 
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,10 @@ class RandomCodebook:
     @property
     def name(self) -> str:
         return f"random-{self.n}-{self.k}" + (f"-seed-{self.seed}" if self.seed else "")
+
+    @property
+    def _digest(self) -> str:
+        return hashlib.sha256(self.codewords.astype(np.complex64).tobytes()).hexdigest()
 
     @property
     def codewords(self) -> NDArray[np.complex128]:

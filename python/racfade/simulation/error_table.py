@@ -1,21 +1,23 @@
 """``simulate``: a scheme's error rates at given loads and energies."""
 
 from collections.abc import Iterable
+from concurrent.futures import Executor
 from itertools import product
 
 import polars as pl
 
-from racfade import _checks, tables
+from racfade import _checks, _files, tables
 from racfade._progress import progress_bar
-from racfade.errors import Interrupted, InvalidInputError
-from racfade.schemes import Aloha
-from racfade.schemes.protocol import codeword_energy
+from racfade.errors import InvalidInputError
+from racfade.schemes import Scheme
 from racfade.simulation.counts import FALSE_ALARMS, MISSED, fold_loss
-from racfade.simulation.runner import Budget, Run, Runner
+from racfade.simulation.runner import Runner
+from racfade.simulation.runs import Budget, Run
 from racfade.simulation.sources import CSI, SETTINGS, Experiment, Source
 
 DEFAULT_SLOTS = 100
 DEFAULT_FRAMES = 10
+MORE_FOR_A_FAST_DECODER = 20
 DEFAULT_TRIALS_FOR_ERRORS = 1_000_000
 
 _SETTINGS = [*SETTINGS, "users", "ka", "n", "k", "slots", "fold"]
@@ -25,7 +27,7 @@ _FOLD_COLUMNS = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
 
 
 def simulate(
-    scheme: Aloha,
+    scheme: Scheme,
     *,
     ebn0_db: float | Iterable[float],
     ka: int | Iterable[int] | None = None,
@@ -35,20 +37,28 @@ def simulate(
     errors: int | None = None,
     seed: int = 0,
     threads: int | None = None,
+    checkpoint: _files.StrPath | None = None,
+    executor: Executor | None = None,
     progress: bool = False,
 ) -> pl.DataFrame:
     """Measures PUPE and false alarms, with a row for each load and energy.
 
+    ``scheme`` is built in, or any object that fits :class:`Scheme`.
     Give ``ka`` for whole frames, or ``users`` for one slot. ``csi`` is what the receiver is told
     of each slot: nothing (``blind``), the number of users (``count``) or their gains (``full``).
 
     A point stops after ``trials`` frames or slots, or with the trial that brings the missed
-    users to ``errors``, whichever is first. With neither, it runs 10 frames or 100 slots; with
+    users to ``errors``, whichever is first. With neither, it runs 10 frames or 100 slots, and 20
+    times as many for ``joint``; with
     ``errors`` alone, at most a million trials. The ``seed`` fixes the counts for any ``threads``.
 
     If the scheme has a ``fold``, ``pupe_fold`` is the paper's T-fold bound (Section III): every
     user of a slot with more than T is lost, and a list longer than its slot's users loses the
-    frame. Ctrl-C raises :class:`Interrupted`, which carries the trials so far.
+    frame.
+
+    ``checkpoint`` is a file that keeps the counts, so that a run can be resumed or extended.
+    ``executor`` runs the trials elsewhere. Neither changes the counts. Ctrl-C raises
+    :class:`Interrupted`, which carries the trials so far.
 
     >>> table = simulate(Aloha(decoder="gm"), users=2, ebn0_db=[12, 20], trials=20)
     >>> table["sent"].to_list()
@@ -64,15 +74,16 @@ def simulate(
     energies = _checks.reals("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE)
     _checks.grid_size(ebn0_db=energies, **{"users" if one_slot else "ka": loads})
     csi = _checks.choice("csi", csi, CSI)
-    seed, threads = _checks.seed(seed), _checks.threads(threads)
-    budget = _budget(trials, errors, DEFAULT_SLOTS if one_slot else DEFAULT_FRAMES)
+    seed = _checks.seed(seed)
     if 0 in loads and errors is not None and trials is None:
         raise InvalidInputError("errors: an empty slot misses no users; set trials instead")
 
     source = Source(scheme, one_slot=one_slot)
+    source.check(max(loads), csi)
+    speed = MORE_FOR_A_FAST_DECODER if source.built_in and source.built_in._is_fast else 1
+    budget = _budget(trials, errors, speed * (DEFAULT_SLOTS if one_slot else DEFAULT_FRAMES))
     points = {
-        Run(source, Experiment(load, codeword_energy(source.k, db), csi, source.fold, seed)): db
-        for load, db in product(loads, energies)
+        Run(source, Experiment(load, db, csi, seed)): db for load, db in product(loads, energies)
     }
 
     def table() -> pl.DataFrame:
@@ -84,19 +95,17 @@ def simulate(
         ]
         return tables.from_rows(rows, _COLUMNS + (_FOLD_COLUMNS if source.fold else []))
 
-    try:
-        with progress_bar(progress) as update:
-            shares: dict[Run, float] = {}
+    shares: dict[Run, float] = {}
+    runner = Runner(threads, checkpoint, executor)
+    with tables.keeping(table), runner, progress_bar(progress) as update:
 
-            def show(run: Run) -> None:
-                shares[run] = budget.share_used(run.counts)
-                users, missed = run.experiment.users, run.counts.total(MISSED)
-                label = f"{users} users, {points[run]:g} dB: {missed} missed"
-                update(label, sum(shares.values()) / len(points))
+        def show(run: Run) -> None:
+            shares[run] = budget.share_used(run.counts)
+            users, missed = run.experiment.users, run.counts.total(MISSED)
+            label = f"{users} users, {points[run]:g} dB: {missed} missed"
+            update(label, sum(shares.values()) / len(points))
 
-            Runner(threads).extend([(run, budget) for run in points], show)
-    except KeyboardInterrupt:
-        raise Interrupted(table()) from None
+        runner.extend([(run, budget) for run in points], show)
     return table()
 
 

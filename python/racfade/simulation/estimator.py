@@ -13,10 +13,10 @@ import numpy as np
 from scipy import special
 
 from racfade.bounds.aloha import log_binomial_pmf
-from racfade.schemes import Aloha
-from racfade.schemes.protocol import codeword_energy
+from racfade.schemes import Scheme
 from racfade.simulation.counts import DEEP_FADES, FALSE_ALARMS, MISSED, Counts, Weights, fold_loss
-from racfade.simulation.runner import Budget, Job, Run
+from racfade.simulation.runner import Request
+from racfade.simulation.runs import Budget, Run
 from racfade.simulation.sources import Experiment, Source
 
 # Collision sizes this much rarer than the PUPE, all together, are counted as lost.
@@ -29,10 +29,17 @@ _LEAST_FRAMES = 12
 class Trials:
     """All the runs of one scheme, which the estimators for different loads share."""
 
-    def __init__(self, scheme: Aloha, *, csi: str, seed: int, whole_frames: bool) -> None:
+    def __init__(self, scheme: Scheme, *, csi: str, seed: int, whole_frames: bool) -> None:
         self.frames = Source(scheme, one_slot=False)
-        self.by_slot = not whole_frames and scheme._has_independent_slots
-        self.slots = scheme.slots if self.by_slot else 1
+        ours = self.frames.built_in
+        # With short messages, false alarms and repeats tie a frame's slots together.
+        self.by_slot = (
+            not whole_frames
+            and ours is not None
+            and ours._has_lone_slots
+            and (ours.slots == 1 or ours.k >= 32)
+        )
+        self.slots = ours.slots if ours and self.by_slot else 1
         self._source = Source(scheme, one_slot=True) if self.by_slot else self.frames
         self._csi, self._seed = csi, seed
         self._runs: dict[Experiment, Run] = {}
@@ -41,8 +48,7 @@ class Trials:
         # Every point has its own seed, so that their errors are independent.
         key = [self._seed, users, round((ebn0_db + 1000) * 2**20)]
         seed = int(np.random.SeedSequence(key).generate_state(1, np.uint64)[0])
-        energy = codeword_energy(self._source.k, ebn0_db)
-        experiment = Experiment(users, energy, self._csi, self._source.fold, seed, fade_levels)
+        experiment = Experiment(users, float(ebn0_db), self._csi, seed, fade_levels)
         if experiment not in self._runs:
             self._runs[experiment] = Run(self._source, experiment)
         return self._runs[experiment]
@@ -93,13 +99,11 @@ class Estimator:
             size: self._trials.run(size, ebn0_db, self._fade_levels) for size in self._frequencies
         }
 
-    def jobs(self, ebn0_db: float, users: float) -> list[Job]:
+    def requests(self, ebn0_db: float, users: float) -> list[Request]:
         """The runs that bring this energy's sample to about so many users."""
         least = 2 if self._trials.by_slot else _LEAST_FRAMES
         # In a light frame most slots are empty, and they tell little.
-        wanted = {
-            size: min(each, 1.0 if size else 0.25) for size, each in self._frequencies.items()
-        }
+        wanted = {size: min(each, 1.0 if size else 0.1) for size, each in self._frequencies.items()}
         return [
             (run, Budget(max(math.ceil(users * wanted[size]), least)))
             for size, run in self._runs(ebn0_db).items()

@@ -13,7 +13,7 @@ from scipy import optimize
 
 from racfade import _checks
 from racfade.simulation.estimator import Estimate, Estimator
-from racfade.simulation.runner import Job
+from racfade.simulation.runner import Request
 
 # A PUPE that falls by more than this within a cell may be too curved to interpolate.
 _STEEP = 1.5
@@ -38,13 +38,17 @@ class Crossing:
 
 class Search:
     def __init__(
-        self, estimator: Estimator, pupe: float, start_db: float, run: Callable[[list[Job]], None]
+        self,
+        estimator: Estimator,
+        pupe: float,
+        start_db: float,
+        run: Callable[[list[Request]], None],
     ) -> None:
         self._estimator, self._pupe, self._run = estimator, pupe, run
         least, most = _checks.EBN0_DB_RANGE
         self._centre = min(max(start_db, least), most)
         self._range = least, min(math.ceil(self._centre + _RANGE_DB), most)
-        self._users = 30 / pupe
+        self._users = 40 / pupe
         self._spacing = 1.0
 
     def refine(self, precision: float) -> Crossing:
@@ -66,7 +70,7 @@ class Search:
 
     def _at(self, ebn0_db: float, share: float = 0.1) -> Estimate:
         """The estimate at a lattice point, from at least this share of the current effort."""
-        self._run(self._estimator.jobs(ebn0_db, max(share * self._users, 20 / self._pupe)))
+        self._run(self._estimator.requests(ebn0_db, max(share * self._users, 10 / self._pupe)))
         return self._estimator.estimate(ebn0_db)
 
     def _between(self, ebn0_db: float) -> Estimate:

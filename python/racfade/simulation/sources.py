@@ -1,15 +1,22 @@
-"""What runs the trials of a scheme."""
+"""What runs the trials of a scheme: the Rust loop for ours, the harness for the user's."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from racfade import _core, tables
 from racfade.errors import InvalidInputError
-from racfade.schemes import Aloha
+from racfade.schemes import Scheme
+from racfade.schemes.builtin import BuiltIn, is_built_in
+from racfade.simulation import fingerprint, harness
 from racfade.simulation.counts import Outcomes
 
 CSI = ("blind", "count", "full")
 SETTINGS = ["kind", "scheme", "code", "decoder", "csi"]
+
+# Raise this with any change to the outcome of a trial, so that old checkpoints are not mixed in.
+REVISION = 1
 
 Report = Callable[[Outcomes], bool]
 """Takes the next trials' outcomes, and says whether to go on."""
@@ -20,32 +27,59 @@ class Experiment:
     """With the scheme, all that decides the outcome of each trial."""
 
     users: int
-    energy: float
+    ebn0_db: float
     csi: str
-    fold: int | None
     seed: int
     fade_levels: tuple[float, ...] = ()
 
 
 class Source:
-    """A built-in scheme, over whole frames or cut down to one slot. Its trials run in Rust."""
+    """A scheme, over whole frames or cut down to one slot."""
 
-    def __init__(self, scheme: Aloha, *, one_slot: bool) -> None:
-        if not isinstance(scheme, Aloha):
-            raise InvalidInputError(f"scheme: must be a racfade.Aloha, got {scheme!r}")
-        self.k, self.fold = scheme.k, scheme.fold
-        self.settings: tables.Row = {
-            "kind": "simulation",
-            "scheme": "aloha",
-            "code": scheme.code.name,
-            "decoder": scheme.decoder,
-            "n": scheme.code.n if one_slot else scheme.n,
-            "k": scheme.k,
-            "slots": 1 if one_slot else scheme.slots,
-            "fold": scheme.fold,
-            "version": _core.VERSION,
-        }
-        self._core = scheme._with_slots(1) if one_slot else scheme._core
+    def __init__(self, scheme: Scheme, *, one_slot: bool) -> None:
+        self.scheme, self.one_slot = scheme, one_slot
+        self.built_in: BuiltIn | None = scheme if is_built_in(scheme) else None
+        own = self.built_in._settings() if self.built_in else harness.settings_of(scheme)
+        if one_slot:
+            if self.built_in is None or not self.built_in._has_lone_slots:
+                raise InvalidInputError("users: only ALOHA can run one slot alone; give ka")
+            own |= {"n": self.built_in._slot_length, "slots": 1}
+        self.settings: tables.Row = {"kind": "simulation", **own, "version": _core.VERSION}
+        self.k = int(scheme.k)
+        self.fold = None if self.built_in is None else self.built_in._fold
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self.scheme, self.one_slot)
+
+    def check(self, users: int, csi: str) -> None:
+        """Refuses, before any work, what this scheme cannot run."""
+        allowed = ("blind",) if self.built_in is None else self.built_in._csi_cases
+        if csi not in allowed:
+            raise InvalidInputError(f"csi: this scheme takes only {', '.join(allowed)}")
+        if self.built_in is None:
+            harness.check_load(self.scheme, users)
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        """All of the scheme that affects its trials."""
+        content = self.built_in._identity() if self.built_in else fingerprint.of_scheme(self.scheme)
+        # A code's name is left out: a renamed file is the same code.
+        shown = {name: self.settings.get(name) for name in ("scheme", "n", "k", "slots", "fold")}
+        return {"revision": REVISION, **shown, "content": content}
+
+    @cached_property
+    def _core(self) -> _core.Scheme:
+        assert self.built_in is not None
+        return self.built_in._with_slots(1) if self.one_slot else self.built_in._core
 
     def run(self, experiment: Experiment, trials: range, threads: int, report: Report) -> None:
-        self._core.run_trials(experiment, (trials.start, trials.stop), threads, report)
+        if self.built_in is None:
+            harness.run_trials(self.scheme, experiment, trials, report)
+        else:
+            self._core.run_trials(
+                experiment, self.fold, (trials.start, trials.stop), threads, report
+            )
+
+
+def _rebuilt(scheme: Scheme, one_slot: bool) -> Source:
+    return Source(scheme, one_slot=one_slot)

@@ -3,19 +3,20 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
 from functools import partial
 from itertools import product
 from typing import Any
 
 import polars as pl
 
-from racfade import _checks, tables
+from racfade import _checks, _files, tables
 from racfade._progress import Update, progress_bar
 from racfade.bounds.asymptotic_converse import single_user_db
-from racfade.errors import Interrupted, InvalidInputError
-from racfade.schemes import Aloha
+from racfade.errors import InvalidInputError
+from racfade.schemes import Scheme
 from racfade.simulation.estimator import Estimator, Trials
-from racfade.simulation.runner import Job, Runner
+from racfade.simulation.runner import Request, Runner
 from racfade.simulation.search import Crossing, Search
 from racfade.simulation.sources import CSI, SETTINGS
 
@@ -28,7 +29,7 @@ COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "note"
 
 
 def threshold(
-    scheme: Aloha | Sequence[Aloha],
+    scheme: Scheme | Sequence[Scheme],
     *,
     ka: int | Iterable[int],
     pupe: float | Iterable[float] = 0.1,
@@ -37,6 +38,8 @@ def threshold(
     frames: bool = False,
     seed: int = 0,
     threads: int | None = None,
+    checkpoint: _files.StrPath | None = None,
+    executor: Executor | None = None,
     progress: bool = False,
 ) -> pl.DataFrame:
     """The least Eb/N0 at which the scheme's PUPE is ``pupe``, to within ``precision`` dB.
@@ -44,6 +47,7 @@ def threshold(
     Given several schemes, such as one for each code, every row reports the best for its load. If a
     scheme has a ``fold``, the PUPE is the paper's T-fold bound. ALOHA is measured slot by slot,
     and the loads share those trials; ``frames=True`` runs whole frames instead.
+    ``checkpoint`` and ``executor`` are as in :func:`simulate`.
 
     A PUPE that no energy reaches gives ``inf`` and a ``note``. Ctrl-C raises
     :class:`Interrupted`, which carries the finished rows.
@@ -52,7 +56,9 @@ def threshold(
     >>> round(table["ebn0_db"].item())
     10
     """
-    schemes: list[Any] = list(scheme) if isinstance(scheme, list | tuple) else [scheme]
+    schemes: list[Any] = (
+        list(scheme) if type(scheme) in (list, tuple) and isinstance(scheme, Iterable) else [scheme]
+    )
     if not schemes:
         raise InvalidInputError("scheme: needs at least one scheme")
     loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
@@ -60,26 +66,26 @@ def threshold(
     _checks.grid_size(ka=loads, pupe=targets)
     precision = _checks.real("precision", precision, *PRECISION_RANGE)
     csi, seed = _checks.choice("csi", csi, CSI), _checks.seed(seed)
-    runner = Runner(_checks.threads(threads))
     contenders = [Trials(each, csi=csi, seed=seed, whole_frames=bool(frames)) for each in schemes]
     if len({(each.frames.settings["n"], each.frames.k) for each in contenders}) > 1:
         raise InvalidInputError("scheme: the schemes or codes compared must have one n and one k")
 
+    for each in contenders:
+        each.frames.check(max(loads), csi)
+    runner = Runner(threads, checkpoint, executor)
     points = list(product(targets, loads))
     rows: list[tables.Row] = []
 
-    def run(update: Update, load: int, jobs: list[Job]) -> None:
+    def run(update: Update, load: int, jobs: list[Request]) -> None:
         update(f"{load} users", len(rows) / len(points))
         runner.extend(jobs)
 
-    try:
-        with progress_bar(progress) as update:
-            for target, load in points:
-                row = best_row(contenders, load, target, precision, partial(run, update, load))
-                rows.append(row | {"csi": csi, "seed": seed})
-    except KeyboardInterrupt:
-        raise Interrupted(tables.from_rows(rows, COLUMNS)) from None
-    return tables.from_rows(rows, COLUMNS)
+    table = partial(tables.from_rows, rows, COLUMNS)
+    with tables.keeping(table), runner, progress_bar(progress) as update:
+        for target, load in points:
+            row = best_row(contenders, load, target, precision, partial(run, update, load))
+            rows.append(row | {"csi": csi, "seed": seed})
+    return table()
 
 
 def best_row(
@@ -87,7 +93,7 @@ def best_row(
     ka: int,
     pupe: float,
     precision: float,
-    run: Callable[[list[Job]], None],
+    run: Callable[[list[Request]], None],
 ) -> tables.Row:
     """A race at ever finer precision, from which a scheme drops once it is clearly beaten."""
     started = time.perf_counter()

@@ -23,8 +23,10 @@ pub fn lift_protograph(
     base: Vec<Vec<usize>>,
     lift: usize,
     seed: u64,
+    attempts: usize,
 ) -> PyResult<Vec<Vec<u32>>> {
-    let matrix = interruptible(py, |cancel| ldpc::lift_protograph(&base, lift, seed, cancel))?;
+    let matrix =
+        interruptible(py, |cancel| ldpc::lift_protograph(&base, lift, (seed, attempts), cancel))?;
     Ok(matrix.rows().to_vec())
 }
 

@@ -18,7 +18,7 @@ mod _core {
         mixture::Mixture,
         projection::projection_search,
         sampling::fill_with_samples,
-        schemes::Scheme,
+        schemes::{Scheme, score},
     };
 
     #[pymodule_export]

@@ -5,11 +5,11 @@ use std::ops::ControlFlow;
 use num_complex::Complex64;
 use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use racfade_core::aloha::Aloha;
+use racfade_core::aloha::{self, Aloha};
 use racfade_core::mixture::Reduction;
 use racfade_core::random::{Purpose, stream};
 use racfade_core::random_aloha::RandomAloha;
-use racfade_core::receivers::GmSettings;
+use racfade_core::receivers::{GmSettings, JointSettings};
 use racfade_core::scheme::{self, decode_frame, encode_frame};
 use racfade_core::trials::{self, Csi, Outcome};
 
@@ -49,15 +49,31 @@ impl GmDecoder {
     }
 }
 
+#[derive(FromPyObject)]
+enum Decoder {
+    Gm(GmDecoder),
+    Joint { effort: usize },
+}
+
 /// The attributes of the Python `Experiment`.
 #[derive(FromPyObject)]
 struct Experiment {
     users: usize,
-    energy: f64,
+    ebn0_db: f64,
     csi: String,
-    fold: Option<usize>,
     fade_levels: Vec<f64>,
     seed: u64,
+}
+
+/// The missed users and the false alarms of a list.
+#[pyfunction]
+pub fn score(
+    sent: PyReadonlyArray2<'_, u8>,
+    list: PyReadonlyArray2<'_, u8>,
+) -> PyResult<(u64, u64)> {
+    let k = sent.shape()[1].max(1);
+    let outcome = trials::score(sent.as_slice()?.chunks(k), list.as_slice()?.chunks(k));
+    Ok((outcome.missed, outcome.false_alarms))
 }
 
 #[pyclass(frozen, module = "racfade._core")]
@@ -66,8 +82,14 @@ pub struct Scheme(Box<dyn scheme::Scheme>);
 #[pymethods]
 impl Scheme {
     #[staticmethod]
-    fn aloha(code: &Code, slots: usize, decoder: GmDecoder, users: usize) -> PyResult<Self> {
-        let scheme = Aloha::new(code.0.clone(), slots, decoder.settings(users));
+    fn aloha(code: &Code, slots: usize, decoder: Decoder, users: usize) -> PyResult<Self> {
+        let decoder = match decoder {
+            Decoder::Gm(decoder) => aloha::Decoder::Gm(decoder.settings(users)),
+            Decoder::Joint { effort } => {
+                aloha::Decoder::Joint(JointSettings::with_effort(effort).map_err(to_python)?)
+            }
+        };
+        let scheme = Aloha::new(code.0.clone(), slots, decoder);
         Ok(Self(Box::new(scheme.map_err(to_python)?)))
     }
 
@@ -125,11 +147,13 @@ impl Scheme {
         &self,
         py: Python<'_>,
         experiment: Experiment,
+        fold: Option<usize>,
         trials: (u64, u64),
         threads: usize,
         report: Py<PyAny>,
     ) -> PyResult<()> {
-        let Experiment { users, energy, csi, fold, fade_levels, seed } = experiment;
+        let Experiment { users, ebn0_db, csi, fade_levels, seed } = experiment;
+        let energy = self.k() as f64 * 10f64.powf(ebn0_db / 10.0);
         let cases = [("blind", Csi::Blind), ("count", Csi::Count), ("full", Csi::Full)];
         let csi = choice("csi", &csi, &cases)?;
         let experiment = trials::Experiment {

@@ -8,20 +8,28 @@ use rand::RngExt;
 use crate::error::{Result, require};
 use crate::ldpc::Code;
 use crate::random::Stream;
-use crate::receivers::{Codebook, GmReceiver, GmSettings};
+use crate::receivers::{Codebook, GmReceiver, GmSettings, JointReceiver, JointSettings};
 use crate::scheme::{Scheme, SlotReceiver};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Decoder {
+    Gm(GmSettings),
+    Joint(JointSettings),
+}
 
 pub struct Aloha {
     codebook: Codebook,
     slots: usize,
-    settings: GmSettings,
+    decoder: Decoder,
 }
 
 impl Aloha {
-    pub fn new(code: Arc<Code>, slots: usize, settings: GmSettings) -> Result<Self> {
+    pub fn new(code: Arc<Code>, slots: usize, decoder: Decoder) -> Result<Self> {
         require!(slots > 0, "n", "is shorter than one codeword of {} symbols", code.n());
-        settings.check()?;
-        Ok(Self { codebook: Codebook::new(code)?, slots, settings })
+        if let Decoder::Gm(settings) = decoder {
+            settings.check()?;
+        }
+        Ok(Self { codebook: Codebook::new(code)?, slots, decoder })
     }
 }
 
@@ -50,6 +58,9 @@ impl Scheme for Aloha {
     }
 
     fn receiver(&self) -> Box<dyn SlotReceiver + '_> {
-        Box::new(GmReceiver::new(&self.codebook, self.settings))
+        match self.decoder {
+            Decoder::Gm(settings) => Box::new(GmReceiver::new(&self.codebook, settings)),
+            Decoder::Joint(settings) => Box::new(JointReceiver::new(&self.codebook, settings)),
+        }
     }
 }

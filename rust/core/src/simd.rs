@@ -64,6 +64,15 @@ impl DerefMut for Buffer {
     }
 }
 
+/// The sum of the absolute values, in several running sums so that it vectorises.
+pub fn sum_of_sizes(values: &Buffer) -> f32 {
+    let mut sums = [0.0; MAX_LANES];
+    for block in &values.0 {
+        sums.iter_mut().zip(block.0).for_each(|(sum, value)| *sum += value.abs());
+    }
+    sums.iter().sum()
+}
+
 /// One vector of `f32`, with operators.
 #[derive(Clone, Copy)]
 pub struct Lanes<S: Simd> {

@@ -91,6 +91,7 @@ fn run_trial(
         (present, later) = later.split_at(later.partition_point(|user| user.slot == slot));
         y.fill_with(|| complex_normal(rng));
         for user in present {
+            cancel.check()?;
             scheme.add_signal(&user.message, user.gain * experiment.energy.sqrt(), &mut y);
         }
         let gains: Vec<Complex64> = present.iter().map(|user| user.gain).collect();

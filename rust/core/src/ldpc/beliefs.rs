@@ -73,6 +73,24 @@ impl<'a> Beliefs<'a> {
         }
     }
 
+    /// Adds the posterior LLR of every column, and then of the sign, to `decay` times its sum.
+    pub fn accumulate(&self, frame: usize, sums: &mut [f32], decay: f32) {
+        let cells = self.plan.posterior_of_column.iter().map(|&cell| cell as usize);
+        for (sum, cell) in sums.iter_mut().zip(cells.chain([self.plan.sign_cell()])) {
+            *sum = *sum * decay + self.cells[cell * self.frames + frame];
+        }
+    }
+
+    /// Writes the checks' part of the sent bits' posterior LLRs.
+    #[inline]
+    pub fn read_extrinsic(&self, frame: usize, llr: &mut [f32]) {
+        let (cells, plan) = (&self.cells[frame..], self.plan);
+        for (llr, &column) in llr.iter_mut().zip(self.code.sent_columns()) {
+            let posterior = cells[plan.posterior_of_column[column] as usize * self.frames];
+            *llr = posterior - cells[(plan.edges() + column) * self.frames];
+        }
+    }
+
     /// Writes the decided message, with the decoded sign undone.
     pub fn read_message(&self, frame: usize, bits: &mut [u8]) {
         let flipped = self.cells[self.plan.sign_cell() * self.frames + frame].is_sign_negative();

@@ -4,11 +4,14 @@ use std::sync::OnceLock;
 
 use pulp::Arch;
 
-use super::encoder::Encoder;
+use super::encoder::{Encoder, has_bit};
 use super::plan::Plan;
 use super::{Matrix, Sign};
 use crate::Cancel;
 use crate::error::{Result, require};
+
+/// A generator matrix encodes several times faster, but takes too long to build for larger codes.
+const MAX_GENERATOR_BITS: usize = 1 << 22;
 
 /// A binary linear code. The message appears as it is among the sent bits.
 #[derive(Debug)]
@@ -18,6 +21,7 @@ pub struct Code {
     sent: Vec<usize>,
     message_columns: Vec<usize>,
     pub(super) arch: Arch,
+    generator: OnceLock<Vec<u64>>,
     batch_plan: OnceLock<Plan>,
     frame_plans: [OnceLock<Plan>; 2],
 }
@@ -56,6 +60,7 @@ impl Code {
             sent,
             message_columns,
             arch: Arch::new(),
+            generator: OnceLock::new(),
             batch_plan: OnceLock::new(),
             frame_plans: Default::default(),
         })
@@ -88,7 +93,21 @@ impl Code {
     /// Writes the `n` sent bits of the codeword for `k` message bits, each 0 or 1.
     pub fn encode(&self, message: &[u8], word: &mut [u8]) {
         debug_assert!(message.len() == self.k() && word.len() == self.n());
-        self.encoder.encode(&self.message_columns, message, &self.sent, word);
+        let mut packed = vec![0; self.matrix.columns().div_ceil(64)];
+        if self.k() * self.matrix.columns() <= MAX_GENERATOR_BITS {
+            for (row, &bit) in self.generator().zip(message) {
+                let mask = u64::from(bit).wrapping_neg();
+                packed.iter_mut().zip(row).for_each(|(sum, word)| *sum ^= word & mask);
+            }
+        } else {
+            for (&column, &bit) in self.message_columns.iter().zip(message) {
+                packed[column / 64] |= u64::from(bit) << (column % 64);
+            }
+            self.encoder.complete(&mut packed);
+        }
+        for (bit, &column) in word.iter_mut().zip(&self.sent) {
+            *bit = has_bit(&packed, column).into();
+        }
     }
 
     /// Whether flipping every sent bit of a codeword gives another. No receiver can then tell
@@ -97,6 +116,20 @@ impl Code {
         let mut word = vec![0; self.n()];
         self.encode(&vec![1; self.k()], &mut word);
         word.iter().all(|&bit| bit == 1)
+    }
+
+    /// The codeword of each lone message bit, punctured columns included, packed 64 to a word.
+    pub(super) fn generator(&self) -> std::slice::ChunksExact<'_, u64> {
+        let width = self.matrix.columns().div_ceil(64);
+        let rows = self.generator.get_or_init(|| {
+            let mut rows = vec![0; self.k() * width];
+            for (row, &column) in rows.chunks_exact_mut(width).zip(&self.message_columns) {
+                row[column / 64] = 1 << (column % 64);
+                self.encoder.complete(row);
+            }
+            rows
+        });
+        rows.chunks_exact(width)
     }
 
     pub(super) fn batch_plan(&self) -> &Plan {

@@ -12,7 +12,7 @@ pub(super) struct Encoder {
     pivots: Vec<usize>,
 }
 
-fn has_bit(words: &[u64], index: usize) -> bool {
+pub(super) fn has_bit(words: &[u64], index: usize) -> bool {
     words[index / 64] >> (index % 64) & 1 == 1
 }
 
@@ -56,19 +56,12 @@ impl Encoder {
         &self.pivots
     }
 
-    /// Writes the `wanted` columns of the codeword that has `message` in the `free` columns.
-    pub fn encode(&self, free: &[usize], message: &[u8], wanted: &[usize], out: &mut [u8]) {
-        let mut word = vec![0u64; self.words_per_row];
-        for (&column, &bit) in free.iter().zip(message) {
-            word[column / 64] |= u64::from(bit) << (column % 64);
-        }
+    /// Sets the parity bits of a packed word whose other bits are given.
+    pub fn complete(&self, word: &mut [u64]) {
         let rows = self.echelon.chunks_exact(self.words_per_row);
         for (row, &pivot) in rows.zip(&self.pivots).rev() {
-            let overlap = row.iter().zip(&word).fold(0, |sum, (a, b)| sum ^ (a & b));
+            let overlap = row.iter().zip(&*word).fold(0, |sum, (a, b)| sum ^ (a & b));
             word[pivot / 64] |= u64::from(overlap.count_ones() & 1) << (pivot % 64);
-        }
-        for (bit, &column) in out.iter_mut().zip(wanted) {
-            *bit = has_bit(&word, column).into();
         }
     }
 }

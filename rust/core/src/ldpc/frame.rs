@@ -52,6 +52,16 @@ impl<'a> FrameDecoder<'a> {
         self.0.read_posterior(0, llr);
     }
 
+    /// Writes the posterior LLRs of the sent bits, less their channel LLRs.
+    pub fn extrinsic(&self, llr: &mut [f32]) {
+        self.0.read_extrinsic(0, llr);
+    }
+
+    /// Adds the posterior LLR of every column, and then of the sign, to `decay` times its sum.
+    pub fn accumulate(&self, sums: &mut [f32], decay: f32) {
+        self.0.accumulate(0, sums, decay);
+    }
+
     /// Writes the decided message, with the decoded sign undone.
     pub fn message(&self, bits: &mut [u8]) {
         self.0.read_message(0, bits);

@@ -8,6 +8,7 @@ mod code;
 mod encoder;
 mod frame;
 mod matrix;
+mod osd;
 mod peg;
 mod plan;
 mod rules;
@@ -19,6 +20,7 @@ pub use batch::{Decoded, decode_batch};
 pub use code::Code;
 pub use frame::{FrameDecoder, Sign};
 pub use matrix::Matrix;
+pub use osd::{Evidence, OrderedStatistics};
 pub use peg::lift_protograph;
 pub use rules::Rule;
 pub use sweep::Schedule;
@@ -31,4 +33,11 @@ pub struct BpOptions {
     pub iterations: usize,
     /// Stop a frame as soon as its decisions satisfy every check.
     pub early_stop: bool,
+}
+
+impl BpOptions {
+    /// What the receivers use: layered sum-product that stops early.
+    pub fn layered(iterations: usize) -> Self {
+        Self { rule: Rule::SumProduct, schedule: Schedule::Layered, iterations, early_stop: true }
+    }
 }

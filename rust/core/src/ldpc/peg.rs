@@ -18,12 +18,13 @@ const EDGE_BUDGET: usize = 40_000;
 /// Replaces each node of the protograph `base` by `lift` copies, and joins them so that cycles
 /// are long. Copy `i` of base column `j` is column `j * lift + i`, and likewise for rows.
 ///
-/// Greedy growth can corner itself in its last edges, so several liftings are grown. The one kept
+/// Greedy growth can corner itself in its last edges, so up to `most_attempts` liftings are
+/// grown. The one kept
 /// has the highest rank, and then the fewest short cycles.
 pub fn lift_protograph(
     base: &[Vec<usize>],
     lift: usize,
-    seed: u64,
+    (seed, most_attempts): (u64, usize),
     cancel: &Cancel,
 ) -> Result<Matrix> {
     let columns = base.first().map_or(0, Vec::len);
@@ -41,7 +42,7 @@ pub fn lift_protograph(
     Matrix::check_size(base.len() * lift, columns * lift, edges)?;
 
     let mut best = None;
-    for attempt in 0..(EDGE_BUDGET / edges).clamp(1, 64) {
+    for attempt in 0..(EDGE_BUDGET / edges).clamp(1, most_attempts.max(1)) {
         let mut graph = Graph::new(base.len() * lift, columns * lift);
         let rng = &mut stream(Purpose::Lifting, seed, attempt as u64);
         let short_cycles = graph.grow(base, lift, rng, cancel)?;

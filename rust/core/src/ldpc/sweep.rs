@@ -34,13 +34,19 @@ impl Beliefs<'_> {
         }
         // Scalar, since an unfinished frame nearly always fails one of its first few checks.
         let (plan, cells) = (self.plan, &*self.cells);
-        let holds = |layer: &Layer, check: usize| {
-            let first = check / plan.width * layer.degree * plan.width + check % plan.width;
-            let edges = plan.part(&plan.posterior, layer)[first..].iter().step_by(plan.width);
-            let signs = edges.take(layer.degree).map(|&cell| cells[cell as usize].to_bits());
-            signs.fold(0, |parity, sign| parity ^ sign) >> 31 == 0
-        };
-        plan.layers.iter().any(|layer| (0..layer.checks).any(|c| !holds(layer, c))).into()
+        for layer in &plan.layers {
+            let groups = plan.part(&plan.posterior, layer).chunks_exact(layer.degree * plan.width);
+            for (group, first) in groups.zip((0..).step_by(plan.width)) {
+                for lane in 0..plan.width.min(layer.checks - first) {
+                    let cell = |edge: usize| cells[group[edge * plan.width + lane] as usize];
+                    if (0..layer.degree).fold(0, |sum, edge| sum ^ cell(edge).to_bits()) >> 31 == 1
+                    {
+                        return 1;
+                    }
+                }
+            }
+        }
+        0
     }
 }
 

@@ -18,7 +18,7 @@ fn code_of(columns: usize, rows: Vec<Vec<u32>>, punctured: &[usize]) -> crate::R
 /// Rate 1/2, with odd and even checks and a punctured column.
 fn small_code() -> Code {
     let base = [vec![1, 0, 0, 0, 2], vec![0, 1, 1, 1, 2], vec![0, 1, 2, 1, 1]];
-    let matrix = lift_protograph(&base, 21, 0, &Cancel::default()).unwrap();
+    let matrix = lift_protograph(&base, 21, (0, 64), &Cancel::default()).unwrap();
     Code::new(matrix, &(84..105).collect::<Vec<_>>(), &Cancel::default()).unwrap()
 }
 
@@ -207,7 +207,7 @@ fn complements_are_judged_on_the_sent_bits() {
 #[test]
 fn the_papers_protograph_lifts_without_four_cycles() {
     let base = [vec![3, 3, 0, 0], vec![2, 0, 1, 0], vec![0, 2, 0, 1]];
-    let matrix = lift_protograph(&base, 100, 0, &Cancel::default()).unwrap();
+    let matrix = lift_protograph(&base, 100, (0, 64), &Cancel::default()).unwrap();
     for (index, row) in matrix.rows().iter().enumerate() {
         for other in &matrix.rows()[..index] {
             assert!(row.iter().filter(|column| other.contains(column)).count() < 2);
@@ -263,7 +263,7 @@ proptest! {
         lift in 3usize..8,
     ) {
         prop_assume!(base.iter().flatten().any(|&entry| entry > 0));
-        let matrix = lift_protograph(&base, lift, 0, &Cancel::default()).unwrap();
+        let matrix = lift_protograph(&base, lift, (0, 64), &Cancel::default()).unwrap();
         let mut column_degrees = vec![vec![0; 3 * lift]; base.len()];
         for (check, row) in matrix.rows().iter().enumerate() {
             let mut degrees = vec![0; 3];

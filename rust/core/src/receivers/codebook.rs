@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{Result, require};
-use crate::ldpc::{Code, FrameDecoder, Sign};
+use crate::ldpc::{Code, FrameDecoder, OrderedStatistics, Sign};
 
 pub struct Codebook {
     code: Arc<Code>,
@@ -39,14 +39,27 @@ impl Codebook {
         word.into_iter().map(|bit| 1.0 - 2.0 * f64::from(bit)).collect()
     }
 
-    pub(super) fn decoder(&self, sign: Sign) -> FrameDecoder<'_> {
-        FrameDecoder::new(&self.code, if self.spends_sign_bit { Sign::Known } else { sign })
+    /// Columns of the matrix, punctured ones included.
+    pub(super) fn columns(&self) -> usize {
+        self.code.matrix().columns()
     }
 
-    /// The message that a converged [`decoder`](Self::decoder) holds.
-    pub(super) fn message(&self, decoder: &FrameDecoder) -> Vec<u8> {
+    fn sign(&self, sign: Sign) -> Sign {
+        if self.spends_sign_bit { Sign::Known } else { sign }
+    }
+
+    pub(super) fn decoder(&self, sign: Sign) -> FrameDecoder<'_> {
+        FrameDecoder::new(&self.code, self.sign(sign))
+    }
+
+    pub(super) fn ordered_statistics(&self) -> Option<OrderedStatistics<'_>> {
+        OrderedStatistics::new(&self.code, self.sign(Sign::Unknown))
+    }
+
+    /// The message for the information bits that `read` writes.
+    pub(super) fn message(&self, read: impl FnOnce(&mut [u8])) -> Vec<u8> {
         let mut bits = vec![0; self.code.k()];
-        decoder.message(&mut bits);
+        read(&mut bits);
         if self.spends_sign_bit {
             let flip = bits.remove(0);
             bits.iter_mut().for_each(|bit| *bit ^= flip);

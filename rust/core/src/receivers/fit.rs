@@ -26,29 +26,41 @@ pub(super) struct Fit<'a> {
     /// The covariance of the gains' errors: the inverse of the Gram matrix plus I / power.
     covariance: Vec<Vec<f64>>,
     residual: Vec<Complex64>,
+    residual_energy: f64,
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+fn energy_of(values: &[Complex64]) -> f64 {
+    values.iter().map(Complex64::norm_sqr).sum()
+}
+
 impl<'a> Fit<'a> {
     pub fn new(codebook: &'a Codebook, y: &[Complex64], power: f64) -> Self {
-        Self { codebook, power, words: Vec::new(), covariance: Vec::new(), residual: y.to_vec() }
+        Self {
+            codebook,
+            power,
+            words: Vec::new(),
+            covariance: Vec::new(),
+            residual: y.to_vec(),
+            residual_energy: energy_of(y),
+        }
     }
 
     pub fn residual(&self) -> &[Complex64] {
         &self.residual
     }
 
-    fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.words.len()
     }
 
     /// The residual's energy above that expected of noise.
-    fn excess_energy(&self) -> f64 {
+    pub fn excess_energy(&self) -> f64 {
         let noise = self.residual.len() as f64 - self.words.len() as f64;
-        self.residual.iter().map(Complex64::norm_sqr).sum::<f64>() - noise
+        self.residual_energy - noise
     }
 
     /// Whether the residual is two standard deviations short of what the weakest decodable user
@@ -95,6 +107,22 @@ impl<'a> Fit<'a> {
             self.residual.iter_mut().zip(&word.symbols).for_each(|(r, x)| *r -= change * x);
             row.iter_mut().zip(direction).for_each(|(c, other)| *c += variance * share * other);
         }
+        self.residual_energy = energy_of(&self.residual);
+    }
+
+    /// Writes a word's LLRs as they are with all the other words subtracted, and says whether any
+    /// of them is firmly against it.
+    pub fn llr_with_others_known(&self, index: usize, llr: &mut [f32]) -> bool {
+        let Word { symbols, gain, .. } = &self.words[index];
+        let noise = 1.0 + self.excess_energy().max(0.0) / symbols.len() as f64;
+        let (filter, own) = (gain * 4.0 / noise, 4.0 * gain.norm_sqr() / noise);
+        let mut is_contested = false;
+        for ((llr, rest), symbol) in llr.iter_mut().zip(&self.residual).zip(symbols) {
+            let value = filter.re * rest.re + filter.im * rest.im + own * symbol;
+            is_contested |= value * symbol < -2.0;
+            *llr = value as f32;
+        }
+        is_contested
     }
 
     fn remove(&mut self, index: usize) {

@@ -7,11 +7,11 @@ use num_complex::Complex64;
 
 use self::gains::GainBelief;
 use self::symbols::SymbolDetector;
-use super::Codebook;
 use super::fit::Fit;
+use super::{Codebook, strongest_first};
 use crate::Cancel;
 use crate::error::{Result, require};
-use crate::ldpc::{BpOptions, FrameDecoder, Rule, Schedule, Sign};
+use crate::ldpc::{BpOptions, FrameDecoder, Sign};
 use crate::mixture::Reduction;
 use crate::random::{Purpose, Stream, stream};
 use crate::scheme::{Detection, SideInformation, SlotReceiver};
@@ -136,19 +136,10 @@ impl<'a> GmReceiver<'a> {
         let channel = self.detector.detect(y, *noise, &user.gain, others, rng);
         decoder.reset();
         decoder.set_channel(channel);
-        let (converged, _) = decoder.run(&BpOptions {
-            rule: Rule::SumProduct,
-            schedule: Schedule::Layered,
-            iterations: self.settings.inner_iterations,
-            early_stop: true,
-        });
+        let (converged, _) = decoder.run(&BpOptions::layered(self.settings.inner_iterations));
         decoder.posterior(&mut user.posterior);
-        for (extrinsic, (all, own)) in
-            user.extrinsic.iter_mut().zip(user.posterior.iter().zip(channel))
-        {
-            *extrinsic = all - own;
-        }
-        Ok(converged.then(|| self.codebook.message(decoder)))
+        decoder.extrinsic(&mut user.extrinsic);
+        Ok(converged.then(|| self.codebook.message(|bits| decoder.message(bits))))
     }
 }
 
@@ -168,8 +159,7 @@ impl SlotReceiver for GmReceiver<'_> {
             SideInformation::Blind => unknown(users),
             SideInformation::Count(count) => unknown(count.min(users)),
             SideInformation::Gains(gains) => {
-                let mut gains: Vec<Complex64> = gains.iter().map(|h| h * power.sqrt()).collect();
-                gains.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
+                let gains = strongest_first(gains, power);
                 // Users beyond T are noise. Nothing is random, so one attempt tells all.
                 noise += gains.iter().skip(users).map(Complex64::norm_sqr).sum::<f64>();
                 (sign, attempts) = (Sign::Known, 1);

@@ -1,0 +1,47 @@
+"""The flags of long commands, and the connection to a Dask cluster."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from racfade.errors import InvalidInputError
+
+CONNECT_SECONDS = 4
+
+Checkpoint = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Keep the counts here, and go on from them.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")
+]
+
+
+@contextmanager
+def executor_at(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise InvalidInputError(
+            "scheduler: needs Dask; install racfade with the extra [cluster]"
+        ) from None
+    if not address.strip():
+        raise InvalidInputError("scheduler: needs an address, such as tcp://127.0.0.1:8786")
+    # Dask logs tracebacks for failures that are reported here in one line.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        raise InvalidInputError(f"scheduler: cannot reach {address}: {error}") from error
+    with client:
+        if not client.nthreads():
+            warnings.warn("the scheduler has no workers yet; waiting for some", stacklevel=1)
+        yield client.get_executor(pure=False)
