@@ -34,7 +34,7 @@ def integer(name: str, value: object, least: int, most: int) -> int:
     """An integer in a range. Whole floats such as ``1e6`` count."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InvalidInputError(f"{name}: must be a whole number, got {value!r}")
-    number: Any = value
+    number: Any = value.item() if isinstance(value, np.generic) else value
     if not least <= number <= most or number != int(number):
         raise InvalidInputError(
             f"{name}: must be a whole number from {least} to {most}, got {value}"
@@ -45,7 +45,7 @@ def integer(name: str, value: object, least: int, most: int) -> int:
 def real(name: str, value: object, least: float, most: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InvalidInputError(f"{name}: must be a number, got {value!r}")
-    number: Any = value
+    number: Any = value.item() if isinstance(value, np.generic) else value
     if not least <= number <= most:
         raise InvalidInputError(f"{name}: must be from {least:g} to {most:g}, got {value}")
     return float(number)

@@ -88,7 +88,7 @@ def test_puncture_replaces_what_the_file_says(tmp_path):
         ("1 0 1 1\n0 1 1 0\n", "line 1: expected 'columns rows'"),
         (QC.replace("2 -1 0", "3 -1 0"), "line 4: shifts"),
         (QC.replace("0 1 1", "0 1"), "line 6: expected a puncturing mask"),
-        (b"PK\x03\x04\x00\x00", "not a text file"),
+        (b"\x7fELF\x00\x00", "not a text file"),
     ],
 )
 def test_a_broken_file_is_refused_with_its_line(read, content, message):

@@ -7,7 +7,7 @@ from scipy import stats
 from channel import as_set, complex_normal, transmit
 from racfade import Aloha, GmDecoder, InvalidInputError, LdpcCode, Scheme, SignBitWarning
 
-DECODERS = ["gm", "gm1", GmDecoder(separate_parts=True)]
+DECODERS = ["joint", "gm", "gm1", GmDecoder(separate_parts=True)]
 
 
 def test_a_codeword_is_bpsk_in_one_uniform_slot():

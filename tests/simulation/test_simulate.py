@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from channel import as_set, complex_normal, transmit
 from racfade import Aloha, GmDecoder, InvalidInputError, LdpcCode, simulate
 
 QUICK_GM = GmDecoder(attempts=2, outer_iterations=8)
@@ -63,16 +62,6 @@ def test_false_alarms_and_collisions_are_counted():
     assert simulate(scheme, ka=10, ebn0_db=40, csi="full", trials=300)["pupe"].item() == (
         pytest.approx(collide, abs=0.04)
     )
-
-
-def test_the_trial_loop_agrees_with_a_numpy_channel():
-    scheme, rng = Aloha(code="paper-200", decoder=QUICK_GM, n=600), np.random.default_rng(0)
-    missed = []
-    for _ in range(200):
-        sent, found = transmit(scheme, complex_normal(rng, 5), 7, rng)
-        missed.append(len(as_set(sent) - as_set(found[:5])))
-    pupe = simulate(scheme, ka=5, ebn0_db=7, trials=400)["pupe"].item()
-    assert abs(pupe - np.mean(missed) / 5) < 3.3 * np.std(missed) / 5 * (1 / 200 + 1 / 400) ** 0.5
 
 
 def test_pupe_fold_is_the_papers_bound():

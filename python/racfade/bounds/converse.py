@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from racfade.bounds.numerics import TINY, Floats, decibels, normal_rule, panel_rule
+from racfade.bounds.numerics import TINY, Floats, decibels, least_ebn0_db, normal_rule, panel_rule
 from racfade.bounds.problem import Answer, Problem
 
 # PUPE <= exp(gamma), so lower thresholds give errors too small to matter.
@@ -104,24 +104,22 @@ def least_ebn0(problem: Problem, pupe: float) -> Answer:
     log_share = _log_share(problem)
     if log_share >= math.log1p(-pupe):
         return Answer.exact(-math.inf, note="a list of Ka random guesses meets this PUPE")
-    # The grid resolves mean received energies down to here.
-    least_log_power = math.log(1e-12 / problem.n)
 
+    # Searching the threshold first is ten times faster than inverting `pupe_at`. It needs a PUPE
+    # that falls with the power all the way from 1, which holds for a positive threshold.
     def log_power_for(tails: _Tails) -> float:
         def excess(log_power: float) -> float:
             return math.log(max(tails.pupe(log_power), TINY) / pupe)
 
-        # Below a zero threshold PUPE first rises with the power; the falling side is the one met.
-        powers = np.linspace(least_log_power, math.log(tails.snr[-1] / pupe) + 1, 60)
-        above = [index for index, power in enumerate(powers) if excess(power) > 0]
-        if not above:
-            return float(max(powers, key=excess))
-        return float(optimize.brentq(excess, powers[above[-1]], powers[above[-1] + 1], xtol=1e-10))
+        least, most = math.log(1e-9 / problem.n), math.log(tails.snr[-1] / pupe) + 1
+        return float(optimize.brentq(excess, least, most, xtol=1e-10, maxiter=500))
 
     def excess(threshold: float) -> float:
         tails = _tails(problem.n + 1, threshold)
         return tails.log_list_share(log_power_for(tails)) - log_share
 
-    threshold = optimize.brentq(excess, math.log(pupe) - 30, 1 - log_share, xtol=1e-9, maxiter=500)
+    if excess(0.5) <= 0:
+        return Answer.exact(least_ebn0_db(lambda db: pupe_at(problem, db).value, pupe))
+    threshold = optimize.brentq(excess, 0.5, 1 - log_share, xtol=1e-9, maxiter=500)
     power = math.exp(log_power_for(_tails(problem.n + 1, threshold)))
     return Answer.exact(decibels(power * problem.n / problem.k))

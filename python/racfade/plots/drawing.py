@@ -75,7 +75,7 @@ def plot(
     from matplotlib import rc_context
 
     listed = list(sources) if isinstance(sources, list | tuple) else [sources]
-    names = [labels] if isinstance(labels, str) else labels
+    names = labels if labels is None or isinstance(labels, list | tuple) else [labels]
     if not listed or (names is not None and len(names) != len(listed)):
         raise InvalidInputError("labels: give one for each table, and at least one table")
     destination = None if out is None else _files.as_path(out)

@@ -1,5 +1,6 @@
 //! A parity-check matrix with its puncturing and its encoder.
 
+use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 use pulp::Arch;
@@ -116,6 +117,43 @@ impl Code {
         let mut word = vec![0; self.n()];
         self.encode(&vec![1; self.k()], &mut word);
         word.iter().all(|&bit| bit == 1)
+    }
+
+    /// The columns that a wrong sign flips. Those are the sent ones, but the punctured ones are
+    /// ours to choose: each is chosen so that the first check that can reveal it stays even. Were
+    /// all such checks odd, they would wait for the sign, and the sign for them.
+    pub(super) fn flipped_by_sign(&self) -> Vec<bool> {
+        let rows = self.matrix.rows();
+        let mut flips = vec![None; self.matrix.columns()];
+        self.sent.iter().for_each(|&column| flips[column] = Some(true));
+        let mut checks_of = vec![Vec::new(); flips.len()];
+        let (mut open, mut odd) = (vec![0; rows.len()], vec![false; rows.len()]);
+        for (check, row) in rows.iter().enumerate() {
+            for &column in row {
+                if flips[column as usize].is_some() {
+                    odd[check] ^= true;
+                } else {
+                    open[check] += 1;
+                    checks_of[column as usize].push(check);
+                }
+            }
+        }
+        // Peeling, with the checks that are even as they stand going first.
+        let mut ready: BTreeSet<(bool, usize)> =
+            (0..rows.len()).filter(|&check| open[check] == 1).map(|c| (odd[c], c)).collect();
+        while let Some((flip, check)) = ready.pop_first() {
+            let Some(&column) = rows[check].iter().find(|&&c| flips[c as usize].is_none()) else {
+                continue;
+            };
+            flips[column as usize] = Some(flip);
+            for &other in &checks_of[column as usize] {
+                (open[other], odd[other]) = (open[other] - 1, odd[other] ^ flip);
+                if open[other] == 1 {
+                    ready.insert((odd[other], other));
+                }
+            }
+        }
+        flips.into_iter().map(|flip| flip == Some(true)).collect()
     }
 
     /// The codeword of each lone message bit, punctured columns included, packed 64 to a word.

@@ -60,8 +60,8 @@ impl<'a> OrderedStatistics<'a> {
         }
         if sign == Sign::Unknown {
             let mut flip = vec![0; width];
-            for &column in code.sent_columns().iter().chain([&columns]) {
-                flip[column / 64] |= 1 << (column % 64);
+            for (column, flipped) in code.flipped_by_sign().into_iter().chain([true]).enumerate() {
+                flip[column / 64] |= u64::from(flipped) << (column % 64);
             }
             rows.extend(flip);
         }

@@ -97,12 +97,11 @@ impl Plan {
 
 fn arrange(code: &Code, width: usize, sign: Sign) -> (Vec<Layer>, Vec<Endpoint>) {
     let columns = code.matrix().columns();
-    let mut is_sent = vec![false; columns];
-    code.sent_columns().iter().for_each(|&column| is_sent[column] = true);
+    let flipped = code.flipped_by_sign();
     let mut alike: BTreeMap<(usize, bool), Vec<&[u32]>> = BTreeMap::new();
     for row in code.matrix().rows().iter().rev().filter(|row| !row.is_empty()) {
-        // Flipping every sent bit breaks exactly the checks with an odd number of them.
-        let odd = row.iter().filter(|&&column| is_sent[column as usize]).count() % 2 == 1;
+        // A wrong sign breaks exactly the checks with an odd number of the bits that it flips.
+        let odd = row.iter().filter(|&&column| flipped[column as usize]).count() % 2 == 1;
         alike.entry((row.len(), odd)).or_default().push(row);
     }
 

@@ -180,10 +180,17 @@ fn a_very_wide_check_does_not_overflow() {
 
 #[test]
 fn the_sign_node_undoes_a_global_flip() {
-    let code = small_code();
+    check_sign_node(&small_code());
+    // Here every check is odd, so the punctured bits must flip with the sign.
+    let base = [vec![1, 0, 0, 0, 2], vec![0, 1, 1, 1, 3], vec![0, 1, 2, 2, 1]];
+    let matrix = lift_protograph(&base, 40, (0, 64), &Cancel::default()).unwrap();
+    check_sign_node(&Code::new(matrix, &(160..200).collect::<Vec<_>>(), &Cancel::default()).unwrap());
+}
+
+fn check_sign_node(code: &Code) {
     assert!(!code.is_self_complementary());
-    let (messages, llr) = noisy_frames(&code, 20, 9.0);
-    let mut decoder = FrameDecoder::new(&code, Sign::Unknown);
+    let (messages, llr) = noisy_frames(code, 20, 9.0);
+    let mut decoder = FrameDecoder::new(code, Sign::Unknown);
     let mut found = vec![0; code.k()];
     for (frame, message) in llr.chunks(code.n()).zip(messages.chunks(code.k())) {
         for (flip, schedule) in [1.0, -1.0].into_iter().flat_map(|f| SCHEDULES.map(|s| (f, s))) {
@@ -194,6 +201,32 @@ fn the_sign_node_undoes_a_global_flip() {
             assert_eq!(found, message);
         }
     }
+}
+
+#[test]
+fn ordered_statistics_find_the_likeliest_word_of_a_tiny_code() {
+    let matrix = lift_protograph(&[vec![2, 1, 0], vec![1, 1, 1]], 5, (0, 1), &Cancel::default());
+    let code = Code::new(matrix.unwrap(), &[], &Cancel::default()).unwrap();
+    let (_, llr) = noisy_frames(&code, 400, 2.0);
+    let mut osd = OrderedStatistics::new(&code, Sign::Unknown).unwrap();
+    let (mut word, mut found, mut agreements) = (vec![0; code.n()], vec![0; code.k()], 0);
+    for frame in llr.chunks(code.n()) {
+        let mut scored: Vec<(f32, Vec<u8>)> = (0..1 << code.k())
+            .map(|value: u32| {
+                let message: Vec<u8> = (0..code.k()).map(|i| (value >> i & 1) as u8).collect();
+                code.encode(&message, &mut word);
+                let fit: f32 = word.iter().zip(frame).map(|(&b, l)| l * (0.5 - f32::from(b))).sum();
+                (fit.abs(), message)
+            })
+            .collect();
+        scored.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let evidence = osd.decode(&[frame, &[0.0]].concat(), frame);
+        osd.message(&mut found);
+        // Quantised reliabilities may swap near ties, and clip the largest.
+        assert!(found == scored[0].1 || evidence.lead < 3.0 && scored[0].0 - scored[1].0 < 3.0);
+        agreements += usize::from(found == scored[0].1);
+    }
+    assert!(agreements > 370, "{agreements}");
 }
 
 #[test]

@@ -160,7 +160,9 @@ impl SlotReceiver for JointReceiver<'_> {
             SideInformation::Count(count) => (count, Vec::new()),
             SideInformation::Gains(gains) => (gains.len(), strongest_first(gains, power)),
         };
-        let mut fit = Fit::new(self.codebook, y, power);
+        // A prior far below the signal would shrink the gains enough to bury a weak user.
+        let received = y.iter().map(Complex64::norm_sqr).sum::<f64>() / y.len() as f64;
+        let mut fit = Fit::new(self.codebook, y, power.max(received));
         let mut failures = 0;
         while fit.len() < count.min(y.len() / 2) && !fit.is_exhausted() {
             if failures == 0 {
