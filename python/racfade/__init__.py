@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from racfade.mixture import GaussianMixture
     from racfade.plots import plot
     from racfade.projection import projection_decode
-    from racfade.schemes import Aloha, GmDecoder, JointDecoder, RandomCodebook, Scheme
+    from racfade.schemes import Aloha, GmDecoder, JointDecoder, RandomCodebook, Scheme, Spread
     from racfade.simulation import simulate, threshold
 
 __version__ = _VERSION
@@ -37,6 +37,7 @@ __all__ = [
     "RandomCodebook",
     "Scheme",
     "SignBitWarning",
+    "Spread",
     "asymptotic",
     "bound",
     "plot",
@@ -57,6 +58,7 @@ _HOMES = {
     "JointDecoder": "schemes",
     "LdpcCode": "ldpc",
     "Scheme": "schemes",
+    "Spread": "schemes",
     "bound": "bounds",
     "simulate": "simulation",
     "RandomCodebook": "schemes",

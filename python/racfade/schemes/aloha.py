@@ -1,15 +1,14 @@
 """The paper's scheme: slotted ALOHA with an LDPC code (Sections III and V)."""
 
-import warnings
 from dataclasses import asdict
 from typing import Any
 
 from racfade import _checks, _core, _files, tables
-from racfade.errors import InvalidInputError, SignBitWarning
+from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
 from racfade.projection import DEFAULT_MAX_SUBSETS, check_search
-from racfade.schemes.builtin import BuiltIn
+from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.decoders import Decoder, JointDecoder, resolve_decoder
 from racfade.schemes.random_codebook import RandomCodebook
 
@@ -61,13 +60,7 @@ class Aloha(BuiltIn):
         for name, given, actual in [("k", k, self.k), ("slot_length", slot_length, self._code.n)]:
             if given not in (None, actual):
                 raise InvalidInputError(f"{name}: is {given}, but {self._code.name} has {actual}")
-        if self.k < self._code.k:
-            warnings.warn(
-                f"{self._code.name} contains the complement of each codeword, which an unknown "
-                f"gain cannot be told from; one bit marks the sign, leaving k = {self.k}",
-                SignBitWarning,
-                stacklevel=2,
-            )
+        check_sign_bit(self._code, self.k)
 
     def _with_slots(self, slots: int) -> _core.Scheme:
         fold = self._fold or PAPER_FOLD

@@ -1,5 +1,6 @@
 """What the built-in schemes share: a Rust core that encodes, decodes and runs trials."""
 
+import warnings
 from abc import ABC, abstractmethod
 from typing import Any, TypeGuard
 
@@ -8,8 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from racfade import _checks, tables
 from racfade._core import Scheme as CoreScheme
-from racfade.errors import InvalidInputError
+from racfade.errors import InvalidInputError, SignBitWarning
+from racfade.ldpc import LdpcCode
 from racfade.schemes.protocol import codeword_energy
+from racfade.schemes.random_codebook import RandomCodebook
 
 
 class BuiltIn(ABC):
@@ -94,3 +97,13 @@ def is_built_in(scheme: object) -> TypeGuard[BuiltIn]:
         getattr(getattr(scheme, name), "__func__", None) is getattr(BuiltIn, name)
         for name in ("encode", "decode")
     )
+
+
+def check_sign_bit(code: LdpcCode | RandomCodebook, carried: int) -> None:
+    if carried < code.k:
+        warnings.warn(
+            f"{code.name} contains the complement of each codeword, which an unknown gain cannot "
+            f"be told from; one bit marks the sign, leaving k = {carried}",
+            SignBitWarning,
+            stacklevel=3,
+        )

@@ -29,7 +29,10 @@ _LEAST_FRAMES = 12
 class Trials:
     """All the runs of one scheme, which the estimators for different loads share."""
 
-    def __init__(self, scheme: Scheme, *, csi: str, seed: int, whole_frames: bool) -> None:
+    def __init__(
+        self, scheme: Scheme, *, csi: str, seed: int, whole_frames: bool, counts_q: bool = True
+    ) -> None:
+        self.counts_q = counts_q  # the T-fold bound's term for overlong lists
         self.frames = Source(scheme, one_slot=False)
         ours = self.frames.built_in
         # With short messages, false alarms and repeats tie a frame's slots together.
@@ -70,9 +73,9 @@ class Estimator:
     """The PUPE of ``ka`` users, where it is near ``rough_pupe``; with a fold, the T-fold bound."""
 
     def __init__(self, trials: Trials, ka: int, rough_pupe: float) -> None:
-        self._trials, self._ka = trials, ka
+        self._trials = trials
         fold = trials.frames.fold
-        self._loss: Weights = fold_loss(ka) if fold else MISSED
+        self._loss: Weights = fold_loss(ka if trials.counts_q else 0) if fold else MISSED
         # How many slots of each size a frame has, for each of its users.
         self._frequencies = {ka: 1 / ka}
         # Repeated messages: the paper's term, or those between slots, which no slot shows.
@@ -85,7 +88,7 @@ class Estimator:
             rarer = np.minimum(shares.cumsum(), shares[::-1].cumsum()[::-1])
             kept = (rarer > _NEGLIGIBLE * rough_pupe) & (sizes <= (fold or ka))
             # Empty slots lose nobody, but their false alarms count.
-            kept[0] = frequencies[0] > 1e-3
+            kept[0] = frequencies[0] > 1e-3 and (trials.counts_q or not fold)
             self._frequencies = dict(zip(sizes[kept].tolist(), frequencies[kept], strict=True))
             self.floor += float(shares[~kept].sum())
         # Rounded, so that similar loads use the same runs.

@@ -11,6 +11,7 @@ use racfade_core::random::{Purpose, stream};
 use racfade_core::random_aloha::RandomAloha;
 use racfade_core::receivers::{GmSettings, JointSettings};
 use racfade_core::scheme::{self, decode_frame, encode_frame};
+use racfade_core::spread::{Spread, SpreadSettings};
 use racfade_core::trials::{self, Csi, Outcome};
 
 use crate::calls::{choice, interruptible, rows, to_python};
@@ -53,6 +54,17 @@ impl GmDecoder {
 enum Decoder {
     Gm(GmDecoder),
     Joint { effort: usize },
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct SpreadDesign {
+    slots: usize,
+    slot_length: usize,
+    signature_bits: usize,
+    pilot_length: usize,
+    pilot_share: f64,
+    effort: usize,
 }
 
 /// The attributes of the Python `Experiment`.
@@ -103,6 +115,21 @@ impl Scheme {
         let scheme =
             interruptible(py, |cancel| RandomAloha::new(words, length, slots, fold, cancel));
         Ok(Self(Box::new(scheme?)))
+    }
+
+    #[staticmethod]
+    fn spread(code: &Code, design: SpreadDesign) -> PyResult<Self> {
+        let SpreadDesign { slots, slot_length, signature_bits, pilot_length, pilot_share, effort } =
+            design;
+        let settings = SpreadSettings {
+            slots,
+            slot_length,
+            signature_bits,
+            pilot_length,
+            pilot_share,
+            effort,
+        };
+        Ok(Self(Box::new(Spread::new(code.0.clone(), settings).map_err(to_python)?)))
     }
 
     #[getter]

@@ -18,6 +18,7 @@ pub mod sampling;
 pub mod scheme;
 mod simd;
 pub mod slot_bound;
+pub mod spread;
 pub mod trials;
 
 pub use error::{Error, Result};

@@ -15,6 +15,7 @@ pub enum Purpose {
     SlotBound = 4,
     Sampling = 5,
     FrameBound = 6,
+    Signatures = 7,
 }
 
 /// The stream for one unit of work. Keying it by index, not by thread, is what makes results

@@ -46,6 +46,8 @@ pub trait Scheme: Send + Sync {
     fn choose_slot(&self, message: &[u8], rng: &mut Stream) -> usize;
     /// Adds `amplitude` times the message's unit-energy codeword to `slot`.
     fn add_signal(&self, message: &[u8], amplitude: Complex64, slot: &mut [Complex64]);
+    /// Adds to a message found in this slot whatever bits chose the slot.
+    fn complete_message(&self, _slot: usize, _message: &mut Vec<u8>) {}
     fn receiver(&self) -> Box<dyn SlotReceiver + '_>;
 }
 
@@ -98,8 +100,10 @@ pub fn decode_frame(
     }
     let mut receiver = scheme.receiver();
     let mut detections = Vec::new();
-    for slot in y.chunks_exact(scheme.slot_length()).take(scheme.slots()) {
-        detections.extend(receiver.decode(slot, energy, SideInformation::Blind, cancel)?);
+    for (slot, y) in y.chunks_exact(scheme.slot_length()).take(scheme.slots()).enumerate() {
+        let mut found = receiver.decode(y, energy, SideInformation::Blind, cancel)?;
+        found.iter_mut().for_each(|word| scheme.complete_message(slot, &mut word.message));
+        detections.extend(found);
     }
     Ok(ranked(detections))
 }

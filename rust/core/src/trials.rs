@@ -101,6 +101,7 @@ fn run_trial(
             Csi::Full => SideInformation::Gains(&gains),
         };
         let mut found = receiver.decode(&y, experiment.energy, side, cancel)?;
+        found.iter_mut().for_each(|word| scheme.complete_message(slot, &mut word.message));
 
         found.sort_by(|a, b| b.strength.total_cmp(&a.strength));
         let kept = &found[..found.len().min(experiment.fold)];

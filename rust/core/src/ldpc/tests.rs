@@ -184,7 +184,9 @@ fn the_sign_node_undoes_a_global_flip() {
     // Here every check is odd, so the punctured bits must flip with the sign.
     let base = [vec![1, 0, 0, 0, 2], vec![0, 1, 1, 1, 3], vec![0, 1, 2, 2, 1]];
     let matrix = lift_protograph(&base, 40, (0, 64), &Cancel::default()).unwrap();
-    check_sign_node(&Code::new(matrix, &(160..200).collect::<Vec<_>>(), &Cancel::default()).unwrap());
+    check_sign_node(
+        &Code::new(matrix, &(160..200).collect::<Vec<_>>(), &Cancel::default()).unwrap(),
+    );
 }
 
 fn check_sign_node(code: &Code) {

@@ -69,7 +69,7 @@ impl Codebook {
 
     /// The received energy, in noise variances, at which a real Gaussian channel's capacity is
     /// this code's rate. Hardly any weaker user can be decoded. It is 83 for a [400, 100] code.
-    pub(super) fn capacity_energy(&self) -> f64 {
+    pub(crate) fn capacity_energy(&self) -> f64 {
         let n = self.length() as f64;
         0.5 * n * ((2.0 * self.message_bits() as f64 / n).exp2() - 1.0)
     }

@@ -17,7 +17,7 @@ use super::fit::Fit;
 use super::{Codebook, strongest_first};
 use crate::Cancel;
 use crate::error::{Result, require};
-use crate::ldpc::{BpOptions, FrameDecoder, OrderedStatistics, Sign};
+use crate::ldpc::{BpOptions, Evidence, FrameDecoder, OrderedStatistics, Sign};
 use crate::scheme::{Detection, SideInformation, SlotReceiver};
 use crate::simd::sum_of_sizes;
 
@@ -26,24 +26,24 @@ const STARTING_SHARES: [f64; MAX_USERS] = [0.45, 0.45, 0.42, 0.31];
 /// Turning by the golden section of a half turn keeps successive attempts far apart.
 const TURN: f64 = PI * 0.381_966;
 const SWEEPS_PER_ROUND: usize = 2;
-/// After these rounds, an attempt ends if no code has this mean extrinsic LLR to offer.
+/// After these rounds, an attempt ends if no code shows promise.
 const PROBATION_ROUNDS: usize = 4;
-const LEAST_PROMISE: f32 = 0.25;
 /// Ordered statistics start from beliefs averaged over the last few rounds, since failing BP
-/// oscillates. Their word must have this much evidence, in nats.
+/// oscillates.
 const BELIEF_MEMORY: f32 = 0.7;
-const LEAST_SURPLUS: f32 = 4.0;
-const LEAST_LEAD: f32 = 6.0;
 /// Among other users the LLRs are overconfident, so more is asked.
-const LEAST_LEAD_IN_A_CROWD: f32 = 10.0;
+const MORE_LEAD_IN_A_CROWD: f32 = 4.0;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub struct JointSettings {
     rounds: usize,
     /// Failed attempts in a row, for each user that the residual has room for, and at most.
     patience: usize,
     most_failures: usize,
-    ordered_statistics: bool,
+    /// What a word from ordered statistics needs, if they are used.
+    least_evidence: Option<Evidence>,
+    /// The mean extrinsic LLR that keeps an attempt going.
+    least_promise: f32,
 }
 
 impl JointSettings {
@@ -51,7 +51,16 @@ impl JointSettings {
         let levels = [(20, 2, 12, false), (25, 2, 16, true), (40, 4, 48, true)];
         require!(effort < levels.len(), "effort", "must be 0, 1 or 2, got {effort}");
         let (rounds, patience, most_failures, ordered_statistics) = levels[effort];
-        Ok(Self { rounds, patience, most_failures, ordered_statistics })
+        let least_evidence = ordered_statistics.then_some(Evidence { surplus: 4.0, lead: 6.0 });
+        Ok(Self { rounds, patience, most_failures, least_evidence, least_promise: 0.25 })
+    }
+
+    /// For one signature of the spread scheme, where most candidates are nobody, and the scheme's
+    /// own review removes near misses.
+    pub(crate) fn for_spread(effort: usize) -> Self {
+        let (rounds, patience, least_promise) = [(12, 1, 0.3), (20, 1, 0.2), (30, 2, 0.1)][effort];
+        let least_evidence = (effort > 0).then_some(Evidence { surplus: 5.0, lead: 2.0 });
+        Self { rounds, patience, most_failures: 8, least_evidence, least_promise }
     }
 }
 
@@ -80,7 +89,7 @@ impl<'a> JointReceiver<'a> {
             settings,
             model: Model::new(codebook.length()),
             tracks: std::array::from_fn(track),
-            osd: settings.ordered_statistics.then(|| codebook.ordered_statistics()).flatten(),
+            osd: settings.least_evidence.and_then(|_| codebook.ordered_statistics()),
         }
     }
 
@@ -111,7 +120,9 @@ impl<'a> JointReceiver<'a> {
                     decoder.accumulate(beliefs, BELIEF_MEMORY);
                 }
             }
-            if round >= PROBATION_ROUNDS && (0..users).all(|u| self.promise(u) < LEAST_PROMISE) {
+            if round >= PROBATION_ROUNDS
+                && (0..users).all(|u| self.promise(u) < self.settings.least_promise)
+            {
                 return Ok(None);
             }
         }
@@ -120,12 +131,16 @@ impl<'a> JointReceiver<'a> {
 
     /// Tries ordered statistics on a user that BP left unfinished.
     fn rescue(&mut self, user: usize, fit: &mut Fit) -> bool {
-        let is_promising = self.promise(user) >= LEAST_PROMISE;
-        let Some(osd) = self.osd.as_mut().filter(|_| is_promising) else { return false };
+        let is_promising = self.promise(user) >= self.settings.least_promise;
+        let (true, Some(osd), Some(least)) =
+            (is_promising, &mut self.osd, self.settings.least_evidence)
+        else {
+            return false;
+        };
         let evidence = osd.decode(&self.tracks[user].beliefs, &self.model.llrs[user]);
         let is_crowded = fit.excess_energy() > 2.0 * self.codebook.capacity_energy();
-        evidence.surplus > LEAST_SURPLUS
-            && evidence.lead > if is_crowded { LEAST_LEAD_IN_A_CROWD } else { LEAST_LEAD }
+        evidence.surplus > least.surplus
+            && evidence.lead > least.lead + if is_crowded { MORE_LEAD_IN_A_CROWD } else { 0.0 }
             && fit.offer(&self.codebook.message(|bits| osd.message(bits)))
     }
 
@@ -143,23 +158,15 @@ impl<'a> JointReceiver<'a> {
             }
         }
     }
-}
 
-impl SlotReceiver for JointReceiver<'_> {
-    /// A known count limits the users that are looked for. Known gains are where attempts start.
-    fn decode(
+    /// Decodes up to `count` users. The first attempts start from the `known` amplitudes.
+    fn peel(
         &mut self,
         y: &[Complex64],
-        energy: f64,
-        side: SideInformation,
+        power: f64,
+        (count, mut known): (usize, Vec<Complex64>),
         cancel: &Cancel,
     ) -> Result<Vec<Detection>> {
-        let power = energy / y.len() as f64;
-        let (count, mut known) = match side {
-            SideInformation::Blind => (y.len() / 2, Vec::new()),
-            SideInformation::Count(count) => (count, Vec::new()),
-            SideInformation::Gains(gains) => (gains.len(), strongest_first(gains, power)),
-        };
         // A prior far below the signal would shrink the gains enough to bury a weak user.
         let received = y.iter().map(Complex64::norm_sqr).sum::<f64>() / y.len() as f64;
         let mut fit = Fit::new(self.codebook, y, power.max(received));
@@ -173,7 +180,7 @@ impl SlotReceiver for JointReceiver<'_> {
                 break;
             }
             let users = (1 + failures % MAX_USERS).min(room).min(count - fit.len());
-            let uses_known = failures < MAX_USERS && users <= known.len();
+            let uses_known = users == failures + 1 && users <= known.len();
             if uses_known {
                 self.model.start_at(&known[..users]);
             } else {
@@ -193,6 +200,38 @@ impl SlotReceiver for JointReceiver<'_> {
         }
         self.review(&mut fit);
         Ok(fit.into_detections())
+    }
+
+    /// Decodes samples in which a user is suspected at this phase, a unit number.
+    pub(crate) fn decode_near(
+        &mut self,
+        y: &[Complex64],
+        phase: Complex64,
+        cancel: &Cancel,
+    ) -> Result<Vec<Detection>> {
+        let along = y.iter().map(|sample| (sample * phase.conj()).re.powi(2)).sum::<f64>();
+        let weakest = self.codebook.capacity_energy() / y.len() as f64;
+        let power = (along / y.len() as f64 - 0.5).max(weakest);
+        self.peel(y, 1e3 * power, (y.len() / 2, vec![phase * power.sqrt()]), cancel)
+    }
+}
+
+impl SlotReceiver for JointReceiver<'_> {
+    /// A known count limits the users that are looked for. Known gains are where attempts start.
+    fn decode(
+        &mut self,
+        y: &[Complex64],
+        energy: f64,
+        side: SideInformation,
+        cancel: &Cancel,
+    ) -> Result<Vec<Detection>> {
+        let power = energy / y.len() as f64;
+        let (count, known) = match side {
+            SideInformation::Blind => (y.len() / 2, Vec::new()),
+            SideInformation::Count(count) => (count, Vec::new()),
+            SideInformation::Gains(gains) => (gains.len(), strongest_first(gains, power)),
+        };
+        self.peel(y, power, (count, known), cancel)
     }
 }
 

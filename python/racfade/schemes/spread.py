@@ -1,0 +1,151 @@
+"""The ``spread`` scheme, for heavy loads. docs/spread.md describes it."""
+
+import math
+from typing import Any, Self
+
+from racfade import _checks, _core, _files, tables
+from racfade.errors import InvalidInputError
+from racfade.ldpc import family
+from racfade.ldpc.code import LdpcCode, resolve_code
+from racfade.schemes.builtin import BuiltIn, check_sign_bit
+
+MAX_SIGNATURE_BITS = 20
+_LONGEST_SLOT = 2**16
+_PILOT_FADES_OUT = 80
+
+
+class Spread(BuiltIn):
+    """A message's first bits choose a slot and a signature, and the rest are LDPC-coded.
+
+    A signature is a sparse pattern of places for the coded bits, and perhaps a pilot. The blind
+    receiver finds the signatures in use, and cancels the users from the strongest down.
+    :meth:`for_load` picks good settings; the defaults are those for n = 30000 and k = 100.
+
+    ``slots`` and ``pilot_length`` are powers of two, and ``pilot_share`` is the pilot's share of
+    the energy. ``code`` carries ``k - signature_bits - log2(slots)`` bits; by default it is
+    designed for them. ``effort``, from 0 to 2, trades time for energy in the receiver.
+
+    >>> import racfade
+    >>> table = racfade.simulate(Spread.for_load(300), ka=300, ebn0_db=12, trials=2)
+    >>> table["pupe"].item() < 0.1
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        n: int = 30_000,
+        k: int = 100,
+        slots: int = 1,
+        signature_bits: int = 16,
+        pilot_length: int = 4,
+        pilot_share: float = 0.0,
+        code: LdpcCode | _files.StrPath | None = None,
+        effort: int = 1,
+    ) -> None:
+        self._n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
+        k = _checks.integer("k", k, 2, _checks.MAX_MESSAGE_BITS)
+        self._slots = _checks.integer("slots", slots, 1, self._n)
+        self._design: dict[str, Any] = {
+            "signature_bits": _checks.integer(
+                "signature_bits", signature_bits, 1, MAX_SIGNATURE_BITS
+            ),
+            "pilot_length": _checks.integer("pilot_length", pilot_length, 4, self._n),
+            "pilot_share": _checks.real("pilot_share", pilot_share, 0.0, 0.9),
+            "effort": _checks.integer("effort", effort, 0, 2),
+        }
+        coded = k - self._design["signature_bits"] - (self._slots.bit_length() - 1)
+        if code is None and coded < family.LEAST_MESSAGE_BITS:
+            raise InvalidInputError(
+                f"k: leaves {coded} bits for the code, which needs {family.LEAST_MESSAGE_BITS}; "
+                "use fewer signature bits or slots"
+            )
+        room = self._slot_length - self._design["pilot_length"]
+        self._code = _code_for(coded, room) if code is None else resolve_code(code)
+        self._core = self._with_slots(self._slots)
+        if self.k != k:
+            carried = self.k - k + coded
+            raise InvalidInputError(f"code: must carry {coded} bits for k = {k}, not {carried}")
+        check_sign_bit(self._code, coded)
+
+    @classmethod
+    def for_load(cls, ka: int, *, n: int = 30_000, k: int = 100, effort: int = 1) -> Self:
+        """Settings for about ``ka`` users, by the rule in docs/spread.md.
+
+        The load only shapes the design. The decoder is never told how many users sent.
+        """
+        ka = _checks.integer("ka", ka, 1, _checks.MAX_USERS)
+        n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
+        k = _checks.integer("k", k, 12, _checks.MAX_MESSAGE_BITS)
+        slot_bits = min(max(math.ceil(math.log2(n / _LONGEST_SLOT)), 0), k - 10)
+        free = k - slot_bits - family.LEAST_MESSAGE_BITS
+        # As many bits as a user's sparse energy can single out, and few shared signatures.
+        wanted = max(0.16 * k, math.log2(60 * ka) - slot_bits)
+        bits = max(min(math.ceil(wanted), free, 18 if k <= 256 else 16 if k <= 1024 else 12), 1)
+        # Short messages have too little energy to be found by their places alone.
+        share = max(_PILOT_FADES_OUT - k, 0) / 400
+        length = 2 ** max(round(math.log2(max(share * (n >> slot_bits), 1))), 2)
+        return cls(
+            n=n,
+            k=k,
+            slots=1 << slot_bits,
+            signature_bits=bits,
+            pilot_length=length,
+            pilot_share=share,
+            effort=effort,
+        )
+
+    def _with_slots(self, slots: int) -> _core.Scheme:
+        settings = self._design | {"slots": slots, "slot_length": self._slot_length}
+        return _core.Scheme.spread(self._code._core, settings)
+
+    def _names(self) -> tables.Row:
+        design = self._design
+        pilot = f" pilot={self.pilot_length}@{self.pilot_share:g}" if self.pilot_share else ""
+        return {
+            "scheme": "spread",
+            "code": f"{self._code.name} J={self.signature_bits}{pilot}",
+            "decoder": None if design["effort"] == 1 else f"effort={design['effort']}",
+        }
+
+    def _identity(self) -> dict[str, Any]:
+        return self._design | {"code": self._code._digest}
+
+    @property
+    def _slot_length(self) -> int:
+        return self._n // self._slots
+
+    @property
+    def slots(self) -> int:
+        return self._slots
+
+    @property
+    def code(self) -> LdpcCode:
+        return self._code
+
+    @property
+    def signature_bits(self) -> int:
+        return int(self._design["signature_bits"])
+
+    @property
+    def pilot_length(self) -> int:
+        return int(self._design["pilot_length"])
+
+    @property
+    def pilot_share(self) -> float:
+        return float(self._design["pilot_share"])
+
+    def __repr__(self) -> str:
+        design = ", ".join(f"{name}={value}" for name, value in self._design.items())
+        return f"Spread(n={self.n}, k={self.k}, slots={self.slots}, code={self._code.name!r}, {design})"
+
+
+def _code_for(bits: int, room: int) -> LdpcCode:
+    """Near rate 1/5, at the length whose segments leave the least of the ``room`` unused."""
+    least, most = family.lengths(bits)
+    width = max(math.ceil(room / min(5 * bits, most)), 2)
+    if room // width < least:
+        raise InvalidInputError(
+            f"n: leaves {room} symbols after the pilot, too few for {bits} bits"
+        )
+    return LdpcCode.design(room // width, bits)

@@ -1,0 +1,119 @@
+//! The signatures that a message's first bits choose: a pilot, and a place for each coded bit.
+//!
+//! Both have structure, so that a receiver can correlate with all of them at once. A pilot is a
+//! Hadamard row times one of a few random QPSK sequences. The rest of the slot is cut into a
+//! segment for each coded bit, and a signature uses one place in each segment, turned by 0 or 90
+//! degrees. Signatures come in families that are cyclic shifts of one random pattern.
+
+use num_complex::Complex32;
+use rand::RngExt;
+
+use crate::random::{Purpose, stream};
+
+/// A family's place in one segment, and whether its symbol is turned.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Tap(u16);
+
+impl Tap {
+    pub fn offset(self) -> usize {
+        usize::from(self.0 >> 1)
+    }
+
+    pub fn is_turned(self) -> bool {
+        self.0 & 1 == 1
+    }
+}
+
+pub(super) struct Signatures {
+    pub count: usize,
+    pub pilot_length: usize,
+    pub segments: usize,
+    /// The places in a segment, and so the signatures in a family.
+    pub width: usize,
+    /// Unit-energy sequences, one for each `pilot_length` signatures.
+    scramblers: Vec<Complex32>,
+    /// By family, then by segment.
+    taps: Vec<Tap>,
+}
+
+impl Signatures {
+    pub const MAX_WIDTH: usize = 1 << 15;
+
+    pub fn new(count: usize, pilot_length: usize, segments: usize, width: usize) -> Self {
+        let rng = &mut stream(Purpose::Signatures, 0, 0);
+        let size = (0.5 / pilot_length as f32).sqrt();
+        let mut part = || if rng.random() { size } else { -size };
+        let scramblers =
+            (0..count.max(pilot_length)).map(|_| Complex32::new(part(), part())).collect();
+        let tap = |_| Tap(rng.random_range(0..2 * width as u32) as u16);
+        let taps = (0..count.div_ceil(width) * segments).map(tap).collect();
+        Self { count, pilot_length, segments, width, scramblers, taps }
+    }
+
+    pub fn families(&self) -> std::slice::ChunksExact<'_, Tap> {
+        self.taps.chunks_exact(self.segments)
+    }
+
+    /// Where each coded bit goes after the pilot, and whether it is turned.
+    pub fn places(&self, signature: usize) -> impl Iterator<Item = (usize, bool)> {
+        let (family, shift, width) = (signature / self.width, signature % self.width, self.width);
+        let taps = self.taps[family * self.segments..][..self.segments].iter();
+        taps.zip((0..).step_by(width)).map(move |(tap, start)| {
+            let place = tap.offset() + shift;
+            (start + if place < width { place } else { place - width }, tap.is_turned())
+        })
+    }
+
+    /// The unit-energy pilot.
+    pub fn pilot(&self, signature: usize) -> impl Iterator<Item = Complex32> {
+        let row = signature % self.pilot_length;
+        let scrambler = self.scramblers[signature - row..][..self.pilot_length].iter().enumerate();
+        scrambler.map(move |(i, &chip)| chip * (1.0 - 2.0 * ((i & row).count_ones() & 1) as f32))
+    }
+
+    /// The length of the arrays with a value for each pilot.
+    pub fn pilots(&self) -> usize {
+        self.scramblers.len()
+    }
+
+    /// Writes the correlation of `received` with every pilot.
+    #[inline(always)]
+    pub fn correlate(&self, received: &[Complex32], out: &mut [Complex32]) {
+        let blocks = out.chunks_exact_mut(self.pilot_length);
+        for (block, scrambler) in blocks.zip(self.scramblers.chunks_exact(self.pilot_length)) {
+            for ((value, sample), chip) in block.iter_mut().zip(received).zip(scrambler) {
+                *value = sample * chip.conj();
+            }
+            hadamard(block);
+        }
+    }
+
+    /// Subtracts every pilot, times its amplitude, from `received`. Spoils the amplitudes.
+    #[inline(always)]
+    pub fn subtract(&self, amplitudes: &mut [Complex32], received: &mut [Complex32]) {
+        let blocks = amplitudes.chunks_exact_mut(self.pilot_length);
+        for (block, scrambler) in blocks.zip(self.scramblers.chunks_exact(self.pilot_length)) {
+            hadamard(block);
+            for ((sample, value), chip) in received.iter_mut().zip(&*block).zip(scrambler) {
+                *sample -= value * chip;
+            }
+        }
+    }
+}
+
+/// The fast Walsh-Hadamard transform, unscaled, of at least four values.
+#[inline(always)]
+fn hadamard(values: &mut [Complex32]) {
+    for [a, b, c, d] in values.as_chunks_mut::<4>().0 {
+        let [p, q, r, s] = [*a + *b, *a - *b, *c + *d, *c - *d];
+        [*a, *b, *c, *d] = [p + r, q + s, p - r, q - s];
+    }
+    for half in (2..values.len().ilog2()).map(|power| 1 << power) {
+        for pair in values.chunks_exact_mut(2 * half) {
+            let (low, high) = pair.split_at_mut(half);
+            for (low, high) in low.iter_mut().zip(high) {
+                (*low, *high) = (*low + *high, *low - *high);
+            }
+        }
+    }
+}
