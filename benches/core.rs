@@ -15,6 +15,7 @@ use racfade_core::random::{Purpose, complex_normal, stream};
 use racfade_core::receivers::{GmSettings, JointSettings};
 use racfade_core::scheme::Scheme;
 use racfade_core::slot_bound::{self, Slot};
+use racfade_core::spread::{Spread, SpreadSettings};
 use racfade_core::trials::{Csi, Experiment, run_trials};
 
 const PAPER_REDUCTION: Reduction =
@@ -163,12 +164,30 @@ fn slot_decoding(criterion: &mut Criterion) {
     }
 }
 
+/// An element is one frame, with the design of `Spread.for_load(600)`. Its code is from
+/// `racfade code make --n 416 --k 84`.
+fn frame_decoding(criterion: &mut Criterion) {
+    let code = shipped_code(include_str!("spread-600.alist"));
+    for effort in 0..3 {
+        let settings = SpreadSettings {
+            slots: 1,
+            slot_length: 30_000,
+            signature_bits: 16,
+            pilot_length: 4,
+            pilot_share: 0.0,
+            effort,
+        };
+        let scheme = Spread::new(code.clone(), settings).unwrap();
+        time_trials(criterion, &format!("spread-effort-{effort}"), &scheme, (600, 10.0), 3);
+    }
+}
+
 criterion_group! {
     name = benches;
     config = Criterion::default()
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(2))
         .sample_size(20);
-    targets = belief_propagation, mixtures, bound_sampling, projection, slot_decoding
+    targets = belief_propagation, mixtures, bound_sampling, projection, slot_decoding, frame_decoding
 }
 criterion_main!(benches);

@@ -115,7 +115,7 @@ def test_the_simulated_figures_have_their_curves(monkeypatch, name, curves):
     def two_easy_points(self, scheme, ka, energies_db, *, errors, csi="blind"):
         return real(self, scheme, ka, [20, 22], errors=0.1, csi=csi)
 
-    def first_code(self, schemes, loads, precision):
+    def first_code(self, schemes, loads, *effort):
         return pl.DataFrame({"ka": loads, "code": schemes[0].code.name})
 
     monkeypatch.setattr(Lab, "thresholds", first_code)

@@ -39,7 +39,7 @@ def command(
     sweeps = options.parse_sweeps(ebn0_db=ebn0, ka=ka, users="4" if ka is users is None else users)
 
     def compute() -> "pl.DataFrame":
-        scheme, *others = flags.build()
+        scheme, *others = flags.build(sweeps.get("ka", []))
         if others:
             raise InvalidInputError("code: decode-sim takes one code; threshold compares several")
         with long_runs.executor_at(scheduler) as executor:

@@ -25,14 +25,14 @@ def _real(help_text: str) -> Any:
 @dataclass(frozen=True)
 class SchemeFlags:
     scheme: Annotated[
-        str, typer.Option(metavar="NAME", help="aloha, or your own as module:Name.")
+        str, typer.Option(metavar="NAME", help="aloha, spread, or your own as module:Name.")
     ] = "aloha"
     code: Annotated[list[str] | None, typer.Option(metavar="NAME|FILE", help=_CODES)] = None
     puncture: options.Puncture = None
     decoder: Annotated[
         str | None, typer.Option(metavar="NAME", help="joint (the default), gm, gm1 or projection.")
     ] = None
-    effort: Annotated[int | None, options.count("joint: from 0, the fastest, to 2 (1).")] = None
+    effort: Annotated[int | None, options.count("joint, spread: 0 (fastest) to 2 (1).")] = None
     fold: Annotated[
         int | None, typer.Option(metavar="T", help="Also use the paper's T-fold accounting.")
     ] = None
@@ -59,12 +59,17 @@ class SchemeFlags:
         for name in self._given(*others):
             raise InvalidInputError(f"{name}: does not apply to --scheme {self.scheme}")
 
-    def build(self) -> "list[Scheme]":
-        """The scheme; for ALOHA, one for each code."""
+    def build(self, loads: list[int]) -> "list[Scheme]":
+        """The scheme; for ALOHA, one for each code. `spread` is designed for the largest load."""
         if self.scheme == "aloha":
             return self._alohas()
+        if self.scheme == "spread":
+            self._allow_only("n", "k", "effort")
+            return [racfade.Spread.for_load(max([*loads, 1]), **self._given("n", "k", "effort"))]
         if ":" not in self.scheme:
-            raise InvalidInputError(f"scheme: must be aloha or module:Name, got {self.scheme!r}")
+            raise InvalidInputError(
+                f"scheme: must be aloha, spread or module:Name, got {self.scheme!r}"
+            )
         from racfade.cli import user_schemes
 
         self._allow_only("n", "k")

@@ -37,7 +37,7 @@ def command(
     sweeps = options.parse_sweeps(ka=ka, pupe=pupe)
 
     def compute() -> "pl.DataFrame":
-        schemes = flags.build()
+        schemes = flags.build(sweeps["ka"])
         with long_runs.executor_at(scheduler) as executor:
             return racfade.threshold(
                 schemes,

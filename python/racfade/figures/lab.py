@@ -1,5 +1,6 @@
 """The computations that the figures are made of."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +9,7 @@ import polars as pl
 
 import racfade
 from racfade import tables
-from racfade.schemes import Aloha
+from racfade.schemes import Scheme
 from racfade.simulation.estimator import Estimator, Trials
 from racfade.simulation.runner import Runner
 from racfade.simulation.threshold_table import COLUMNS, best_row
@@ -32,25 +33,30 @@ class Lab:
             ka, curves=curve, seed=self.seed, threads=self.runner.threads, **options
         )
 
-    def _trials(self, scheme: Aloha, csi: str) -> Trials:
-        fresh = Trials(scheme, csi=csi, seed=self.seed, whole_frames=False)
+    def _trials(self, scheme: Scheme, csi: str) -> Trials:
+        # The paper measured q as zero, so its curves hold none.
+        fresh = Trials(scheme, csi=csi, seed=self.seed, whole_frames=False, counts_q=False)
         return self._known.setdefault((repr(scheme), csi), fresh)
 
     def thresholds(
-        self, schemes: Sequence[Aloha], loads: Sequence[int], precision: float
+        self,
+        schemes: Sequence[Scheme],
+        loads: Sequence[int],
+        precision: float,
+        most_errors: float = math.inf,
     ) -> pl.DataFrame:
         """The least Eb/N0 for PUPE 0.1 of the best scheme at each load."""
         contenders = [self._trials(scheme, "blind") for scheme in schemes]
         rows = []
         for ka in loads:
             self.announce(f"{ka} users")
-            row = best_row(contenders, ka, 0.1, precision, self.runner.extend)
+            row = best_row(contenders, ka, 0.1, precision, self.runner.extend, most_errors)
             rows.append(row | {"csi": "blind", "seed": self.seed})
         return tables.from_rows(rows, COLUMNS)
 
     def error_curve(
         self,
-        scheme: Aloha,
+        scheme: Scheme,
         ka: int,
         energies_db: Sequence[float],
         *,

@@ -6,7 +6,7 @@ import polars as pl
 
 import racfade
 from racfade.figures.lab import Lab
-from racfade.schemes import Aloha
+from racfade.schemes import Aloha, Spread
 
 Curves = Iterator[tuple[str, pl.DataFrame]]
 
@@ -20,15 +20,22 @@ def _paper_schemes(fold: int) -> list[Aloha]:
     return [Aloha(code=code, decoder="gm", fold=fold) for code in _PAPER_CODES]
 
 
+def _gm_effort(lab: Lab) -> tuple[float, float]:
+    """A threshold's precision in dB, and the most errors to spend on it."""
+    return (0.5, 100) if lab.quick else (0.1, 2500)
+
+
 def energy_against_load(lab: Lab) -> Curves:
     fine = sorted({*_LIGHT_LOADS, *_LOADS, *range(20, 100, 5)})
     for fold in (1, 4):
         yield f"{fold}-ALOHA, genie-aided bound", lab.bound(fine, "aloha-fbl", fold=fold)
-    precision, loads = (0.5, [25, *_LOADS[1::2]]) if lab.quick else (0.1, [5, *_LOADS])
-    yield "1-ALOHA, LDPC scheme (gm)", lab.thresholds(_paper_schemes(1), _LIGHT_LOADS, precision)
-    yield "4-ALOHA, LDPC scheme (gm)", lab.thresholds(_paper_schemes(4), loads, precision)
-    ours = 0.1 if lab.quick else 0.05
-    yield "Ours: ALOHA with the joint receiver", lab.thresholds([Aloha()], [5, *_LOADS], ours)
+    effort, loads = _gm_effort(lab), [25, *_LOADS[1::2]] if lab.quick else [5, *_LOADS]
+    for fold, where in [(1, _LIGHT_LOADS), (4, loads)]:
+        table = lab.thresholds(_paper_schemes(fold), where, *effort)
+        yield f"{fold}-ALOHA, LDPC scheme (gm, q = 0)", table
+    ours = 0.15 if lab.quick else 0.05
+    yield "Ours: ALOHA with the joint receiver", lab.thresholds([Aloha()], loads, ours)
+    yield "Ours: spread", lab.thresholds([Spread.for_load(max(loads))], loads, 2 * ours)
     yield "Interference as noise", lab.bound(sorted({*fine, 42, 44}), "tin")
     yield "Shamai-Bettesh", lab.bound(fine, "shamai-bettesh")
     yield "Converse", lab.bound(fine, "converse")
@@ -37,10 +44,10 @@ def energy_against_load(lab: Lab) -> Curves:
 
 def error_against_energy(lab: Lab) -> Curves:
     # As in the paper, each load uses the code that reaches PUPE 0.1 first.
-    best = lab.thresholds(_paper_schemes(4), [50, 150, 250], 0.5 if lab.quick else 0.1)
+    best = lab.thresholds(_paper_schemes(4), [50, 150, 250], *_gm_effort(lab))
     for ka, code in best.select("ka", "code").rows():
         scheme = Aloha(code=code, decoder="gm", fold=4)
-        yield f"Ka = {ka}, {code}", lab.error_curve(scheme, ka, range(6, 23, 2), errors=15)
+        yield f"Ka = {ka}, {code}, q = 0", lab.error_curve(scheme, ka, range(6, 23, 2), errors=15)
 
 
 def density_against_energy(lab: Lab, pupe: float) -> Curves:

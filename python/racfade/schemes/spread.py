@@ -11,7 +11,6 @@ from racfade.schemes.builtin import BuiltIn, check_sign_bit
 
 MAX_SIGNATURE_BITS = 20
 _LONGEST_SLOT = 2**16
-_PILOT_FADES_OUT = 80
 
 
 class Spread(BuiltIn):
@@ -22,7 +21,8 @@ class Spread(BuiltIn):
     :meth:`for_load` picks good settings; the defaults are those for n = 30000 and k = 100.
 
     ``slots`` and ``pilot_length`` are powers of two, and ``pilot_share`` is the pilot's share of
-    the energy. ``code`` carries ``k - signature_bits - log2(slots)`` bits; by default it is
+    the energy: none by default, since the data alone find a user as well.
+    ``code`` carries ``k - signature_bits - log2(slots)`` bits; by default it is
     designed for them. ``effort``, from 0 to 2, trades time for energy in the receiver.
 
     >>> import racfade
@@ -82,18 +82,7 @@ class Spread(BuiltIn):
         # As many bits as a user's sparse energy can single out, and few shared signatures.
         wanted = max(0.16 * k, math.log2(60 * ka) - slot_bits)
         bits = max(min(math.ceil(wanted), free, 18 if k <= 256 else 16 if k <= 1024 else 12), 1)
-        # Short messages have too little energy to be found by their places alone.
-        share = max(_PILOT_FADES_OUT - k, 0) / 400
-        length = 2 ** max(round(math.log2(max(share * (n >> slot_bits), 1))), 2)
-        return cls(
-            n=n,
-            k=k,
-            slots=1 << slot_bits,
-            signature_bits=bits,
-            pilot_length=length,
-            pilot_share=share,
-            effort=effort,
-        )
+        return cls(n=n, k=k, slots=1 << slot_bits, signature_bits=bits, effort=effort)
 
     def _with_slots(self, slots: int) -> _core.Scheme:
         settings = self._design | {"slots": slots, "slot_length": self._slot_length}
@@ -136,8 +125,9 @@ class Spread(BuiltIn):
         return float(self._design["pilot_share"])
 
     def __repr__(self) -> str:
-        design = ", ".join(f"{name}={value}" for name, value in self._design.items())
-        return f"Spread(n={self.n}, k={self.k}, slots={self.slots}, code={self._code.name!r}, {design})"
+        settings = {"n": self.n, "k": self.k, "slots": self.slots, "code": self._code.name}
+        listed = (f"{name}={value!r}" for name, value in (settings | self._design).items())
+        return f"Spread({', '.join(listed)})"
 
 
 def _code_for(bits: int, room: int) -> LdpcCode:

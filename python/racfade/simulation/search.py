@@ -43,7 +43,9 @@ class Search:
         pupe: float,
         start_db: float,
         run: Callable[[list[Request]], None],
+        most_errors: float = math.inf,
     ) -> None:
+        self._most_errors = most_errors
         self._estimator, self._pupe, self._run = estimator, pupe, run
         least, most = _checks.EBN0_DB_RANGE
         self._centre = min(max(start_db, least), most)
@@ -59,14 +61,18 @@ class Search:
         self._spacing = min(self._spacing, 2.0 ** math.floor(math.log2(5 * precision)))
         # Without the control variate, a PUPE inversely proportional to the energy needs this many.
         most_users = _MOST_EFFORT * (1.96 * 10 / math.log(10) / precision) ** 2 / self._pupe
+        most_users = min(most_users, self._most_errors / (self._pupe - self._estimator.floor))
         while True:
             crossing = self._round(precision)
             if math.isinf(crossing.value) or crossing.half_width <= precision:
                 return crossing
             if self._users >= most_users:
-                note = "the curve is too flat here to reach the precision"
-                return Crossing(crossing.value, crossing.low, crossing.high, note=note)
-            self._users *= min(max(1.1 * (crossing.half_width / precision) ** 2, 1.25), 4.0)
+                note = "the trials allowed did not reach the precision"
+                return Crossing(
+                    crossing.value, crossing.low, crossing.high, crossing.false_alarms, note
+                )
+            growth = min(max(1.1 * (crossing.half_width / precision) ** 2, 1.25), 4.0)
+            self._users = min(growth * self._users, most_users)
 
     def _at(self, ebn0_db: float, share: float = 0.1) -> Estimate:
         """The estimate at a lattice point, from at least this share of the current effort."""

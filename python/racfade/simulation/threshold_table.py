@@ -94,12 +94,16 @@ def best_row(
     pupe: float,
     precision: float,
     run: Callable[[list[Request]], None],
+    most_errors: float = math.inf,
 ) -> tables.Row:
     """A race at ever finer precision, from which a scheme drops once it is clearly beaten."""
     started = time.perf_counter()
     # Good schemes are about two decibels from the converse.
     start_db = single_user_db(contenders[0].frames.k, pupe) + 2
-    searches = {each: Search(Estimator(each, ka, pupe), pupe, start_db, run) for each in contenders}
+    searches = {
+        each: Search(Estimator(each, ka, pupe), pupe, start_db, run, most_errors)
+        for each in contenders
+    }
     crossings: dict[Trials, Crossing] = {}
     for halvings in range(max(math.floor(math.log2(_COARSEST_DB / precision)), 0), -1, -1):
         crossings = {

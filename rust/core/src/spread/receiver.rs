@@ -84,7 +84,13 @@ impl<'a> SpreadReceiver<'a> {
         let phase = Complex64::new(phase.re.into(), phase.im.into());
         let (noise, mut any_new) = (residual.noise(), false);
         let doubtful = DOUBTFUL_ENERGY * self.scheme.codebook.capacity_energy();
+        // Among 2^bits words, noise alone makes the best explain nearly ln(2^bits).
+        let bits = self.scheme.signature_bits() + self.scheme.codebook.message_bits();
+        let by_chance = 0.85 * bits as f64 * std::f64::consts::LN_2 + 6.0;
         for word in self.joint.decode_near(&self.samples, phase, cancel)? {
+            if word.strength < by_chance {
+                continue;
+            }
             let doubted_at = (word.strength < doubtful).then_some(noise);
             any_new |= residual.add(signature, word.message, doubted_at);
         }
