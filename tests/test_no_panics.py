@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import racfade
-from racfade import Aloha, GaussianMixture, GmDecoder, LdpcCode, sampling
+from racfade import Aloha, GaussianMixture, GmDecoder, LdpcCode, Spread, sampling
 
 JUNK = [
     0,
@@ -111,6 +111,20 @@ CALLS = [
         },
     ),
     (Aloha(code=CODE, n=24).encode, {"messages": np.ones((2, 8)), "ebn0_db": 0, "rng": 0}),
+    (
+        Spread,
+        {
+            "n": 400,
+            "k": 14,
+            "slots": 2,
+            "signature_bits": 3,
+            "pilot_length": 8,
+            "pilot_share": 0.1,
+            "code": None,
+            "effort": 0,
+        },
+    ),
+    (Spread.for_load, {"ka": 2, "n": 300, "k": 14, "effort": 1}),
     (LdpcCode.design, {"n": 30, "k": 10, "seed": 0}),
     (
         LdpcCode.from_protograph,
@@ -174,6 +188,7 @@ def test_any_matrix_in_any_receiver(matrix, puncture, decoder, csi, ebn0_db):
 
 
 SCHEMES = [
+    Spread(n=60, k=10, signature_bits=2, pilot_length=8, pilot_share=0.2),
     Aloha(code=CODE, n=24),
     Aloha(code=CODE, decoder=GmDecoder(attempts=1, outer_iterations=3), n=24),
     Aloha(decoder="projection", k=3, slot_length=24, n=24),

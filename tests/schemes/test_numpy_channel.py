@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from channel import as_set, complex_normal, transmit
-from racfade import Aloha, GmDecoder, simulate
+from racfade import Aloha, GmDecoder, Spread, simulate
 
 
 @pytest.mark.parametrize(
     ("scheme", "ka", "ebn0_db", "frames"),
     [
         (Aloha(), 100, 10, 150),
+        (Spread.for_load(60, n=4000), 60, 9.5, 150),
         (
             Aloha(code="paper-200", decoder=GmDecoder(attempts=2, outer_iterations=8), n=600),
             5,
@@ -18,7 +19,7 @@ from racfade import Aloha, GmDecoder, simulate
             200,
         ),
     ],
-    ids=["joint", "gm"],
+    ids=["joint", "spread", "gm"],
 )
 def test_the_two_channels_agree(scheme, ka, ebn0_db, frames):
     rng, missed = np.random.default_rng(0), []
