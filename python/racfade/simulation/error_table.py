@@ -43,14 +43,14 @@ def simulate(
 ) -> pl.DataFrame:
     """Measures PUPE and false alarms, with a row for each load and energy.
 
-    ``scheme`` is built in, or any object that fits :class:`Scheme`.
-    Give ``ka`` for whole frames, or ``users`` for one slot. ``csi`` is what the receiver is told
-    of each slot: nothing (``blind``), the number of users (``count``) or their gains (``full``).
+    ``scheme`` is built in, or any object that fits :class:`Scheme`. Give ``ka`` for whole frames,
+    or ``users`` for one slot of ALOHA. ``csi`` is what its receiver is told of each slot: nothing
+    (``blind``), the number of users (``count``) or their gains (``full``).
 
     A point stops after ``trials`` frames or slots, or with the trial that brings the missed
     users to ``errors``, whichever is first. With neither, it runs 10 frames or 100 slots, and 20
-    times as many for ``joint``; with
-    ``errors`` alone, at most a million trials. The ``seed`` fixes the counts for any ``threads``.
+    times as many for ``joint``; with ``errors`` alone, at most a million trials. The ``seed``
+    fixes the counts for any ``threads``.
 
     If the scheme has a ``fold``, ``pupe_fold`` is the paper's T-fold bound (Section III): every
     user of a slot with more than T is lost, and a list longer than its slot's users loses the

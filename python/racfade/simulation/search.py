@@ -52,6 +52,7 @@ class Search:
         self._range = least, min(math.ceil(self._centre + _RANGE_DB), most)
         self._users = 40 / pupe
         self._spacing = 1.0
+        self._least_share = 0.1  # of the effort, for any lattice point that is looked at
 
     def refine(self, precision: float) -> Crossing:
         """Adds trials until the interval is within ``precision`` dB on both sides."""
@@ -66,16 +67,20 @@ class Search:
             crossing = self._round(precision)
             if math.isinf(crossing.value) or crossing.half_width <= precision:
                 return crossing
-            if self._users >= most_users:
+            if self._users >= most_users and self._least_share < 0.5:
+                # A wide interval's ends lie at thinly sampled points, which widen it further.
+                self._least_share = 0.5
+            elif self._users >= most_users:
                 note = "the trials allowed did not reach the precision"
                 return Crossing(
                     crossing.value, crossing.low, crossing.high, crossing.false_alarms, note
                 )
             growth = min(max(1.1 * (crossing.half_width / precision) ** 2, 1.25), 4.0)
-            self._users = min(growth * self._users, most_users)
+            self._users = max(min(growth * self._users, most_users), self._users)
 
-    def _at(self, ebn0_db: float, share: float = 0.1) -> Estimate:
+    def _at(self, ebn0_db: float, share: float = 0.0) -> Estimate:
         """The estimate at a lattice point, from at least this share of the current effort."""
+        share = max(share, self._least_share)
         self._run(self._estimator.requests(ebn0_db, max(share * self._users, 10 / self._pupe)))
         return self._estimator.estimate(ebn0_db)
 
