@@ -61,7 +61,7 @@ def _trimmed(rows: list[list[int]], columns: int, removed: set[int], punctured: 
 def _low_rate(n: int, k: int, seed: int) -> Graph:
     lift = math.ceil(k / 2)
     count = math.ceil(n / lift)
-    base = base_matrix([*ROWS, *ROWS[-4:] * (count // 4)][:count])
+    base = base_matrix([*ROWS, *ROWS[CORE_ROWS:] * (count // 4)][:count])
     rows = _core.lift_protograph(base, lift, seed, _LIFTINGS)
     # Surplus checks go with their own columns, and an odd k costs a punctured column.
     columns = (count + 2) * lift
