@@ -28,6 +28,7 @@ class Aloha(BuiltIn):
     With ``decoder="projection"`` the code is a :class:`RandomCodebook`, by default one of
     ``2^k`` words of ``slot_length`` symbols.
 
+    >>> import numpy as np
     >>> rng = np.random.default_rng(1)
     >>> scheme = Aloha(n=1200)
     >>> messages = rng.integers(0, 2, (2, scheme.k))

@@ -60,7 +60,8 @@ def simulate(
     ``executor`` runs the trials elsewhere. Neither changes the counts. Ctrl-C raises
     :class:`Interrupted`, which carries the trials so far.
 
-    >>> table = simulate(Aloha(decoder="gm"), users=2, ebn0_db=[12, 20], trials=20)
+    >>> from racfade import Aloha
+    >>> table = simulate(Aloha(), users=2, ebn0_db=[12, 20], trials=20)
     >>> table["sent"].to_list()
     [40, 40]
     """

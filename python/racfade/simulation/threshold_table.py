@@ -52,7 +52,8 @@ def threshold(
     A PUPE that no energy reaches gives ``inf`` and a ``note``. Ctrl-C raises
     :class:`Interrupted`, which carries the finished rows.
 
-    >>> table = threshold(Aloha(code="paper-400", decoder="gm"), ka=1, csi="full", precision=0.1)
+    >>> from racfade import Aloha
+    >>> table = threshold(Aloha(), ka=100, precision=0.2)
     >>> round(table["ebn0_db"].item())
     10
     """
