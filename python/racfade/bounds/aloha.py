@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
-from racfade.bounds.numerics import Floats
+from racfade.bounds.numerics import Floats, log_binomial_pmf
 from racfade.bounds.problem import Answer, Problem
 
 
@@ -14,7 +15,6 @@ from racfade.bounds.problem import Answer, Problem
 class Frame:
     """A frame cut into slots, as one user sees it."""
 
-    slots: int
     length: int
     sharing: Floats
     """``sharing[r - 1]`` is the chance that the user's slot holds ``r`` users, up to the fold."""
@@ -23,23 +23,21 @@ class Frame:
 
     @classmethod
     def of(cls, problem: Problem, slots: int) -> "Frame":
-        length, others = problem.n // slots, problem.ka - 1
-        # With as many users as channel uses, any codewords explain the slot.
-        most = min(problem.fold, problem.ka, length - 1)
-        sharing = np.exp(log_binomial_pmf(np.arange(most), others, 1 / slots))
-        crowded = float(special.bdtrc(most - 1, others, 1 / slots)) if most else 1.0
-        return cls(slots, length, sharing, crowded + problem.ka * 2.0**-problem.k)
+        most, floor = _limits(problem, np.array([slots]))
+        sharing = np.exp(log_binomial_pmf(np.arange(most[0]), problem.ka - 1, 1 / slots))
+        return cls(problem.n // slots, sharing, float(floor[0]))
 
     def pupe(self, slot_errors: Floats) -> float:
         """The paper's T-fold bound, from the per-user error of a slot with 1, 2, ... users."""
         return min(self.floor + float(self.sharing @ np.minimum(slot_errors, 1.0)), 1.0)
 
 
-def log_binomial_pmf(successes: np.ndarray, trials: int, chance: float) -> Floats:
-    failures = trials - successes
-    ways = -math.log(trials + 1) - special.betaln(successes + 1, failures + 1)
-    log_pmf: Floats = ways + special.xlogy(successes, chance) + special.xlog1py(failures, -chance)
-    return log_pmf
+def _limits(problem: Problem, counts: NDArray[np.int64]) -> tuple[NDArray[np.int64], Floats]:
+    """For each slot count: the most users that a slot can resolve, and the floor."""
+    # With as many users as channel uses, any codewords explain the slot.
+    most = np.minimum(min(problem.fold, problem.ka), problem.n // counts - 1)
+    crowded = special.bdtrc(np.maximum(most - 1, 0), problem.ka - 1, 1 / counts)
+    return most, np.where(most > 0, crowded, 1.0) + problem.ka * 2.0**-problem.k
 
 
 def candidate_slots(problem: Problem, pupe: float = math.inf) -> list[int]:
@@ -49,15 +47,13 @@ def candidate_slots(problem: Problem, pupe: float = math.inf) -> list[int]:
     else:
         small = np.arange(1, math.isqrt(problem.n) + 1)
         counts = np.union1d(problem.n // small, small)
-    most = np.minimum(min(problem.fold, problem.ka), problem.n // counts - 1)
-    crowded = special.bdtrc(np.maximum(most - 1, 0), problem.ka - 1, 1 / counts)
-    floors = np.where(most > 0, crowded, 1.0) + problem.ka * 2.0**-problem.k
+    _, floors = _limits(problem, counts)
     return [int(count) for count in counts[floors < pupe]]
 
 
 def unreachable(problem: Problem) -> Answer:
     """The answer when no slot count has a floor below the target."""
-    frames = (Frame.of(problem, slots) for slots in candidate_slots(problem)[-64:])
-    floor = min(min(frame.floor for frame in frames), 1.0)
+    _, floors = _limits(problem, np.array(candidate_slots(problem)[-64:]))
+    floor = min(float(floors.min()), 1.0)
     note = f"full slots and repeated messages alone give PUPE {floor:.3g}"
     return Answer.exact(math.inf, slots=problem.slots, note=note)

@@ -21,6 +21,17 @@ def decibels(ratio: float) -> float:
     return 10 * math.log10(ratio) if ratio > 0 else -math.inf
 
 
+def log_choose(size: int, chosen: NDArray[Any]) -> Floats:
+    ways: Floats = -math.log(size + 1) - special.betaln(chosen + 1, size - chosen + 1)
+    return ways
+
+
+def log_binomial_pmf(successes: NDArray[Any], trials: int, chance: float) -> Floats:
+    ways, failures = log_choose(trials, successes), trials - successes
+    log_pmf: Floats = ways + special.xlogy(successes, chance) + special.xlog1py(failures, -chance)
+    return log_pmf
+
+
 @cache
 def _legendre(order: int) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(order)

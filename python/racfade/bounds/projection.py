@@ -55,7 +55,7 @@ def _log_thresholds(problem: Problem, listed: int) -> Floats:
     """For each t and each of ``_NATS``, the least threshold over the three deltas."""
     t = np.arange(1.0, listed + 1)[:, None]
     lost, spare = problem.ka - listed + t, problem.n - listed
-    subsets = -math.log(problem.ka + 1) - special.betaln(lost + 1, problem.ka - lost + 1)
+    subsets = numerics.log_choose(problem.ka, lost)
     rivals = log_counts(problem.k, problem.n, problem.ka, listed)[:, None]
 
     def threshold(nats: Floats) -> Floats:

@@ -12,9 +12,10 @@ from racfade import tables
 from racfade.schemes import Scheme
 from racfade.simulation.estimator import Estimator, Trials
 from racfade.simulation.runner import Runner
+from racfade.simulation.sources import SETTINGS
 from racfade.simulation.threshold_table import COLUMNS, best_row
 
-_CURVE_COLUMNS = ["kind", "scheme", "code", "decoder", "csi", "ka", "n", "k", "slots", "fold"]
+_CURVE_COLUMNS = [*SETTINGS, "ka", "n", "k", "slots", "fold"]
 _CURVE_COLUMNS += ["seed", "version", "ebn0_db", "pupe", "pupe_low", "pupe_high"]
 
 

@@ -123,8 +123,6 @@ def _choose_code(
         )
     if code is not None:
         return code if isinstance(code, RandomCodebook) else resolve_code(code)
-    if k is slot_length is None:
-        return LdpcCode.named("fading-400")
     k = _checks.integer(
         "k", 100 if k is None else k, family.LEAST_MESSAGE_BITS, _checks.MAX_MESSAGE_BITS
     )

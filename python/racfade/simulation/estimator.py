@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from racfade.bounds.aloha import log_binomial_pmf
+from racfade.bounds.numerics import log_binomial_pmf
 from racfade.schemes import Scheme
 from racfade.simulation.counts import DEEP_FADES, FALSE_ALARMS, MISSED, Counts, Weights, fold_loss
 from racfade.simulation.runner import Request
