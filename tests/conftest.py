@@ -17,11 +17,11 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def public_data():
-    """Other people's matrices and curves, which the repository does not carry."""
-    folder = Path(os.environ.get("RACFADE_TEST_DATA", Path(__file__).parents[2] / "shared"))
-    if not (folder / "ldpc").is_dir():
-        pytest.skip("third-party test data is not present")
-    return folder
+    """Other people's matrices, which the repository does not carry."""
+    folder = os.environ.get("RACFADE_TEST_DATA")
+    if not folder or not Path(folder, "ldpc").is_dir():
+        pytest.skip("RACFADE_TEST_DATA does not name a folder with the public matrices")
+    return Path(folder)
 
 
 @pytest.fixture

@@ -35,3 +35,35 @@ class Traced(Orthogonal):
 
 def slow():
     return Orthogonal(pause=0.005)
+
+
+class Collapsing:
+    """Has a known PUPE, and loses a whole frame with a given chance.
+
+    Each user has a channel use of its own, and is found if that is strong enough. The messages
+    bypass the channel, which no real scheme may do.
+    """
+
+    LEAST_POWER = 64.0
+
+    def __init__(self, ka=100, chance=0.0, pause=0.0):
+        self.n, self.k, self.chance, self.pause = ka, 64, chance, pause
+
+    def encode(self, messages, *, ebn0_db, rng):
+        self.heard = messages if rng.random() >= self.chance else None
+        return (self.k * 10 ** (ebn0_db / 10)) ** 0.5 * np.eye(self.n)
+
+    def decode(self, y, *, ebn0_db):
+        if self.pause:
+            time.sleep(self.pause)
+        return [] if self.heard is None else self.heard[np.abs(y) ** 2 > self.LEAST_POWER]
+
+    def pupe(self, ebn0_db):
+        found = np.exp(-self.LEAST_POWER / (1 + self.k * 10 ** (ebn0_db / 10)))
+        return 1 - (1 - self.chance) * found
+
+    def least_ebn0_db(self, pupe):
+        if pupe <= self.chance:
+            return np.inf
+        energy = self.LEAST_POWER / -np.log((1 - pupe) / (1 - self.chance)) - 1
+        return 10 * np.log10(energy / self.k)

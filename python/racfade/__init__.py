@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from racfade.plots import plot
     from racfade.projection import projection_decode
     from racfade.schemes import Aloha, GmDecoder, JointDecoder, RandomCodebook, Scheme, Spread
-    from racfade.simulation import simulate, threshold
+    from racfade.simulation import read_checkpoint, simulate, threshold
 
 __version__ = _VERSION
 __all__ = [
@@ -43,6 +43,7 @@ __all__ = [
     "plot",
     "projection_bound",
     "projection_decode",
+    "read_checkpoint",
     "reproduce",
     "sampling",
     "simulate",
@@ -65,6 +66,7 @@ _HOMES = {
     "asymptotic": "bounds",
     "projection_bound": "bounds",
     "projection_decode": "projection",
+    "read_checkpoint": "simulation",
     "threshold": "simulation",
     "plot": "plots",
     "reproduce": "figures",

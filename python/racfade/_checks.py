@@ -121,6 +121,16 @@ def numeric_array(name: str, values: ArrayLike, *, allow_complex: bool = False) 
     return array
 
 
+def llrs(values: ArrayLike) -> NDArray[Any]:
+    array = numeric_array("llr", values)
+    if array.dtype.kind in "bu":
+        raise InvalidInputError(
+            f"llr: is {array.dtype}, which cannot be negative; to map bits to LLRs, write "
+            "1.0 - 2.0 * bits, since 1 - 2 * bits wraps round in an unsigned type"
+        )
+    return array
+
+
 def complex_vector(name: str, values: ArrayLike, length: int) -> NDArray[np.complex128]:
     array = numeric_array(name, values, allow_complex=True)
     if array.shape != (length,):

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 from pathlib import Path
 
@@ -10,6 +11,9 @@ from racfade.errors import InvalidInputError
 StrPath = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 2**27
+
+COMMENT_SIGN = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")
+"""Not the start of a spreadsheet's error, such as #DIV/0!."""
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = [

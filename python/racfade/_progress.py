@@ -1,5 +1,7 @@
 """The progress bar."""
 
+import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -29,3 +31,20 @@ def progress_bar(shown: bool) -> Iterator[Update]:
     ) as bar:
         task = bar.add_task("", total=1.0)
         yield lambda label, fraction: bar.update(task, description=label, completed=fraction)
+
+
+def at_most_every(seconds: float) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """A decorator that drops the calls that come too soon after the last."""
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        last = -math.inf
+
+        def throttled(*arguments: object) -> None:
+            nonlocal last
+            if time.monotonic() >= last + seconds:
+                function(*arguments)
+                last = time.monotonic()
+
+        return throttled
+
+    return decorate

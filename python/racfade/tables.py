@@ -15,7 +15,7 @@ from racfade.errors import Interrupted, InvalidInputError
 
 Row = dict[str, str | int | float | None]
 
-_TEXT = {
+TEXT_COLUMNS = {
     "label",
     "curve",
     "kind",
@@ -26,18 +26,19 @@ _TEXT = {
     "decoder",
     "csi",
     "version",
+    "key",
 }
-_WHOLE = {"series", "ka", "users", "n", "k", "fold", "slots", "list_size", "seed"}
-_WHOLE |= {"trials", "sent", "missed", "false_alarms"}
+WHOLE_COLUMNS = {"series", "ka", "users", "n", "k", "fold", "slots", "list_size", "seed"}
+WHOLE_COLUMNS |= {"trials", "sent", "missed", "false_alarms", "revision"}
 _MEASURED = {
     f"{name}{end}" for name in ("ebn0_db", "pupe", "pupe_fold") for end in ("", "_low", "_high")
 }
-COLUMNS = _TEXT | _WHOLE | _MEASURED | {"mu", "false_alarm_rate", "seconds"}
+COLUMNS = TEXT_COLUMNS | WHOLE_COLUMNS | _MEASURED | {"mu", "false_alarm_rate", "seconds"}
 _LIKE_A_FORMULA = r"[=+\-@\t\r']"
 
 
 def column_type(name: str) -> type[pl.DataType]:
-    return pl.String if name in _TEXT else pl.Int64 if name in _WHOLE else pl.Float64
+    return pl.String if name in TEXT_COLUMNS else pl.Int64 if name in WHOLE_COLUMNS else pl.Float64
 
 
 def from_rows(rows: Sequence[Row], columns: Sequence[str]) -> pl.DataFrame:

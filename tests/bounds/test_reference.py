@@ -1,6 +1,5 @@
 """Values from a separate NumPy and mpmath evaluation, and the authors' published converse."""
 
-import polars as pl
 import pytest
 
 import racfade
@@ -46,8 +45,8 @@ def test_random_coding_curves(ka, n, fold, slots, printed, tight):
     assert table["ebn0_db"].to_list() == pytest.approx([printed, tight], abs=0.15)
 
 
-def test_published_converse(public_data):
-    published = pl.read_csv(public_data / "published" / "fading_converse.csv")
-    published = published.filter(pl.col("Ka") >= 25).gather_every(40)
-    ours = racfade.bound(published["Ka"], curves="converse")
-    assert ours["ebn0_db"].to_list() == pytest.approx(published["ebn0_db"].to_list(), abs=0.035)
+def test_published_converse():
+    # From K. Andreev and co-authors, github.com/and-kirill/t_error_coded_cs, reference/N1.
+    published = {25: 7.626, 81: 7.505, 249: 7.450, 473: 7.385, 641: 7.359}
+    ours = racfade.bound(published, curves="converse")
+    assert ours["ebn0_db"].to_list() == pytest.approx(list(published.values()), abs=0.035)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse
+from scipy import io, sparse
 
 from racfade import Aloha, InvalidInputError, LdpcCode
 
@@ -27,6 +27,43 @@ def test_scipy_files(tmp_path, form):
     assert LdpcCode.read(tmp_path / "h.npz") == CODE
 
 
+@pytest.mark.parametrize("kind", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("options", [{"do_compression": True}, {"format": "4"}])
+def test_matlab_files(tmp_path, kind, options):
+    variables = {"G": np.eye(2), "n": 6, "H": kind(MATRIX.astype(float))}
+    io.savemat(tmp_path / "h.mat", variables, **options)
+    assert LdpcCode.read(tmp_path / "h.mat") == CODE
+
+
+@pytest.mark.parametrize(
+    ("matrix", "field"),
+    [(MATRIX, None), (sparse.coo_array(MATRIX), "pattern"), (sparse.coo_array(1.0 * MATRIX), None)],
+)
+def test_matrix_market_files(tmp_path, matrix, field):
+    io.mmwrite(tmp_path / "h.mtx", matrix, field=field)
+    assert LdpcCode.read(tmp_path / "h.mtx") == CODE
+
+
+def test_unusable_matlab_files_are_refused(tmp_path):
+    io.savemat(tmp_path / "two.mat", {"a": MATRIX, "b": MATRIX})
+    io.savemat(tmp_path / "g.mat", {"G": MATRIX})
+    (tmp_path / "new.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(600))
+    io.savemat(tmp_path / "damaged.mat", {"H": 1.0 * MATRIX})
+    content = bytearray((tmp_path / "damaged.mat").read_bytes())
+    content[176] = 200  # the type of the values, which SciPy does not check
+    (tmp_path / "damaged.mat").write_bytes(content)
+    for name, message in [("two", "a, b"), ("g", "generator"), ("new", "-v7"), ("damaged", "")]:
+        with pytest.raises(InvalidInputError, match=f"{name}.mat: .*{message}"):
+            LdpcCode.read(tmp_path / f"{name}.mat")
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint64, bool])
+def test_llrs_that_cannot_be_negative_are_refused(dtype):
+    with pytest.raises(InvalidInputError, match=r"^llr: .*1.0 - 2.0 \* bits"):
+        CODE.decode(np.ones(6, dtype))
+    assert CODE.decode(np.ones(6, np.int8)).converged
+
+
 def test_convert_keeps_the_matrix_and_the_puncturing(cli, tmp_path):
     CODE.write(tmp_path / "a.npy")
     assert cli("code convert", tmp_path / "a.npy", tmp_path / "b.npz", "--puncture", "1")[0] == 0
@@ -38,11 +75,11 @@ def test_convert_keeps_the_matrix_and_the_puncturing(cli, tmp_path):
         LdpcCode.read(tmp_path / "c.alist").write(tmp_path / "d.npy")
 
 
-def test_a_public_matrix_is_punctured_from_the_command_line(cli, public_data):
-    file = public_data / "ldpc" / "ar4ja_1_2_1024.alist"
-    line = "decode-sim --users 1 --ebn0 30 --trials 5 --format json --puncture 2048:2559 --code"
-    (row,) = json.loads(cli(line, file)[1])
-    assert (row["n"], row["missed"]) == (2048, 0)
+def test_a_matrix_is_punctured_from_the_command_line(cli, tmp_path):
+    np.save(tmp_path / "h.npy", LdpcCode.named("paper-200").matrix.toarray())
+    line = "decode-sim --users 1 --ebn0 30 --trials 5 --format json --puncture 200:249 --code"
+    (row,) = json.loads(cli(line, tmp_path / "h.npy")[1])
+    assert (row["n"], row["missed"]) == (200, 0)
 
 
 @pytest.mark.parametrize("decoder", ["joint", "gm"])

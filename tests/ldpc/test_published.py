@@ -33,22 +33,40 @@ def test_public_matrices_read_encode_and_decode(public_data, file, n, k):
     assert (out.messages == messages).all()
 
 
-@pytest.mark.parametrize(
-    "curve",
-    [
-        "LDPC_N576_K288_flooding_SPA_i100_WiMAX",
-        "LDPC_N576_K288_hlayered_SPA_i100_WiMAX",
-        "LDPC_N128_K64_hlayered_SPA_i50_CCSDS",
-    ],
-)
-def test_frame_error_rates_agree(public_data, curve):
+def test_the_frame_error_rates_of_the_ccsds_code_agree():
+    # The shifts of the standard's [128, 64] code, and AFF3CT's frames and errors for it, from
+    # github.com/aff3ct/error_rate_references.
+    shifts = [
+        [(0, 7), (2,), (14,), (6,), (), (0,), (13,), (0,)],
+        [(6,), (0, 15), (0,), (1,), (0,), (), (0,), (7,)],
+        [(4,), (1,), (0, 15), (14,), (11,), (0,), (), (3,)],
+        [(0,), (1,), (9,), (0, 13), (14,), (1,), (0,), ()],
+    ]
+    counts = {1: (196, 152), 1.5: (270, 150), 2: (399, 133), 2.5: (859, 121), 3: (2137, 106)}
+    counts |= {3.5: (9799, 101), 4: (65735, 100)}
+    zero, unit = np.zeros((16, 16)), np.eye(16)
+    blocks = [[sum((np.roll(unit, s, 1) for s in each), zero) for each in row] for row in shifts]
+    points = [
+        {"ebn0_db": db, "frames": frames, "frame_errors": errors, "iterations": 50, "schedule": ""}
+        for db, (frames, errors) in counts.items()
+    ]
+    check_frame_error_rates(LdpcCode.from_matrix(np.block(blocks)), points)
+
+
+@pytest.mark.parametrize("schedule", ["flooding", "hlayered"])
+def test_the_frame_error_rates_of_the_wimax_code_agree(public_data, schedule):
     points = pl.read_csv(public_data / "ldpc" / "reference_fer.csv").filter(
-        pl.col("curve") == curve, pl.col("fer").is_between(1e-3, 0.9)
+        pl.col("curve") == f"LDPC_N576_K288_{schedule}_SPA_i100_WiMAX",
+        pl.col("fer").is_between(1e-3, 0.9),
     )
     code = LdpcCode.read(public_data / "ldpc" / points["matrix"][0])
+    check_frame_error_rates(code, points.to_dicts())
+
+
+def check_frame_error_rates(code, points):
     rng = np.random.default_rng(0)
     scores = []
-    for point in points.iter_rows(named=True):
+    for point in points:
         frames = max(point["frames"], 2000)
         messages = rng.integers(0, 2, (frames, code.k), dtype=np.uint8)
         snr = 2 * code.k / code.n * 10 ** (point["ebn0_db"] / 10)

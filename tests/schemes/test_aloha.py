@@ -76,3 +76,22 @@ def test_decode_takes_what_numpy_users_have():
 def test_bad_input_is_named(call, name):
     with pytest.raises(InvalidInputError, match=f"^{name}: "):
         call()
+
+
+@pytest.mark.parametrize(("name", "least", "most"), [("paper-200", 0.5, 1), ("paper-400", 0, 0)])
+def test_why_the_short_code_gives_overlong_lists(name, least, most):
+    """Two words of equal gain have the sum of another pair if a codeword fits where they differ."""
+    code, rng = LdpcCode.named(name), np.random.default_rng(0)
+    rows = [int("".join(map(str, row)), 2) for row in code.encode(np.eye(code.k, dtype=int))]
+
+    def is_ambiguous():
+        word = int("".join(map(str, code.encode(rng.integers(0, 2, code.k)))), 2)
+        basis = []
+        for row in (row & ~word for row in rows):
+            for pivot in basis:
+                row = min(row, row ^ pivot)
+            basis += [row] * bool(row)
+        # The difference itself always fits, and only swaps the two users.
+        return code.k - len(basis) > 1
+
+    assert least <= np.mean([is_ambiguous() for _ in range(100)]) <= most

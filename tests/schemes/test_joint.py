@@ -107,9 +107,11 @@ def test_other_sizes_and_codes_just_work(options, length, most):
     assert row["false_alarms"] <= 0.005 * row["sent"]
 
 
-def test_a_users_own_matrix(public_data):
+def test_a_users_own_matrix(tmp_path):
+    # Regular, with checks of even degree, as MacKay's are.
+    LdpcCode.from_protograph([[3, 3]], lift=504).write(tmp_path / "own.alist")
     with pytest.warns(SignBitWarning):
-        scheme = Aloha(code=public_data / "ldpc" / "MACKAY_504_1008.alist", n=1008)
+        scheme = Aloha(code=tmp_path / "own.alist", n=1008)
     assert lists([1.5, 1j, 0.7 - 0.7j], 12, 10, scheme) == (0, 0)
 
 

@@ -7,16 +7,28 @@ import sys
 import time
 from pathlib import Path
 
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from racfade import Aloha, InvalidInputError, JointDecoder, LdpcCode, simulate, threshold
-from racfade.simulation import fingerprint, runs
+from racfade import (
+    Aloha,
+    InvalidInputError,
+    JointDecoder,
+    LdpcCode,
+    Spread,
+    read_checkpoint,
+    simulate,
+    threshold,
+)
+from racfade.schemes import aloha
+from racfade.simulation import runs
 from racfade.simulation.sources import Source
+from toy_schemes import Orthogonal
 
 TINY = Aloha(decoder="projection", k=4, slot_length=8, n=8)
-FORMAT_1 = Path(__file__).with_name("format-1.checkpoint")
+FORMAT_1 = Path(__file__).parents[1] / "released" / "format-1.checkpoint"
 
 
 def counts(scheme=TINY, **options):
@@ -113,52 +125,34 @@ def test_changed_settings_never_mix(tmp_path, computed):
     assert computed == [range(5)] * 10
 
 
-SCHEME = """
-import dataclasses, functools
-import numpy as np
-import helper
-GAIN = 1.0
-@functools.cache
-def table(): return np.arange(3)
-@dataclasses.dataclass
-class Mine:
-    k: int = 3
-    names = {"a", "b", "c"}
-    @property
-    def n(self): return 8
-    def encode(self, messages): return [GAIN * x for x in table()]
-    def decode(self, y): return helper.find(y) if self.k in {"p", "q"} else Mine()
-scheme = Mine()
-UNRELATED = 1
-"""
+def test_every_setting_in_a_file_is_listed(cli, tmp_path, monkeypatch):
+    file = tmp_path / "run.ckpt"
+    counts(trials=20, checkpoint=file)
+    tables = [counts(trials=50, checkpoint=file)]
+    for scheme in (Spread(n=2000), Aloha(n=800, fold=2), Orthogonal()):
+        tables.append(simulate(scheme, ka=3, ebn0_db=9, trials=5, threads=1, checkpoint=file))
+    shared = tables[0].columns
+    expected = pl.concat(table.select(shared) for table in tables)
+    before = file.read_bytes()
+    assert read_checkpoint(file).select(shared).equals(expected)
+    assert read_checkpoint(file)["pupe_fold"][3] == tables[2]["pupe_fold"].item()
+
+    monkeypatch.setitem(aloha.REVISIONS, "joint", 2)
+    rows = json.loads(cli("checkpoint --format json", file)[1])
+    assert ["outdated" in (row["note"] or "") for row in rows] == [0, 0, 0, 1, 0]
+    assert file.read_bytes() == before
+    assert cli("checkpoint", tmp_path / "absent")[0] == 2
+    assert not (tmp_path / "absent").exists()
 
 
-def test_an_own_schemes_key_follows_its_code_and_state(tmp_path, monkeypatch):
-    def key(old="", new="", hash_seed=None):
-        (tmp_path / "helper.py").write_text("def find(y): return y + 1".replace(old, new))
-        (tmp_path / "mine.py").write_text(SCHEME.replace(old, new))
-        script = "import mine, racfade.simulation.fingerprint as f; print(f.of_scheme(mine.scheme))"
-        if hash_seed:
-            environment = {**os.environ, "PYTHONHASHSEED": hash_seed}
-            return subprocess.check_output(
-                [sys.executable, "-B", "-c", script], cwd=tmp_path, env=environment, text=True
-            ).strip()
-        try:
-            return fingerprint.of_scheme(__import__("mine").scheme)
-        finally:
-            del sys.modules["mine"], sys.modules["helper"]
-
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    assert key() == key(hash_seed="1") == key(hash_seed="2") == key("UNRELATED = 1", "# hello")
-    edits = [
-        ("1.0", "2.0"),
-        ("arange(3)", "arange(4)"),
-        ("return 8", "return 9"),
-        ("y + 1", "y - 1"),
-    ]
-    edits += [("scheme = Mine()", "scheme = Mine(4)"), ('"c"', '"d"')]
-    assert len({key(), *(key(*edit) for edit in edits)}) == len(edits) + 1
+def test_counts_beyond_a_damaged_line_are_still_listed(tmp_path):
+    file = tmp_path / "run.ckpt"
+    for trials in (20, 50):
+        counts(ebn0_db=4, trials=trials, checkpoint=file)
+    for damaged, expected in [(b'"start":0', (30, 4)), (b'"settings"', (50, None))]:
+        (copy := tmp_path / "copy").write_bytes(file.read_bytes().replace(damaged, b"?"))
+        with pytest.warns(RuntimeWarning, match="damaged lines were skipped: 1"):
+            assert read_checkpoint(copy).select("trials", "ebn0_db").rows() == [expected]
 
 
 def start(file):
@@ -210,7 +204,7 @@ def test_a_checkpoint_of_format_1_is_used_whole_and_matches_todays_trials(tmp_pa
         counts(scheme, users=2, csi=csi, trials=100, checkpoint=file) for scheme, csi in cases
     ]
     assert computed == []
-    # If this fails, a receiver has changed: raise `sources.REVISION`.
+    # If this fails, a receiver has changed: raise its revision.
     for old, (scheme, csi) in zip(stored, cases, strict=True):
         assert old.equals(counts(scheme, users=2, csi=csi, trials=100))
 

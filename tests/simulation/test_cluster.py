@@ -1,7 +1,6 @@
 """A real Dask scheduler and worker processes, all on loopback."""
 
 import json
-import os
 import socket
 import subprocess
 import sys
@@ -14,7 +13,7 @@ import pytest
 from racfade import Aloha, simulate, threshold
 from toy_schemes import slow
 
-ENVIRONMENT = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1])}
+TESTS = Path(__file__).parents[1]
 
 
 def wait_until(condition):
@@ -40,7 +39,7 @@ def cluster(tmp_path):
             "--no-dashboard",
         ]
         command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", tmp_path / "s.json"]
-        processes.append(subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.DEVNULL))
+        processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
         return processes[-1]
 
     def add_worker(*arguments):
@@ -49,7 +48,7 @@ def cluster(tmp_path):
         )
 
     try:
-        dask("scheduler", "--port", 0)
+        add_worker.scheduler = dask("scheduler", "--port", 0)
         with distributed.Client(scheduler_file=tmp_path / "s.json", timeout=120) as client:
             yield client, add_worker
     finally:
@@ -70,7 +69,7 @@ def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, tmp_path
     line = "decode-sim --scheme toy_schemes:slow --ka 2 --ebn0 6 --trials 1500 --format json"
     command = [sys.executable, "-m", "racfade", *line.split(), "--checkpoint", file]
     command += ["--scheduler", client.scheduler.address]
-    with subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.PIPE) as run:
+    with subprocess.Popen(command, cwd=TESTS, stdout=subprocess.PIPE) as run:
         wait_until(lambda: file.exists() and b'"start"' in file.read_bytes())
         doomed.kill()
         assert run.poll() is None
@@ -79,6 +78,53 @@ def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, tmp_path
     scheme.pause = 0
     local = simulate(scheme, ka=2, ebn0_db=6, trials=1500, threads=1).drop("seconds")
     assert [{name: row[name] for name in local.columns}] == local.to_dicts()
+
+
+def test_workers_get_the_users_code_as_it_is_now_with_nothing_copied(cluster, tmp_path):
+    client, add_worker = cluster
+    add_worker()
+    (folder := tmp_path / "only-here").mkdir()
+    source = (TESTS.parent / "examples" / "pilot_aloha.py").read_text()
+    source = source.replace(
+        "        return out.messages[out.converged]",
+        "        import late\n        return out.messages[out.converged][: late.MOST]",
+    )
+
+    def missed(text, most):
+        (folder / "my.v2.py").write_text(text)
+        (folder / "late.py").write_text(f"MOST = {most}")
+        line = "-m racfade decode-sim --ka 3 --ebn0 30 --trials 4 --format json --checkpoint c"
+        command = [sys.executable, *line.split(), "--scheme", "my.v2.py:PilotAloha"]
+        printed = subprocess.check_output(
+            [*command, "--scheduler", client.scheduler.address], cwd=folder
+        )
+        return json.loads(printed)[0]["missed"]
+
+    client.wait_for_workers(1, timeout=120)
+    assert missed(source, 9) <= 2
+    assert missed(source, 1) == 8
+    assert missed(source.replace("[out.converged]", "[:0]"), 1) == 12
+
+
+def test_a_dead_scheduler_is_one_clear_line(cluster, tmp_path):
+    client, add_worker = cluster
+    add_worker()
+    client.wait_for_workers(1, timeout=120)
+    file = tmp_path / "run.ckpt"
+    line = "-m racfade decode-sim --ebn0 8 --trials 1000000000 --checkpoint"
+    command = [sys.executable, *line.split(), file, "--scheduler", client.scheduler.address]
+    client.close()
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as run:
+        wait_until(lambda: file.exists() and b'"start"' in file.read_bytes())
+        add_worker.scheduler.kill()
+        printed, messages = run.communicate(timeout=120)
+    assert (run.returncode, "pupe" in printed) == (2, True)
+    assert messages.count("\n") == 3, messages
+    _, stopped, error = messages.splitlines()
+    assert "stopped early" in stopped
+    assert "--scheduler: the connection to the scheduler is lost" in error
 
 
 def test_a_worker_of_another_version_is_refused(cluster, cli, tmp_path):

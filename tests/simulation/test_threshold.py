@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from racfade import Aloha, InvalidInputError, RandomCodebook, simulate, threshold
+from racfade import Aloha, InvalidInputError, LdpcCode, RandomCodebook, simulate, threshold
 from racfade.simulation.runner import Runner
 
 
@@ -38,12 +38,23 @@ def test_shared_slots_agree_with_whole_frames(fold, column):
     assert less > 0.2 > more
 
 
+def test_false_alarms_under_a_fold_include_the_crowded_slots():
+    # Nearly all of this receiver's false alarms are in slots of more than one user.
+    scheme = Aloha(code=LdpcCode.design(40, 32), n=400, fold=1)
+    options = {"ka": 6, "csi": "count"}
+    row = threshold(scheme, pupe=0.5, precision=0.3, **options).row(0, named=True)
+    frames = simulate(scheme, ebn0_db=row["ebn0_db"], trials=3000, **options).row(0, named=True)
+    assert row["false_alarm_rate"] == pytest.approx(
+        frames["false_alarms"] / frames["sent"], rel=0.2
+    )
+
+
 def test_loads_share_their_trials(monkeypatch):
     runs, extend = set(), Runner.extend
 
-    def recording(self, jobs):
+    def recording(self, jobs, **options):
         runs.update(run for run, _ in jobs)
-        extend(self, jobs)
+        extend(self, jobs, **options)
 
     def trials(ka):
         runs.clear()

@@ -1,5 +1,6 @@
 """The ``racfade`` command: a module for each subcommand, each a thin call of the library."""
 
+import io
 import os
 import sys
 import warnings
@@ -8,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import racfade
-from racfade.cli import asymptotic, bound, code, decode_sim, plot, reproduce, threshold
+from racfade.cli import asymptotic, bound, checkpoint, code, decode_sim, plot, reproduce, threshold
 from racfade.cli.options import SWEEP_HELP
 from racfade.errors import InvalidInputError
 
@@ -24,6 +25,7 @@ app.command("asymptotic", epilog=SWEEP_HELP)(asymptotic.command)
 app.command("decode-sim", epilog=SWEEP_HELP)(decode_sim.command)
 app.command("threshold", epilog=SWEEP_HELP)(threshold.command)
 app.command("reproduce")(reproduce.command)
+app.command("checkpoint")(checkpoint.command)
 app.command("plot")(plot.command)
 app.add_typer(code.app, name="code")
 
@@ -59,6 +61,9 @@ def _say(label: str, message: object) -> None:
 
 def run(arguments: list[str] | None = None) -> int:
     """Runs a command line, and returns its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name outside the console's encoding is spelt out, and ends nothing.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)

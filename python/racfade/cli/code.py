@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Make, inspect and convert LDPC codes.", rich_markup_mode=None)
 
 _Code = Annotated[
-    str, typer.Argument(metavar="NAME|FILE", help="A shipped code, or alist, QC, .npy or .npz.")
+    str, typer.Argument(metavar="NAME|FILE", help="A shipped code, or a file with its matrix.")
 ]
 _WRITES = "The file to write: .alist, .npz or .npy."
 
@@ -87,6 +87,7 @@ def _histogram(degrees: Iterable[int]) -> dict[str, int]:
 def info(
     code: _Code,
     puncture: options.Puncture = None,
+    transpose: options.Transpose = False,
     form: Annotated[str, typer.Option("--format", metavar="table|json")] = "table",
 ) -> None:
     """A code's size, rank and degrees."""
@@ -96,7 +97,7 @@ def info(
     from racfade.ldpc.code import resolve_code
 
     _checks.choice("format", form, ["table", "json"])
-    found = resolve_code(code, options.parse_columns(puncture))
+    found = resolve_code(code, options.parse_columns(puncture), transpose)
     graph = found._graph
     facts = {
         "n": found.n,
@@ -125,8 +126,9 @@ def convert(
     code: _Code,
     out: Annotated[Path, typer.Argument(metavar="OUT", help=_WRITES)],
     puncture: options.Puncture = None,
+    transpose: options.Transpose = False,
 ) -> None:
     """Save a code in another format."""
     from racfade.ldpc.code import resolve_code
 
-    _save(resolve_code(code, options.parse_columns(puncture)), out)
+    _save(resolve_code(code, options.parse_columns(puncture), transpose), out)

@@ -23,6 +23,7 @@ def command(
         int | None, options.count("[default: 2000 slots or 200 frames with joint, else 100 or 10]")
     ] = None,
     errors: Annotated[int | None, options.count("Stop a point at so many missed users.")] = None,
+    narrow: long_runs.Narrow = False,
     seed: options.Seed = 0,
     threads: options.Threads = None,
     checkpoint: long_runs.Checkpoint = None,
@@ -49,6 +50,7 @@ def command(
                 csi=csi,
                 trials=trials,
                 errors=errors,
+                narrow=narrow,
                 seed=seed,
                 threads=threads,
                 checkpoint=checkpoint,

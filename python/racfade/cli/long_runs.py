@@ -17,6 +17,10 @@ CONNECT_SECONDS = 4
 Checkpoint = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Keep the counts here, and go on from them.")
 ]
+Narrow = Annotated[
+    bool,
+    typer.Option("--narrow", help="Do not allow for lost frames not yet seen: faster, less sure."),
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")
 ]
@@ -36,7 +40,8 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
     if not address.strip():
         raise InvalidInputError("scheduler: needs an address, such as tcp://127.0.0.1:8786")
     # Dask logs tracebacks for failures that are reported here in one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:

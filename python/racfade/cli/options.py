@@ -37,6 +37,9 @@ Csi = Annotated[
     str, typer.Option(metavar="blind|count|full", help="What the receiver is told of a slot.")
 ]
 Puncture = Annotated[str | None, sweep("Columns of the matrix that are not sent, from 0.")]
+Transpose = Annotated[
+    bool, typer.Option("--transpose", help="The file's checks are its columns, not its rows.")
+]
 Format = Annotated[
     str, typer.Option("--format", metavar="table|csv|json", help="The form of stdout.")
 ]

@@ -1,5 +1,6 @@
 """Running a command's computation, and delivering its table."""
 
+import io
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +12,16 @@ from racfade.errors import Interrupted, InvalidInputError
 
 if TYPE_CHECKING:
     import polars as pl
+
+
+def _print(text: str, *, is_data: bool) -> None:
+    """Data that the console's encoding cannot hold goes out as UTF-8, so that nothing is lost."""
+    if is_data and isinstance(sys.stdout, io.TextIOWrapper):
+        try:
+            text.encode(sys.stdout.encoding)
+        except UnicodeEncodeError:
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    print(text, end="", flush=True)
 
 
 def deliver(
@@ -39,7 +50,7 @@ def deliver(
     if stop:
         print("racfade: stopped early; the table holds what was finished", file=sys.stderr)
     try:
-        print(render(table), end="", flush=True)
+        _print(render(table), is_data=form != "table")
     finally:
         # A broken run must not replace the results of a whole one.
         if out is not None and not (stop and out.exists()):

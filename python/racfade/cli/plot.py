@@ -19,7 +19,8 @@ def command(
         Path, typer.Option("--out", "--plot", metavar="FILE", help="A .png, .pdf or .svg file.")
     ] = Path("plot.png"),
     x: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="[default: what is swept]")
+        str | None,
+        typer.Option(metavar="COLUMN", help="A name, or a number from 1. [default: what is swept]"),
     ] = None,
     y: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="[default: what is measured]")

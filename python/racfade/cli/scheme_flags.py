@@ -29,6 +29,7 @@ class SchemeFlags:
     ] = "aloha"
     code: Annotated[list[str] | None, typer.Option(metavar="NAME|FILE", help=_CODES)] = None
     puncture: options.Puncture = None
+    transpose: options.Transpose = False
     decoder: Annotated[
         str | None, typer.Option(metavar="NAME", help="joint (the default), gm, gm1 or projection.")
     ] = None
@@ -52,7 +53,10 @@ class SchemeFlags:
     ] = None
 
     def _given(self, *names: str) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        values = {name: getattr(self, name) for name in names}
+        return {
+            name: each for name, each in values.items() if each is not None and each is not False
+        }
 
     def _allow_only(self, *names: str) -> None:
         others = (field.name for field in fields(self) if field.name not in (*names, "scheme"))
@@ -89,11 +93,11 @@ class SchemeFlags:
                         f"{next(iter(tuning))}: does not apply to --decoder {name}"
                     )
                 decoder = replace(decoder, **tuning)
-        if self.puncture is not None and not self.code:
-            raise InvalidInputError("puncture: needs --code")
+        for name in self._given("puncture", "transpose") if not self.code else ():
+            raise InvalidInputError(f"{name}: needs --code")
         # A comma separates codes, unless it is part of a file's name.
         codes: list[Any] = [
-            resolve_code(code, options.parse_columns(self.puncture))
+            resolve_code(code, options.parse_columns(self.puncture), self.transpose)
             for text in self.code or []
             for code in ([text] if _files.exists(text) else text.split(","))
         ]

@@ -1,6 +1,7 @@
 """A result table for people, within 80 columns."""
 
 import math
+import sys
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -35,7 +36,9 @@ def _cell(name: str, value: Any, *, measured: bool = False) -> str:
             return f"{value:.2f}"
         is_rate = measured or name == "false_alarm_rate"
         return f"{value:#.3g}" if is_rate and value else f"{value:g}"
-    return "".join(c if c.isprintable() else "?" for c in str(value))
+    text, encoding = "".join(c if c.isprintable() else "?" for c in str(value)), sys.stdout.encoding
+    # Spelt out here, so that the columns still line up.
+    return text.encode(encoding or "utf-8", "backslashreplace").decode(encoding or "utf-8")
 
 
 def _interval(name: str, low: Any, high: Any) -> str:

@@ -25,6 +25,7 @@ def command(
     frames: Annotated[
         bool, typer.Option("--frames", help="Run whole frames, not slots shared between loads.")
     ] = False,
+    narrow: long_runs.Narrow = False,
     seed: options.Seed = 0,
     threads: options.Threads = None,
     checkpoint: long_runs.Checkpoint = None,
@@ -45,6 +46,7 @@ def command(
                 precision=precision,
                 csi=csi,
                 frames=frames,
+                narrow=narrow,
                 seed=seed,
                 threads=threads,
                 checkpoint=checkpoint,

@@ -1,27 +1,58 @@
 """Loading the scheme that ``--scheme module:Name`` names."""
 
 import importlib
+import re
 import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
+from racfade import _files
 from racfade.errors import InvalidInputError
 from racfade.simulation.harness import call
+from racfade.simulation.own_code.modules import without_bytecode
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """Later imports still find the folder, but a file in it no longer hides one of Python's."""
+    sys.path.insert(0, str(folder))
+    try:
+        with without_bytecode():
+            yield
+    finally:
+        sys.path[:] = [entry for entry in sys.path if entry != str(folder)]
+        installed = sysconfig.get_path("purelib")
+        place = sys.path.index(installed) if installed in sys.path else len(sys.path)
+        sys.path.insert(place, str(folder))
+
+
+def _run_file(file: Path) -> ModuleType:
+    # Not under the file's own name, which may be that of another module, or no name at all.
+    spec = spec_from_file_location("racfade_scheme_" + re.sub(r"\W", "_", file.stem), file)
+    assert spec is not None
+    module = sys.modules[spec.name] = module_from_spec(spec)
+    exec(compile(_files.read_bytes(file), file, "exec", dont_inherit=True), vars(module))
+    return module
 
 
 def load(reference: str, arguments: dict[str, int]) -> Any:
     """``Name`` is a scheme, or a class or function that makes one from the ``arguments``."""
     place, _, name = reference.rpartition(":")
-    folder, module_name = Path.cwd(), place
     if place.endswith(".py"):
-        if not Path(place).is_file():
+        if not _files.exists(place) or not (file := Path(place).resolve()).is_file():
             raise InvalidInputError(f"scheme: {place} is not a file")
-        folder, module_name = Path(place).resolve().parent, Path(place).stem
-    # By way of the path, so that worker processes can import it too.
-    sys.path.insert(0, str(folder))
-    module = call(f"importing {place}", importlib.import_module, module_name)
+        with _importing_from(file.parent):
+            module = call(f"importing {place}", _run_file, file)
+    else:
+        with _importing_from(Path.cwd()):
+            module = call(f"importing {place}", importlib.import_module, place)
     if not hasattr(module, name):
-        raise InvalidInputError(f"scheme: {module.__file__} has no {name!r}")
+        raise InvalidInputError(f"scheme: {place} has no {name!r}")
     found = getattr(module, name)
     if callable(found) and (isinstance(found, type) or not hasattr(found, "decode")):
         return call(f"{name}()", found, **arguments)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -11,9 +12,10 @@ import racfade
 from racfade import tables
 from racfade.schemes import Scheme
 from racfade.simulation.estimator import Estimator, Trials
+from racfade.simulation.race import Race
 from racfade.simulation.runner import Runner
 from racfade.simulation.sources import SETTINGS
-from racfade.simulation.threshold_table import COLUMNS, best_row
+from racfade.simulation.threshold_table import COLUMNS
 
 _CURVE_COLUMNS = [*SETTINGS, "ka", "n", "k", "slots", "fold"]
 _CURVE_COLUMNS += ["seed", "version", "ebn0_db", "pupe", "pupe_low", "pupe_high"]
@@ -48,10 +50,11 @@ class Lab:
     ) -> pl.DataFrame:
         """The least Eb/N0 for PUPE 0.1 of the best scheme at each load."""
         contenders = [self._trials(scheme, "blind") for scheme in schemes]
+        run = partial(self.runner.extend, expect_more=True)
         rows = []
         for ka in loads:
             self.announce(f"{ka} users")
-            row = best_row(contenders, ka, 0.1, precision, self.runner.extend, most_errors)
+            row = Race(contenders, ka, 0.1, precision, run, most_errors=most_errors).run()
             rows.append(row | {"csi": "blind", "seed": self.seed})
         return tables.from_rows(rows, COLUMNS)
 
@@ -76,7 +79,7 @@ class Lab:
             estimator = Estimator(trials, ka, floor + faded)
             self.runner.extend(estimator.requests(db, errors / faded))
             estimate = estimator.estimate(db)
-            ends = (estimate.pupe + side * estimate.half_width for side in (0, -1, 1))
+            ends = estimate.pupe, estimate.low, estimate.high
             pupe, low, high = (min(max(end, floor), 1.0) for end in ends)
             row: tables.Row = {"csi": csi, "seed": self.seed, "ka": ka, "ebn0_db": db}
             row |= {"pupe": pupe, "pupe_low": low, "pupe_high": high}

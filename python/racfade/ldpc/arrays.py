@@ -1,9 +1,11 @@
-"""Matrices in NumPy's .npy and SciPy's .npz files."""
+"""Matrices in the files that NumPy and SciPy read: .npy, .npz, MATLAB's and Matrix Market."""
 
 import io
 import math
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,11 +14,20 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from racfade import _checks, _files
+from racfade import _checks, _core, _files, _isolated
 from racfade.errors import InvalidInputError
 from racfade.ldpc.graph import Graph
+from racfade.ldpc.number_lines import whole_number, without_comment
 
-SIGNATURES = (npy.MAGIC_PREFIX, b"PK")
+_NUMPY = (npy.MAGIC_PREFIX, b"PK")
+_HDF5 = (b"MATLAB 7.3", b"\x89HDF")
+_NAMES_OF_CHECKS = {"h", "pcm", "paritycheck", "paritycheckmatrix"}
+
+
+def is_binary(path: Path, content: bytes) -> bool:
+    # MATLAB's version 4 has no signature. It starts with a small 32-bit number, and then the rows.
+    is_version_4 = path.suffix.lower() == ".mat" and b"\0\0" in content[:8]
+    return content.startswith((*_NUMPY, *_HDF5, b"MATLAB 5.0")) or is_version_4
 
 
 def _array(content: bytes) -> NDArray[Any]:
@@ -42,26 +53,80 @@ def _from_archive(content: bytes) -> Graph:
     punctured = arrays.pop("punctured", np.zeros(0))
     if "format" in arrays:
         matrix: Any = sparse.load_npz(io.BytesIO(content))
-        if hasattr(matrix, "check_format"):
-            matrix.check_format(full_check=True)
     elif len(arrays) == 1:
         (matrix,) = arrays.values()
     else:
         raise ValueError(f"it must hold one matrix, not {', '.join(arrays) or 'none'}")
-    graph = Graph.from_matrix(matrix)
+    graph = _checked(matrix)
     columns = {_checks.integer("punctured", c, 0, graph.columns - 1) for c in punctured}
     return replace(graph, punctured=tuple(sorted(columns)))
 
 
-def read_graph(path: Path, content: bytes) -> Graph:
+def _from_matlab(content: bytes) -> Graph:
+    from scipy import io as matlab
+
+    if content.startswith(_HDF5):
+        raise ValueError("it is MATLAB's version 7.3, which is HDF5; save it with -v7")
+    file: Any = io.BytesIO(content)
+    listed = matlab.whosmat(file)
+    shapes = {name: shape for name, shape, kind in listed if kind not in ("char", "cell", "struct")}
+    matrices = [name for name, shape in shapes.items() if len(shape) == 2 and max(shape) > 1]
+    matrices = [name for name in matrices if min(shapes[name]) > 1] or matrices
+    named = [name for name in matrices if name.casefold().replace("_", "") in _NAMES_OF_CHECKS]
+    if len(named or matrices) != 1:
+        held = ", ".join(name for name, _, _ in listed) or "nothing"
+        raise ValueError(f"it must hold one matrix, or one named H, but holds {held}")
+    (name,) = named or matrices
+    if name == "G":
+        raise ValueError("G names a generator matrix; save the parity-check matrix, as H")
+    _core.check_matrix_size(shapes[name][0], shapes[name][1], 0)
+    return _checked(matlab.loadmat(file, variable_names=[name])[name])
+
+
+def _checked(matrix: Any) -> Graph:
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    return Graph.from_matrix(matrix)
+
+
+@contextmanager
+def _reading(path: Path, kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="error", category=RuntimeWarning):
-            if content.startswith(b"PK"):
-                return _from_archive(content)
-            return Graph.from_matrix(_array(content))
+            yield
     # A damaged file can make these libraries raise nearly anything.
     except Exception as error:
-        raise InvalidInputError(f"{path}: is not a usable array file: {error}") from error
+        raise InvalidInputError(f"{path}: is not a usable {kind} file: {error}") from error
+
+
+def read_graph(path: Path, content: bytes) -> Graph:
+    if not content.startswith(_NUMPY):
+        with _reading(path, "MATLAB"):
+            # SciPy's reader can crash on a damaged file.
+            return _isolated.call(_from_matlab, content)
+    with _reading(path, "array"):
+        return _from_archive(content) if content.startswith(b"PK") else _checked(_array(content))
+
+
+def read_matrix_market(path: Path, text: str) -> Graph:
+    from scipy.io import mminfo, mmread
+
+    banner, *lines = (
+        " ".join(line.split()) for line in text.replace("\x1a", "").strip().split("\n")
+    )
+    kept = (without_comment(line).strip() for line in lines)
+    lines = ["%%MatrixMarket " + banner.split(maxsplit=1)[-1], *filter(None, kept), ""]
+    content = "\n".join(lines).encode()
+    with _reading(path, "Matrix Market"):
+        # SciPy would read the integer 1.5 as 1.
+        for word in (word for line in lines[1:] for word in line.split()):
+            if whole_number(word) is None:
+                raise ValueError(f"expected a whole number, found {word[:20]!r}")
+        rows, columns, entries, *_ = mminfo(io.BytesIO(content))
+        _core.check_matrix_size(rows, columns, 0)
+        if entries > 2 * len(content):
+            raise ValueError("it is cut short")
+        return _checked(mmread(io.BytesIO(content)))
 
 
 def to_npy(graph: Graph) -> bytes:

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from racfade import _checks, _core, _files
 from racfade.errors import InvalidInputError
-from racfade.ldpc import family, formats, shipped
+from racfade.ldpc import alist, family, formats, shipped
 from racfade.ldpc.graph import Graph
 
 if TYPE_CHECKING:
@@ -66,17 +67,39 @@ class LdpcCode:
         return cls(formats.read_graph(shipped.path_of(name)), name)
 
     @classmethod
-    def read(cls, path: _files.StrPath, *, puncture: Iterable[int] | None = None) -> Self:
-        """Reads an alist, QC, .npy or SciPy .npz file.
+    def read(
+        cls,
+        path: _files.StrPath,
+        *,
+        puncture: Iterable[int] | None = None,
+        transpose: bool = False,
+    ) -> Self:
+        """Reads an alist, QC, dense text, CSV, Matrix Market, MATLAB, .npy or SciPy .npz file.
 
         ``puncture`` lists the columns not sent, from 0, and replaces any that the file names.
+        ``transpose`` is for a file whose checks are its columns.
         """
         file = _files.as_path(path)
-        graph = _with_puncturing(formats.read_graph(file), puncture)
+        graph = formats.read_graph(file)
+        if transpose and graph.punctured:
+            raise InvalidInputError(
+                f"transpose: {file} punctures its columns, so they are the bits"
+            )
+        graph = _with_puncturing(graph.transposed() if transpose else graph, puncture)
+        doubt = ""
+        if len(graph.rows) > graph.columns:
+            cure = "leave out --transpose" if transpose else "use --transpose, or transpose=True"
+            doubt = (
+                f"its {len(graph.rows)} rows outnumber its {graph.columns} columns; if the checks "
+                f"and bits are swapped, {cure}"
+            )
         try:
-            return cls(graph, file.name if puncture is None else None)
+            code = cls(graph, file.name if puncture is None and not transpose else None)
         except InvalidInputError as error:
-            raise InvalidInputError(f"{file}: {error}") from None
+            raise InvalidInputError(f"{file}: {error}{'; ' * bool(doubt)}{doubt}") from None
+        if doubt:
+            warnings.warn(f"{file}: {doubt}", UserWarning, stacklevel=2)
+        return code
 
     @classmethod
     def from_matrix(cls, matrix: Any, *, puncture: Iterable[int] | None = None) -> Self:
@@ -162,7 +185,7 @@ class LdpcCode:
 
     @cached_property
     def _digest(self) -> str:
-        return hashlib.sha256(formats.to_alist(self._graph).encode()).hexdigest()
+        return hashlib.sha256(alist.to_text(self._graph).encode()).hexdigest()
 
     def __repr__(self) -> str:
         return f"<LdpcCode {self.name}: n={self.n}, k={self.k}>"
@@ -200,10 +223,10 @@ class LdpcCode:
 
         ``rule`` is ``sum-product`` or ``min-sum``, whose messages are multiplied by ``scale``.
         ``schedule`` is ``flooding`` or ``layered``. ``threads=None`` uses all cores. Zero, huge
-        and infinite LLRs are safe; NaN is refused. A frame's result depends neither on the other
-        frames nor on ``threads``.
+        and infinite LLRs are safe; NaN, and unsigned or boolean arrays, are refused. A frame's
+        result depends neither on the other frames nor on ``threads``.
         """
-        values = _checks.numeric_array("llr", llr)
+        values = _checks.llrs(llr)
         with np.errstate(over="ignore"):
             frames = np.require(_checks.frames("llr", values, self.n), np.float32, ["C", "A"])
         parts = self._core.decode(
@@ -235,15 +258,19 @@ def _with_puncturing(graph: Graph, puncture: Iterable[int] | None) -> Graph:
 
 
 def resolve_code(
-    code: "LdpcCode | _files.StrPath", puncture: Iterable[int] | None = None
+    code: "LdpcCode | _files.StrPath",
+    puncture: Iterable[int] | None = None,
+    transpose: bool = False,
 ) -> LdpcCode:
     """A code, the name of a shipped one, or a file; ``puncture`` replaces its puncturing."""
     if isinstance(code, str) and code in shipped.RECIPES:
         code = LdpcCode.named(code)
     if isinstance(code, LdpcCode):
+        if transpose:
+            raise InvalidInputError("transpose: applies only to a code read from a file")
         return code if puncture is None else LdpcCode(_with_puncturing(code._graph, puncture))
     if not _files.exists(code):
         raise InvalidInputError(
             f"code: {code!r} is neither a file nor one of {', '.join(shipped.RECIPES)}"
         )
-    return LdpcCode.read(code, puncture=puncture)
+    return LdpcCode.read(code, puncture=puncture, transpose=transpose)

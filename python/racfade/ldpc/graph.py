@@ -50,6 +50,9 @@ class Graph:
         ones = np.ones(len(indices), dtype=np.uint8)
         return sparse.csr_array((ones, indices, starts), shape=(len(self.rows), self.columns))
 
+    def transposed(self) -> "Graph":
+        return Graph(len(self.rows), tuple(map(tuple, self.rows_of_columns())))
+
     def rows_of_columns(self) -> list[list[int]]:
         transposed: list[list[int]] = [[] for _ in range(self.columns)]
         for index, row in enumerate(self.rows):

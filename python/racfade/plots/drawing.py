@@ -5,7 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import polars as pl
@@ -13,13 +13,20 @@ import polars as pl
 from racfade import _files
 from racfade.errors import InvalidInputError
 from racfade.plots import reading
-from racfade.plots.series import Series, Sheet, choose_axes, series_of
+from racfade.plots.axes import Sheet, choose
+from racfade.plots.headings import RATES, quantity
+from racfade.plots.series import Series, series_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Source = pl.DataFrame | _files.StrPath
+
+class PandasFrame(Protocol):
+    def reset_index(self) -> Any: ...
+
+
+Source = pl.DataFrame | PandasFrame | _files.StrPath
 
 MAX_CURVES = 60
 _FORMATS = (".png", ".pdf", ".svg")
@@ -27,6 +34,8 @@ _AXIS_LABELS = {
     "ebn0_db": "$E_b/N_0$ (dB)",
     "pupe": "PUPE",
     "pupe_fold": "PUPE, by the $T$-fold bound",
+    "ber": "BER",
+    "ser": "SER",
     "ka": "Active users $K_a$",
     "users": "Users in the slot",
     "mu": r"Users per channel use $\mu$",
@@ -61,16 +70,17 @@ def plot(
     sources: Source | Sequence[Source],
     *,
     out: _files.StrPath | None = None,
-    x: str | None = None,
-    y: str | None = None,
+    x: str | int | None = None,
+    y: str | int | None = None,
     labels: Sequence[str] | None = None,
     title: str | None = None,
 ) -> "Figure":
     """Draws result tables, and files of the user's own curves, and returns the Matplotlib figure.
 
-    ``out`` also saves it, as .png, .pdf or .svg. ``x`` and ``y`` name the columns to draw; by
-    default ``y`` is the measured quantity and ``x`` the one swept. ``labels`` has a name for each
-    source, drawn as typed. Infinite points are left out.
+    A table is a Polars or pandas frame. ``out`` also saves the picture, as .png, .pdf or .svg.
+    ``x`` and ``y`` name the columns to draw, or number them from 1; by default ``y`` is the
+    measured quantity and ``x`` the one swept. ``labels`` has a name for each source, drawn as
+    typed. Infinite points are left out.
     """
     from matplotlib import rc_context
 
@@ -81,12 +91,12 @@ def plot(
     destination = None if out is None else _files.as_path(out)
     if destination is not None:
         check_destination(destination)
-    x, y = (None if name is None else reading.quantity(str(name)) for name in (x, y))
+    x, y = (None if name is None else quantity(str(name)) for name in (x, y))
     sheets = [
         _sheet(source, index, None if names is None else str(names[index]), (x, y))
         for index, source in enumerate(listed)
     ]
-    x, y = choose_axes(sheets, x, y)
+    sheets, x, y = choose(sheets, x, y)
     curves = series_of(sheets, x, y)
     if len(curves) > MAX_CURVES:
         raise InvalidInputError(
@@ -112,9 +122,9 @@ def save(figure: "Figure", path: Path) -> None:
 
 
 def _sheet(source: Any, index: int, label: str | None, wanted: tuple[str | None, ...]) -> Sheet:
-    if isinstance(source, pl.DataFrame):
+    if reading.is_frame(source):
         name = stem = f"table {index + 1}"
-        table = reading.with_standard_names(source, name)
+        table = reading.from_frame(source, name)
     else:
         path = _files.as_path(source)
         table, name, stem = reading.read_table(path, wanted), str(path), path.stem
@@ -127,17 +137,17 @@ def _plain(text: str, width: int) -> str:
 
 
 def _draw(curves: list[Series], x: str, y: str, title: str | None) -> "Figure":
-    from matplotlib.figure import Figure
+    from racfade.plots.figure import NotebookFigure
 
     labels = [_plain(curve.label, 80) for curve in curves]
     columns = 2 if len(curves) > 3 and max(map(len, labels)) <= 46 else 1
     lines = sum(label.count("\n") + 1 for label in labels) / columns
-    figure = Figure(figsize=(6.6, 4.0 + 0.18 * lines), layout="constrained")
+    figure = NotebookFigure(figsize=(6.6, 4.0 + 0.18 * lines), layout="constrained")
     axes = figure.add_subplot()
     # As in the paper, the user density goes up and the energy across.
     sideways = x == "mu"
     handles = [
-        _draw_curve(axes, curve, index, sideways, y.startswith("pupe"))
+        _draw_curve(axes, curve, index, sideways, y.startswith(RATES))
         for index, curve in enumerate(curves)
     ]
     for name, axis, set_scale in zip(
@@ -150,7 +160,7 @@ def _draw(curves: list[Series], x: str, y: str, title: str | None) -> "Figure":
             _AXIS_LABELS.get(name, _plain(name, 60)), parse_math=name in _AXIS_LABELS
         )
         values = axis.get_data_interval()
-        if name.startswith("pupe") and np.isfinite(values).all() and values[1] > 0:
+        if name.startswith(RATES) and np.isfinite(values).all() and values[1] > 0:
             set_scale("log")
     axes.grid(which="both", color="0.88", linewidth=0.5)
     if title is not None:
@@ -167,13 +177,13 @@ def _draw(curves: list[Series], x: str, y: str, title: str | None) -> "Figure":
             fontsize=8,
         )
         for text, label, curve in zip(legend.get_texts(), labels, curves, strict=True):
-            drawn = curve.points["y"].is_finite().any()
+            drawn = np.isfinite(curve.points[:, 1]).any()
             text.set(text=label if drawn else f"{label} (no finite point)", parse_math=False)
     return figure
 
 
 def _draw_curve(axes: "Axes", curve: Series, index: int, sideways: bool, is_log: bool) -> Any:
-    given, value, low, high = curve.points.to_numpy().T
+    given, value, low, high = curve.points.T
     colour = _COLOURS[index % len(_COLOURS)]
 
     def oriented(first: Any, second: Any) -> tuple[Any, Any]:

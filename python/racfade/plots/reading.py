@@ -1,89 +1,93 @@
-"""Reading tables: racfade's own, and curves as people save them."""
+"""Reading tables: data frames, racfade's own files, and curves as people save them."""
 
-import csv
 import io
 import json
 import math
-import re
-from collections.abc import Callable, Iterable
-from functools import partial
+import multiprocessing
+import numbers
+import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from racfade import _files, tables
+from racfade import _files, _isolated
 from racfade.errors import InvalidInputError
+from racfade.plots import text_files
+from racfade.plots.headings import Heading
+from racfade.plots.table import Cell, Table, typed
 
-_ALIASES = {
-    "ka": ["ka", "activeusers"],
-    "mu": ["mu", "μ"],
-    "ebn0_db": ["ebn0", "ebno", "ebn0db", "ebnodb", "ebn0indb"],
-    "pupe": ["pupe", "pe", "fer"],
-    "label": ["label", "legend"],
-}
-_NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf(inity)?)")
-_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,][0-9]{3})+")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
-# A pgfplots cell: a group in braces or quotes, or a word.
-_WORD = re.compile(r'\{((?:\\.|\{\}|[^{}])*)\}|"([^"]*)"|(\S+)')
-_LINES_BEFORE_A_HEADER = 100
+Columns = list[tuple[str, Sequence[Any]]]
+
+_FIRST_PROCESS = os.getpid()
 
 
-def _squeezed(name: str) -> str:
-    return "".join(filter(str.isalnum, name.casefold()))
+def is_frame(source: object) -> bool:
+    return isinstance(source, pl.DataFrame) or hasattr(source, "reset_index")
 
 
-_STANDARD = {_squeezed(name): name for name in tables.COLUMNS}
-_STANDARD |= {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
-
-
-def quantity(name: str) -> str:
-    """racfade's name for a column such as ``EBNO`` or ``Eb/N0 (dB)``; other names are kept."""
-    return _STANDARD.get(_squeezed(name), name.strip().casefold())
-
-
-def _standard_names(header: Iterable[str], where: str) -> list[str]:
-    names: dict[str, str] = {}
-    for index, original in enumerate(header, start=1):
-        name = quantity(original) or f"column {index}"
-        if name in names:
-            raise InvalidInputError(
-                f"{where}: columns {names[name]!r} and {original!r} both mean {name}; rename one"
-            )
-        names[name] = original
-    return list(names)
-
-
-def with_standard_names(table: pl.DataFrame, where: str) -> pl.DataFrame:
-    """The table with racfade's names and types for the columns that it knows."""
-    table = table.rename(
-        dict(zip(table.columns, _standard_names(table.columns, where), strict=True))
+def from_frame(frame: Any, where: str) -> Table:
+    """From Polars or pandas, whose index counts as a column if it has a name."""
+    if isinstance(frame, pl.DataFrame):
+        return _from_columns(_of_polars(frame), where)
+    is_index_apart = any(
+        name not in (None, *getattr(frame, "columns", ())) for name in frame.index.names
     )
-    for name in set(table.columns) & tables.COLUMNS:
-        wanted = pl.String if tables.column_type(name) == pl.String else pl.Float64
-        if wanted == pl.Float64 and table[name].dtype.is_integer():
-            continue
-        try:
-            table = table.cast({name: wanted})
-        except pl.exceptions.PolarsError:
-            raise InvalidInputError(f"{where}: column {name} holds {table[name].dtype}") from None
-    return table
+    frame = frame.reset_index() if is_index_apart or not hasattr(frame, "columns") else frame
+    columns: Columns = [
+        (
+            " ".join(map(str, name)) if isinstance(name, tuple) else str(name),
+            [None if gap else cell for cell, gap in zip(each, each.isna(), strict=True)],
+        )
+        for name, each in frame.items()
+    ]
+    return _from_columns(columns, where)
 
 
-def read_table(path: Path, wanted: Iterable[str | None] = ()) -> pl.DataFrame:
+def _of_polars(frame: pl.DataFrame) -> Columns:
+    return [(each.name, each.to_list()) for each in frame.iter_columns()]
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return None if math.isnan(value) else float(value)
+    return None if value is None else str(value)
+
+
+def _from_columns(columns: Columns, where: str) -> Table:
+    cells = [[_cell(value) for value in values] for _, values in columns]
+    places = [f"{where}: row {index + 1}" for index in range(max(map(len, cells), default=0))]
+    return typed([Heading.of(name) for name, _ in columns], cells, places, where)
+
+
+def _parquet_here(content: bytes) -> Columns:
+    return _of_polars(pl.read_parquet(io.BytesIO(content)))
+
+
+def _parquet(content: bytes) -> Columns:
+    if os.getpid() == _FIRST_PROCESS and multiprocessing.parent_process() is None:
+        return _parquet_here(content)
+    # After a fork, Polars would wait for threads that are gone.
+    return _isolated.call(_parquet_here, content)
+
+
+def _json(content: bytes) -> Columns:
+    rows = json.loads(content)
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise ValueError("it must be a list of row objects")
+    names = dict.fromkeys(name for row in rows for name in row)
+    return [(name, [_cell(row.get(name)) for row in rows]) for name in names]
+
+
+def read_table(path: Path, wanted: Iterable[str | None] = ()) -> Table:
     """A .parquet or .json table, or delimited text. The ``wanted`` columns are numeric."""
     suffix = path.suffix.lower()
     if suffix not in (".parquet", ".json"):
-        return _read_text(path, {name for name in wanted if name})
+        return text_files.read(path, {name for name in wanted if name})
     content = _files.read_bytes(path)
     try:
-        if suffix == ".parquet":
-            table = pl.read_parquet(io.BytesIO(content))
-        else:
-            rows = json.loads(content)
-            if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
-                raise ValueError("it must be a list of row objects")
-            table = pl.from_dicts(rows, infer_schema_length=None)
+        columns = _parquet(content) if suffix == ".parquet" else _json(content)
     except (
         ValueError,
         TypeError,
@@ -94,113 +98,4 @@ def read_table(path: Path, wanted: Iterable[str | None] = ()) -> pl.DataFrame:
         pl.exceptions.PanicException,
     ) as error:
         raise InvalidInputError(f"{path}: is not a {suffix[1:]} table: {error}") from None
-    return with_standard_names(table, str(path))
-
-
-def _split_at(delimiter: str, line: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-
-
-def _split_words(line: str) -> list[str]:
-    line = re.sub(r"\s[#%]\s.*", "", line) if "{" not in line else line
-    return [tables.from_tex(a) or b or c for a, b, c in _WORD.findall(line)]
-
-
-_SPLITTERS: list[Callable[[str], list[str]]] = [
-    *(partial(_split_at, delimiter) for delimiter in "\t;,|"),
-    _split_words,
-]
-
-
-def _find_header(
-    path: Path, lines: list[str], wanted: set[str]
-) -> tuple[int, list[str], Callable[[str], list[str]]]:
-    """The last line before the numbers that names two known columns, with its way of splitting."""
-    found = None
-    for index, line in enumerate(lines[:_LINES_BEFORE_A_HEADER]):
-        words = re.split(r'[\s;,|"]+', line.strip())[:64]
-        is_row = found and len(found[2](line)) > 1 and not line.lstrip().startswith(("#", "%"))
-        if is_row and any(map(_NUMBER.fullmatch, words)):
-            break
-        for split in _SPLITTERS:
-            # NumPy writes its header as a comment.
-            cells = split(line.lstrip("#% "))
-            known = {quantity(cell) for cell in cells} & (tables.COLUMNS | wanted)
-            if len(known) >= 2 and not any(_NUMBER.fullmatch(cell.strip()) for cell in cells):
-                found = index, cells, split
-                break
-    if found is None:
-        raise InvalidInputError(
-            f"{path}: no header line names two known columns, such as 'KA EBNO' or 'ebn0_db,pupe'; "
-            "add one, or name the columns with --x and --y"
-        )
-    return found
-
-
-def _read_text(path: Path, wanted: set[str]) -> pl.DataFrame:
-    lines = _files.as_text(path, _files.read_bytes(path)).replace("\x1a", "").split("\n")
-    start, header, split = _find_header(path, lines, wanted)
-    while not header[-1].strip():
-        header.pop()
-    names = _standard_names(header, f"{path}: line {start + 1}")
-    columns: dict[str, list[str | float | None]] = {name: [] for name in names}
-    numeric = {
-        n
-        for n in names
-        if n in wanted or (n in tables.COLUMNS and tables.column_type(n) != pl.String)
-    }
-    for number, line in enumerate(lines[start + 1 :], start=start + 2):
-        cells = [cell.strip() for cell in split(line)]
-        is_comment = line.lstrip().startswith(("#", "%")) and (
-            names[0] in numeric or len(cells) != len(names) or line.lstrip()[1:2] in " \t"
-        )
-        if is_comment or not any(cells) or cells == [cell.strip() for cell in header]:
-            continue
-        where = f"{path}: line {number}"
-        if len(cells) < len(names) or any(cells[len(names) :]):
-            raise InvalidInputError(
-                f"{where}: has {len(cells)} cells, but the header on line {start + 1} has "
-                f"{len(names)}; if commas are decimal marks, separate the cells by semicolons"
-            )
-        for name, cell in zip(names, cells, strict=False):
-            columns[name].append(
-                _number(cell, name, where) if name in numeric else _text(cell, name, where)
-            )
-    if not columns[names[0]]:
-        raise InvalidInputError(f"{path}: has no rows under its header")
-    schema = {name: pl.Float64 if name in numeric else pl.String for name in names}
-    return pl.DataFrame(columns, schema=schema)
-
-
-def _text(cell: str, name: str, where: str) -> str | None:
-    if "\ufffd" in cell and name in tables.COLUMNS:
-        raise InvalidInputError(f"{where}: {name} is not UTF-8 text; save the file as UTF-8")
-    return tables.from_csv_text(cell) or None
-
-
-def _number(cell: str, name: str, where: str) -> float | None:
-    text = cell.casefold().replace("\N{MINUS SIGN}", "-").replace("\N{INFINITY}", "inf")
-    if text in _MISSING:
-        return None
-    is_count = tables.column_type(name) == pl.Int64
-    if (
-        (is_count or name not in tables.COLUMNS)
-        and _GROUPED.fullmatch(text)
-        and "," in text + "," * is_count
-    ):
-        raise InvalidInputError(
-            f"{where}: {name} {cell!r} may or may not have a thousands separator; write it without"
-        )
-    is_percent = name.startswith("pupe") and text.endswith("%")
-    text = (text[:-1].rstrip() if is_percent else text).replace(",", ".")
-    if not _NUMBER.fullmatch(text):
-        raise InvalidInputError(f"{where}: {name} {cell[:40]!r} is not a number")
-    value = float(text) / (100 if is_percent else 1)
-    if name.startswith("pupe") and not 0 <= value <= 1:
-        raise InvalidInputError(f"{where}: {name} {cell} is not from 0 to 1; for percent, add %")
-    if is_count and math.isfinite(value) and value < 0:
-        raise InvalidInputError(f"{where}: {name} {cell} is negative")
-    return value
+    return _from_columns(columns, str(path))

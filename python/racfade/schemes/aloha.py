@@ -9,10 +9,11 @@ from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
 from racfade.projection import DEFAULT_MAX_SUBSETS, check_search
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
-from racfade.schemes.decoders import Decoder, JointDecoder, resolve_decoder
+from racfade.schemes.decoders import Decoder, JointDecoder, decoder_family, resolve_decoder
 from racfade.schemes.random_codebook import RandomCodebook
 
 PAPER_FOLD = 4
+REVISIONS = {"joint": 1, "gm": 1, "projection": 1}
 
 
 class Aloha(BuiltIn):
@@ -77,6 +78,10 @@ class Aloha(BuiltIn):
     def _identity(self) -> dict[str, Any]:
         decoder = self._decoder if isinstance(self._decoder, str) else asdict(self._decoder)
         return {"code": self._code._digest, "decoder": decoder}
+
+    @property
+    def _revision(self) -> int:
+        return REVISIONS[decoder_family(self._decoder)]
 
     @property
     def _slot_length(self) -> int:

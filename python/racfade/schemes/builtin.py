@@ -32,6 +32,11 @@ class BuiltIn(ABC):
     @abstractmethod
     def _slot_length(self) -> int: ...
 
+    @property
+    @abstractmethod
+    def _revision(self) -> int:
+        """Rises with any change to the outcome of a trial, so that old counts are not mixed in."""
+
     @abstractmethod
     def _with_slots(self, slots: int) -> CoreScheme: ...
 

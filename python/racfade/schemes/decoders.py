@@ -90,3 +90,10 @@ def resolve_decoder(decoder: str | Decoder) -> str | Decoder:
         return decoder
     name = _checks.choice("decoder", decoder, [*DECODERS, "projection"])
     return DECODERS.get(name, name)
+
+
+def decoder_family(decoder: str | Decoder) -> str:
+    """``joint``, ``gm`` or ``projection``, whatever its settings."""
+    if isinstance(decoder, str):
+        return decoder
+    return "gm" if isinstance(decoder, GmDecoder) else "joint"

@@ -9,6 +9,7 @@ from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 
+REVISION = 1
 MAX_SIGNATURE_BITS = 20
 _LONGEST_SLOT = 2**16
 
@@ -89,16 +90,14 @@ class Spread(BuiltIn):
         return _core.Scheme.spread(self._code._core, settings)
 
     def _names(self) -> tables.Row:
-        design = self._design
-        pilot = f" pilot={self.pilot_length}@{self.pilot_share:g}" if self.pilot_share else ""
-        return {
-            "scheme": "spread",
-            "code": f"{self._code.name} J={self.signature_bits}{pilot}",
-            "decoder": None if design["effort"] == 1 else f"effort={design['effort']}",
-        }
+        return names_of(self._code.name, self._design)
 
     def _identity(self) -> dict[str, Any]:
         return self._design | {"code": self._code._digest}
+
+    @property
+    def _revision(self) -> int:
+        return REVISION
 
     @property
     def _slot_length(self) -> int:
@@ -128,6 +127,16 @@ class Spread(BuiltIn):
         settings = {"n": self.n, "k": self.k, "slots": self.slots, "code": self._code.name}
         listed = (f"{name}={value!r}" for name, value in (settings | self._design).items())
         return f"Spread({', '.join(listed)})"
+
+
+def names_of(code_name: str, design: dict[str, Any]) -> tables.Row:
+    share = design["pilot_share"]
+    pilot = f" pilot={design['pilot_length']}@{share:g}" if share else ""
+    return {
+        "scheme": "spread",
+        "code": f"{code_name} J={design['signature_bits']}{pilot}",
+        "decoder": None if design["effort"] == 1 else f"effort={design['effort']}",
+    }
 
 
 def _code_for(bits: int, room: int) -> LdpcCode:

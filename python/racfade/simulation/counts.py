@@ -1,12 +1,10 @@
-"""Additive counts over trials, and the intervals that follow from them."""
+"""Additive counts over trials."""
 
-import math
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 FIELDS = ("missed", "false_alarms", "fold_lost", "overfull", "deep_fades")
 Outcomes = NDArray[np.uint64]
@@ -63,30 +61,3 @@ class Counts:
         return (
             self.total_product(a, b) * self.trials - self.total(a) * self.total(b)
         ) / self.trials
-
-    def rate(self, lost: Weights, users: int) -> tuple[float, float, float]:
-        return rate_interval(self.total(lost), self.total_product(lost, lost), self.trials, users)
-
-
-def rate_interval(total: int, squares: int, trials: int, users: int) -> tuple[float, float, float]:
-    """The share of users lost, with its 95% interval, from the sums of a count and its square.
-
-    The trial is the independent sample, since users of a slot fail together. This is Wilson's
-    interval at the effective sample size: the number of independent users that would give the
-    variance seen between trials.
-    """
-    sent = trials * users
-    if total >= sent or total == 0 or trials == 1:
-        # Nothing shows how errors cluster, so assume the worst: whole trials fail.
-        effective, quantile = float(trials), float(special.ndtri(0.975))
-    else:
-        between = (squares * trials - total**2) / (trials * (trials - 1))
-        binomial = total * (sent - total) / (sent * trials)
-        effective = sent / max(between / binomial, 1.0)
-        quantile = float(special.stdtrit(trials - 1, 0.975))
-    rate = min(total / sent, 1.0)
-    pull = quantile**2 / effective
-    half = math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
-    upper = rate + pull / 2 + half
-    # The lower root from the product of the roots, which is exactly 0 at no errors.
-    return rate, min(rate**2 / upper, rate), max(min(upper / (1 + pull), 1.0), rate)

@@ -1,6 +1,7 @@
 """``simulate``: a scheme's error rates at given loads and energies."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from itertools import product
 
@@ -10,7 +11,8 @@ from racfade import _checks, _files, tables
 from racfade._progress import progress_bar
 from racfade.errors import InvalidInputError
 from racfade.schemes import Scheme
-from racfade.simulation.counts import FALSE_ALARMS, MISSED, fold_loss
+from racfade.simulation.counts import FALSE_ALARMS, MISSED, Counts, Weights, fold_loss
+from racfade.simulation.intervals import NARROW_NOTE, loss_interval
 from racfade.simulation.runner import Runner
 from racfade.simulation.runs import Budget, Run
 from racfade.simulation.sources import CSI, SETTINGS, Experiment, Source
@@ -22,8 +24,8 @@ DEFAULT_TRIALS_FOR_ERRORS = 1_000_000
 
 _SETTINGS = [*SETTINGS, "users", "ka", "n", "k", "slots", "fold"]
 _RESULTS = ["ebn0_db", "trials", "sent", "missed", "false_alarms", "pupe", "pupe_low", "pupe_high"]
-_COLUMNS = [*_SETTINGS, "seed", "version", *_RESULTS, "seconds"]
-_FOLD_COLUMNS = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
+COLUMNS = [*_SETTINGS, "seed", "version", *_RESULTS, "seconds"]
+FOLD_COLUMNS = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
 
 
 def simulate(
@@ -35,6 +37,7 @@ def simulate(
     csi: str = "blind",
     trials: int | None = None,
     errors: int | None = None,
+    narrow: bool = False,
     seed: int = 0,
     threads: int | None = None,
     checkpoint: _files.StrPath | None = None,
@@ -51,6 +54,9 @@ def simulate(
     users to ``errors``, whichever is first. With neither, it runs 10 frames or 100 slots, and 20
     times as many for ``joint``; with ``errors`` alone, at most a million trials. The ``seed``
     fixes the counts for any ``threads``.
+
+    The interval allows for lost frames that the run has not yet met. ``narrow=True`` leaves that
+    out, and adds a ``note`` that says so.
 
     If the scheme has a ``fold``, ``pupe_fold`` is the paper's T-fold bound (Section III): every
     user of a slot with more than T is lost, and a list longer than its slot's users loses the
@@ -90,11 +96,12 @@ def simulate(
     def table() -> pl.DataFrame:
         settings, load = source.settings | {"csi": csi, "seed": seed}, "users" if one_slot else "ka"
         rows = [
-            {**settings, load: run.experiment.users, "ebn0_db": db, **_results(run)}
+            {**settings, load: run.experiment.users, "ebn0_db": db, **_results(run, bool(narrow))}
             for run, db in points.items()
             if run.counts.trials
         ]
-        return tables.from_rows(rows, _COLUMNS + (_FOLD_COLUMNS if source.fold else []))
+        extra = FOLD_COLUMNS * bool(source.fold) + ["note"] * bool(narrow)
+        return tables.from_rows(rows, COLUMNS + extra)
 
     shares: dict[Run, float] = {}
     runner = Runner(threads, checkpoint, executor)
@@ -119,19 +126,26 @@ def _budget(trials: int | None, errors: int | None, default_trials: int) -> Budg
     return Budget(_checks.integer("trials", trials, 1, _checks.MAX_TRIALS), errors)
 
 
-def _results(run: Run) -> tables.Row:
-    counts, users = run.counts, run.experiment.users
+def _results(run: Run, narrow: bool) -> tables.Row:
+    def units(lost: Weights) -> float:
+        return math.inf if narrow else run.source.units(run.experiment.users, lost)
+
+    row = rates(run.counts, run.experiment.users, run.source.k, units)
+    return row | {"seconds": round(run.seconds, 3), "note": NARROW_NOTE if narrow else None}
+
+
+def rates(counts: Counts, users: int, k: int, units: Callable[[Weights], float]) -> tables.Row:
+    """The counts and error rates of a row. ``units`` is as :meth:`Source.units`."""
     row: tables.Row = {
         "trials": counts.trials,
         "sent": counts.trials * users,
         "missed": counts.total(MISSED),
         "false_alarms": counts.total(FALSE_ALARMS),
-        "seconds": round(run.seconds, 3),
     }
     if users:
-        pupe = counts.rate(MISSED, users)
+        pupe = loss_interval(counts, MISSED, users, units(MISSED))
         row.update(zip(["pupe", "pupe_low", "pupe_high"], pupe, strict=True))
-        lost = counts.rate(fold_loss(users), users)
-        collision = users * 2.0**-run.source.k
-        row.update(zip(_FOLD_COLUMNS, (min(x + collision, 1.0) for x in lost), strict=True))
+        lost = loss_interval(counts, fold_loss(users), users, units(fold_loss(users)))
+        collision = users * 2.0**-k
+        row.update(zip(FOLD_COLUMNS, (min(x + collision, 1.0) for x in lost), strict=True))
     return row

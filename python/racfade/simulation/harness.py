@@ -12,10 +12,13 @@ from numpy.typing import NDArray
 from racfade import _checks, _core, tables
 from racfade.errors import InvalidInputError
 from racfade.schemes.protocol import Scheme, codeword_energy
-from racfade.simulation.fingerprint import is_library_file
+from racfade.simulation.own_code.modules import is_library_file
 
 if TYPE_CHECKING:
     from racfade.simulation.sources import Experiment, Report
+
+REVISION = 1
+"""Of the harness's trials; see ``BuiltIn._revision``."""
 
 # Room for the rounding of a codeword that was scaled in single precision: 0.00004 dB.
 _ENERGY_SLACK = 1e-5

@@ -1,6 +1,8 @@
 """The trial runner, which every scheme and command goes through."""
 
+import multiprocessing
 import signal
+import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -9,16 +11,18 @@ from typing import Any, Self
 
 from racfade import _checks, _files
 from racfade.errors import InvalidInputError
-from racfade.simulation import batches
 from racfade.simulation.checkpoint import Checkpoint
 from racfade.simulation.counts import Outcomes
+from racfade.simulation.dispatcher import Dispatcher
 from racfade.simulation.runs import Budget, Job, Run
 
 Request = tuple[Run, Budget]
 
-_ONE_THREAD_EACH = dict.fromkeys(
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"
-)
+_WORKER_ENVIRONMENT = {
+    **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"),
+    # A crash is reported in one line, not as a dump of each thread.
+    "PYTHONFAULTHANDLER": "",
+}
 
 
 class Runner:
@@ -32,27 +36,44 @@ class Runner:
             raise InvalidInputError(
                 "executor: must be a concurrent.futures.Executor; a Dask client has get_executor()"
             )
-        self._dispatcher = None if executor is None else batches.Dispatcher(executor, self.threads)
+        self._dispatcher = None if executor is None else Dispatcher(executor, self.threads)
         self._processes: Any = None
-        self._local_dispatcher: batches.Dispatcher | None = None
+        self._local_dispatcher: Dispatcher | None = None
         self._checkpoint = None if checkpoint is None else Checkpoint(_files.as_path(checkpoint))
+        self._resumed = 0
+        self._announced: int | None = None
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
+        if self._dispatcher is not None:
+            self._dispatcher.cancel()
         if self._processes is not None:
             self._processes.shutdown(kill_workers=True)
+        if failure is None or self._resumed:
+            self._announce()
 
     def extend(
-        self, requests: Sequence[Request], show: Callable[[Run], None] = lambda run: None
+        self,
+        requests: Sequence[Request],
+        show: Callable[[Run], None] = lambda run: None,
+        *,
+        expect_more: bool = False,
     ) -> None:
-        """Runs further trials of each run, all of one scheme, until its budget is used."""
+        """Runs further trials of each run, all of one scheme, until its budget is used.
+
+        ``expect_more`` says that a later call may well raise these budgets.
+        """
         jobs = [Job(run, budget, self._checkpoint) for run, budget in requests]
-        jobs = [job for job in jobs if not job.is_done]
+        self._resumed += sum(job.resumed for job in jobs)
+        if not (jobs := [job for job in jobs if not job.is_done]):
+            return
+        if self._announced is None:
+            self._announce()
         try:
-            if jobs and (dispatcher := self._dispatcher or self._for_python(jobs[0])):
-                dispatcher.run(jobs, show)
+            if dispatcher := self._dispatcher or self._for_python(jobs[0]):
+                dispatcher.run(jobs, show, expect_more)
             else:
                 for job in jobs:
                     self._run_here(job, show)
@@ -60,8 +81,19 @@ class Runner:
             for job in jobs:
                 job.save()
 
-    def _for_python(self, job: Job) -> batches.Dispatcher | None:
-        if job.run.source.built_in is not None or self.threads == 1:
+    def _announce(self) -> None:
+        """Before the first new trial, and at the end if that has changed."""
+        if self._checkpoint is not None and self._resumed != self._announced:
+            news = f"resumed {self._resumed} trials"
+            if not self._resumed:
+                news = "no record matched these settings, so the trials start afresh"
+            print(f"racfade: {self._checkpoint.path}: {news}", file=sys.stderr)
+        self._announced = self._resumed
+
+    def _for_python(self, job: Job) -> Dispatcher | None:
+        # A worker of multiprocessing.Pool may not start processes.
+        is_alone = self.threads == 1 or multiprocessing.current_process().daemon
+        if job.run.source.built_in is not None or is_alone:
             return None
         if self._local_dispatcher is None:
             import loky
@@ -71,9 +103,9 @@ class Runner:
                 timeout=30,  # so that workers do not outlive a killed parent for long
                 initializer=signal.signal,
                 initargs=(signal.SIGINT, signal.SIG_IGN),
-                env=_ONE_THREAD_EACH,
+                env=_WORKER_ENVIRONMENT,
             )
-            self._local_dispatcher = batches.Dispatcher(self._processes, self.threads)
+            self._local_dispatcher = Dispatcher(self._processes, self.threads)
         try:
             self._local_dispatcher.packed(job.run.source)
         except InvalidInputError as error:

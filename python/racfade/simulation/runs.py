@@ -56,8 +56,10 @@ class Job:
 
     def __init__(self, run: Run, budget: Budget, checkpoint: Checkpoint | None) -> None:
         self.run, self.budget, self._checkpoint = run, budget, checkpoint
+        before = run.counts.trials
         if checkpoint is not None and not self.is_done:
             self._restore(checkpoint)
+        self.resumed = run.counts.trials - before
         self._unsaved = Record(run.counts.trials, Counts(), 0, 0.0)
         self._saved_at = time.monotonic()
 
@@ -67,7 +69,7 @@ class Job:
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         # Records may overlap. Only a chain in which each starts where the last ended is summed.
-        reached = {self.run.counts.trials: (self.run.counts, self.run.seconds)}
+        reached = {0: (Counts(), 0.0), self.run.counts.trials: (self.run.counts, self.run.seconds)}
         for record in checkpoint.records(self.run.settings):
             if record.start in reached:
                 counts, seconds = reached[record.start]
@@ -89,6 +91,6 @@ class Job:
     def save(self) -> None:
         record = self._unsaved
         if self._checkpoint is not None and record.counts.trials:
-            self._checkpoint.append(self.run.settings, record)
+            self._checkpoint.append(self.run.settings, self.run.source.names, record)
             self._unsaved = Record(record.start + record.counts.trials, Counts(), 0, 0.0)
             self._saved_at = time.monotonic()

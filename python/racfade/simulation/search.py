@@ -1,18 +1,18 @@
-"""Finding the energy at which a measured PUPE crosses its target.
+"""Choosing the trials that locate the energy at which a PUPE crosses its target.
 
-Energies lie on a lattice, so that loads can share trials, and the PUPE is interpolated between
-them. Each round spends its trials on the lattice points around the crossing. The interval holds
-the energies whose PUPE is not significantly different from the target.
+Energies lie on a lattice, so that loads can share trials. Each round brackets the crossing, spends
+its trials on the lattice points around it, and measures outwards until the interval has two ends.
+Only ``_measure`` and ``finish`` ask for trials.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-
-from scipy import optimize
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from racfade import _checks
+from racfade.simulation.curve import Crossing, Curve
 from racfade.simulation.estimator import Estimate, Estimator
+from racfade.simulation.intervals import upper_margin
 from racfade.simulation.runner import Request
 
 # A PUPE that falls by more than this within a cell may be too curved to interpolate.
@@ -21,19 +21,7 @@ _STEEP = 1.5
 _RANGE_DB = 40.0
 _MOST_EFFORT = 50.0
 _CELLS_IN_AN_INTERVAL = 4
-
-
-@dataclass(frozen=True)
-class Crossing:
-    value: float
-    low: float
-    high: float
-    false_alarms: float | None = None
-    note: str | None = None
-
-    @property
-    def half_width(self) -> float:
-        return max(self.high - self.value, self.value - self.low)
+_DB_IN_A_NEPER = 10 / math.log(10)
 
 
 class Search:
@@ -50,9 +38,10 @@ class Search:
         least, most = _checks.EBN0_DB_RANGE
         self._centre = min(max(start_db, least), most)
         self._range = least, min(math.ceil(self._centre + _RANGE_DB), most)
-        self._users = 40 / pupe
+        self._users = 40 / pupe  # the effort of a round
         self._spacing = 1.0
         self._least_share = 0.1  # of the effort, for any lattice point that is looked at
+        self._visited: set[float] = set()
 
     def refine(self, precision: float) -> Crossing:
         """Adds trials until the interval is within ``precision`` dB on both sides."""
@@ -60,96 +49,149 @@ class Search:
             note = f"full slots and repeated messages alone give PUPE {self._estimator.floor:.3g}"
             return Crossing(math.inf, math.inf, math.inf, note=note)
         self._spacing = min(self._spacing, 2.0 ** math.floor(math.log2(5 * precision)))
-        # Without the control variate, a PUPE inversely proportional to the energy needs this many.
-        most_users = _MOST_EFFORT * (1.96 * 10 / math.log(10) / precision) ** 2 / self._pupe
-        most_users = min(most_users, self._most_errors / (self._pupe - self._estimator.floor))
-        while True:
-            crossing = self._round(precision)
-            if math.isinf(crossing.value) or crossing.half_width <= precision:
-                return crossing
-            if self._users >= most_users and self._least_share < 0.5:
+        most_users = self._most_users(precision)
+        while (crossing := self._round(precision)).half_width > precision:
+            if self._users >= most_users:
+                if self._least_share >= 0.5:
+                    return crossing.noting("the trials allowed did not reach the precision")
                 # A wide interval's ends lie at thinly sampled points, which widen it further.
                 self._least_share = 0.5
-            elif self._users >= most_users:
-                note = "the trials allowed did not reach the precision"
-                return Crossing(
-                    crossing.value, crossing.low, crossing.high, crossing.false_alarms, note
-                )
-            growth = min(max(1.1 * (crossing.half_width / precision) ** 2, 1.25), 4.0)
+            growth = min(max(1.1 * self._growth(crossing, precision), 1.25), 4.0)
             self._users = max(min(growth * self._users, most_users), self._users)
+        return crossing
 
-    def _at(self, ebn0_db: float, share: float = 0.0) -> Estimate:
-        """The estimate at a lattice point, from at least this share of the current effort."""
-        share = max(share, self._least_share)
-        self._run(self._estimator.requests(ebn0_db, max(share * self._users, 10 / self._pupe)))
-        return self._estimator.estimate(ebn0_db)
+    def finish(self, crossing: Crossing) -> Crossing:
+        """Adds the false alarms at a refined crossing, and says what its interval leaves out."""
+        if math.isinf(crossing.value):
+            return crossing
+        weights = self._weights(crossing.value)
+        wanted = self._estimator.false_alarm_requests
+        self._run(
+            [each for db, share in weights.items() for each in wanted(db, self._sample(share))]
+        )
+        rates = {db: self._estimator.false_alarm_rate(db) for db in weights}
+        crossing = replace(crossing, false_alarms=sum(weights[db] * rates[db] for db in weights))
+        unseen = self._estimator.unseen_q(weights)
+        if unseen > self._curve().at(crossing.value).half_width:
+            return crossing.noting(
+                f"overlong lists too rare for these slots to show could add {unseen:.2g} to q; "
+                "whole frames allow for them"
+            )
+        return crossing
 
-    def _between(self, ebn0_db: float) -> Estimate:
+    def so_far(self) -> Crossing | None:
+        """What the trials finished at this moment say; None until they bracket the crossing."""
+        return self._curve().crossing(self._centre)
+
+    def share_done(self, precision: float) -> float:
+        """The trials so far, over those that the present interval says the precision needs."""
+        crossing = self.so_far()
+        by_width = 0.0 if crossing is None else 1 / max(self._growth(crossing, precision), 1.0)
+        return min(max(by_width, self._users / self._most_users(precision) / 4), 1.0)
+
+    def _most_users(self, precision: float) -> float:
+        # An ordinary PUPE is inversely proportional to the energy. It needs so many users without
+        # the control variate, and so many frames to rule out lost ones.
+        relative = precision / _DB_IN_A_NEPER
+        users = (1.96 / relative) ** 2 / self._pupe
+        frames = 1.96**2 / (relative * self._pupe) / self._estimator.units_in_a_trial
+        by_errors = self._most_errors / max(self._pupe - self._estimator.floor, 1e-300)
+        return min(_MOST_EFFORT * users + 10 * frames * self._estimator.ka, by_errors)
+
+    def _growth(self, crossing: Crossing, precision: float) -> float:
+        """By what factor the trials must grow for this precision."""
+        excess = crossing.half_width / precision
+        if math.isinf(excess):
+            return excess
+        # The noise falls as the root of the trials, and the allowance for lost frames as them.
+        here = self._curve().at(crossing.value)
+        allowance = upper_margin(here.pupe, 0.0, here.units) / max(here.high - here.pupe, 1e-300)
+        return allowance * excess + (1 - allowance) * excess**2
+
+    def _curve(self) -> Curve:
+        known = filter(self._estimator.has_estimate, self._visited)
+        return Curve({db: self._estimator.estimate(db) for db in known}, self._spacing, self._pupe)
+
+    def _weights(self, ebn0_db: float) -> dict[float, float]:
+        """The lattice points from which this energy is interpolated, with their weights."""
         cell, part = divmod(ebn0_db / self._spacing, 1.0)
-        left = self._at(cell * self._spacing)
-        if part == 0:
-            return left
-        right = self._at((cell + 1) * self._spacing)
-        return Estimate(
-            (1 - part) * left.pupe + part * right.pupe,
-            (1 - part) ** 2 * left.variance + part**2 * right.variance,
-            (1 - part) * left.false_alarms + part * right.false_alarms,
-            round((1 - part) * left.trials + part * right.trials),
+        points = {cell * self._spacing: 1 - part, (cell + 1) * self._spacing: part}
+        return {point: weight for point, weight in points.items() if weight}
+
+    def _sample(self, share: float) -> float:
+        """The users for a point with this share of the round's effort."""
+        return max(max(share, self._least_share) * self._users, 10 / self._pupe)
+
+    def _measure(self, shares: Mapping[float, float]) -> None:
+        """Runs, all together, the trials that bring each lattice point to its share."""
+        self._visited.update(shares)
+        wanted = self._estimator.requests
+        self._run(
+            [each for db, share in shares.items() for each in wanted(db, self._sample(share))]
         )
 
-    def _locate(self) -> float:
+    def _probe(self, ebn0_db: float) -> Estimate:
+        self._measure({ebn0_db: 0.0})
+        return self._estimator.estimate(ebn0_db)
+
+    def _round(self, precision: float) -> Crossing:
+        while math.isfinite(value := self._bracket()) and self._is_steep(value, precision):
+            self._spacing /= 2
+        if math.isfinite(value):
+            # Each lattice point gets its weight in the interpolation at the interval's two ends.
+            shares: dict[float, float] = {}
+            for end in (value - precision, value + precision):
+                for point, weight in self._weights(end).items():
+                    shares[point] = shares.get(point, 0.0) + weight / 2
+            self._measure(shares)
+            value = self._bracket()
+        if math.isinf(value):
+            return self._beyond_the_range(int(math.copysign(1, value)))
+        for side in (-1, 1):
+            self._measure_outwards(value, side)
+        curve = self._curve()
+        return Crossing(value, curve.interval_end(value, -1), curve.interval_end(value, 1))
+
+    def _bracket(self) -> float:
         """The crossing nearest the centre: growing steps bracket it, and halving finds its cell."""
         spacing, (least, most) = self._spacing, self._range
         here = math.floor(self._centre / spacing) * spacing
-        rising = self._at(here).pupe > self._pupe
+        rising = self._probe(here).pupe > self._pupe
         step = spacing if rising else -spacing
-        while (self._at(there := min(max(here + step, least), most)).pupe > self._pupe) == rising:
+        while (
+            self._probe(there := min(max(here + step, least), most)).pupe > self._pupe
+        ) == rising:
             if there in (least, most):
                 return math.copysign(math.inf, step)
             here, step = there, 2 * step
         low, high = sorted((here, there))
         while high - low > spacing:
             middle = low + (high - low) // (2 * spacing) * spacing
-            low, high = (middle, high) if self._at(middle).pupe > self._pupe else (low, middle)
-        above, below = self._at(low).pupe, self._at(high).pupe
+            low, high = (middle, high) if self._probe(middle).pupe > self._pupe else (low, middle)
+        above, below = (self._estimator.estimate(end).pupe for end in (low, high))
         self._centre = low + spacing * (above - self._pupe) / (above - below)
         return self._centre
 
-    def _round(self, precision: float) -> Crossing:
-        while math.isfinite(value := self._locate()):
-            low = math.floor(value / self._spacing) * self._spacing
-            above, below = self._at(low), self._at(low + self._spacing)
-            is_steep = above.pupe - above.half_width > _STEEP * (below.pupe + below.half_width)
-            if not is_steep or self._spacing <= precision / 2:
-                break
-            self._spacing /= 2
-        if math.isfinite(value):
-            # Each lattice point gets its weight in the interpolation at the interval's two ends.
-            shares: dict[float, float] = {}
-            for end in (value - precision, value + precision):
-                cell, part = divmod(end / self._spacing, 1.0)
-                for point, weight in ((cell, 1 - part), (cell + 1, part)):
-                    shares[point] = shares.get(point, 0.0) + weight / 2
-            for point, share in shares.items():
-                self._at(point * self._spacing, share)
-            value = self._locate()
-        if math.isinf(value):
-            edge = self._range[value > 0]
-            note = f"PUPE is still {self._at(edge).pupe:.3g} at {edge:g} dB, where the search ends"
-            return Crossing(value, value, value, note=note)
-        low, high = self._interval_end(value, -1), self._interval_end(value, 1)
-        return Crossing(value, low, high, self._between(value).false_alarms)
+    def _is_steep(self, value: float, precision: float) -> bool:
+        """Whether the crossing's cell should be halved."""
+        low = math.floor(value / self._spacing) * self._spacing
+        above, below = self._probe(low), self._probe(low + self._spacing)
+        is_steep = above.low > _STEEP * (below.pupe + below.half_width)
+        return is_steep and self._spacing > precision / 2
 
-    def _interval_end(self, value: float, side: int) -> float:
-        def significance(ebn0_db: float) -> float:
-            estimate = self._between(ebn0_db)
-            return side * (self._pupe - estimate.pupe) - estimate.half_width
-
-        # Half a cell at a time: the interpolation is surest midway between two points.
-        inner, step = value, self._spacing / 2
+    def _measure_outwards(self, value: float, side: int) -> None:
+        """Half a cell at a time, until an energy is significantly off the target."""
+        outer, step = value, self._spacing / 2
         for _ in range(2 * _CELLS_IN_AN_INTERVAL):
-            outer = side * (math.floor(side * inner / step) + 1) * step
-            if significance(outer) > 0:
-                return float(optimize.brentq(significance, inner, outer, xtol=1e-4))
-            inner = outer
-        return side * math.inf
+            outer = side * (math.floor(side * outer / step) + 1) * step
+            self._measure(dict.fromkeys(self._weights(outer), 0.0))
+            if self._curve().significance(outer, side) > 0:
+                return
+
+    def _beyond_the_range(self, side: int) -> Crossing:
+        """Infinite, and certainly so only if the PUPE at the range's end is significantly off."""
+        edge, curve, value = self._range[side > 0], self._curve(), side * math.inf
+        note = f"PUPE is still {curve.at(edge).pupe:.3g} at {edge:g} dB, where the search ends"
+        is_certain = curve.significance(edge, -side) > 0
+        other_end = value if is_certain else curve.interval_end(edge, -side)
+        return Crossing(value, min(value, other_end), max(value, other_end), note=note)

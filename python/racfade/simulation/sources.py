@@ -9,14 +9,12 @@ from racfade import _core, tables
 from racfade.errors import InvalidInputError
 from racfade.schemes import Scheme
 from racfade.schemes.builtin import BuiltIn, is_built_in
-from racfade.simulation import fingerprint, harness
-from racfade.simulation.counts import Outcomes
+from racfade.simulation import harness
+from racfade.simulation.counts import MISSED, Outcomes, Weights
+from racfade.simulation.own_code import fingerprint
 
 CSI = ("blind", "count", "full")
 SETTINGS = ["kind", "scheme", "code", "decoder", "csi"]
-
-# Raise this with any change to the outcome of a trial, so that old checkpoints are not mixed in.
-REVISION = 1
 
 Report = Callable[[Outcomes], bool]
 """Takes the next trials' outcomes, and says whether to go on."""
@@ -31,6 +29,12 @@ class Experiment:
     csi: str
     seed: int
     fade_levels: tuple[float, ...] = ()
+
+
+def independent_units(slots: int, users: int, lost: Weights) -> int:
+    """How many parts of a trial fail apart from each other. A user's scheme is one slot."""
+    # By the T-fold accounting, one overlong list loses the frame.
+    return min(slots, users) if lost == MISSED else 1
 
 
 class Source:
@@ -59,13 +63,35 @@ class Source:
         if self.built_in is None:
             harness.check_load(self.scheme, users)
 
+    def units(self, users: int, lost: Weights) -> int:
+        return independent_units(int(self.settings.get("slots") or 1), users, lost)
+
+    @property
+    def names(self) -> tables.Row:
+        """What a table shows of the scheme beyond its identity."""
+        return {name: self.settings.get(name) for name in ("code", "decoder", "version")}
+
+    @property
+    def revision(self) -> int:
+        return self.built_in._revision if self.built_in else harness.REVISION
+
+    @cached_property
+    def own_code(self) -> fingerprint.Fingerprint:
+        return fingerprint.of(self.scheme)
+
     @cached_property
     def identity(self) -> dict[str, Any]:
         """All of the scheme that affects its trials."""
-        content = self.built_in._identity() if self.built_in else fingerprint.of_scheme(self.scheme)
+        if self.built_in is None and self.own_code.opaque:
+            raise InvalidInputError(
+                f"checkpoint: the scheme holds a {self.own_code.opaque[0]}, which is not "
+                "picklable, so a change to it would go unseen; keep its settings as attributes, "
+                "and make it when it is first used"
+            )
+        content = self.built_in._identity() if self.built_in else self.own_code.digest
         # A code's name is left out: a renamed file is the same code.
         shown = {name: self.settings.get(name) for name in ("scheme", "n", "k", "slots", "fold")}
-        return {"revision": REVISION, **shown, "content": content}
+        return {"revision": self.revision, **shown, "content": content}
 
     @cached_property
     def _core(self) -> _core.Scheme:

@@ -1,8 +1,6 @@
 """``threshold``: the least energy at which a simulated scheme meets a PUPE."""
 
-import math
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from itertools import product
@@ -11,18 +9,17 @@ from typing import Any
 import polars as pl
 
 from racfade import _checks, _files, tables
-from racfade._progress import Update, progress_bar
-from racfade.bounds.asymptotic_converse import single_user_db
+from racfade._progress import at_most_every, progress_bar
 from racfade.errors import InvalidInputError
 from racfade.schemes import Scheme
-from racfade.simulation.estimator import Estimator, Trials
-from racfade.simulation.runner import Request, Runner
-from racfade.simulation.search import Crossing, Search
+from racfade.simulation.estimator import Trials
+from racfade.simulation.race import Race
+from racfade.simulation.runner import Runner
 from racfade.simulation.sources import CSI, SETTINGS
 
 PRECISION_RANGE = (0.002, 2.0)
 PUPE_RANGE = (1e-6, 0.9)
-_COARSEST_DB = 0.8
+_SHOW_SECONDS = 0.25
 
 COLUMNS = [*SETTINGS, "ka", "n", "k", "slots", "fold", "seed", "version", "pupe"]
 COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "note", "seconds"]
@@ -36,6 +33,7 @@ def threshold(
     precision: float = 0.05,
     csi: str = "blind",
     frames: bool = False,
+    narrow: bool = False,
     seed: int = 0,
     threads: int | None = None,
     checkpoint: _files.StrPath | None = None,
@@ -49,8 +47,11 @@ def threshold(
     and the loads share those trials; ``frames=True`` runs whole frames instead.
     ``checkpoint`` and ``executor`` are as in :func:`simulate`.
 
+    The interval allows for lost frames that the run has not yet met, which takes about
+    ``20 / (pupe * precision)`` frames. ``narrow=True`` leaves that out, and ``note`` says so.
+
     A PUPE that no energy reaches gives ``inf`` and a ``note``. Ctrl-C raises
-    :class:`Interrupted`, which carries the finished rows.
+    :class:`Interrupted`, which carries the finished rows and the interval so far.
 
     >>> from racfade import Aloha
     >>> table = threshold(Aloha(), ka=100, precision=0.2)
@@ -75,52 +76,22 @@ def threshold(
         each.frames.check(max(loads), csi)
     runner = Runner(threads, checkpoint, executor)
     points = list(product(targets, loads))
-    rows: list[tables.Row] = []
+    races: list[Race] = []
 
-    def run(update: Update, load: int, jobs: list[Request]) -> None:
-        update(f"{load} users", len(rows) / len(points))
-        runner.extend(jobs)
+    def table() -> pl.DataFrame:
+        rows = filter(None, (race.row() for race in races))
+        return tables.from_rows([row | {"csi": csi, "seed": seed} for row in rows], COLUMNS)
 
-    table = partial(tables.from_rows, rows, COLUMNS)
     with tables.keeping(table), runner, progress_bar(progress) as update:
+
+        @at_most_every(_SHOW_SECONDS)
+        def show(*_: object) -> None:
+            label, share = races[-1].status()
+            update(label, (len(races) - 1 + share) / len(points))
+
+        run = partial(runner.extend, show=show, expect_more=True)
         for target, load in points:
-            row = best_row(contenders, load, target, precision, partial(run, update, load))
-            rows.append(row | {"csi": csi, "seed": seed})
+            races.append(Race(contenders, load, target, precision, run, narrow=bool(narrow)))
+            show()
+            races[-1].run()
     return table()
-
-
-def best_row(
-    contenders: Sequence[Trials],
-    ka: int,
-    pupe: float,
-    precision: float,
-    run: Callable[[list[Request]], None],
-    most_errors: float = math.inf,
-) -> tables.Row:
-    """A race at ever finer precision, from which a scheme drops once it is clearly beaten."""
-    started = time.perf_counter()
-    # Good schemes are about two decibels from the converse.
-    start_db = single_user_db(contenders[0].frames.k, pupe) + 2
-    searches = {
-        each: Search(Estimator(each, ka, pupe), pupe, start_db, run, most_errors)
-        for each in contenders
-    }
-    crossings: dict[Trials, Crossing] = {}
-    for halvings in range(max(math.floor(math.log2(_COARSEST_DB / precision)), 0), -1, -1):
-        crossings = {
-            each: search.refine(precision * 2**halvings) for each, search in searches.items()
-        }
-        bar = min(crossing.high for crossing in crossings.values())
-        searches = {each: searches[each] for each in searches if crossings[each].low <= bar}
-    best = min(crossings, key=lambda each: crossings[each].value)
-    crossing = crossings[best]
-    return best.frames.settings | {
-        "ka": ka,
-        "pupe": pupe,
-        "ebn0_db": crossing.value,
-        "ebn0_db_low": crossing.low,
-        "ebn0_db_high": crossing.high,
-        "false_alarm_rate": crossing.false_alarms,
-        "note": crossing.note,
-        "seconds": round(time.perf_counter() - started, 3),
-    }

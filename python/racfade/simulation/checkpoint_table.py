@@ -1,0 +1,98 @@
+"""``read_checkpoint``: all the counts in a checkpoint, as a result table."""
+
+import bisect
+import contextlib
+import warnings
+from functools import cache
+from typing import Any
+
+import polars as pl
+
+from racfade import _files, tables
+from racfade.ldpc import LdpcCode, shipped
+from racfade.schemes import aloha, spread
+from racfade.schemes.decoders import GmDecoder, JointDecoder, decoder_family
+from racfade.simulation import error_table, harness
+from racfade.simulation.checkpoint import Contents, Record, key_of
+from racfade.simulation.counts import FALSE_ALARMS, MISSED, Counts
+from racfade.simulation.sources import independent_units
+
+_COLUMNS = [*error_table.COLUMNS, *error_table.FOLD_COLUMNS, "revision", "key", "note"]
+
+
+def read_checkpoint(path: _files.StrPath) -> pl.DataFrame:
+    """A row for each setting in a checkpoint, with the columns of :func:`simulate`.
+
+    It also has the rows that no run would resume, such as those of an older ``revision`` or of a
+    scheme since edited. ``key`` tells apart what looks alike: it is the same for the rows of one
+    scheme, and differs if anything in the scheme does. The file is only read.
+    """
+    file = _files.as_path(path)
+    contents = Contents.read(file)
+    if contents.damaged_lines:
+        message = f"{file}: damaged lines were skipped: {contents.damaged_lines}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    rows = []
+    for key, records in contents.records.items():
+        counts, seconds = _most_trials(records)
+        row: tables.Row = {"key": str(key)[:8], "note": "the line with its settings is damaged"}
+        row |= {"missed": counts.total(MISSED), "false_alarms": counts.total(FALSE_ALARMS)}
+        with contextlib.suppress(LookupError, TypeError, ValueError, ArithmeticError):
+            whole = _row(contents.descriptions[key], counts)
+            row = tables.from_rows([whole], _COLUMNS).row(0, named=True)
+        rows.append(row | {"trials": counts.trials, "seconds": round(seconds, 3)})
+    return tables.from_rows(rows, _COLUMNS)
+
+
+def _most_trials(records: list[Record]) -> tuple[Counts, float]:
+    """The sum of the records that cover the most trials with none twice. Gaps do no harm here."""
+    ends, best = [0], [(Counts(), 0.0)]
+    for record in sorted(records, key=lambda record: record.start + record.counts.trials):
+        counts, seconds = best[bisect.bisect_right(ends, record.start) - 1]
+        if counts.trials + record.counts.trials > best[-1][0].trials:
+            ends.append(record.start + record.counts.trials)
+            best.append((counts + record.counts, seconds + record.seconds))
+    return best[-1]
+
+
+def _row(description: dict[str, Any], counts: Counts) -> tables.Row:
+    settings = description["settings"]
+    users, slots, content = settings["users"], settings["slots"], settings["content"]
+    names, revision = _names_and_revision(settings)
+    row: tables.Row = {"kind": "simulation", **names, **description.get("names", {})}
+    row |= {name: settings[name] for name in _COLUMNS if name in settings and name != "users"}
+    is_one_slot = isinstance(content, dict) and settings["scheme"] == "aloha" and slots == 1
+    row["users" if is_one_slot else "ka"] = users
+    row |= error_table.rates(
+        counts, users, settings["k"], lambda lost: independent_units(slots or 1, users, lost)
+    )
+    if not settings["fold"]:
+        row |= dict.fromkeys(error_table.FOLD_COLUMNS)
+    if settings["fade_levels"]:
+        # The search derives a seed for each point, which `seed=` would not take.
+        row["seed"] = None
+    if revision != settings["revision"]:
+        row["note"] = "outdated: this version of racfade runs other trials for these settings"
+    elif settings["fade_levels"]:
+        row["note"] = "a point of a search by threshold"
+    return row | {"key": key_of({"content": content, "revision": settings["revision"]})[:8]}
+
+
+def _names_and_revision(settings: dict[str, Any]) -> tuple[tables.Row, int | None]:
+    """The code and decoder, which the first files did not name, and today's revision."""
+    content = settings["content"]
+    if not isinstance(content, dict):
+        return {}, harness.REVISION
+    names: tables.Row = {"code": _shipped().get(content["code"], f"code-{content['code'][:8]}")}
+    if settings["scheme"] == "spread":
+        return spread.names_of(str(names["code"]), content), spread.REVISION
+    decoder = content["decoder"]
+    if isinstance(decoder, dict):
+        decoder = JointDecoder(**decoder) if "effort" in decoder else GmDecoder(**decoder)
+    names["decoder"] = decoder if isinstance(decoder, str) else decoder.name
+    return names, aloha.REVISIONS.get(decoder_family(decoder))
+
+
+@cache
+def _shipped() -> dict[str, str]:
+    return {LdpcCode.named(name)._digest: name for name in shipped.RECIPES}

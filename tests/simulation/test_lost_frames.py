@@ -1,0 +1,108 @@
+"""Intervals for a scheme of known PUPE that now and then loses a whole frame."""
+
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from racfade import Aloha, Interrupted, simulate, threshold
+from racfade.simulation import threshold_table
+from racfade.simulation.curve import Curve
+from racfade.simulation.estimator import Estimate
+from racfade.simulation.intervals import upper_margin
+from toy_schemes import Collapsing
+
+
+@pytest.mark.parametrize("chance", [0, 0.003, 0.01, 0.03, 0.1])
+@pytest.mark.parametrize("trials", [10, 60])
+def test_the_pupe_interval_covers(chance, trials):
+    scheme = Collapsing(chance=chance)
+    options = {"ka": 100, "ebn0_db": 10, "trials": trials, "threads": 1}
+    rows = [simulate(scheme, seed=seed, **options).row(0, named=True) for seed in range(100)]
+    assert sum(row["pupe_low"] <= scheme.pupe(10) <= row["pupe_high"] for row in rows) >= 90
+
+
+@pytest.mark.parametrize(("chance", "pupe"), [(0, 0.1), (0.01, 0.1), (0.03, 0.2), (0.1, 0.4)])
+def test_the_thresholds_interval_covers(chance, pupe):
+    scheme, options = Collapsing(chance=chance), {"pupe": pupe, "precision": 0.8, "threads": 1}
+    rows = [threshold(scheme, ka=100, seed=s, **options).row(0, named=True) for s in range(30)]
+    truth = scheme.least_ebn0_db(pupe)
+    assert sum(row["ebn0_db_low"] <= truth <= row["ebn0_db_high"] for row in rows) >= 27
+
+
+def test_the_narrow_interval_is_cheaper_and_says_what_it_is(cli):
+    scheme, options = Collapsing(chance=0.01), {"ka": 100, "threads": 1, "narrow": True}
+    rows = [
+        threshold(scheme, precision=0.3, seed=s, **options).row(0, named=True) for s in range(20)
+    ]
+    truth = scheme.least_ebn0_db(0.1)
+    assert sum(row["ebn0_db_low"] <= truth <= row["ebn0_db_high"] for row in rows) < 16
+    assert all("narrow" in row["note"] for row in rows)
+    line = "decode-sim --scheme spread --n 3000 --ka 20 --ebn0 10"
+    assert ("narrow" in cli(line, "--narrow")[1], "narrow" in cli(line)[1]) == (True, False)
+
+
+def test_an_aloha_frame_is_as_many_samples_as_it_has_slots():
+    row = simulate(Aloha(), ka=200, ebn0_db=11, trials=10).row(0, named=True)
+    assert row["pupe_high"] < row["pupe"] + 0.03
+
+
+def test_a_floor_just_under_the_target_is_not_called_unreachable():
+    scheme = Collapsing(ka=10, chance=0.09)
+    for seed in range(8):
+        row = threshold(scheme, ka=10, precision=2, seed=seed, threads=1).row(0, named=True)
+        assert math.isfinite(row["ebn0_db_low"])
+
+
+# Nearer one half, Wilson's margin is below the normal one, which is then kept.
+@given(st.floats(0.001, 0.3), st.integers(10, 10**6))
+def test_the_margin_is_wilsons_when_each_trial_is_lost_whole_or_not_at_all(rate, trials):
+    z = stats.norm.ppf(0.975)
+    upper = rate + upper_margin(rate, z * math.sqrt(rate * (1 - rate) / trials), trials)
+    assert upper - rate == pytest.approx(z * math.sqrt(upper * (1 - upper) / trials))
+
+
+def test_calm_frames_at_lower_energies_are_evidence():
+    def upper_end(is_lower_calm):
+        estimates = {
+            8.0: Estimate(0.13, 1e-9, 900, 900, is_calm=True),
+            9.0: Estimate(0.11, 1e-9, 50, 50, is_calm=is_lower_calm),
+            10.0: Estimate(0.09, 1e-9, 50, 50, is_calm=True),
+        }
+        return Curve(estimates, 1.0, 0.1).at(10.0).high
+
+    assert upper_end(True) == pytest.approx(0.09 + 0.91 * 3.84 / 1004, abs=1e-4)
+    assert upper_end(False) == pytest.approx(0.09 + 0.91 * 3.84 / 53.84, abs=1e-4)
+
+
+def test_progress_shows_the_interval_and_ctrl_c_keeps_it(monkeypatch):
+    shown = []
+
+    class Bar:
+        def __init__(self, is_shown):
+            pass
+
+        def __enter__(self):
+            return self.update
+
+        def __exit__(self, *_):
+            pass
+
+        def update(self, label, share):
+            shown.append((label, share))
+            if share > 0.4:
+                raise KeyboardInterrupt
+
+    monkeypatch.setattr(threshold_table, "progress_bar", Bar)
+    monkeypatch.setattr(threshold_table, "_SHOW_SECONDS", 0)
+    scheme = Collapsing()
+    with pytest.raises(Interrupted) as caught:
+        threshold(scheme, ka=100, precision=0.02, threads=1)
+    row = caught.value.table.row(0, named=True)
+    assert "so far" in row["note"]
+    assert 0.02 < row["ebn0_db_high"] - row["ebn0_db"] < 0.1
+    assert row["ebn0_db"] == pytest.approx(scheme.least_ebn0_db(0.1), abs=0.1)
+    assert shown[-1][0] == f"100 users: {row['ebn0_db_low']:.2f} to {row['ebn0_db_high']:.2f} dB"
+    assert any(0.02 < share < 0.3 for _, share in shown)
