@@ -7,15 +7,15 @@ use std::time::Duration;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use racfade_core::Cancel;
-use racfade_core::aloha::{Aloha, Decoder};
-use racfade_core::ldpc::{self, BpOptions, Code, FrameDecoder, Rule, Schedule, Sign};
+use racfade_core::bounds::slot::{self, Slot};
+use racfade_core::codes::ldpc::{self, BpOptions, Code, FrameDecoder, Rule, Schedule, Sign};
 use racfade_core::mixture::{Component, Field, Mixture, Reduction};
 use racfade_core::projection::Projector;
 use racfade_core::random::{Purpose, complex_normal, stream};
-use racfade_core::receivers::{GmSettings, JointSettings};
-use racfade_core::scheme::Scheme;
-use racfade_core::slot_bound::{self, Slot};
-use racfade_core::spread::{Spread, SpreadSettings};
+use racfade_core::schemes::Scheme;
+use racfade_core::schemes::aloha::{Aloha, Decoder};
+use racfade_core::schemes::receivers::{GmSettings, JointSettings};
+use racfade_core::schemes::spread::{Spread, SpreadSettings};
 use racfade_core::trials::{Csi, Experiment, run_trials};
 
 const PAPER_REDUCTION: Reduction =
@@ -89,12 +89,12 @@ fn mixtures(criterion: &mut Criterion) {
 /// An element is one sample of a slot, with all its subsets.
 fn bound_sampling(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("slot-bound");
-    group.throughput(Throughput::Elements(32 * slot_bound::REPLICATE as u64));
+    group.throughput(Throughput::Elements(32 * slot::REPLICATE as u64));
     for users in [1, 4, 8] {
         let log_counts = (1..=users).map(|t| 72.0 * t as f64).collect();
         let slot = Slot { length: 200, energy: 1000.0, users, gaussian: false, log_counts };
         group.bench_function(format!("{users}-users"), |bench| {
-            bench.iter(|| slot_bound::sample(&slot, 0..32, 0, 1, &Cancel::default()));
+            bench.iter(|| slot::sample(&slot, 0..32, 0, 1, &Cancel::default()));
         });
     }
 }
@@ -120,9 +120,8 @@ fn time_trials(
     (users, ebn0_db): (usize, f64),
     trials: u64,
 ) {
-    let energy = scheme.message_bits() as f64 * 10f64.powf(ebn0_db / 10.0);
     let experiment =
-        Experiment { users, energy, csi: Csi::Blind, fold: 4, fade_levels: Vec::new(), seed: 0 };
+        Experiment { users, ebn0_db, csi: Csi::Blind, fold: 4, fade_levels: Vec::new(), seed: 0 };
     let mut group = criterion.benchmark_group("decode");
     group.sample_size(10).sampling_mode(criterion::SamplingMode::Flat);
     group.throughput(Throughput::Elements(trials));

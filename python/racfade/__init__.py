@@ -7,9 +7,9 @@ for the wireless uplink", arXiv:1907.09448.
 most ``k * Eb/N0``. Energies are in dB, under names that end in ``_db``.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from racfade import _lazy
 from racfade._core import VERSION as _VERSION
 from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
 
@@ -50,7 +50,6 @@ __all__ = [
     "threshold",
 ]
 
-# Imported on first use, so that `racfade --help` does not wait for SciPy and Polars.
 _HOMES = {
     "Aloha": "schemes",
     "DecodeResult": "ldpc",
@@ -68,18 +67,13 @@ _HOMES = {
     "projection_decode": "projection",
     "read_checkpoint": "simulation",
     "threshold": "simulation",
+    "sampling": "sampling",
     "plot": "plots",
     "reproduce": "figures",
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name == "sampling":
-            return import_module("racfade.sampling")
-        if name not in _HOMES:
-            raise AttributeError(f"module 'racfade' has no attribute {name!r}")
-        return getattr(import_module(f"racfade.{_HOMES[name]}"), name)
+    __getattr__ = _lazy.members(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -11,9 +11,6 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
 from racfade import _core
 from racfade.errors import InvalidInputError
 
@@ -30,11 +27,16 @@ PUPE_RANGE = (1e-9, 0.999)
 T = TypeVar("T")
 
 
+def _plain(value: Any) -> Any:
+    """A NumPy scalar as a Python one. The help imports this module, and must not wait for NumPy."""
+    return value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
+
+
 def integer(name: str, value: object, least: int, most: int) -> int:
     """An integer in a range. Whole floats such as ``1e6`` count."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InvalidInputError(f"{name}: must be a whole number, got {value!r}")
-    number: Any = value.item() if isinstance(value, np.generic) else value
+    number = _plain(value)
     if not least <= number <= most or number != int(number):
         raise InvalidInputError(
             f"{name}: must be a whole number from {least} to {most}, got {value}"
@@ -45,7 +47,7 @@ def integer(name: str, value: object, least: int, most: int) -> int:
 def real(name: str, value: object, least: float, most: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InvalidInputError(f"{name}: must be a number, got {value!r}")
-    number: Any = value.item() if isinstance(value, np.generic) else value
+    number = _plain(value)
     if not least <= number <= most:
         raise InvalidInputError(f"{name}: must be from {least:g} to {most:g}, got {value}")
     return float(number)
@@ -59,8 +61,7 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
 
 def sweep(name: str, values: object, check: Callable[[str, object], T]) -> list[T]:
     """One value or several, each checked, without repeats."""
-    if isinstance(values, np.ndarray) and values.ndim == 0:
-        values = values.item()
+    values = _plain(values)
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         values = [values]
     items = list(islice(values, MAX_SWEEP + 1))
@@ -91,63 +92,9 @@ def seed(value: object) -> int:
     return integer("seed", value, 0, 2**63 - 1)
 
 
-def seed_from(rng: np.random.Generator | int) -> int:
-    """A seed for the Rust core, drawn from a generator or given as it is."""
-    if isinstance(rng, np.random.Generator):
-        return int(rng.integers(2**63))
-    if not isinstance(rng, numbers.Integral):
-        raise InvalidInputError(f"rng: must be a numpy.random.Generator or a seed, got {rng!r}")
-    return integer("rng", rng, 0, 2**63 - 1)
-
-
 def threads(value: object) -> int:
     """The thread count; ``None`` means the cores this process may use."""
     if value is not None:
         return integer("threads", value, 1, _core.MAX_THREADS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _core.MAX_THREADS)
-
-
-def numeric_array(name: str, values: ArrayLike, *, allow_complex: bool = False) -> NDArray[Any]:
-    try:
-        array = np.asarray(values)
-    except (ValueError, TypeError) as error:
-        raise InvalidInputError(f"{name}: must be an array with rows of one length") from error
-    if array.dtype.kind not in ("biufc" if allow_complex else "biuf"):
-        kind = "numbers" if allow_complex else "real numbers"
-        raise InvalidInputError(f"{name}: must hold {kind}, got {array.dtype}")
-    if np.ma.is_masked(values):
-        raise InvalidInputError(f"{name}: has masked entries; fill them first")
-    return array
-
-
-def llrs(values: ArrayLike) -> NDArray[Any]:
-    array = numeric_array("llr", values)
-    if array.dtype.kind in "bu":
-        raise InvalidInputError(
-            f"llr: is {array.dtype}, which cannot be negative; to map bits to LLRs, write "
-            "1.0 - 2.0 * bits, since 1 - 2 * bits wraps round in an unsigned type"
-        )
-    return array
-
-
-def complex_vector(name: str, values: ArrayLike, length: int) -> NDArray[np.complex128]:
-    array = numeric_array(name, values, allow_complex=True)
-    if array.shape != (length,):
-        raise InvalidInputError(f"{name}: must have shape ({length},), got {array.shape}")
-    return np.require(array, np.complex128, ["C", "A"])
-
-
-def frames(name: str, array: NDArray[Any], width: int) -> NDArray[Any]:
-    """The array as rows of ``width``; it may be a single row."""
-    if array.ndim not in (1, 2) or array.shape[-1] != width:
-        raise InvalidInputError(f"{name}: must have shape (rows, {width}), got {array.shape}")
-    return array.reshape(-1, width)
-
-
-def bits(name: str, values: ArrayLike, width: int) -> NDArray[np.uint8]:
-    """Contiguous rows of ``width`` zeros and ones."""
-    array = frames(name, numeric_array(name, values), width)
-    if not ((array == 0) | (array == 1)).all():
-        raise InvalidInputError(f"{name}: must hold only 0 and 1")
-    return np.ascontiguousarray(array, dtype=np.uint8)

@@ -5,11 +5,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
+    "MAX_ANTENNAS",
+    "MAX_SIGNATURE_BITS",
     "MAX_THREADS",
     "PROJECTION_MAX_LIST",
     "SLOT_BOUND_MAX_USERS",
     "SLOT_BOUND_REPLICATE",
     "VERSION",
+    "Channel",
     "Code",
     "InvalidInputError",
     "Mixture",
@@ -23,6 +26,8 @@ __all__ = [
     "slot_bound_samples",
 ]
 
+MAX_ANTENNAS: int
+MAX_SIGNATURE_BITS: int
 MAX_THREADS: int
 PROJECTION_MAX_LIST: int
 SLOT_BOUND_MAX_USERS: int
@@ -57,6 +62,21 @@ def slot_bound_samples(
     seed: int,
     threads: int,
 ) -> NDArray[np.float64]: ...
+
+@final
+class Channel:
+    @staticmethod
+    def rayleigh(antennas: int) -> Channel: ...
+    @staticmethod
+    def gaussian() -> Channel: ...
+    def codeword_energy(self, k: int, ebn0_db: float) -> float: ...
+    def normals_needed(self, users: int, n: int) -> int: ...
+    def transmit(
+        self,
+        codewords: NDArray[np.complex128],
+        normals: NDArray[np.float64],
+        fade_levels: Sequence[float],
+    ) -> tuple[NDArray[np.complex128], int]: ...
 
 @final
 class Code:
@@ -117,5 +137,5 @@ class Scheme:
         fold: int | None,
         trials: tuple[int, int],
         threads: int,
-        report: Callable[[NDArray[np.uint64]], bool],
+        report: Callable[[dict[str, NDArray[np.uint64]]], bool],
     ) -> None: ...

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _checks, _core
+from racfade import _arrays, _checks, _core
 from racfade.errors import InvalidInputError
 
 MAX_COMPONENTS = 1_000_000
@@ -28,7 +28,7 @@ class GaussianMixture:
     """
 
     def __init__(self, weights: ArrayLike, means: ArrayLike, variances: ArrayLike) -> None:
-        linear = _checks.numeric_array("weights", weights).astype(float)
+        linear = _arrays.numeric_array("weights", weights).astype(float)
         if not (linear >= 0).all():
             raise InvalidInputError("weights: must not be negative or NaN")
         with np.errstate(divide="ignore"):
@@ -39,7 +39,7 @@ class GaussianMixture:
         cls, log_weights: ArrayLike, means: ArrayLike, variances: ArrayLike
     ) -> Self:
         """The mixture with weights proportional to ``exp(log_weights)``."""
-        logs = _checks.numeric_array("log_weights", log_weights).astype(float)
+        logs = _arrays.numeric_array("log_weights", log_weights).astype(float)
         return cls._wrap(_build("log_weights", logs, means, variances))
 
     @classmethod
@@ -106,11 +106,11 @@ class GaussianMixture:
     def sample(self, size: int, *, rng: np.random.Generator | int = 0) -> NDArray[Any]:
         """``size`` independent draws. ``rng`` is a NumPy generator or a seed."""
         size = _checks.integer("size", size, 0, _checks.MAX_ARRAY)
-        return self._in_field(self._core.sample(size, _checks.seed_from(rng)))
+        return self._in_field(self._core.sample(size, _arrays.seed_from(rng)))
 
     def logpdf(self, x: ArrayLike) -> NDArray[np.float64]:
         """The log density at each point of ``x``."""
-        points = _checks.numeric_array("x", x, allow_complex=self._core.is_complex())
+        points = _arrays.numeric_array("x", x, allow_complex=self._core.is_complex())
         points = points.astype(complex)
         if not (np.abs(points) <= _MAX_MEAN).all():
             raise InvalidInputError(f"x: must be finite, and at most {_MAX_MEAN:g} in size")
@@ -135,8 +135,8 @@ class GaussianMixture:
 def _build(
     name: str, log_weights: NDArray[np.float64], means: ArrayLike, variances: ArrayLike
 ) -> _core.Mixture:
-    centres = _checks.numeric_array("means", means, allow_complex=True)
-    spreads = _checks.numeric_array("variances", variances).astype(float)
+    centres = _arrays.numeric_array("means", means, allow_complex=True)
+    spreads = _arrays.numeric_array("variances", variances).astype(float)
     if log_weights.ndim != 1 or not log_weights.shape == centres.shape == spreads.shape:
         raise InvalidInputError(
             f"{name}: must be one-dimensional and as long as means and variances, got shapes "

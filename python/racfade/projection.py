@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _checks, _core
+from racfade import _arrays, _checks, _core
 from racfade.errors import InvalidInputError
 
 DEFAULT_MAX_SUBSETS = 10**10
@@ -37,12 +37,12 @@ def projection_decode(
     >>> projection_decode(codebook, 2j * codebook[7] - codebook[31], list_size=2).tolist()
     [7, 31]
     """
-    words = _checks.numeric_array("codebook", codebook, allow_complex=True)
+    words = _arrays.numeric_array("codebook", codebook, allow_complex=True)
     if words.ndim != 2 or not 0 < words.size <= _checks.MAX_ARRAY:
         raise InvalidInputError(
             f"codebook: must have a codeword in each row, got shape {words.shape}"
         )
-    received = _checks.complex_vector("y", y, words.shape[1])
+    received = _arrays.complex_vector("y", y, words.shape[1])
     size = _checks.integer("list_size", list_size, 1, min(len(words), _core.PROJECTION_MAX_LIST))
     limit = _checks.integer("max_subsets", max_subsets, 1, 10**300)
     check_search("list_size", len(words), size, limit, "raise max_subsets to search anyway")

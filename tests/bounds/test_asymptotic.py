@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special
 
 import racfade
-from racfade.bounds import asymptotic_converse
+from racfade.bounds.limit import converse as asymptotic_converse
 
 # From a separate NumPy and mpmath evaluation, at k = 100.
 DENSITIES = [0.005, 0.05, 0.1, 0.15]

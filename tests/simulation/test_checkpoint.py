@@ -23,8 +23,8 @@ from racfade import (
     threshold,
 )
 from racfade.schemes import aloha
-from racfade.simulation import runs
-from racfade.simulation.sources import Source
+from racfade.simulation.running import tallies
+from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 from toy_schemes import Orthogonal
 
 TINY = Aloha(decoder="projection", k=4, slot_length=8, n=8)
@@ -39,13 +39,13 @@ def counts(scheme=TINY, **options):
 @pytest.fixture
 def computed(monkeypatch):
     """The ranges of trials that were really run."""
-    ranges, real = [], Source.run
+    ranges, real = [], SchemeUnderTest.run
 
     def recording(self, experiment, trials, threads, report):
         ranges.append(trials)
         real(self, experiment, trials, threads, report)
 
-    monkeypatch.setattr(Source, "run", recording)
+    monkeypatch.setattr(SchemeUnderTest, "run", recording)
     return ranges
 
 
@@ -214,13 +214,13 @@ def test_on_a_full_disk_the_results_still_reach_stdout(cli, tmp_path, monkeypatc
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     (out := tmp_path / "t.csv").write_text("old")
-    add = runs.Job.add
+    add = tallies.Filling.add
 
     def filling(self, *arguments):
         monkeypatch.setattr(Path, "open", full)
         add(self, *arguments)
 
-    monkeypatch.setattr(runs.Job, "add", filling)
+    monkeypatch.setattr(tallies.Filling, "add", filling)
     with pytest.warns(RuntimeWarning, match="not being saved"):
         assert len(counts(trials=5, checkpoint=tmp_path / "c")) == 2
     monkeypatch.undo()

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from racfade.simulation.intervals import rate_interval
+from racfade.simulation.estimates.intervals import rate_interval
 
 
 def interval(missed, users):

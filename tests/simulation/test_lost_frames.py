@@ -9,9 +9,9 @@ from scipy import stats
 
 from racfade import Aloha, Interrupted, simulate, threshold
 from racfade.simulation import threshold_table
-from racfade.simulation.curve import Curve
-from racfade.simulation.estimator import Estimate
-from racfade.simulation.intervals import upper_margin
+from racfade.simulation.estimates.curve import Curve
+from racfade.simulation.estimates.estimator import Estimate
+from racfade.simulation.estimates.intervals import upper_margin
 from toy_schemes import Collapsing
 
 

@@ -11,7 +11,8 @@ from textwrap import dedent
 import pytest
 
 from racfade import Aloha, InvalidInputError, simulate
-from racfade.simulation.own_code import fingerprint
+from racfade.schemes import aloha
+from racfade.simulation.trials.own_code import fingerprint
 from toy_schemes import Orthogonal
 
 FILES = {
@@ -94,9 +95,7 @@ def test_every_edit_changes_the_key(project):
 def test_nothing_else_changes_the_key(project, tmp_path):
     project(FILES)
     first = key()
-    script = (
-        "import mine, racfade.simulation.own_code.fingerprint as f; print(f.of(mine.scheme).digest)"
-    )
+    script = f"import mine, {fingerprint.__name__} as f; print(f.of(mine.scheme).digest)"
     for seed in "12":
         environment = {**os.environ, "PYTHONHASHSEED": seed}
         command = [sys.executable, "-B", "-c", script]
@@ -135,7 +134,7 @@ def test_a_scheme_made_of_ours_follows_its_revision(monkeypatch):
     scheme = Orthogonal()
     scheme.inner = Aloha(n=400)
     before = fingerprint.of(scheme).digest
-    monkeypatch.setattr(Aloha, "_revision", 99)
+    monkeypatch.setitem(aloha.REVISIONS, "joint", 99)
     assert fingerprint.of(scheme).digest != before
 
 

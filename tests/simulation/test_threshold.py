@@ -3,7 +3,7 @@ import math
 import pytest
 
 from racfade import Aloha, InvalidInputError, LdpcCode, RandomCodebook, simulate, threshold
-from racfade.simulation.runner import Runner
+from racfade.simulation.running.runner import Runner
 
 
 def tiny(**options):
@@ -52,9 +52,9 @@ def test_false_alarms_under_a_fold_include_the_crowded_slots():
 def test_loads_share_their_trials(monkeypatch):
     runs, extend = set(), Runner.extend
 
-    def recording(self, jobs, **options):
-        runs.update(run for run, _ in jobs)
-        extend(self, jobs, **options)
+    def recording(self, fillings, **options):
+        runs.update(run for run, _ in fillings)
+        extend(self, fillings, **options)
 
     def trials(ka):
         runs.clear()

@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 from racfade import Aloha, InvalidInputError, simulate, threshold
-from racfade.simulation import batches, dispatcher
+from racfade.schemes import aloha
+from racfade.simulation import batches
+from racfade.simulation.running import dispatcher
 from toy_schemes import Collapsing, Orthogonal
 
 TESTS = Path(__file__).parents[1]
@@ -71,7 +73,7 @@ def test_a_worker_with_other_trials_is_refused(monkeypatch):
     real = batches.run_batch
 
     def of_another_build(*arguments):
-        monkeypatch.setattr(Aloha, "_revision", 99)
+        monkeypatch.setitem(aloha.REVISIONS, "joint", 99)
         return real(*arguments)
 
     monkeypatch.setattr(batches, "run_batch", of_another_build)

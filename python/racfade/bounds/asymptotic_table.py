@@ -40,7 +40,7 @@ def asymptotic(
     _checks.grid_size(mu=densities, k=sizes, **{question.given: question.values})
 
     def answer(curve: LimitCurve, density: float, bits: int, value: float) -> tables.Row:
-        solve = curve.least_ebn0_db if question.given == "pupe" else curve.pupe_at
+        solve = curve.solver(question.given)
         return question.row(value, Answer.exact(solve(density, bits, value)))
 
     jobs = []

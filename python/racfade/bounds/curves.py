@@ -1,22 +1,14 @@
-"""The curves of ``bound`` and ``asymptotic``, and what may be claimed from each."""
+"""The curves of ``bound`` and ``asymptotic``: what may be claimed from each, and on which channels.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+A curve's module is imported when it is first computed, so that the help can list them all at once.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
+from types import ModuleType
 
-from racfade.bounds import (
-    aloha_fbl,
-    aloha_normal,
-    asymptotic_converse,
-    asymptotic_projection,
-    converse,
-    iid_converse,
-    projection,
-    replica,
-    shamai_bettesh,
-    tin,
-)
-from racfade.bounds.numerics import least_pupe
 from racfade.bounds.problem import Answer, Problem
 
 Solver = Callable[[Problem, float], Answer]
@@ -24,65 +16,85 @@ LimitSolver = Callable[[float, int, float], float]
 
 
 @dataclass(frozen=True)
-class Curve:
+class LimitCurve:
+    """A curve of the many-user limit. Its solvers take the density, k, and a PUPE or an Eb/N0."""
+
     kind: str
-    least_ebn0: Solver
-    pupe_at: Solver
-    is_aloha: bool = False
-    is_default: bool = True
+    module: str
+
+    def solver(self, given: str) -> LimitSolver:
+        from racfade.bounds.numerics import least_pupe
+
+        module = import_module(f"racfade.bounds.limit.{self.module}")
+
+        def by_inversion(density: float, k: int, ebn0_db: float) -> float:
+            return least_pupe(partial(module.least_ebn0_db, density, k), ebn0_db)
+
+        found: LimitSolver = (
+            module.least_ebn0_db if given == "pupe" else getattr(module, "pupe_at", by_inversion)
+        )
+        return found
 
 
 @dataclass(frozen=True)
-class LimitCurve:
-    """A curve of the many-user limit, as functions of the density, k, and a PUPE or an Eb/N0."""
+class Curve:
+    """A module has ``least_ebn0`` and ``pupe_at``, and perhaps ``MAX_USERS`` and ``is_cheap``."""
 
     kind: str
-    least_ebn0_db: LimitSolver
-    pupe_at: LimitSolver
+    modules: Mapping[str, str | LimitCurve]  # by the family of channels
+    is_aloha: bool = False
+    is_default: bool = True
+    options: Mapping[str, bool] = field(default_factory=dict)
 
-    @classmethod
-    def by_inversion(cls, kind: str, least_ebn0_db: LimitSolver) -> "LimitCurve":
-        def pupe_at(density: float, k: int, ebn0_db: float) -> float:
-            return least_pupe(partial(least_ebn0_db, density, k), ebn0_db)
+    def _module(self, problem: Problem) -> ModuleType | None:
+        name = self.modules[problem.channel._family]
+        return import_module(f"racfade.bounds.finite.{name}") if isinstance(name, str) else None
 
-        return cls(kind, least_ebn0_db, pupe_at)
+    def most_users(self, problem: Problem) -> float:
+        return float(getattr(self._module(problem), "MAX_USERS", "inf"))
 
-    def at_finite_length(self) -> Curve:
-        def adapted(solver: LimitSolver) -> Solver:
-            return lambda problem, given: Answer.exact(solver(problem.density, problem.k, given))
+    def is_cheap(self, problem: Problem) -> bool:
+        is_cheap = getattr(self._module(problem), "is_cheap", lambda problem: True)
+        return problem.ka <= self.most_users(problem) and bool(is_cheap(problem))
 
-        return Curve("asymptotic", adapted(self.least_ebn0_db), adapted(self.pupe_at))
+    def solve(self, problem: Problem, given: str, value: float) -> Answer:
+        """``given`` says whether the value is a ``pupe`` or an ``ebn0_db``."""
+        if isinstance(limit := self.modules[problem.channel._family], LimitCurve):
+            return Answer.exact(limit.solver(given)(problem.density, problem.k, value))
+        solver: Solver = getattr(
+            self._module(problem), "least_ebn0" if given == "pupe" else "pupe_at"
+        )
+        return solver(problem, value, **self.options)
 
 
 LIMIT_CURVES = {
-    "converse": LimitCurve.by_inversion("converse", asymptotic_converse.least_ebn0_db),
-    "converse-iid": LimitCurve.by_inversion("converse", iid_converse.least_ebn0_db),
-    "replica": LimitCurve("asymptotic", replica.least_ebn0_db, replica.pupe_at),
-    "projection": LimitCurve.by_inversion("achievability", asymptotic_projection.least_ebn0_db),
-    "shamai-bettesh": LimitCurve.by_inversion("asymptotic", shamai_bettesh.least_ebn0_db),
+    "converse": LimitCurve("converse", "converse"),
+    "converse-iid": LimitCurve("converse", "iid_converse"),
+    "replica": LimitCurve("asymptotic", "replica"),
+    "projection": LimitCurve("achievability", "projection"),
+    "shamai-bettesh": LimitCurve("asymptotic", "shamai_bettesh"),
 }
 
-
-def _random_coding(*, tight: bool) -> Curve:
-    solvers = (partial(aloha_fbl.least_ebn0, tight=tight), partial(aloha_fbl.pupe_at, tight=tight))
-    return Curve("genie-aided", *solvers, is_aloha=True)
-
+_ALOHA_FBL = {"rayleigh": "aloha_fbl"}
 
 CURVES = {
-    "converse": Curve("converse", converse.least_ebn0, converse.pupe_at),
-    "tin": Curve("approximation", tin.least_ebn0, tin.pupe_at),
-    "shamai-bettesh": LIMIT_CURVES["shamai-bettesh"].at_finite_length(),
-    "replica": LIMIT_CURVES["replica"].at_finite_length(),
-    "aloha-fbl": _random_coding(tight=False),
-    "aloha-fbl-tight": _random_coding(tight=True),
+    "converse": Curve("converse", {"rayleigh": "converse"}),
+    "tin": Curve("approximation", {"rayleigh": "tin"}),
+    "shamai-bettesh": Curve("asymptotic", {"rayleigh": LIMIT_CURVES["shamai-bettesh"]}),
+    "replica": Curve("asymptotic", {"rayleigh": LIMIT_CURVES["replica"]}),
+    "aloha-fbl": Curve("genie-aided", _ALOHA_FBL, is_aloha=True, options={"tight": False}),
+    "aloha-fbl-tight": Curve("genie-aided", _ALOHA_FBL, is_aloha=True, options={"tight": True}),
     "aloha-normal": Curve(
-        "approximation",
-        aloha_normal.least_ebn0,
-        aloha_normal.pupe_at,
-        is_aloha=True,
-        is_default=False,
+        "approximation", {"rayleigh": "aloha_normal"}, is_aloha=True, is_default=False
     ),
-    "projection": Curve(
-        "achievability", projection.least_ebn0, projection.pupe_at, is_default=False
-    ),
+    "projection": Curve("achievability", {"rayleigh": "projection"}, is_default=False),
 }
+
+
+def names_for(family: str) -> list[str]:
+    return [name for name, curve in CURVES.items() if family in curve.modules]
+
+
+def listed(names: Iterable[str]) -> str:
+    """For the help."""
+    return ", ".join(name + "*" * (not CURVES[name].is_default) for name in names)

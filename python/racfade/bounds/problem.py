@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
+from racfade.channels import PAPERS, Channel
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -15,6 +17,7 @@ class Problem:
     samples: int | None = None  # None: enough for the default precision
     seed: int = 0
     threads: int = 1
+    channel: Channel = PAPERS
 
     @property
     def density(self) -> float:
@@ -28,7 +31,7 @@ class Problem:
 
     def energy(self, ebn0_db: float) -> float:
         """A codeword's energy before fading, in noise variances."""
-        return float(self.k * 10 ** (ebn0_db / 10))
+        return self.channel.codeword_energy(self.k, ebn0_db)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import polars as pl
 from scipy import special
 
 from racfade import _checks, _core, tables
-from racfade.bounds import projection
+from racfade.bounds.finite import projection
+from racfade.bounds.finite.slot_sampling import REPLICATE, Collision, SlotError, SlotSampler
 from racfade.bounds.problem import Problem
-from racfade.bounds.slot_sampling import REPLICATE, Collision, SlotError, SlotSampler
 from racfade.bounds.table import SAMPLES_RANGE, fill_table
 
 _PILOT = range(32)

@@ -10,7 +10,6 @@ import polars as pl
 
 from racfade import _checks, _core, tables
 from racfade._progress import progress_bar
-from racfade.bounds import projection
 from racfade.bounds.curves import CURVES
 from racfade.bounds.numerics import HIGHEST_DB, LOWEST_DB
 from racfade.bounds.problem import Answer, Problem
@@ -107,8 +106,6 @@ def bound(
     names = _checks.sweep("curves", curves, partial(_checks.choice, choices=CURVES))
     question = Question.of(pupe, ebn0_db)
     loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
-    if "projection" in names and max(loads) > projection.MAX_USERS:
-        raise InvalidInputError(f"ka: the projection curve takes at most {projection.MAX_USERS}")
     lengths = _checks.integers("n", n, 2, _checks.MAX_BOUND_LENGTH)
     sizes = _checks.integers("k", k, 1, _checks.MAX_MESSAGE_BITS)
     if max(sizes) > MAX_BITS_PER_USE * min(lengths):
@@ -127,9 +124,12 @@ def bound(
         threads=_checks.threads(threads),
     )
 
+    for name in names:
+        if max(loads) > (most := CURVES[name].most_users(effort)):
+            raise InvalidInputError(f"ka: the {name} curve takes at most {most:g}")
+
     def answer(name: str, problem: Problem, value: float) -> tables.Row:
-        solve = CURVES[name].least_ebn0 if question.given == "pupe" else CURVES[name].pupe_at
-        return question.row(value, solve(problem, value))
+        return question.row(value, CURVES[name].solve(problem, question.given, value))
 
     jobs = []
     for name in names:

@@ -3,16 +3,17 @@
 from typing import Annotated
 
 import racfade
+from racfade.bounds.curves import CURVES, listed
 from racfade.cli import options
-from racfade.cli.output import deliver
+from racfade.cli.flag_groups import with_flag_groups
+from racfade.cli.output import OutputFlags, deliver
 
-_CURVES = (
-    "converse, tin, shamai-bettesh, replica, aloha-fbl, aloha-fbl-tight (the defaults), "
-    "aloha-normal, projection."
-)
+_CURVES = f"{listed(CURVES)}. [default: those for the channel, but for *]"
 
 
+@with_flag_groups
 def command(
+    *,
     ka: Annotated[str, options.sweep("Active users.")],
     curve: Annotated[list[str] | None, options.names(_CURVES)] = None,
     n: Annotated[str, options.sweep("Complex channel uses in a frame.")] = "30000",
@@ -26,9 +27,7 @@ def command(
     ] = None,
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    form: options.Format = "table",
-    out: options.Out = None,
-    plot: options.Plot = None,
+    output: OutputFlags,
 ) -> None:
     """The least Eb/N0 by each bound, or the PUPE at an Eb/N0."""
     sweeps = options.parse_sweeps(ka=ka, n=n, k=k, pupe=pupe, ebn0_db=ebn0, fold=fold, slots=slots)
@@ -37,7 +36,5 @@ def command(
         lambda: racfade.bound(
             **sweeps, curves=curves, samples=samples, seed=seed, threads=threads, progress=True
         ),
-        form,
-        out,
-        plot,
+        output,
     )

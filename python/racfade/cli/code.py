@@ -59,8 +59,8 @@ def make(
     seed: Annotated[int, options.count("Picks another lifting.")] = 0,
 ) -> None:
     """Make a shipped code again, design one of any size, or lift a protograph."""
-    from racfade import _checks, _files
-    from racfade.ldpc.shipped import RECIPES
+    from racfade import _files
+    from racfade.ldpc.code import made_again
 
     if sum([name is not None, base is not None, (n, k) != (None, None)]) > 1:
         raise InvalidInputError("base: give one of a shipped name, --n and --k, or --base")
@@ -73,7 +73,7 @@ def make(
             _parse_base(base), lift=lift, puncture=columns, seed=seed
         )
     elif name is not None:
-        code = RECIPES[_checks.choice("code", name, RECIPES)](racfade.LdpcCode, seed)
+        code = made_again(name, seed)
     else:
         code = racfade.LdpcCode.design(400 if n is None else n, 100 if k is None else k, seed=seed)
     _save(code, out)

@@ -4,17 +4,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import racfade
 from racfade.cli import long_runs, options
-from racfade.cli.output import deliver
-from racfade.cli.scheme_flags import SchemeFlags, with_scheme_flags
+from racfade.cli.flag_groups import with_flag_groups
+from racfade.cli.output import OutputFlags, deliver
+from racfade.cli.scheme_flags import SchemeFlags, build
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
     import polars as pl
 
 
-@with_scheme_flags
+@with_flag_groups
 def command(
-    flags: SchemeFlags,
+    *,
     users: Annotated[str | None, options.sweep("Users in one slot. [default: 4]")] = None,
     ka: Annotated[str | None, options.sweep("Users in a whole frame, in place of --users.")] = None,
     ebn0: Annotated[str, options.sweep("Eb/N0, in dB.")] = "8:20:4",
@@ -24,13 +25,9 @@ def command(
     ] = None,
     errors: Annotated[int | None, options.count("Stop a point at so many missed users.")] = None,
     narrow: long_runs.Narrow = False,
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
-    checkpoint: long_runs.Checkpoint = None,
-    scheduler: long_runs.Scheduler = None,
-    form: options.Format = "table",
-    out: options.Out = None,
-    plot: options.Plot = None,
+    running: long_runs.RunFlags,
+    output: OutputFlags,
+    flags: SchemeFlags,
 ) -> None:
     """Measured PUPE and false alarms, for one slot or whole frames."""
     if ka is not None and users is not None:
@@ -40,22 +37,12 @@ def command(
     sweeps = options.parse_sweeps(ebn0_db=ebn0, ka=ka, users="4" if ka is users is None else users)
 
     def compute() -> "pl.DataFrame":
-        scheme, *others = flags.build(sweeps.get("ka", []))
+        scheme, *others = build(flags, sweeps.get("ka", []))
         if others:
             raise InvalidInputError("code: decode-sim takes one code; threshold compares several")
-        with long_runs.executor_at(scheduler) as executor:
+        with running.arguments() as arguments:
             return racfade.simulate(
-                scheme,
-                **sweeps,
-                csi=csi,
-                trials=trials,
-                errors=errors,
-                narrow=narrow,
-                seed=seed,
-                threads=threads,
-                checkpoint=checkpoint,
-                executor=executor,
-                progress=True,
+                scheme, **sweeps, csi=csi, trials=trials, errors=errors, narrow=narrow, **arguments
             )
 
-    deliver(compute, form, out, plot)
+    deliver(compute, output)

@@ -5,29 +5,44 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from racfade.cli import options
 from racfade.errors import InvalidInputError
 
 CONNECT_SECONDS = 4
 
-Checkpoint = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Keep the counts here, and go on from them.")
-]
 Narrow = Annotated[
     bool,
     typer.Option("--narrow", help="Do not allow for lost frames not yet seen: faster, less sure."),
 ]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")
-]
+
+
+@dataclass(frozen=True)
+class RunFlags:
+    seed: options.Seed = 0
+    threads: options.Threads = None
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep the counts here, and go on from them.")
+    ] = None
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")
+    ] = None
+
+    @contextmanager
+    def arguments(self) -> Iterator[dict[str, Any]]:
+        """For the library's long functions, valid within the block."""
+        with _executor_at(self.scheduler) as executor:
+            own = {"seed": self.seed, "threads": self.threads, "checkpoint": self.checkpoint}
+            yield own | {"executor": executor, "progress": True}
 
 
 @contextmanager
-def executor_at(address: str | None) -> Iterator[Executor | None]:
+def _executor_at(address: str | None) -> Iterator[Executor | None]:
     if address is None:
         yield None
         return

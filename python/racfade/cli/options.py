@@ -2,14 +2,13 @@
 
 import re
 from decimal import Decimal, InvalidOperation
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from racfade._checks import MAX_SWEEP
 from racfade.errors import InvalidInputError
-
-MAX_SWEEP = 10_000
+from racfade.schemes.registry import OPTIONS
 
 
 def sweep(help_text: str) -> Any:
@@ -24,10 +23,6 @@ def names(help_text: str) -> Any:
     return typer.Option(metavar="NAME,...", help=help_text)
 
 
-def _file(help_text: str) -> Any:
-    return typer.Option(metavar="FILE", help=help_text)
-
-
 SWEEP_HELP = "A SWEEP is 50, or 25,50,100, or 25:250:25 (end included)."
 
 MessageBits = Annotated[str, sweep("Bits in a message.")]
@@ -36,15 +31,8 @@ GivenEnergy = Annotated[str | None, sweep("Give the PUPE at this Eb/N0, in dB.")
 Csi = Annotated[
     str, typer.Option(metavar="blind|count|full", help="What the receiver is told of a slot.")
 ]
-Puncture = Annotated[str | None, sweep("Columns of the matrix that are not sent, from 0.")]
-Transpose = Annotated[
-    bool, typer.Option("--transpose", help="The file's checks are its columns, not its rows.")
-]
-Format = Annotated[
-    str, typer.Option("--format", metavar="table|csv|json", help="The form of stdout.")
-]
-Out = Annotated[Path | None, _file("Also save the table: .csv, .json, .parquet or .dat.")]
-Plot = Annotated[Path | None, _file("Also draw it: .png, .pdf or .svg.")]
+Puncture = Annotated[str | None, sweep(OPTIONS["puncture"].help)]
+Transpose = Annotated[bool, typer.Option("--transpose", help=OPTIONS["transpose"].help)]
 Seed = Annotated[int, count("Fixes the result, for any thread count.")]
 Threads = Annotated[int | None, count("[default: all cores]")]
 

@@ -3,8 +3,9 @@
 import io
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +13,10 @@ from racfade.errors import Interrupted, InvalidInputError
 
 if TYPE_CHECKING:
     import polars as pl
+
+
+def _file(help_text: str) -> Any:
+    return typer.Option(metavar="FILE", help=help_text)
 
 
 def _print(text: str, *, is_data: bool) -> None:
@@ -24,14 +29,22 @@ def _print(text: str, *, is_data: bool) -> None:
     print(text, end="", flush=True)
 
 
-def deliver(
-    compute: Callable[[], "pl.DataFrame"], form: str, out: Path | None, plot: Path | None
-) -> None:
+@dataclass(frozen=True)
+class OutputFlags:
+    form: Annotated[
+        str, typer.Option("--format", metavar="table|csv|json", help="The form of stdout.")
+    ] = "table"
+    out: Annotated[Path | None, _file("Also save the table: .csv, .json, .parquet or .dat.")] = None
+    plot: Annotated[Path | None, _file("Also draw it: .png, .pdf or .svg.")] = None
+
+
+def deliver(compute: Callable[[], "pl.DataFrame"], output: OutputFlags) -> None:
     """Checks the destinations first. Prints before it saves, so a full disk loses nothing."""
     from racfade import _checks, tables
     from racfade.cli.terminal import to_terminal
     from racfade.plots import drawing
 
+    form, out, plot = output.form, output.out, output.plot
     renderers = {"table": to_terminal, "csv": tables.to_csv, "json": tables.to_json}
     render = renderers[_checks.choice("format", form, renderers)]
     if out is not None:

@@ -7,6 +7,7 @@ import typer
 
 import racfade
 from racfade.cli import long_runs, options
+from racfade.cli.flag_groups import with_flag_groups
 
 _FIGURES = (
     "ebn0-ka, pupe-ebn0, mu-ebn0-strict, mu-ebn0-loose, slot-2, slot-3, slot-4, components. "
@@ -14,7 +15,9 @@ _FIGURES = (
 )
 
 
+@with_flag_groups
 def command(
+    *,
     figures: Annotated[
         list[str] | None, typer.Argument(metavar="[FIGURE]...", help=_FIGURES)
     ] = None,
@@ -24,23 +27,11 @@ def command(
     quick: Annotated[
         bool, typer.Option("--quick", help="Fewer trials, and wider intervals.")
     ] = False,
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
-    checkpoint: long_runs.Checkpoint = None,
-    scheduler: long_runs.Scheduler = None,
+    running: long_runs.RunFlags,
 ) -> None:
     """The paper's figures, as pictures and tables."""
     names = options.parse_names(figures)
-    with long_runs.executor_at(scheduler) as executor:
-        done = racfade.reproduce(
-            names,
-            out=out,
-            quick=quick,
-            seed=seed,
-            threads=threads,
-            checkpoint=checkpoint,
-            executor=executor,
-            progress=True,
-        )
+    with running.arguments() as arguments:
+        done = racfade.reproduce(names, out=out, quick=quick, **arguments)
     for name in done:
         print(f"{out / name}.png, .pdf, .csv, .dat")

@@ -6,16 +6,17 @@ import typer
 
 import racfade
 from racfade.cli import long_runs, options
-from racfade.cli.output import deliver
-from racfade.cli.scheme_flags import SchemeFlags, with_scheme_flags
+from racfade.cli.flag_groups import with_flag_groups
+from racfade.cli.output import OutputFlags, deliver
+from racfade.cli.scheme_flags import SchemeFlags, build
 
 if TYPE_CHECKING:
     import polars as pl
 
 
-@with_scheme_flags
+@with_flag_groups
 def command(
-    flags: SchemeFlags,
+    *,
     ka: Annotated[str, options.sweep("Active users.")],
     pupe: options.Target = None,
     precision: Annotated[
@@ -26,20 +27,16 @@ def command(
         bool, typer.Option("--frames", help="Run whole frames, not slots shared between loads.")
     ] = False,
     narrow: long_runs.Narrow = False,
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
-    checkpoint: long_runs.Checkpoint = None,
-    scheduler: long_runs.Scheduler = None,
-    form: options.Format = "table",
-    out: options.Out = None,
-    plot: options.Plot = None,
+    running: long_runs.RunFlags,
+    output: OutputFlags,
+    flags: SchemeFlags,
 ) -> None:
     """The least Eb/N0 at which a simulated scheme meets a PUPE."""
     sweeps = options.parse_sweeps(ka=ka, pupe=pupe)
 
     def compute() -> "pl.DataFrame":
-        schemes = flags.build(sweeps["ka"])
-        with long_runs.executor_at(scheduler) as executor:
+        schemes = build(flags, sweeps["ka"])
+        with running.arguments() as arguments:
             return racfade.threshold(
                 schemes,
                 **sweeps,
@@ -47,11 +44,7 @@ def command(
                 csi=csi,
                 frames=frames,
                 narrow=narrow,
-                seed=seed,
-                threads=threads,
-                checkpoint=checkpoint,
-                executor=executor,
-                progress=True,
+                **arguments,
             )
 
-    deliver(compute, form, out, plot)
+    deliver(compute, output)

@@ -13,8 +13,8 @@ from typing import Any
 
 from racfade import _files
 from racfade.errors import InvalidInputError
-from racfade.simulation.harness import call
-from racfade.simulation.own_code.modules import without_bytecode
+from racfade.simulation.trials.harness import call
+from racfade.simulation.trials.own_code.modules import without_bytecode
 
 
 @contextmanager

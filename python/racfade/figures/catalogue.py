@@ -14,7 +14,7 @@ from racfade.errors import InvalidInputError
 from racfade.figures import recipes
 from racfade.figures.lab import Lab
 from racfade.plots import drawing
-from racfade.simulation.runner import Runner
+from racfade.simulation.running.runner import Runner
 
 
 @dataclass(frozen=True)

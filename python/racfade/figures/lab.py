@@ -8,14 +8,15 @@ from typing import Any
 
 import polars as pl
 
-import racfade
 from racfade import tables
+from racfade.bounds.table import bound
 from racfade.schemes import Scheme
-from racfade.simulation.estimator import Estimator, Trials
-from racfade.simulation.race import Race
-from racfade.simulation.runner import Runner
-from racfade.simulation.sources import SETTINGS
+from racfade.simulation.estimates.estimator import Estimator
+from racfade.simulation.estimates.race import Race
+from racfade.simulation.estimates.tally_book import TallyBook
+from racfade.simulation.running.runner import Runner
 from racfade.simulation.threshold_table import COLUMNS
+from racfade.simulation.trials.scheme_under_test import SETTINGS
 
 _CURVE_COLUMNS = [*SETTINGS, "ka", "n", "k", "slots", "fold"]
 _CURVE_COLUMNS += ["seed", "version", "ebn0_db", "pupe", "pupe_low", "pupe_high"]
@@ -28,17 +29,15 @@ class Lab:
     runner: Runner
     announce: Callable[[str], None]
     # Kept between figures, which need some of the same trials.
-    _known: dict[tuple[str, str], Trials] = field(default_factory=dict)
+    _known: dict[tuple[str, str], TallyBook] = field(default_factory=dict)
 
     def bound(self, ka: int | Sequence[int], curve: str, **options: Any) -> pl.DataFrame:
         self.announce(curve)
-        return racfade.bound(
-            ka, curves=curve, seed=self.seed, threads=self.runner.threads, **options
-        )
+        return bound(ka, curves=curve, seed=self.seed, threads=self.runner.threads, **options)
 
-    def _trials(self, scheme: Scheme, csi: str) -> Trials:
+    def _trials(self, scheme: Scheme, csi: str) -> TallyBook:
         # The paper measured q as zero, so its curves hold none.
-        fresh = Trials(scheme, csi=csi, seed=self.seed, whole_frames=False, counts_q=False)
+        fresh = TallyBook(scheme, csi=csi, seed=self.seed, whole_frames=False, counts_q=False)
         return self._known.setdefault((repr(scheme), csi), fresh)
 
     def thresholds(
@@ -77,7 +76,7 @@ class Lab:
             faded = min(10 ** (-db / 10), 0.3)
             floor = Estimator(trials, ka, faded).floor
             estimator = Estimator(trials, ka, floor + faded)
-            self.runner.extend(estimator.requests(db, errors / faded))
+            self.runner.extend(estimator.quotas(db, errors / faded))
             estimate = estimator.estimate(db)
             ends = estimate.pupe, estimate.low, estimate.high
             pupe, low, high = (min(max(end, floor), 1.0) for end in ends)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-import racfade
+from racfade.bounds.asymptotic_table import asymptotic
 from racfade.figures.lab import Lab
 from racfade.schemes import Aloha, Spread
 
@@ -59,7 +59,7 @@ def density_against_energy(lab: Lab, pupe: float) -> Curves:
         ("Converse", "converse"),
     ]:
         lab.announce(curve)
-        yield label, racfade.asymptotic(densities, curves=curve, pupe=pupe)
+        yield label, asymptotic(densities, curves=curve, pupe=pupe)
 
 
 def _slot(decoder: str) -> Aloha:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _checks, _core, _files
+from racfade import _arrays, _checks, _core, _files
 from racfade.errors import InvalidInputError
 from racfade.ldpc import alist, family, formats, shipped
 from racfade.ldpc.graph import Graph
@@ -125,7 +125,7 @@ class LdpcCode:
         ``puncture`` lists the columns of ``base`` whose copies are not sent, from 0. The best of
         up to ``attempts`` liftings is kept; large graphs get fewer.
         """
-        entries = _checks.numeric_array("base", base)
+        entries = _arrays.numeric_array("base", base)
         if entries.ndim != 2 or not 0 < entries.size <= 1_000_000:
             raise InvalidInputError(f"base: must be a small matrix, got shape {entries.shape}")
         counts = [[_checks.integer("base", e, 0, 1000) for e in row] for row in 1 * entries]
@@ -205,7 +205,7 @@ class LdpcCode:
 
     def encode(self, messages: ArrayLike) -> NDArray[np.uint8]:
         """Maps bits of shape ``(frames, k)`` to ``(frames, n)``, or ``(k,)`` to ``(n,)``."""
-        words = self._core.encode(_checks.bits("messages", messages, self.k))
+        words = self._core.encode(_arrays.bits("messages", messages, self.k))
         return words.reshape(self.n) if np.ndim(messages) == 1 else words
 
     def decode(
@@ -226,9 +226,9 @@ class LdpcCode:
         and infinite LLRs are safe; NaN, and unsigned or boolean arrays, are refused. A frame's
         result depends neither on the other frames nor on ``threads``.
         """
-        values = _checks.llrs(llr)
+        values = _arrays.llrs(llr)
         with np.errstate(over="ignore"):
-            frames = np.require(_checks.frames("llr", values, self.n), np.float32, ["C", "A"])
+            frames = np.require(_arrays.frames("llr", values, self.n), np.float32, ["C", "A"])
         parts = self._core.decode(
             frames,
             _checks.integer("iterations", iterations, 1, MAX_ITERATIONS),
@@ -243,6 +243,16 @@ class LdpcCode:
         if values.ndim == 1:
             return DecodeResult(*(part[0] for part in parts))
         return DecodeResult(*parts)
+
+
+def made_again(name: str, seed: int) -> LdpcCode:
+    """A shipped code, from its recipe."""
+    recipe = shipped.RECIPES[_checks.choice("code", name, shipped.RECIPES)]
+    if isinstance(recipe, shipped.Lifting):
+        return LdpcCode.from_protograph(
+            recipe.base, lift=recipe.lift, puncture=recipe.puncture, seed=seed
+        )
+    return LdpcCode.design(*recipe, seed=seed)
 
 
 def _columns(puncture: Iterable[int], count: int) -> tuple[int, ...]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from racfade import _checks, _core
+from racfade import _arrays, _core
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ class Graph:
 
         is_sparse = bool(sparse.issparse(matrix))
         if not is_sparse:
-            matrix = _checks.numeric_array("matrix", matrix)
+            matrix = _arrays.numeric_array("matrix", matrix)
         if matrix.ndim != 2:
             raise InvalidInputError(f"matrix: must have two dimensions, got shape {matrix.shape}")
         height, width = matrix.shape

@@ -1,15 +1,18 @@
 """The paper's scheme: slotted ALOHA with an LDPC code (Sections III and V)."""
 
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from racfade import _checks, _core, _files, tables
+from racfade.channels import Channel
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
 from racfade.projection import DEFAULT_MAX_SUBSETS, check_search
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
-from racfade.schemes.decoders import Decoder, JointDecoder, decoder_family, resolve_decoder
+from racfade.schemes.decoders import Decoder, GmDecoder, JointDecoder, resolve_decoder
+from racfade.schemes.profile import LoneSlot, Profile
 from racfade.schemes.random_codebook import RandomCodebook
 
 PAPER_FOLD = 4
@@ -40,8 +43,6 @@ class Aloha(BuiltIn):
     True
     """
 
-    _has_lone_slots = True
-
     def __init__(
         self,
         *,
@@ -56,8 +57,6 @@ class Aloha(BuiltIn):
         self._fold = None if fold is None else _checks.integer("fold", fold, 1, _checks.MAX_USERS)
         self._n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         self._code = _choose_code(code, self._decoder == "projection", k, slot_length)
-        self._is_fast = isinstance(self._decoder, JointDecoder)
-        self._csi_cases = ("blind", "count") + ("full",) * (self._decoder != "projection")
         self._core = self._with_slots(self.slots)
         for name, given, actual in [("k", k, self.k), ("slot_length", slot_length, self._code.n)]:
             if given not in (None, actual):
@@ -72,20 +71,16 @@ class Aloha(BuiltIn):
             return _core.Scheme.random_aloha(self._code.codewords, slots, size)
         return _core.Scheme.aloha(self._code._core, slots, self._decoder, fold)
 
-    def _names(self) -> tables.Row:
-        return {"scheme": "aloha", "code": self._code.name, "decoder": self.decoder}
-
-    def _identity(self) -> dict[str, Any]:
+    def _profile(self) -> Profile:
         decoder = self._decoder if isinstance(self._decoder, str) else asdict(self._decoder)
-        return {"code": self._code._digest, "decoder": decoder}
-
-    @property
-    def _revision(self) -> int:
-        return REVISIONS[decoder_family(self._decoder)]
-
-    @property
-    def _slot_length(self) -> int:
-        return self._code.n
+        identity = {"code": self._code._digest, "decoder": decoder}
+        return replace(
+            self._common_profile(identity, *describe(identity, self._code.name)),
+            fold=self._fold,
+            lone_slot=LoneSlot(self._code.n, lambda: self._with_slots(1)),
+            csi_cases=("blind", "count") + ("full",) * (self._decoder != "projection"),
+            is_fast=isinstance(self._decoder, JointDecoder),
+        )
 
     @property
     def slots(self) -> int:
@@ -109,6 +104,41 @@ class Aloha(BuiltIn):
             f"Aloha(code={self._code.name!r}, decoder={self.decoder!r}, "
             f"fold={self._fold}, n={self._n})"
         )
+
+
+def describe(identity: dict[str, Any], code_name: str) -> tuple[tables.Row, int]:
+    """How tables name the scheme with this identity, and today's revision of its trials."""
+    name = kind = decoder = identity["decoder"]
+    if isinstance(decoder, dict):
+        kind = "joint" if "effort" in decoder else "gm"
+        name = (JointDecoder if kind == "joint" else GmDecoder)(**decoder).name
+    return {"scheme": "aloha", "code": code_name, "decoder": name}, REVISIONS[kind]
+
+
+def from_options(
+    ka: int,
+    channel: Channel,
+    *,
+    code: Sequence[str] = (),
+    decoder: str = "joint",
+    **options: Any,
+) -> list[Aloha]:
+    """One for each code."""
+    settings = resolve_decoder(decoder)
+    for kind in (GmDecoder, JointDecoder):
+        if tuning := {f.name: options.pop(f.name) for f in fields(kind) if f.name in options}:
+            if isinstance(settings, str) or not isinstance(settings, kind):
+                raise InvalidInputError(
+                    f"{next(iter(tuning))}: does not apply to --decoder {decoder}"
+                )
+            settings = replace(settings, **tuning)
+    reading = {name: options.pop(name) for name in ("puncture", "transpose") if name in options}
+    if reading and not code:
+        raise InvalidInputError(f"{next(iter(reading))}: needs --code")
+    # A comma separates codes, unless it is part of a file's name.
+    names = (name for text in code for name in ([text] if _files.exists(text) else text.split(",")))
+    codes: list[LdpcCode | None] = [resolve_code(name, **reading) for name in names]
+    return [Aloha(code=each, decoder=settings, **options) for each in codes or [None]]
 
 
 def _choose_code(

@@ -7,49 +7,43 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _checks, tables
+from racfade import _arrays, _checks, tables
 from racfade._core import Scheme as CoreScheme
+from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError, SignBitWarning
 from racfade.ldpc import LdpcCode
-from racfade.schemes.protocol import codeword_energy
+from racfade.schemes.profile import Profile
 from racfade.schemes.random_codebook import RandomCodebook
 
 
 class BuiltIn(ABC):
     _core: CoreScheme
     _n: int
-    _fold: int | None = None
-    _csi_cases: tuple[str, ...] = ("blind",)
-    _is_fast = False
-    _has_lone_slots = False
-    """Whether a slot means something alone, with a given number of users."""
+    channel: Channel = PAPERS
 
     @property
     @abstractmethod
     def slots(self) -> int: ...
 
-    @property
-    @abstractmethod
-    def _slot_length(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def _revision(self) -> int:
-        """Rises with any change to the outcome of a trial, so that old counts are not mixed in."""
-
     @abstractmethod
     def _with_slots(self, slots: int) -> CoreScheme: ...
 
     @abstractmethod
-    def _names(self) -> tables.Row:
-        """The scheme, code and decoder, as tables show them."""
+    def _profile(self) -> Profile: ...
 
-    @abstractmethod
-    def _identity(self) -> dict[str, Any]:
-        """Whatever else affects a trial, for a checkpoint's key."""
-
-    def _settings(self) -> tables.Row:
-        return self._names() | {"n": self.n, "k": self.k, "slots": self.slots, "fold": self._fold}
+    def _common_profile(
+        self, identity: dict[str, Any], names: tables.Row, revision: int
+    ) -> Profile:
+        return Profile(
+            names=names,
+            n=self.n,
+            k=self.k,
+            revision=revision,
+            channel=self.channel,
+            make_core=lambda: self._core,
+            content=identity,
+            slots=self.slots,
+        )
 
     @property
     def n(self) -> int:
@@ -75,13 +69,13 @@ class BuiltIn(ABC):
 
         ``rng``, a NumPy generator or a seed, makes the transmitters' random choices.
         """
-        rows = _checks.bits("messages", messages, self.k)
+        rows = _arrays.bits("messages", messages, self.k)
         if len(rows) * self._n > _checks.MAX_ARRAY:
             raise InvalidInputError(
                 f"messages: {len(rows)} frames of {self._n} symbols are past the limit of "
                 f"{_checks.MAX_ARRAY} symbols; encode fewer at a time"
             )
-        x = self._core.encode(rows, self._n, self._energy(ebn0_db), _checks.seed_from(rng))
+        x = self._core.encode(rows, self._n, self._energy(ebn0_db), _arrays.seed_from(rng))
         return x.reshape(self._n) if np.ndim(messages) == 1 else x
 
     def decode(self, y: ArrayLike, *, ebn0_db: float) -> NDArray[np.uint8]:
@@ -90,10 +84,12 @@ class BuiltIn(ABC):
         The decoder is blind: it knows only ``y``, that its noise is CN(0, 1), and the nominal
         energy.
         """
-        return self._core.decode(_checks.complex_vector("y", y, self._n), self._energy(ebn0_db))
+        return self._core.decode(_arrays.complex_vector("y", y, self._n), self._energy(ebn0_db))
 
     def _energy(self, ebn0_db: float) -> float:
-        return codeword_energy(self.k, _checks.real("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE))
+        return self.channel.codeword_energy(
+            self.k, _checks.real("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE)
+        )
 
 
 def is_built_in(scheme: object) -> TypeGuard[BuiltIn]:

@@ -1,8 +1,13 @@
 """The settings of the slot decoders."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from racfade import _checks
+
+
+def _setting(default: object, meaning: str) -> Any:
+    return field(default=default, metadata={"help": meaning})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -10,48 +15,40 @@ class GmDecoder:
     """The paper's alternating BP decoder with Gaussian mixtures (Section V).
 
     The defaults, ``decoder="gm"``, are those of the paper's Table I and Appendix D.
+    docs/decoders.md lists them.
 
     >>> GmDecoder(samples=50, attempts=5).name
     'gm samples=50 attempts=5'
     """
 
-    components: int = 500
-    """The most components in a mixture."""
-    merge_distance: float = 1.0
-    """Components merge within this squared distance, in variances of the heavier one."""
-    prune_weight: float = 1e-3
-    """The total weight that pruning may drop."""
-    samples: int = 20
-    """Gain samples behind each symbol's LLR."""
-    outer_iterations: int = 25
-    """Rounds over the users in one attempt."""
-    inner_iterations: int = 50
-    """The most LDPC iterations for a user in a round."""
-    symbols: int = 50
-    """Received symbols, drawn at random, behind each update of a gain."""
-    attempts: int = 20
-    """The most restarts. They end early once the words found explain the slot."""
-    separate_parts: bool = False
-    """Real mixtures for a gain's two parts, as printed, in place of one complex mixture."""
+    components: int = _setting(500, "the most components in a mixture.")
+    merge_distance: float = _setting(1.0, "merge components within so many variances.")
+    prune_weight: float = _setting(1e-3, "the total weight that pruning may drop.")
+    samples: int = _setting(20, "gain samples behind each symbol's LLR.")
+    outer_iterations: int = _setting(25, "rounds over the users in one attempt.")
+    inner_iterations: int = _setting(50, "the most LDPC iterations for a user in a round.")
+    symbols: int = _setting(50, "random symbols behind each update of a gain.")
+    attempts: int = _setting(20, "the most restarts.")
+    separate_parts: bool = _setting(False, "real mixtures for a gain's parts, as printed.")
 
     def __post_init__(self) -> None:
         # Only the types: the core knows the ranges, and checks them when a scheme is made.
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if field.type is int:
-                value = _checks.integer(field.name, value, 1, 2**31)
-            elif field.type is float:
-                value = _checks.real(field.name, value, 0.0, 1e6)
-            object.__setattr__(self, field.name, bool(value) if field.type is bool else value)
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if each.type is int:
+                value = _checks.integer(each.name, value, 1, 2**31)
+            elif each.type is float:
+                value = _checks.real(each.name, value, 0.0, 1e6)
+            object.__setattr__(self, each.name, bool(value) if each.type is bool else value)
 
     @property
     def name(self) -> str:
         """The nearest named decoder and the settings that differ from it. Tables show it."""
         base = "gm1" if self.components == 1 else "gm"
         changed = (
-            f"{field.name}={getattr(self, field.name)}"
-            for field in fields(self)
-            if getattr(self, field.name) != getattr(DECODERS[base], field.name)
+            f"{each.name}={getattr(self, each.name)}"
+            for each in fields(self)
+            if getattr(self, each.name) != getattr(DECODERS[base], each.name)
         )
         return " ".join([base, *changed])
 
@@ -90,10 +87,3 @@ def resolve_decoder(decoder: str | Decoder) -> str | Decoder:
         return decoder
     name = _checks.choice("decoder", decoder, [*DECODERS, "projection"])
     return DECODERS.get(name, name)
-
-
-def decoder_family(decoder: str | Decoder) -> str:
-    """``joint``, ``gm`` or ``projection``, whatever its settings."""
-    if isinstance(decoder, str):
-        return decoder
-    return "gm" if isinstance(decoder, GmDecoder) else "joint"

@@ -25,8 +25,3 @@ class Scheme(Protocol):
 
     def decode(self, y: NDArray[Any], *, ebn0_db: float) -> ArrayLike:
         """Maps the ``(n,)`` received frame to ``(m, k)`` bits, surest first."""
-
-
-def codeword_energy(k: int, ebn0_db: float) -> float:
-    """A codeword's energy before fading, in noise variances."""
-    return float(k * 10 ** (ebn0_db / 10))

@@ -4,13 +4,14 @@ import math
 from typing import Any, Self
 
 from racfade import _checks, _core, _files, tables
+from racfade.channels import Channel
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
+from racfade.schemes.profile import Profile
 
 REVISION = 1
-MAX_SIGNATURE_BITS = 20
 _LONGEST_SLOT = 2**16
 
 
@@ -49,7 +50,7 @@ class Spread(BuiltIn):
         self._slots = _checks.integer("slots", slots, 1, self._n)
         self._design: dict[str, Any] = {
             "signature_bits": _checks.integer(
-                "signature_bits", signature_bits, 1, MAX_SIGNATURE_BITS
+                "signature_bits", signature_bits, 1, _core.MAX_SIGNATURE_BITS
             ),
             "pilot_length": _checks.integer("pilot_length", pilot_length, 4, self._n),
             "pilot_share": _checks.real("pilot_share", pilot_share, 0.0, 0.9),
@@ -89,15 +90,9 @@ class Spread(BuiltIn):
         settings = self._design | {"slots": slots, "slot_length": self._slot_length}
         return _core.Scheme.spread(self._code._core, settings)
 
-    def _names(self) -> tables.Row:
-        return names_of(self._code.name, self._design)
-
-    def _identity(self) -> dict[str, Any]:
-        return self._design | {"code": self._code._digest}
-
-    @property
-    def _revision(self) -> int:
-        return REVISION
+    def _profile(self) -> Profile:
+        identity = self._design | {"code": self._code._digest}
+        return self._common_profile(identity, *describe(identity, self._code.name))
 
     @property
     def _slot_length(self) -> int:
@@ -129,14 +124,17 @@ class Spread(BuiltIn):
         return f"Spread({', '.join(listed)})"
 
 
-def names_of(code_name: str, design: dict[str, Any]) -> tables.Row:
-    share = design["pilot_share"]
-    pilot = f" pilot={design['pilot_length']}@{share:g}" if share else ""
-    return {
-        "scheme": "spread",
-        "code": f"{code_name} J={design['signature_bits']}{pilot}",
-        "decoder": None if design["effort"] == 1 else f"effort={design['effort']}",
-    }
+def describe(identity: dict[str, Any], code_name: str) -> tuple[tables.Row, int]:
+    """How tables name the scheme with this identity, and today's revision of its trials."""
+    share, effort = identity["pilot_share"], identity["effort"]
+    pilot = f" pilot={identity['pilot_length']}@{share:g}" if share else ""
+    code = f"{code_name} J={identity['signature_bits']}{pilot}"
+    decoder = None if effort == 1 else f"effort={effort}"
+    return {"scheme": "spread", "code": code, "decoder": decoder}, REVISION
+
+
+def from_options(ka: int, channel: Channel, **options: Any) -> list[Spread]:
+    return [Spread.for_load(ka, **options)]
 
 
 def _code_for(bits: int, room: int) -> LdpcCode:

@@ -1,4 +1,4 @@
-"""A worker's side: running one batch of trials."""
+"""A worker's side: running one batch of trials. Every version looks for it at this very path."""
 
 import pickle
 import threading
@@ -8,21 +8,22 @@ import numpy as np
 
 import racfade
 from racfade.errors import InvalidInputError
-from racfade.simulation.counts import Outcomes
-from racfade.simulation.own_code import parcel
-from racfade.simulation.own_code.parcel import Parcel
-from racfade.simulation.sources import Experiment, Source
+from racfade.simulation.trials.counts import Outcomes
+from racfade.simulation.trials.experiment import Experiment
+from racfade.simulation.trials.own_code import parcel
+from racfade.simulation.trials.own_code.parcel import Parcel
+from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 # Each thread has its own copy of the scheme, since the user's may keep state.
 _worker = threading.local()
 
 
-def pack(source: Source) -> bytes:
+def pack(tested: SchemeUnderTest) -> bytes:
     """The scheme, as :func:`run_batch` takes it."""
     try:
-        code = None if source.built_in else source.own_code
-        packed = Parcel.of(source, code, type(source.scheme).__module__)
-        return pickle.dumps((source.revision, packed))
+        code = None if tested.is_built_in else tested.own_code
+        packed = Parcel.of(tested, code, type(tested.scheme).__module__)
+        return pickle.dumps((tested.profile.revision, packed))
     except Exception as error:
         raise InvalidInputError(f"scheme: cannot be sent to other processes: {error}") from error
 
@@ -51,9 +52,9 @@ def run_batch(version: str, packed: bytes, ordered: bytes, trials: range) -> tup
     is_loaded = False
     try:
         with _worker.parcel.installed():
-            source, is_loaded = _source(), True
+            tested, is_loaded = _tested(), True
             started = time.perf_counter()
-            source.run(pickle.loads(ordered)[0], trials, 1, keep)
+            tested.run(pickle.loads(ordered)[0], trials, 1, keep)
     except (Exception, SystemExit) as error:
         if is_loaded or isinstance(error, InvalidInputError):
             raise
@@ -63,13 +64,13 @@ def run_batch(version: str, packed: bytes, ordered: bytes, trials: range) -> tup
     return np.concatenate(parts), time.perf_counter() - started
 
 
-def _source() -> Source:
+def _tested() -> SchemeUnderTest:
     if _worker.generation != parcel.generation():
-        _worker.source, _worker.generation = _worker.parcel.contents(), parcel.generation()
-    source: Source = _worker.source
-    if source.revision != _worker.revision:
+        _worker.tested, _worker.generation = _worker.parcel.contents(), parcel.generation()
+    tested: SchemeUnderTest = _worker.tested
+    if tested.profile.revision != _worker.revision:
         raise InvalidInputError(
-            f"executor: a worker has revision {source.revision} of this scheme's trials, but this "
-            f"is {_worker.revision}; install one build of racfade everywhere"
+            f"executor: a worker has revision {tested.profile.revision} of this scheme's trials, "
+            f"but this is {_worker.revision}; install one build of racfade everywhere"
         )
-    return source
+    return tested

@@ -10,12 +10,12 @@ import polars as pl
 
 from racfade import _files, tables
 from racfade.ldpc import LdpcCode, shipped
-from racfade.schemes import aloha, spread
-from racfade.schemes.decoders import GmDecoder, JointDecoder, decoder_family
-from racfade.simulation import error_table, harness
-from racfade.simulation.checkpoint import Contents, Record, key_of
-from racfade.simulation.counts import FALSE_ALARMS, MISSED, Counts
-from racfade.simulation.sources import independent_units
+from racfade.schemes.registry import SCHEMES
+from racfade.simulation import error_table
+from racfade.simulation.running.checkpoint import Contents, Record, key_of
+from racfade.simulation.trials import harness
+from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
+from racfade.simulation.trials.scheme_under_test import independent_units
 
 _COLUMNS = [*error_table.COLUMNS, *error_table.FOLD_COLUMNS, "revision", "key", "note"]
 
@@ -78,19 +78,14 @@ def _row(description: dict[str, Any], counts: Counts) -> tables.Row:
     return row | {"key": key_of({"content": content, "revision": settings["revision"]})[:8]}
 
 
-def _names_and_revision(settings: dict[str, Any]) -> tuple[tables.Row, int | None]:
+def _names_and_revision(settings: dict[str, Any]) -> tuple[tables.Row, int]:
     """The code and decoder, which the first files did not name, and today's revision."""
     content = settings["content"]
     if not isinstance(content, dict):
         return {}, harness.REVISION
-    names: tables.Row = {"code": _shipped().get(content["code"], f"code-{content['code'][:8]}")}
-    if settings["scheme"] == "spread":
-        return spread.names_of(str(names["code"]), content), spread.REVISION
-    decoder = content["decoder"]
-    if isinstance(decoder, dict):
-        decoder = JointDecoder(**decoder) if "effort" in decoder else GmDecoder(**decoder)
-    names["decoder"] = decoder if isinstance(decoder, str) else decoder.name
-    return names, aloha.REVISIONS.get(decoder_family(decoder))
+    code = _shipped().get(content["code"], f"code-{content['code'][:8]}")
+    described: tuple[tables.Row, int] = SCHEMES[settings["scheme"]].module.describe(content, code)
+    return described
 
 
 @cache

@@ -11,11 +11,12 @@ from racfade import _checks, _files, tables
 from racfade._progress import progress_bar
 from racfade.errors import InvalidInputError
 from racfade.schemes import Scheme
-from racfade.simulation.counts import FALSE_ALARMS, MISSED, Counts, Weights, fold_loss
-from racfade.simulation.intervals import NARROW_NOTE, loss_interval
-from racfade.simulation.runner import Runner
-from racfade.simulation.runs import Budget, Run
-from racfade.simulation.sources import CSI, SETTINGS, Experiment, Source
+from racfade.simulation.estimates.intervals import NARROW_NOTE, loss_interval
+from racfade.simulation.running.runner import Runner
+from racfade.simulation.running.tallies import Budget, Quota, Tally
+from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts, Quantity, fold_loss
+from racfade.simulation.trials.experiment import CSI, Experiment
+from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest
 
 DEFAULT_SLOTS = 100
 DEFAULT_FRAMES = 10
@@ -85,35 +86,40 @@ def simulate(
     if 0 in loads and errors is not None and trials is None:
         raise InvalidInputError("errors: an empty slot misses no users; set trials instead")
 
-    source = Source(scheme, one_slot=one_slot)
-    source.check(max(loads), csi)
-    speed = MORE_FOR_A_FAST_DECODER if source.built_in and source.built_in._is_fast else 1
+    tested = SchemeUnderTest(scheme, one_slot=one_slot)
+    tested.check(max(loads), csi)
+    speed = MORE_FOR_A_FAST_DECODER if tested.profile.is_fast else 1
     budget = _budget(trials, errors, speed * (DEFAULT_SLOTS if one_slot else DEFAULT_FRAMES))
     points = {
-        Run(source, Experiment(load, db, csi, seed)): db for load, db in product(loads, energies)
+        Tally(tested, Experiment(load, db, csi, seed)): db for load, db in product(loads, energies)
     }
 
     def table() -> pl.DataFrame:
-        settings, load = source.settings | {"csi": csi, "seed": seed}, "users" if one_slot else "ka"
+        settings, load = tested.settings | {"csi": csi, "seed": seed}, "users" if one_slot else "ka"
         rows = [
-            {**settings, load: run.experiment.users, "ebn0_db": db, **_results(run, bool(narrow))}
-            for run, db in points.items()
-            if run.counts.trials
+            {
+                **settings,
+                load: tally.experiment.users,
+                "ebn0_db": db,
+                **_results(tally, bool(narrow)),
+            }
+            for tally, db in points.items()
+            if tally.counts.trials
         ]
-        extra = FOLD_COLUMNS * bool(source.fold) + ["note"] * bool(narrow)
+        extra = FOLD_COLUMNS * bool(tested.profile.fold) + ["note"] * bool(narrow)
         return tables.from_rows(rows, COLUMNS + extra)
 
-    shares: dict[Run, float] = {}
+    shares: dict[Tally, float] = {}
     runner = Runner(threads, checkpoint, executor)
     with tables.keeping(table), runner, progress_bar(progress) as update:
 
-        def show(run: Run) -> None:
-            shares[run] = budget.share_used(run.counts)
-            users, missed = run.experiment.users, run.counts.total(MISSED)
-            label = f"{users} users, {points[run]:g} dB: {missed} missed"
+        def show(tally: Tally) -> None:
+            shares[tally] = budget.share_used(tally.counts)
+            users, missed = tally.experiment.users, tally.counts.total(MISSED)
+            label = f"{users} users, {points[tally]:g} dB: {missed} missed"
             update(label, sum(shares.values()) / len(points))
 
-        runner.extend([(run, budget) for run in points], show)
+        runner.extend([Quota(tally, budget) for tally in points], show)
     return table()
 
 
@@ -126,16 +132,16 @@ def _budget(trials: int | None, errors: int | None, default_trials: int) -> Budg
     return Budget(_checks.integer("trials", trials, 1, _checks.MAX_TRIALS), errors)
 
 
-def _results(run: Run, narrow: bool) -> tables.Row:
-    def units(lost: Weights) -> float:
-        return math.inf if narrow else run.source.units(run.experiment.users, lost)
+def _results(tally: Tally, narrow: bool) -> tables.Row:
+    def units(lost: Quantity) -> float:
+        return math.inf if narrow else tally.tested.units(tally.experiment.users, lost)
 
-    row = rates(run.counts, run.experiment.users, run.source.k, units)
-    return row | {"seconds": round(run.seconds, 3), "note": NARROW_NOTE if narrow else None}
+    row = rates(tally.counts, tally.experiment.users, tally.tested.profile.k, units)
+    return row | {"seconds": round(tally.seconds, 3), "note": NARROW_NOTE if narrow else None}
 
 
-def rates(counts: Counts, users: int, k: int, units: Callable[[Weights], float]) -> tables.Row:
-    """The counts and error rates of a row. ``units`` is as :meth:`Source.units`."""
+def rates(counts: Counts, users: int, k: int, units: Callable[[Quantity], float]) -> tables.Row:
+    """The counts and error rates of a row. ``units`` is as :meth:`SchemeUnderTest.units`."""
     row: tables.Row = {
         "trials": counts.trials,
         "sent": counts.trials * users,

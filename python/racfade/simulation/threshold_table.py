@@ -12,10 +12,11 @@ from racfade import _checks, _files, tables
 from racfade._progress import at_most_every, progress_bar
 from racfade.errors import InvalidInputError
 from racfade.schemes import Scheme
-from racfade.simulation.estimator import Trials
-from racfade.simulation.race import Race
-from racfade.simulation.runner import Runner
-from racfade.simulation.sources import CSI, SETTINGS
+from racfade.simulation.estimates.race import Race
+from racfade.simulation.estimates.tally_book import TallyBook
+from racfade.simulation.running.runner import Runner
+from racfade.simulation.trials.experiment import CSI
+from racfade.simulation.trials.scheme_under_test import SETTINGS
 
 PRECISION_RANGE = (0.002, 2.0)
 PUPE_RANGE = (1e-6, 0.9)
@@ -68,8 +69,10 @@ def threshold(
     _checks.grid_size(ka=loads, pupe=targets)
     precision = _checks.real("precision", precision, *PRECISION_RANGE)
     csi, seed = _checks.choice("csi", csi, CSI), _checks.seed(seed)
-    contenders = [Trials(each, csi=csi, seed=seed, whole_frames=bool(frames)) for each in schemes]
-    if len({(each.frames.settings["n"], each.frames.k) for each in contenders}) > 1:
+    contenders = [
+        TallyBook(each, csi=csi, seed=seed, whole_frames=bool(frames)) for each in schemes
+    ]
+    if len({(each.frames.settings["n"], each.frames.profile.k) for each in contenders}) > 1:
         raise InvalidInputError("scheme: the schemes or codes compared must have one n and one k")
 
     for each in contenders:

@@ -2,8 +2,8 @@
 
 use numpy::{PyArray2, PyReadonlyArray1};
 use pyo3::prelude::*;
-use racfade_core::frame_bound::{self, Statistic};
-use racfade_core::slot_bound::{self, LEADING_COLUMNS, Slot};
+use racfade_core::bounds::frame::{self, Statistic};
+use racfade_core::bounds::slot::{self, LEADING_COLUMNS, Slot};
 
 use crate::calls::{interruptible, rows};
 
@@ -29,7 +29,7 @@ pub fn slot_bound_samples(
     let Collision { length, users, gaussian } = collision;
     let slot = Slot { length, energy, users, gaussian, log_counts };
     let samples = interruptible(py, |cancel| {
-        slot_bound::sample(&slot, replicates.0..replicates.1, seed, threads, cancel)
+        slot::sample(&slot, replicates.0..replicates.1, seed, threads, cancel)
     })?;
     rows(py, samples, width)
 }
@@ -54,7 +54,7 @@ pub fn frame_bound_samples<'py>(
     };
     let (py, pivots) = (pivots.py(), pivots.as_slice()?);
     let samples = interruptible(py, |cancel| {
-        frame_bound::sample(users_and_listed, &statistic, pivots, seed_and_first, threads, cancel)
+        frame::sample(users_and_listed, &statistic, pivots, seed_and_first, threads, cancel)
     })?;
     rows(py, samples, users_and_listed.1)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray2};
 use pyo3::prelude::*;
 use racfade_core::Cancel;
-use racfade_core::ldpc::{self, BpOptions, Matrix, Rule, Schedule};
+use racfade_core::codes::ldpc::{self, BpOptions, Matrix, Rule, Schedule};
 
 use crate::calls::{InvalidInputError, choice, interruptible, rows, to_python};
 

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod calls;
+mod channel;
 mod ldpc;
 mod mixture;
 mod projection;
@@ -14,6 +15,7 @@ mod _core {
     use crate::{
         bounds::{frame_bound_samples, slot_bound_samples},
         calls::InvalidInputError,
+        channel::Channel,
         ldpc::{Code, check_matrix_size, lift_protograph},
         mixture::Mixture,
         projection::projection_search,
@@ -24,11 +26,15 @@ mod _core {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]
+    const MAX_ANTENNAS: usize = racfade_core::channel::Channel::MAX_ANTENNAS;
+    #[pymodule_export]
+    const MAX_SIGNATURE_BITS: usize = racfade_core::schemes::spread::Spread::MAX_SIGNATURE_BITS;
+    #[pymodule_export]
     const MAX_THREADS: usize = racfade_core::MAX_THREADS;
     #[pymodule_export]
     const PROJECTION_MAX_LIST: usize = racfade_core::projection::MAX_LIST;
     #[pymodule_export]
-    const SLOT_BOUND_MAX_USERS: usize = racfade_core::slot_bound::MAX_USERS;
+    const SLOT_BOUND_MAX_USERS: usize = racfade_core::bounds::slot::MAX_USERS;
     #[pymodule_export]
-    const SLOT_BOUND_REPLICATE: usize = racfade_core::slot_bound::REPLICATE;
+    const SLOT_BOUND_REPLICATE: usize = racfade_core::bounds::slot::REPLICATE;
 }

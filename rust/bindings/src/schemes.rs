@@ -3,15 +3,16 @@
 use std::ops::ControlFlow;
 
 use num_complex::Complex64;
-use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use racfade_core::aloha::{self, Aloha};
+use pyo3::types::PyDict;
 use racfade_core::mixture::Reduction;
 use racfade_core::random::{Purpose, stream};
-use racfade_core::random_aloha::RandomAloha;
-use racfade_core::receivers::{GmSettings, JointSettings};
-use racfade_core::scheme::{self, decode_frame, encode_frame};
-use racfade_core::spread::{Spread, SpreadSettings};
+use racfade_core::schemes::aloha::{self, Aloha};
+use racfade_core::schemes::random_aloha::RandomAloha;
+use racfade_core::schemes::receivers::{GmSettings, JointSettings};
+use racfade_core::schemes::spread::{Spread, SpreadSettings};
+use racfade_core::schemes::{self, decode_frame, encode_frame};
 use racfade_core::trials::{self, Csi, Outcome};
 
 use crate::calls::{choice, interruptible, rows, to_python};
@@ -89,7 +90,7 @@ pub fn score(
 }
 
 #[pyclass(frozen, module = "racfade._core")]
-pub struct Scheme(Box<dyn scheme::Scheme>);
+pub struct Scheme(Box<dyn schemes::Scheme>);
 
 #[pymethods]
 impl Scheme {
@@ -168,7 +169,7 @@ impl Scheme {
         rows(py, list.concat(), self.k())
     }
 
-    /// Calls `report` with the outcome of each newly finished trial as a row,
+    /// Calls `report` with the counts of the newly finished trials, an array for each name,
     /// until the trials end or it returns false.
     fn run_trials(
         &self,
@@ -180,22 +181,24 @@ impl Scheme {
         report: Py<PyAny>,
     ) -> PyResult<()> {
         let Experiment { users, ebn0_db, csi, fade_levels, seed } = experiment;
-        let energy = self.k() as f64 * 10f64.powf(ebn0_db / 10.0);
         let cases = [("blind", Csi::Blind), ("count", Csi::Count), ("full", Csi::Full)];
         let csi = choice("csi", &csi, &cases)?;
         let experiment = trials::Experiment {
             users,
-            energy,
+            ebn0_db,
             csi,
             fold: fold.unwrap_or(users),
             fade_levels,
             seed,
         };
         let relay = |outcomes: &[Outcome]| {
-            let counts = outcomes.iter().flat_map(|outcome| outcome.to_array());
             let go_on = Python::attach(|py| {
                 py.check_signals()?;
-                report.call1(py, (rows(py, counts.collect(), 5)?,))?.is_truthy(py)
+                let counts = PyDict::new(py);
+                for (name, read) in Outcome::FIELDS {
+                    counts.set_item(name, PyArray1::from_iter(py, outcomes.iter().map(read)))?;
+                }
+                report.call1(py, (counts,))?.is_truthy(py)
             });
             match go_on {
                 Ok(true) => ControlFlow::Continue(()),

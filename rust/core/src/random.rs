@@ -41,6 +41,11 @@ fn mix(word: u64) -> u64 {
     word ^ (word >> 31)
 }
 
+/// The stream as a source of N(0, 1) draws.
+pub fn normals(rng: &mut Stream) -> impl FnMut() -> f64 {
+    || rng.sample(StandardNormal)
+}
+
 /// A draw from CN(0, 1).
 pub fn complex_normal(rng: &mut Stream) -> Complex64 {
     Complex64::new(rng.sample(StandardNormal), rng.sample(StandardNormal))

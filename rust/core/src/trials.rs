@@ -1,4 +1,4 @@
-//! The Monte Carlo loop: draws messages, gains and noise, runs a scheme, and counts.
+//! The Monte Carlo loop: draws messages, runs a scheme through its channel, and counts.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::{ControlFlow, Range};
@@ -8,10 +8,11 @@ use std::time::Duration;
 
 use num_complex::Complex64;
 
+use crate::channel::Path;
 use crate::error::{Result, require};
 use crate::parallel::{Cancel, pool};
-use crate::random::{Purpose, bits, complex_normal, stream};
-use crate::scheme::{Scheme, SideInformation, SlotReceiver, check_energy, ranked};
+use crate::random::{Purpose, bits, normals, stream};
+use crate::schemes::{Scheme, SideInformation, SlotReceiver, check_energy, ranked};
 
 /// How often the caller hears of finished trials, and so how soon it can stop the run.
 const REPORT_INTERVAL: Duration = Duration::from_millis(50);
@@ -27,8 +28,7 @@ pub enum Csi {
 #[derive(Clone, Debug)]
 pub struct Experiment {
     pub users: usize,
-    /// A codeword's energy before fading, in noise variances.
-    pub energy: f64,
+    pub ebn0_db: f64,
     pub csi: Csi,
     /// The T of the paper's T-fold bound (Section III), for which a slot's list is cut to T.
     pub fold: usize,
@@ -53,16 +53,23 @@ pub struct Outcome {
     pub deep_fades: u64,
 }
 
+/// A count's name, and how to read it.
+pub type Field = (&'static str, fn(&Outcome) -> u64);
+
 impl Outcome {
-    pub fn to_array(self) -> [u64; 5] {
-        [self.missed, self.false_alarms, self.fold_lost, self.overfull, self.deep_fades]
-    }
+    pub const FIELDS: [Field; 5] = [
+        ("missed", |outcome| outcome.missed),
+        ("false_alarms", |outcome| outcome.false_alarms),
+        ("fold_lost", |outcome| outcome.fold_lost),
+        ("overfull", |outcome| outcome.overfull),
+        ("deep_fades", |outcome| outcome.deep_fades),
+    ];
 }
 
 struct User {
     slot: usize,
     message: Vec<u8>,
-    gain: Complex64,
+    path: Path,
 }
 
 fn run_trial(
@@ -72,16 +79,18 @@ fn run_trial(
     index: u64,
     cancel: &Cancel,
 ) -> Result<Outcome> {
+    let (channel, energy) = (scheme.channel(), scheme.codeword_energy(experiment.ebn0_db));
     let rng = &mut stream(Purpose::Trial, experiment.seed, index);
     let mut users: Vec<User> = (0..experiment.users)
         .map(|_| {
             let message = bits(rng, scheme.message_bits());
-            User { slot: scheme.choose_slot(&message, rng), gain: complex_normal(rng), message }
+            let slot = scheme.choose_slot(&message, rng);
+            User { slot, path: channel.path(&mut normals(rng)), message }
         })
         .collect();
     users.sort_by_key(|user| user.slot);
 
-    let mut y = vec![Complex64::ZERO; scheme.slot_length()];
+    let mut y = vec![Complex64::ZERO; channel.antennas() * scheme.slot_length()];
     let mut detections = Vec::new();
     let (mut fold_lost, mut overfull) = (0, 0);
     let mut later = &users[..];
@@ -89,18 +98,21 @@ fn run_trial(
         cancel.check()?;
         let present;
         (present, later) = later.split_at(later.partition_point(|user| user.slot == slot));
-        y.fill_with(|| complex_normal(rng));
+        y.fill_with(|| channel.noise(&mut normals(rng)));
         for user in present {
             cancel.check()?;
-            scheme.add_signal(&user.message, user.gain * experiment.energy.sqrt(), &mut y);
+            user.path.carry(&mut y, |gain, row| {
+                scheme.add_signal(&user.message, gain * energy.sqrt(), row)
+            });
         }
-        let gains: Vec<Complex64> = present.iter().map(|user| user.gain).collect();
+        let gains: Vec<Complex64> =
+            present.iter().flat_map(|user| &user.path.gains).copied().collect();
         let side = match experiment.csi {
             Csi::Blind => SideInformation::Blind,
             Csi::Count => SideInformation::Count(present.len()),
             Csi::Full => SideInformation::Gains(&gains),
         };
-        let mut found = receiver.decode(&y, experiment.energy, side, cancel)?;
+        let mut found = receiver.decode(&y, energy, side, cancel)?;
         found.iter_mut().for_each(|word| scheme.complete_message(slot, &mut word.message));
 
         found.sort_by(|a, b| b.strength.total_cmp(&a.strength));
@@ -112,8 +124,7 @@ fn run_trial(
         overfull += u64::from(kept.len() > present.len());
         detections.extend(found);
     }
-    let is_below = |level: &f64| users.iter().filter(|u| u.gain.norm_sqr() < *level).count() as u64;
-    let deep_fades = experiment.fade_levels.iter().map(is_below).sum();
+    let deep_fades = users.iter().map(|user| user.path.deep_fades(&experiment.fade_levels)).sum();
     let sent = users.iter().map(|user| &user.message[..]);
     let list = ranked(detections);
     Ok(Outcome { fold_lost, overfull, deep_fades, ..score(sent, list.iter().map(Vec::as_slice)) })
@@ -148,7 +159,7 @@ pub fn run_trials<B>(
     threads: usize,
     mut report: impl FnMut(&[Outcome]) -> ControlFlow<B>,
 ) -> Result<ControlFlow<B>> {
-    check_energy(experiment.energy)?;
+    check_energy(scheme.codeword_energy(experiment.ebn0_db))?;
     require!(trials.end <= u64::MAX / 2, "trials", "is too large");
     let (cancel, next) = (&Cancel::default(), &AtomicU64::new(trials.start));
     let finished = &Mutex::new(BTreeMap::new());
@@ -197,7 +208,7 @@ mod tests {
 
     use super::*;
     use crate::random::Stream;
-    use crate::scheme::Detection;
+    use crate::schemes::Detection;
 
     fn scored(sent: &[u8], list: &[u8]) -> (u64, u64) {
         let outcome = score(sent.chunks(1), list.chunks(1));
@@ -254,7 +265,7 @@ mod tests {
     }
 
     fn experiment(csi: Csi) -> Experiment {
-        Experiment { users: 3, energy: 1e14, csi, fold: 1, fade_levels: vec![0.5, 1.0], seed: 0 }
+        Experiment { users: 3, ebn0_db: 124.0, csi, fold: 1, fade_levels: vec![0.5, 1.0], seed: 0 }
     }
 
     fn outcomes(csi: Csi, trials: Range<u64>, threads: usize) -> Vec<Outcome> {

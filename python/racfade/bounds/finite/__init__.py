@@ -1,0 +1,1 @@
+"""Bounds and approximations at a finite length, a module for each."""

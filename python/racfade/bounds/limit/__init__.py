@@ -1,0 +1,1 @@
+"""The many-user limit, in which n grows with the users: a module for each curve."""

@@ -1,0 +1,45 @@
+"""All that the simulation needs to know of a scheme."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from racfade import _core, tables
+from racfade.channels import PAPERS, Channel
+from racfade.errors import InvalidInputError
+
+
+@dataclass(frozen=True)
+class LoneSlot:
+    """A slot that means something alone, with a given number of users."""
+
+    length: int
+    make_core: Callable[[], _core.Scheme]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    names: tables.Row  # the scheme, code and decoder, as tables show them
+    n: int
+    k: int
+    revision: int
+    """Rises with any change to the outcome of a trial, so that old counts are not mixed in."""
+    channel: Channel = PAPERS
+    energy_limit: str = "peak"
+    # The rest are for built-in schemes.
+    make_core: Callable[[], _core.Scheme] | None = None
+    content: dict[str, Any] | None = None  # whatever else affects a trial, for a checkpoint's key
+    slots: int | None = None
+    fold: int | None = None
+    lone_slot: LoneSlot | None = None
+    csi_cases: tuple[str, ...] = ("blind",)
+    is_fast: bool = False
+
+    def columns(self) -> tables.Row:
+        sizes = {"n": self.n, "k": self.k, "slots": self.slots, "fold": self.fold}
+        return {**self.names, **sizes, **self.channel._columns(), "energy_limit": self.energy_limit}
+
+    def of_one_slot(self) -> Self:
+        if self.lone_slot is None:
+            raise InvalidInputError("users: only ALOHA can run one slot alone; give ka")
+        return replace(self, n=self.lone_slot.length, slots=1, make_core=self.lone_slot.make_core)

@@ -1,0 +1,74 @@
+"""The built-in schemes and their options, from which the command line's flags and help come.
+
+A scheme's module has ``from_options(ka, channel, **options)``, which gives the schemes to compare,
+and ``describe(identity, code_name)``, which names one from what a checkpoint holds.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from racfade.channels import Channel
+from racfade.errors import InvalidInputError
+from racfade.schemes.decoders import GmDecoder
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: Any
+    help: str
+    metavar: str = "N"
+
+
+@dataclass(frozen=True)
+class Entry:
+    module_name: str
+    families: tuple[str, ...]  # of channels
+    options: Mapping[str, Option]
+
+    @property
+    def module(self) -> ModuleType:
+        return import_module(f"racfade.schemes.{self.module_name}")
+
+
+SIZES = {
+    "n": Option(int, "Channel uses in a frame. [default: 30000]"),
+    "k": Option(int, "Bits in a message. [default: the code's, or 100]"),
+}
+_EFFORT = {"effort": Option(int, "joint, spread: 0 (fastest) to 2. [default: 1]")}
+_ALOHA = {
+    "code": Option(
+        list[str],
+        "fading-400, paper-400, paper-200, or a file. threshold picks the best of several.",
+        "NAME|FILE",
+    ),
+    "puncture": Option(str, "Columns of the matrix that are not sent, from 0.", "SWEEP"),
+    "transpose": Option(bool, "The file's checks are its columns, not its rows."),
+    "decoder": Option(str, "joint (the default), gm, gm1 or projection.", "NAME"),
+    "fold": Option(int, "Also use the paper's T-fold accounting.", "T"),
+    "slot_length": Option(int, "Channel uses in a slot."),
+}
+_GM = {
+    each.name: Option(
+        each.type,
+        f"gm: {each.metadata['help']}" + f" [default: {each.default}]" * (each.type is not bool),
+        "N" if each.type is int else "X",
+    )
+    for each in fields(GmDecoder)
+}
+
+SCHEMES = {
+    "aloha": Entry("aloha", ("rayleigh",), SIZES | _EFFORT | _ALOHA | _GM),
+    "spread": Entry("spread", ("rayleigh",), SIZES | _EFFORT),
+}
+OPTIONS = {name: option for entry in SCHEMES.values() for name, option in entry.options.items()}
+
+
+def check_channel(name: str, channel: Channel) -> None:
+    if channel._family not in SCHEMES[name].families:
+        others = [each for each, entry in SCHEMES.items() if channel._family in entry.families]
+        raise InvalidInputError(
+            f"scheme: {name} does not run on {channel}; {' and '.join([*others, 'your own'])} can"
+        )

@@ -1,0 +1,1 @@
+"""What the counts say: error rates, their intervals, and the energy that reaches a target."""

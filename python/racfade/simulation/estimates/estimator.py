@@ -1,0 +1,178 @@
+"""A frame's PUPE at any energy, from as few trials as possible.
+
+Two things save trials. Slotted ALOHA decodes each slot alone, so a frame's PUPE is a binomial
+mixture of slot results, which different loads can share. And most missed users are in a deep fade,
+so the number of deep fades, whose mean the channel knows, is a control variate that removes
+most of the noise. The decoder sees none of this.
+
+Nothing here runs a trial: ``quotas`` says which are wanted, and ``estimate`` reads the counts.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from racfade.bounds.numerics import log_binomial_pmf
+from racfade.simulation.estimates.intervals import upper_margin
+from racfade.simulation.estimates.tally_book import TallyBook
+from racfade.simulation.running.tallies import Budget, Quota, Tally
+from racfade.simulation.trials.counts import (
+    DEEP_FADES,
+    FALSE_ALARMS,
+    MISSED,
+    Counts,
+    Quantity,
+    fold_loss,
+)
+
+# Collision sizes this much rarer than the PUPE, all together, are counted as lost.
+_NEGLIGIBLE = 3e-4
+# A soft step, about as wide as a short code's waterfall.
+_FADE_LEVELS = np.array([0.82, 0.94, 1.06, 1.2])
+_LEAST_FRAMES = 12
+_LEAST_SLOTS = 2
+# A search stops once its interval is narrow, which favours runs that met few lost frames. So the
+# upper end takes the noise's 99.5% quantile, not its 97.5%.
+_FOR_STOPPING = 2.576 / 1.96
+
+
+@dataclass(frozen=True)
+class Estimate:
+    pupe: float
+    variance: float
+    trials: int
+    units: float = math.inf
+    """The frames or slots that speak against a lost one; infinite if none is feared."""
+    is_calm: bool = False
+    """Whether the trials scatter too little for one of those units to have been lost."""
+    sag: float = 0.0
+    """How far the true curve may hang below an interpolated ``pupe``."""
+
+    @property
+    def half_width(self) -> float:
+        return float(special.stdtrit(max(self.trials - 2, 1), 0.975)) * math.sqrt(self.variance)
+
+    @property
+    def low(self) -> float:
+        return self.pupe - self.sag - self.half_width
+
+    @property
+    def high(self) -> float:
+        noise = self.half_width * (_FOR_STOPPING if math.isfinite(self.units) else 1)
+        return self.pupe + upper_margin(self.pupe, noise, self.units)
+
+
+class Estimator:
+    """The PUPE of ``ka`` users, where it is near ``rough_pupe``; with a fold, the T-fold bound.
+
+    Its intervals allow for lost frames not yet seen, unless they are to be ``narrow``.
+    """
+
+    def __init__(
+        self, book: TallyBook, ka: int, rough_pupe: float, *, narrow: bool = False
+    ) -> None:
+        self._book, self.ka = book, ka
+        fold = book.frames.profile.fold
+        self._loss: Quantity = fold_loss(ka if book.counts_q else 0) if fold else MISSED
+        self.units_in_a_trial = (
+            math.inf if narrow or book.by_slot else book.frames.units(ka, self._loss)
+        )
+        # How many slots of each size a frame has, for each of its users.
+        self._frequencies = {ka: 1 / ka}
+        # The same for slots past the fold. They are lost anyway, so only their false alarms tell.
+        self._crowded: dict[int, float] = {}
+        # Repeated messages: the paper's term, or those between slots, which no slot shows.
+        rivals = ka if fold else (ka - 1) * (1 - 1 / book.slots)
+        self.floor = rivals * 2.0**-book.frames.profile.k
+        if book.by_slot:
+            self._split_into_slots(rough_pupe)
+        # Rounded, so that similar loads use the same tallies.
+        faded = 2 ** (round(3 * math.log2(max(rough_pupe - self.floor, rough_pupe / 64))) / 3)
+        chances = np.minimum(faded * _FADE_LEVELS, 0.999)
+        self._control = book.frames.profile.channel._fade_control(chances)
+
+    def _split_into_slots(self, rough_pupe: float) -> None:
+        ka, slots, fold = self.ka, self._book.slots, self._book.frames.profile.fold
+        sizes = np.arange(ka + 1)
+        frequencies = np.exp(log_binomial_pmf(sizes, ka, 1 / slots)) * slots / ka
+        shares = sizes * frequencies
+        rarer = np.minimum(shares.cumsum(), shares[::-1].cumsum()[::-1])
+        is_common = rarer > _NEGLIGIBLE * rough_pupe
+        # Empty slots lose nobody, but their false alarms count.
+        is_common[0] = frequencies[0] > 1e-3
+        kept = is_common & (sizes <= (fold or ka))
+        kept[0] &= self._book.counts_q or not fold
+        self._frequencies, self._crowded = (
+            dict(zip(sizes[chosen].tolist(), frequencies[chosen], strict=True))
+            for chosen in (kept, is_common & ~kept)
+        )
+        self.floor += float(shares[~kept].sum())
+
+    def _tally(self, size: int, ebn0_db: float) -> Tally:
+        return self._book.tally(size, ebn0_db, self._control.levels)
+
+    def _quotas(self, frequencies: dict[int, float], ebn0_db: float, users: float) -> list[Quota]:
+        least = _LEAST_SLOTS if self._book.by_slot else _LEAST_FRAMES
+        # In a light frame most slots are empty, and they tell little.
+        wanted = {size: min(each, 1.0 if size else 0.1) for size, each in frequencies.items()}
+        return [
+            Quota(self._tally(size, ebn0_db), Budget(max(math.ceil(users * each), least)))
+            for size, each in wanted.items()
+        ]
+
+    def quotas(self, ebn0_db: float, users: float) -> list[Quota]:
+        """The trials that bring this energy's sample to about so many users."""
+        return self._quotas(self._frequencies, ebn0_db, users)
+
+    def false_alarm_quotas(self, ebn0_db: float, users: float) -> list[Quota]:
+        """The further trials that :meth:`false_alarm_rate` needs."""
+        return self._quotas(self._crowded, ebn0_db, users)
+
+    def has_estimate(self, ebn0_db: float) -> bool:
+        return all(self._tally(size, ebn0_db).counts.trials > 1 for size in self._frequencies)
+
+    def estimate(self, ebn0_db: float) -> Estimate:
+        pupe, variance, trials = self.floor, 0.0, 0
+        for size, frequency in self._frequencies.items():
+            counts = self._tally(size, ebn0_db).counts
+            mean, noise = self._controlled_mean(counts, size)
+            pupe += frequency * mean
+            variance += frequency**2 * noise
+            trials += counts.trials
+        units = trials * self.units_in_a_trial
+        # One lost unit would add ((1 - pupe) / units)^2 to the variance.
+        is_calm = math.isfinite(units) and variance < 0.5 * ((1 - pupe) / units) ** 2
+        return Estimate(pupe, variance, trials, units, is_calm)
+
+    def false_alarm_rate(self, ebn0_db: float) -> float:
+        """For each user, over slots of every size."""
+        rate = 0.0
+        for size, frequency in (self._frequencies | self._crowded).items():
+            counts = self._tally(size, ebn0_db).counts
+            rate += frequency * counts.total(FALSE_ALARMS) / counts.trials
+        return rate
+
+    def unseen_q(self, energies_db: Iterable[float]) -> float:
+        """What overlong lists too rare for the slots run could add to the T-fold bound."""
+        if not (self._book.by_slot and self._book.frames.profile.fold and self._book.counts_q):
+            return 0.0
+        tallies = (self._tally(size, db) for db in energies_db for size in self._frequencies)
+        slots = sum(tally.counts.trials for tally in tallies)
+        return upper_margin(0.0, 0.0, slots / self._book.slots)
+
+    def _controlled_mean(self, counts: Counts, size: int) -> tuple[float, float]:
+        """A trial's mean loss, and the variance of that mean."""
+        trials, loss = counts.trials, self._loss
+        mean, scatter = counts.total(loss) / trials, counts.scatter(loss, loss)
+        # One imagined miss keeps a run without any from looking certain.
+        prior = min(size, 1)
+        expected, spread = size * self._control.mean, counts.scatter(DEEP_FADES, DEEP_FADES)
+        if trials < _LEAST_FRAMES or trials * expected < 40 or spread == 0:
+            return mean, (scatter + prior) / (trials * (trials - 1))
+        slope = counts.scatter(loss, DEEP_FADES) / spread
+        surprise = counts.total(DEEP_FADES) / trials - expected
+        residual = (max(scatter - slope**2 * spread, 0.0) + prior) / (trials - 2)
+        return mean - slope * surprise, residual * (1 / trials + surprise**2 / spread)

@@ -1,0 +1,88 @@
+"""One row of ``threshold``: a race at ever finer precision, from which beaten schemes drop."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+
+from racfade import tables
+from racfade.bounds.limit.converse import single_user_db
+from racfade.simulation.estimates.curve import Crossing
+from racfade.simulation.estimates.estimator import Estimator
+from racfade.simulation.estimates.intervals import NARROW_NOTE
+from racfade.simulation.estimates.search import Search
+from racfade.simulation.estimates.tally_book import TallyBook
+from racfade.simulation.running.tallies import Quota
+
+_COARSEST_DB = 0.8
+
+
+class Race:
+    def __init__(
+        self,
+        contenders: Sequence[TallyBook],
+        ka: int,
+        pupe: float,
+        precision: float,
+        run: Callable[[list[Quota]], None],
+        *,
+        narrow: bool = False,
+        most_errors: float = math.inf,
+    ) -> None:
+        self._ka, self._pupe, self._precision, self._narrow = ka, pupe, precision, narrow
+        # Good schemes are about two decibels from the converse.
+        start_db = single_user_db(contenders[0].frames.profile.k, pupe) + 2
+        self._searches = {
+            each: Search(Estimator(each, ka, pupe, narrow=narrow), pupe, start_db, run, most_errors)
+            for each in contenders
+        }
+        self._started = time.perf_counter()
+        self._finished: tables.Row | None = None
+
+    def run(self) -> tables.Row:
+        crossings: dict[TallyBook, Crossing] = {}
+        most_halvings = max(math.floor(math.log2(_COARSEST_DB / self._precision)), 0)
+        for halvings in range(most_halvings, -1, -1):
+            precision = self._precision * 2**halvings
+            crossings = {each: search.refine(precision) for each, search in self._searches.items()}
+            bar = min(crossing.high for crossing in crossings.values())
+            self._searches = {
+                each: search
+                for each, search in self._searches.items()
+                if crossings[each].low <= bar
+            }
+        best = min(self._searches, key=lambda each: crossings[each].value)
+        self._finished = self._row(best, self._searches[best].finish(crossings[best]))
+        return self._finished
+
+    def row(self) -> tables.Row | None:
+        """The result; or, if the race was stopped, the interval so far if there is one."""
+        if self._finished is not None or (leader := self._leader()) is None:
+            return self._finished
+        return self._row(leader[0], leader[1].noting("stopped early: this is the interval so far"))
+
+    def status(self) -> tuple[str, float]:
+        """A line for the progress bar, and the share of the work that is done."""
+        leader = self._leader()
+        known = "looking for the crossing"
+        if leader is not None:
+            known = f"{leader[1].low:.2f} to {leader[1].high:.2f} dB"
+        shares = (search.share_done(self._precision) for search in self._searches.values())
+        return f"{self._ka} users: {known}", min(shares)
+
+    def _leader(self) -> tuple[TallyBook, Crossing] | None:
+        known = [(each, now) for each, search in self._searches.items() if (now := search.so_far())]
+        return min(known, key=lambda entry: entry[1].value, default=None)
+
+    def _row(self, scheme: TallyBook, crossing: Crossing) -> tables.Row:
+        if self._narrow and not scheme.by_slot:
+            crossing = crossing.noting(NARROW_NOTE)
+        return scheme.frames.settings | {
+            "ka": self._ka,
+            "pupe": self._pupe,
+            "ebn0_db": crossing.value,
+            "ebn0_db_low": crossing.low,
+            "ebn0_db_high": crossing.high,
+            "false_alarm_rate": crossing.false_alarms,
+            "note": crossing.note,
+            "seconds": round(time.perf_counter() - self._started, 3),
+        }

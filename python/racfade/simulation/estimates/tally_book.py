@@ -1,0 +1,38 @@
+"""The tallies that a search may draw on."""
+
+import numpy as np
+
+from racfade.schemes import Scheme
+from racfade.simulation.running.tallies import Tally
+from racfade.simulation.trials.experiment import Experiment
+from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
+
+
+class TallyBook:
+    """All the tallies of one scheme, which the estimators for different loads share."""
+
+    def __init__(
+        self, scheme: Scheme, *, csi: str, seed: int, whole_frames: bool, counts_q: bool = True
+    ) -> None:
+        self.counts_q = counts_q  # the T-fold bound's term for overlong lists
+        self.frames = SchemeUnderTest(scheme, one_slot=False)
+        profile = self.frames.profile
+        # With short messages, false alarms and repeats tie a frame's slots together.
+        self.by_slot = (
+            not whole_frames
+            and profile.lone_slot is not None
+            and (profile.slots == 1 or profile.k >= 32)
+        )
+        self.slots = (self.by_slot and profile.slots) or 1
+        self._tested = SchemeUnderTest(scheme, one_slot=True) if self.by_slot else self.frames
+        self._csi, self._seed = csi, seed
+        self._tallies: dict[Experiment, Tally] = {}
+
+    def tally(self, users: int, ebn0_db: float, fade_levels: tuple[float, ...]) -> Tally:
+        # Every point has its own seed, so that their errors are independent.
+        key = [self._seed, users, round((ebn0_db + 1000) * 2**20)]
+        seed = int(np.random.SeedSequence(key).generate_state(1, np.uint64)[0])
+        experiment = Experiment(users, float(ebn0_db), self._csi, seed, fade_levels)
+        if experiment not in self._tallies:
+            self._tallies[experiment] = Tally(self._tested, experiment)
+        return self._tallies[experiment]

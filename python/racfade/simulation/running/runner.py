@@ -1,0 +1,126 @@
+"""The trial runner, which every scheme and command goes through."""
+
+import multiprocessing
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any, Self
+
+from racfade import _checks, _files
+from racfade.errors import InvalidInputError
+from racfade.simulation.running.checkpoint import Checkpoint
+from racfade.simulation.running.dispatcher import Dispatcher
+from racfade.simulation.running.tallies import Filling, Quota, Tally
+from racfade.simulation.trials.counts import Outcomes
+
+_WORKER_ENVIRONMENT = {
+    **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"),
+    # A crash is reported in one line, not as a dump of each thread.
+    "PYTHONFAULTHANDLER": "",
+}
+
+
+class Runner:
+    """Runs trials on the given executor; or else in Rust threads, or processes for Python code."""
+
+    def __init__(
+        self, threads: int | None, checkpoint: _files.StrPath | None, executor: Executor | None
+    ) -> None:
+        self.threads = _checks.threads(threads)
+        if executor is not None and not isinstance(executor, Executor):
+            raise InvalidInputError(
+                "executor: must be a concurrent.futures.Executor; a Dask client has get_executor()"
+            )
+        self._dispatcher = None if executor is None else Dispatcher(executor, self.threads)
+        self._processes: Any = None
+        self._local_dispatcher: Dispatcher | None = None
+        self._checkpoint = None if checkpoint is None else Checkpoint(_files.as_path(checkpoint))
+        self._resumed = 0
+        self._announced: int | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if self._dispatcher is not None:
+            self._dispatcher.cancel()
+        if self._processes is not None:
+            self._processes.shutdown(kill_workers=True)
+        if failure is None or self._resumed:
+            self._announce()
+
+    def extend(
+        self,
+        quotas: Sequence[Quota],
+        show: Callable[[Tally], None] = lambda tally: None,
+        *,
+        expect_more: bool = False,
+    ) -> None:
+        """Runs further trials of each tally, all of one scheme, until its budget is used.
+
+        ``expect_more`` says that a later call may well raise these budgets.
+        """
+        fillings = [Filling(tally, budget, self._checkpoint) for tally, budget in quotas]
+        self._resumed += sum(filling.resumed for filling in fillings)
+        if not (fillings := [filling for filling in fillings if not filling.is_done]):
+            return
+        if self._announced is None:
+            self._announce()
+        try:
+            if dispatcher := self._dispatcher or self._for_python(fillings[0]):
+                dispatcher.run(fillings, show, expect_more)
+            else:
+                for filling in fillings:
+                    self._run_here(filling, show)
+        finally:
+            for filling in fillings:
+                filling.save()
+
+    def _announce(self) -> None:
+        """Before the first new trial, and at the end if that has changed."""
+        if self._checkpoint is not None and self._resumed != self._announced:
+            news = f"resumed {self._resumed} trials"
+            if not self._resumed:
+                news = "no record matched these settings, so the trials start afresh"
+            print(f"racfade: {self._checkpoint.path}: {news}", file=sys.stderr)
+        self._announced = self._resumed
+
+    def _for_python(self, filling: Filling) -> Dispatcher | None:
+        # A worker of multiprocessing.Pool may not start processes.
+        is_alone = self.threads == 1 or multiprocessing.current_process().daemon
+        if filling.tally.tested.is_built_in or is_alone:
+            return None
+        if self._local_dispatcher is None:
+            import loky
+
+            self._processes = loky.ProcessPoolExecutor(
+                self.threads,
+                timeout=30,  # so that workers do not outlive a killed parent for long
+                initializer=signal.signal,
+                initargs=(signal.SIGINT, signal.SIG_IGN),
+                env=_WORKER_ENVIRONMENT,
+            )
+            self._local_dispatcher = Dispatcher(self._processes, self.threads)
+        try:
+            self._local_dispatcher.packed(filling.tally.tested)
+        except InvalidInputError as error:
+            warnings.warn(f"{error}; running on one core", RuntimeWarning, stacklevel=2)
+            self.threads = 1
+            return None
+        return self._local_dispatcher
+
+    def _run_here(self, filling: Filling, show: Callable[[Tally], None]) -> None:
+        tally, reported = filling.tally, time.perf_counter()
+
+        def report(outcomes: Outcomes) -> bool:
+            nonlocal reported
+            before, reported = reported, time.perf_counter()
+            filling.add(outcomes, reported - before)
+            show(tally)
+            return not filling.is_done
+
+        trials = range(tally.counts.trials, filling.budget.trials)
+        tally.tested.run(tally.experiment, trials, self.threads, report)

@@ -1,0 +1,1 @@
+"""What a trial is: an experiment, the scheme that runs it, and the counts that come out."""

@@ -1,0 +1,121 @@
+"""Trials of a scheme written in Python. The harness holds it to the rules, and scores it."""
+
+import time
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from racfade import _arrays, _checks, _core
+from racfade.errors import InvalidInputError
+from racfade.schemes.profile import Profile
+from racfade.schemes.protocol import Scheme
+from racfade.simulation.trials.counts import Report, outcomes_of
+from racfade.simulation.trials.experiment import Experiment
+from racfade.simulation.trials.own_code.modules import is_library_file
+
+REVISION = 1
+
+# Room for the rounding of a codeword that was scaled in single precision: 0.00004 dB.
+_ENERGY_SLACK = 1e-5
+_REPORT_SECONDS = 0.05
+
+
+def profile_of(scheme: Any) -> Profile:
+    if isinstance(scheme, type):
+        raise InvalidInputError(f"scheme: is a class; pass an instance, {scheme.__name__}()")
+    missing = [name for name in ("n", "k") if not hasattr(scheme, name)]
+    missing += [name for name in ("encode", "decode") if not callable(getattr(scheme, name, None))]
+    if missing:
+        raise InvalidInputError(
+            f"scheme: {type(scheme).__name__} lacks {', '.join(missing)}; see racfade.Scheme"
+        )
+    name = getattr(scheme, "name", None)
+    return Profile(
+        names={"scheme": name if isinstance(name, str) and name else type(scheme).__name__},
+        n=_checks.integer("scheme: n", scheme.n, 1, _checks.MAX_FRAME_LENGTH),
+        k=_checks.integer("scheme: k", scheme.k, 1, _checks.MAX_MESSAGE_BITS),
+        revision=REVISION,
+    )
+
+
+def check_load(scheme: Profile, users: int) -> None:
+    if users * max(scheme.n, scheme.k) > _checks.MAX_ARRAY:
+        raise InvalidInputError(
+            f"ka: the codewords of {users} users are past the limit of {_checks.MAX_ARRAY} symbols"
+        )
+
+
+def call(what: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Calls the user's code. What it raises becomes one line that says where."""
+    try:
+        return function(*arguments, **options)
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)[1:]
+        own = [frame for frame in frames if not is_library_file(frame.filename)] or frames
+        where = f" at {Path(own[-1].filename).name} line {own[-1].lineno}" if own else ""
+        problem = f"{what} raised {type(error).__name__}{where}: {error}"
+        raise InvalidInputError(f"scheme: {problem}") from error
+
+
+def _checked_codewords(result: Any, shape: tuple[int, int], limit: float) -> NDArray[Any]:
+    x = _arrays.numeric_array("scheme: what encode returns", result, allow_complex=True)
+    if x.shape != shape:
+        raise InvalidInputError(f"scheme: encode must return shape {shape}, got {x.shape}")
+    x = np.ascontiguousarray(x, dtype=np.complex128)
+    parts = x.view(np.float64)
+    most = np.einsum("ij,ij->i", parts, parts).max()
+    if not np.isfinite(most):
+        raise InvalidInputError("scheme: encode returned NaN or infinity")
+    if most > limit * (1 + _ENERGY_SLACK):
+        raise InvalidInputError(
+            f"scheme: encode returned a codeword of energy {most:.7g}, over the limit of "
+            f"k * Eb/N0 = {limit:.7g}"
+        )
+    return x
+
+
+def _checked_list(result: Any, k: int) -> NDArray[np.uint8]:
+    name = "scheme: what decode returns"
+    found = _arrays.numeric_array(name, result)
+    if found.shape == (0,):
+        found = found.reshape(0, k)
+    if found.ndim != 2:
+        raise InvalidInputError(f"{name}: must have shape (rows, {k}), got {found.shape}")
+    return _arrays.bits(name, found, k)
+
+
+def _run_trial(
+    scheme: Scheme, profile: Profile, experiment: Experiment, index: int
+) -> dict[str, int]:
+    users, ebn0_db, channel = experiment.users, experiment.ebn0_db, profile.channel
+    # The scheme's generator is not the channel's, so it can neither foresee nor shift the gains.
+    nature, own = np.random.default_rng([experiment.seed, index]).spawn(2)
+    messages = nature.integers(0, 2, (users, profile.k), dtype=np.uint8)
+    normals = nature.standard_normal(channel._core.normals_needed(users, profile.n))
+
+    sent = call("encode", scheme.encode, messages.copy(), ebn0_db=ebn0_db, rng=own)
+    x = _checked_codewords(sent, (users, profile.n), channel.codeword_energy(profile.k, ebn0_db))
+    rows, deep_fades = channel._core.transmit(x, normals, experiment.fade_levels)
+    y = np.ascontiguousarray(rows.real.T if channel.is_real else rows.T).reshape(
+        channel._shape(profile.n)
+    )
+    found = _checked_list(call("decode", scheme.decode, y, ebn0_db=ebn0_db), profile.k)
+    missed, false_alarms = _core.score(messages, found)
+    return {"missed": missed, "false_alarms": false_alarms, "deep_fades": deep_fades}
+
+
+def run_trials(
+    scheme: Scheme, profile: Profile, experiment: Experiment, trials: range, report: Report
+) -> None:
+    new: list[dict[str, int]] = []
+    reported = time.perf_counter()
+    for index in trials:
+        new.append(_run_trial(scheme, profile, experiment, index))
+        if index == trials[-1] or time.perf_counter() > reported + _REPORT_SECONDS:
+            if not report(outcomes_of({name: [each[name] for each in new] for name in new[0]})):
+                return
+            new, reported = [], time.perf_counter()

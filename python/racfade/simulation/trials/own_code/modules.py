@@ -1,0 +1,219 @@
+"""Which modules are the user's own, and their source. All others are libraries, known by name."""
+
+import ast
+import contextlib
+import hashlib
+import importlib.util
+import site
+import sys
+import sysconfig
+import types
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from pathlib import Path
+from typing import Any
+
+_LIBRARY_FOLDERS = (
+    *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+    str(Path(__file__).parents[3]),
+)
+_SCRIPTS = ("__main__", "__mp_main__")
+
+# The source that a loaded module came from. A reload makes a new spec.
+_loaded_from: dict[str, tuple[ModuleSpec | None, bytes]] = {}
+
+
+def is_library_file(file: str) -> bool:
+    return file.startswith("<frozen") or any(map(Path(file).is_relative_to, _LIBRARY_FOLDERS))
+
+
+@contextlib.contextmanager
+def without_bytecode() -> Iterator[None]:
+    """Python's cached bytecode misses an edit that keeps a file's size, within the second."""
+    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = before
+
+
+@dataclass(frozen=True)
+class OwnModule:
+    name: str
+    file: str | None  # None for a package that is only a folder
+    folders: tuple[str, ...] | None  # None unless it is a package
+    source: bytes = b""
+    binary_digest: str | None = None  # of a compiled module, which has no source
+    is_outdated: bool = False  # the file was edited, and the loaded code's source is lost
+
+    def tree(self) -> ast.Module:
+        """Its syntax, less what runs only as a script."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                body = ast.parse(self.source).body
+        except (SyntaxError, ValueError):
+            body = [ast.Expr(ast.Constant(self.source))]
+        return ast.Module([node for node in body if not _is_main_block(node)], [])
+
+    @property
+    def digest(self) -> str:
+        """Comments and layout play no part."""
+        return self.binary_digest or hashlib.sha256(ast.dump(self.tree()).encode()).hexdigest()
+
+
+def _is_main_block(node: ast.stmt) -> bool:
+    is_plain_if = isinstance(node, ast.If) and not node.orelse
+    return is_plain_if and ast.unparse(vars(node)["test"]) == "__name__ == '__main__'"
+
+
+def _spec_of(name: str) -> ModuleSpec | None:
+    """Finds a module without running it, or its package."""
+    if (module := sys.modules.get(name)) is not None:
+        spec = ModuleSpec(name, None, origin=vars(module).get("__file__"))
+        if "__path__" in vars(module):
+            spec.submodule_search_locations = list(vars(module)["__path__"])
+        return spec
+    package = name.rpartition(".")[0]
+    with contextlib.suppress(ImportError, ValueError, KeyError):
+        if not package:
+            return importlib.util.find_spec(name)
+        if (parent := _spec_of(package)) and parent.submodule_search_locations:
+            return PathFinder.find_spec(name, list(parent.submodule_search_locations))
+    return None
+
+
+def absolute_names(name: str, members: Iterable[str], level: int, package: str) -> list[str]:
+    """The modules that one import statement may load."""
+    try:
+        full = importlib.util.resolve_name("." * level + name, package)
+    except ImportError:
+        return []
+    return [full, *(f"{full}.{member}" for member in members)]
+
+
+class Boundary:
+    """Tells the user's modules from libraries. The scheme's ``home`` counts even if installed."""
+
+    def __init__(self, home: str) -> None:
+        package = home.partition(".")[0]
+        self._package = None if package in {*sys.stdlib_module_names, "racfade"} else package
+
+    def is_script(self, name: str | None) -> bool:
+        """Whether code of this module has no source to import: a script, notebook or string."""
+        if name is None or name in _SCRIPTS or name not in sys.modules:
+            return True
+        module = sys.modules[name]
+        is_made_by_hand = not {"__file__", "__path__"} & set(vars(module))
+        package = name.partition(".")[0]
+        return is_made_by_hand and package == name and package not in sys.stdlib_module_names
+
+    def is_own(self, name: str | None) -> bool:
+        """Whether this is an importable module of the user's."""
+        if not name or name in _SCRIPTS or (spec := _spec_of(name)) is None:
+            return False
+        if name.partition(".")[0] == self._package:
+            return bool(spec.origin or spec.submodule_search_locations)
+        places = [spec.origin] if spec.origin else list(spec.submodule_search_locations or [])
+        return any(Path(place).exists() and not is_library_file(place) for place in places)
+
+    def closure(self, names: Iterable[str]) -> list[OwnModule]:
+        """These modules, and all of the user's that they import, even inside a function."""
+        found: dict[str, OwnModule] = {}
+        waiting, seen = list(names), set()
+        while waiting:
+            if (name := waiting.pop()) in seen:
+                continue
+            seen.add(name)
+            if self.is_own(name):
+                found[name] = _read(name)
+                waiting += [name.rpartition(".")[0], *_imports(found[name])]
+        return [found[name] for name in sorted(found)]
+
+
+def _imports(module: OwnModule) -> Iterator[str]:
+    package = module.name if module.folders is not None else module.name.rpartition(".")[0]
+    for node in ast.walk(module.tree()):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            members = (alias.name for alias in node.names)
+            yield from absolute_names(node.module or "", members, node.level, package)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(COMPUTED_IMPORTS):
+            yield from neighbours(module.file, package)
+
+
+COMPUTED_IMPORTS = ("import_module", "__import__")
+
+
+def neighbours(file: str | None, package: str) -> Iterator[str]:
+    """An import by a computed name could mean any module beside the importer."""
+    import pkgutil
+
+    folder = Path(file).parent if file else Path.cwd()
+    for entry in pkgutil.iter_modules([str(folder)], f"{package}." if package else ""):
+        yield entry.name
+        if entry.ispkg:
+            yield from neighbours(str(folder / entry.name.rpartition(".")[2] / "_"), entry.name)
+
+
+def _read(name: str) -> OwnModule:
+    spec = _spec_of(name)
+    assert spec is not None
+    locations = spec.submodule_search_locations
+    module = OwnModule(name, spec.origin, None if locations is None else tuple(locations))
+    if spec.origin is None:
+        return module
+    try:
+        content = Path(spec.origin).read_bytes()
+    except OSError:
+        return replace(module, binary_digest="unreadable")
+    if not spec.origin.endswith(".py"):
+        return replace(module, binary_digest=hashlib.sha256(content).hexdigest())
+    if name not in sys.modules:
+        return replace(module, source=content)
+    source = _source_in_use(sys.modules[name], content)
+    if source != content:
+        warnings.warn(
+            f"{Path(spec.origin).name} was edited after it was imported, so the older code is "
+            "what runs; reload it to use the new",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return replace(module, source=content if source is None else source, is_outdated=source is None)
+
+
+def _source_in_use(module: types.ModuleType, content: bytes) -> bytes | None:
+    """The source of a loaded module, whose file now has this ``content``."""
+    spec, earlier = _loaded_from.get(module.__name__, (None, content))
+    for source in (earlier if spec is module.__spec__ else content, content):
+        if _compiles_to(source, module):
+            _loaded_from[module.__name__] = module.__spec__, source
+            return source
+    return None
+
+
+def code_within(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from code_within(constant)
+
+
+def _compiles_to(source: bytes, module: types.ModuleType) -> bool:
+    # Other loaders, such as pytest's, rewrite the code.
+    if type(module.__loader__) is not SourceFileLoader:
+        return True
+    file = str(module.__file__)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            written = set(code_within(compile(source, file, "exec", dont_inherit=True)))
+    except (SyntaxError, ValueError):
+        return False
+    members: list[Any] = list(vars(module).values())
+    members += [m for each in members if isinstance(each, type) for m in vars(each).values()]
+    loaded = (member.__code__ for member in members if type(member) is types.FunctionType)
+    return all(code in written for code in loaded if code.co_filename == file)

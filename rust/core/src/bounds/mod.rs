@@ -1,0 +1,4 @@
+//! The samplers behind the random-coding bounds.
+
+pub mod frame;
+pub mod slot;

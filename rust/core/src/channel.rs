@@ -1,0 +1,104 @@
+//! The channel. Every scheme's trials go through it, and it alone makes gains and noise.
+//!
+//! A received frame is a row of samples for each antenna, one row after the other.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use num_complex::Complex64;
+
+use crate::error::{Result, require};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Channel {
+    /// Independent CN(0, 1) gains and noise at each antenna.
+    Rayleigh { antennas: usize },
+    /// Real symbols, unit gains and N(0, 1) noise.
+    Gaussian,
+}
+
+/// What the channel does to one user: a gain for each antenna.
+#[derive(Clone, Debug)]
+pub struct Path {
+    pub gains: Vec<Complex64>,
+}
+
+impl Path {
+    /// How many of the `levels` its power, over all antennas, is below.
+    pub fn deep_fades(&self, levels: &[f64]) -> u64 {
+        let power: f64 = self.gains.iter().map(Complex64::norm_sqr).sum();
+        levels.iter().filter(|&&level| power < level).count() as u64
+    }
+
+    /// Adds a codeword to the frame `y`. `add` puts it, times a gain, into one antenna's row.
+    pub fn carry(&self, y: &mut [Complex64], mut add: impl FnMut(Complex64, &mut [Complex64])) {
+        let length = y.len() / self.gains.len();
+        self.gains.iter().zip(y.chunks_exact_mut(length)).for_each(|(&gain, row)| add(gain, row));
+    }
+}
+
+impl Channel {
+    pub const MAX_ANTENNAS: usize = 1024;
+    pub const PAPERS: Self = Self::Rayleigh { antennas: 1 };
+
+    pub fn rayleigh(antennas: usize) -> Result<Self> {
+        let most = Self::MAX_ANTENNAS;
+        require!((1..=most).contains(&antennas), "antennas", "must be from 1 to {most}");
+        Ok(Self::Rayleigh { antennas })
+    }
+
+    pub fn antennas(self) -> usize {
+        match self {
+            Self::Rayleigh { antennas } => antennas,
+            Self::Gaussian => 1,
+        }
+    }
+
+    /// A codeword's energy before fading, in variances of one sample's noise. That is N0 for a
+    /// complex sample, and N0 / 2 for a real one.
+    pub fn codeword_energy(self, message_bits: usize, ebn0_db: f64) -> f64 {
+        let energy = message_bits as f64 * 10f64.powf(ebn0_db / 10.0);
+        if self == Self::Gaussian { 2.0 * energy } else { energy }
+    }
+
+    /// The N(0, 1) draws that the paths of so many users and the noise of one frame take.
+    pub fn normals_needed(self, users: usize, length: usize) -> usize {
+        match self {
+            Self::Rayleigh { antennas } => 2 * antennas * (users + length),
+            Self::Gaussian => length,
+        }
+    }
+
+    /// One sample of noise, from a source of N(0, 1) draws.
+    pub fn noise(self, normal: &mut impl FnMut() -> f64) -> Complex64 {
+        match self {
+            Self::Rayleigh { .. } => Complex64::new(normal(), normal()) * FRAC_1_SQRT_2,
+            Self::Gaussian => normal().into(),
+        }
+    }
+
+    pub fn path(self, normal: &mut impl FnMut() -> f64) -> Path {
+        let gains = match self {
+            Self::Rayleigh { antennas } => (0..antennas).map(|_| self.noise(normal)).collect(),
+            Self::Gaussian => vec![Complex64::ONE],
+        };
+        Path { gains }
+    }
+
+    /// Passes whole codewords of `length` symbols. Returns the received frame and their paths.
+    pub fn transmit(
+        self,
+        codewords: &[Complex64],
+        length: usize,
+        normal: &mut impl FnMut() -> f64,
+    ) -> (Vec<Complex64>, Vec<Path>) {
+        let paths: Vec<Path> = codewords.chunks(length).map(|_| self.path(normal)).collect();
+        let mut y: Vec<_> = (0..self.antennas() * length).map(|_| self.noise(normal)).collect();
+        for (word, path) in codewords.chunks(length).zip(&paths) {
+            // Most codewords are silent for most of the frame.
+            let is_sent = |(_, symbol): &(usize, Complex64)| *symbol != Complex64::ZERO;
+            let sent: Vec<_> = word.iter().copied().enumerate().filter(is_sent).collect();
+            path.carry(&mut y, |gain, row| sent.iter().for_each(|&(at, x)| row[at] += gain * x));
+        }
+        (y, paths)
+    }
+}

@@ -1,0 +1,3 @@
+//! Binary codes.
+
+pub mod ldpc;
