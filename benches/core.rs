@@ -7,7 +7,9 @@ use std::time::Duration;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use racfade_core::Cancel;
+use racfade_core::bounds::greedy::{Greedy, Tilt};
 use racfade_core::bounds::slot::{self, Slot};
+use racfade_core::channel::Channel;
 use racfade_core::codes::ldpc::{self, BpOptions, Code, FrameDecoder, Rule, Schedule, Sign};
 use racfade_core::mixture::{Component, Field, Mixture, Reduction};
 use racfade_core::projection::Projector;
@@ -95,6 +97,25 @@ fn bound_sampling(criterion: &mut Criterion) {
         let slot = Slot { length: 200, energy: 1000.0, users, gaussian: false, log_counts };
         group.bench_function(format!("{users}-users"), |bench| {
             bench.iter(|| slot::sample(&slot, 0..32, 0, 1, &Cancel::default()));
+        });
+    }
+}
+
+/// An element is one sample, at one energy.
+fn greedy_sampling(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("greedy-bound");
+    let many = Channel::Rayleigh { antennas: 50 };
+    for (name, channel, ebn0_db) in [
+        ("rayleigh", Channel::PAPERS, 9.0),
+        ("50-antennas", many, -14.0),
+        ("gaussian", Channel::Gaussian, 9.0),
+    ] {
+        let energy = channel.codeword_energy(100, ebn0_db);
+        let (tilt, levels) = (Tilt { share: 0.0, size: 1.0, energy }, Vec::new());
+        let problem =
+            Greedy { channel, users: 250, length: 30_000, message_bits: 100, tilt, levels };
+        group.bench_function(format!("{name}/250-users"), |bench| {
+            bench.iter(|| problem.sample(&[energy], (0, 0..1), 1, &Cancel::default()));
         });
     }
 }
@@ -187,6 +208,6 @@ criterion_group! {
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(2))
         .sample_size(20);
-    targets = belief_propagation, mixtures, bound_sampling, projection, slot_decoding, frame_decoding
+    targets = belief_propagation, mixtures, bound_sampling, greedy_sampling, projection, slot_decoding, frame_decoding
 }
 criterion_main!(benches);

@@ -5,6 +5,8 @@ import time
 
 import numpy as np
 
+import racfade
+
 
 class Orthogonal:
     """A channel use for each message, listed strongest first."""
@@ -67,3 +69,33 @@ class Collapsing:
             return np.inf
         energy = self.LEAST_POWER / -np.log((1 - pupe) / (1 - self.chance)) - 1
         return 10 * np.log10(energy / self.k)
+
+
+class OnAnyChannel(Orthogonal):
+    def __init__(self, channel, k=3):
+        super().__init__(k)
+        self.channel = channel
+
+    def encode(self, messages, *, ebn0_db, rng):
+        doubled = 2**0.5 if self.channel.name == "gaussian" else 1
+        return doubled * super().encode(messages, ebn0_db=ebn0_db, rng=rng)
+
+    def decode(self, y, *, ebn0_db):
+        scores = np.linalg.norm(y.reshape(self.n, -1), axis=1) if np.iscomplexobj(y) else y
+        return np.argsort(-scores)[:, None] >> np.arange(self.k) & 1
+
+
+class Levels(OnAnyChannel):
+    """Each user draws one of these shares of the energy."""
+
+    def __init__(self, levels, energy_limit="mean"):
+        super().__init__(racfade.Gaussian())
+        self.levels, self.energy_limit = levels, energy_limit
+
+    def encode(self, messages, *, ebn0_db, rng):
+        shares = rng.choice(self.levels, (len(messages), 1))
+        return shares**0.5 * super().encode(messages, ebn0_db=ebn0_db, rng=rng)
+
+
+def for_load(ka, channel):
+    return OnAnyChannel(channel, k=4 + ka)

@@ -3,14 +3,15 @@
 "The paper" is Kowshik, Andreev, Frolov and Polyanskiy, "Energy efficient coded random access
 for the wireless uplink", arXiv:1907.09448.
 
-``n`` counts complex channel uses. Noise and gains are CN(0, 1), and a codeword's energy is at
-most ``k * Eb/N0``. Energies are in dB, under names that end in ``_db``.
+The default channel is :class:`Rayleigh`; it and :class:`Gaussian` give their conventions. Energies
+are in dB, under names that end in ``_db``.
 """
 
 from typing import TYPE_CHECKING
 
 from racfade import _lazy
 from racfade._core import VERSION as _VERSION
+from racfade.channels import Gaussian, Rayleigh
 from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ __version__ = _VERSION
 __all__ = [
     "Aloha",
     "DecodeResult",
+    "Gaussian",
     "GaussianMixture",
     "GmDecoder",
     "Interrupted",
@@ -35,6 +37,7 @@ __all__ = [
     "JointDecoder",
     "LdpcCode",
     "RandomCodebook",
+    "Rayleigh",
     "Scheme",
     "SignBitWarning",
     "Spread",

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
+    "GREEDY_MAX_USERS",
     "MAX_ANTENNAS",
     "MAX_SIGNATURE_BITS",
     "MAX_THREADS",
@@ -20,12 +21,14 @@ __all__ = [
     "check_matrix_size",
     "fill_with_samples",
     "frame_bound_samples",
+    "greedy_samples",
     "lift_protograph",
     "projection_search",
     "score",
     "slot_bound_samples",
 ]
 
+GREEDY_MAX_USERS: int
 MAX_ANTENNAS: int
 MAX_SIGNATURE_BITS: int
 MAX_THREADS: int
@@ -51,6 +54,13 @@ def frame_bound_samples(
     given: float | Sequence[float],
     pivots: NDArray[np.float64],
     seed_and_first: tuple[int, int],
+    threads: int,
+) -> NDArray[np.float64]: ...
+def greedy_samples(
+    channel: Channel,
+    plan: object,
+    energies: Sequence[float],
+    seed_and_range: tuple[int, int, int],
     threads: int,
 ) -> NDArray[np.float64]: ...
 def score(sent: NDArray[np.uint8], list: NDArray[np.uint8]) -> tuple[int, int]: ...

@@ -9,13 +9,6 @@ from typing import ClassVar
 from racfade import _checks, _core
 from racfade.errors import InvalidInputError
 
-FAMILIES = {
-    "rayleigh": "Rayleigh()",
-    "antennas": "Rayleigh(antennas=...)",
-    "gaussian": "Gaussian()",
-}
-"""The kinds of channel that a curve or a scheme may be for, as messages name them."""
-
 
 @dataclass(frozen=True)
 class FadeControl:
@@ -34,7 +27,8 @@ class Channel(ABC):
 
     @property
     @abstractmethod
-    def _family(self) -> str: ...
+    def _family(self) -> str:
+        """Its kind, as the registries of curves and schemes know it."""
 
     @property
     @abstractmethod
@@ -145,10 +139,8 @@ def checked(channel: object) -> Channel:
 
 def named(name: str | None, antennas: int | None) -> Channel:
     """As the flags and a table's columns give it."""
-    if (
-        _checks.choice("channel", "rayleigh" if name is None else name, ("rayleigh", "gaussian"))
-        == "rayleigh"
-    ):
+    name = Rayleigh.name if name is None else name
+    if _checks.choice("channel", name, (Rayleigh.name, Gaussian.name)) == Rayleigh.name:
         return Rayleigh(1 if antennas is None else antennas)
     if antennas not in (None, 1):
         raise InvalidInputError("antennas: applies only to the channel rayleigh")

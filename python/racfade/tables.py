@@ -27,13 +27,17 @@ TEXT_COLUMNS = {
     "csi",
     "version",
     "key",
+    "channel",
+    "energy_limit",
 }
 WHOLE_COLUMNS = {"series", "ka", "users", "n", "k", "fold", "slots", "list_size", "seed"}
-WHOLE_COLUMNS |= {"trials", "sent", "missed", "false_alarms", "revision"}
+WHOLE_COLUMNS |= {"trials", "sent", "missed", "false_alarms", "revision", "antennas"}
 _MEASURED = {
     f"{name}{end}" for name in ("ebn0_db", "pupe", "pupe_fold") for end in ("", "_low", "_high")
 }
-COLUMNS = TEXT_COLUMNS | WHOLE_COLUMNS | _MEASURED | {"mu", "false_alarm_rate", "seconds"}
+COLUMNS = (
+    TEXT_COLUMNS | WHOLE_COLUMNS | _MEASURED | {"mu", "false_alarm_rate", "seconds", "mean_energy"}
+)
 _LIKE_A_FORMULA = r"[=+\-@\t\r']"
 
 

@@ -27,7 +27,7 @@ def test_the_default_table():
     table = racfade.bound(ka=100)
     assert table.columns == [
         *["curve", "kind", "ka", "n", "k", "pupe", "fold", "slots"],
-        *["ebn0_db", "ebn0_db_low", "ebn0_db_high", "note"],
+        *["ebn0_db", "ebn0_db_low", "ebn0_db_high", "note", "channel", "antennas", "energy_limit"],
     ]
     assert table.select("curve", "kind", "fold").rows() == [
         ("converse", "converse", None),
@@ -35,8 +35,10 @@ def test_the_default_table():
         ("shamai-bettesh", "asymptotic", None),
         ("replica", "asymptotic", None),
         *((curve, "genie-aided", fold) for curve in RANDOM for fold in (1, 4)),
+        ("converse-blind", "converse", None),
+        ("greedy", "achievability", None),
     ]
-    sampled = table.filter(kind="genie-aided")
+    sampled = table[4:].filter(table["kind"][4:] != "converse")
     assert (sampled["ebn0_db_high"] - sampled["ebn0_db"]).is_between(1e-3, 0.05).all()
     assert (sampled["ebn0_db"] - sampled["ebn0_db_low"]).is_between(1e-3, 0.05).all()
 
@@ -118,6 +120,11 @@ def test_sweeps_take_numpy_values():
         ({"slots": 30001}, "slots"),
         ({"samples": 5}, "samples"),
         ({"curves": "convers"}, "curves"),
+        ({"channel": "gaussian"}, "channel"),
+        ({"channel": racfade.Gaussian(), "curves": "tin"}, "curves"),
+        ({"channel": racfade.Rayleigh(antennas=2), "fold": 4}, "fold"),
+        ({"curves": "polyanskiy"}, "curves"),
+        ({"curves": "greedy", "ka": 10**5}, "ka"),
         ({"seed": -1}, "seed"),
         ({"threads": 0}, "threads"),
     ],

@@ -106,6 +106,19 @@ def test_workers_get_the_users_code_as_it_is_now_with_nothing_copied(cluster, tm
     assert missed(source.replace("[out.converged]", "[:0]"), 1) == 12
 
 
+def test_a_scheme_for_each_load_runs_on_another_channel(cluster, cli):
+    client, add_worker = cluster
+    add_worker()
+    client.wait_for_workers(1, timeout=120)
+    line = "decode-sim --ka 2,3 --ebn0 2 --trials 30 --format json --scheme"
+    scheme = f"{TESTS.parent / 'examples' / 'gaussian_slots.py'}:GaussianSlots"
+    remote, local = (
+        [(row["missed"], row["mean_energy"]) for row in json.loads(cli(line, scheme, *where)[1])]
+        for where in (["--scheduler", client.scheduler.address], ["--threads", 1])
+    )
+    assert remote == local
+
+
 def test_a_dead_scheduler_is_one_clear_line(cluster, tmp_path):
     client, add_worker = cluster
     add_worker()

@@ -75,10 +75,13 @@ LIMIT_CURVES = {
     "shamai-bettesh": LimitCurve("asymptotic", "shamai_bettesh"),
 }
 
+_FADING = ("rayleigh", "antennas")
 _ALOHA_FBL = {"rayleigh": "aloha_fbl"}
 
 CURVES = {
-    "converse": Curve("converse", {"rayleigh": "converse"}),
+    "converse": Curve(
+        "converse", {**dict.fromkeys(_FADING, "converse"), "gaussian": "gaussian_converse"}
+    ),
     "tin": Curve("approximation", {"rayleigh": "tin"}),
     "shamai-bettesh": Curve("asymptotic", {"rayleigh": LIMIT_CURVES["shamai-bettesh"]}),
     "replica": Curve("asymptotic", {"rayleigh": LIMIT_CURVES["replica"]}),
@@ -88,6 +91,9 @@ CURVES = {
         "approximation", {"rayleigh": "aloha_normal"}, is_aloha=True, is_default=False
     ),
     "projection": Curve("achievability", {"rayleigh": "projection"}, is_default=False),
+    "converse-blind": Curve("converse", dict.fromkeys(_FADING, "converse_blind")),
+    "polyanskiy": Curve("achievability", {"gaussian": "polyanskiy"}),
+    "greedy": Curve("achievability", dict.fromkeys([*_FADING, "gaussian"], "greedy")),
 }
 
 

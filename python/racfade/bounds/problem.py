@@ -18,6 +18,7 @@ class Problem:
     seed: int = 0
     threads: int = 1
     channel: Channel = PAPERS
+    is_named: bool = True  # False for a curve that is only there by default
 
     @property
     def density(self) -> float:
@@ -28,6 +29,20 @@ class Problem:
     def nats(self) -> float:
         """ln M."""
         return self.k * math.log(2)
+
+    @property
+    def log_list_share(self) -> float:
+        """ln(Ka / M)."""
+        return math.log(self.ka) - self.nats
+
+    @property
+    def repeat_chance(self) -> float:
+        """C(Ka, 2) / M, which bounds the chance that two users send one message."""
+        return math.ldexp(math.comb(self.ka, 2), -self.k)
+
+    def unreachable_by_repeats(self) -> "Answer":
+        note = f"the bound's term for repeated messages alone is {min(self.repeat_chance, 1):.3g}"
+        return Answer.exact(math.inf, note=note)
 
     def energy(self, ebn0_db: float) -> float:
         """A codeword's energy before fading, in noise variances."""
@@ -65,3 +80,6 @@ class Answer:
         value = value if math.isfinite(value) else rough
         low, high = (low if low < value else -math.inf), (high if high > value else math.inf)
         return cls(value, low, high, slots, "the curve is too flat here for so few samples")
+
+
+GUESSING = Answer.exact(-math.inf, note="a list of Ka random guesses meets this PUPE")

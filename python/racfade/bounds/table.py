@@ -8,11 +8,12 @@ from itertools import product
 
 import polars as pl
 
-from racfade import _checks, _core, tables
+from racfade import _checks, _core, channels, tables
 from racfade._progress import progress_bar
-from racfade.bounds.curves import CURVES
+from racfade.bounds.curves import CURVES, names_for
 from racfade.bounds.numerics import HIGHEST_DB, LOWEST_DB
 from racfade.bounds.problem import Answer, Problem
+from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 
 SAMPLES_RANGE = (1000, 10**9)
@@ -61,16 +62,32 @@ class Question:
 
 
 def fill_table(
-    jobs: Sequence[tuple[tables.Row, Callable[[], tables.Row]]], columns: list[str], progress: bool
+    jobs: Sequence[tuple[tables.Row, Callable[[], tables.Row]]],
+    columns: list[str],
+    progress: bool,
+    channel: Channel = PAPERS,
 ) -> pl.DataFrame:
     """Completes each job's settings by its results."""
     rows: list[tables.Row] = []
-    table = partial(tables.from_rows, rows, columns)
+    table = partial(tables.from_rows, rows, columns + channels.COLUMNS)
     with tables.keeping(table), progress_bar(progress) as update:
         for settings, compute in jobs:
             update(str(settings["curve"]), len(rows) / len(jobs))
-            rows.append(settings | compute())
+            rows.append({**settings, **compute(), **channel._columns(), "energy_limit": "peak"})
     return table()
+
+
+def _curve_names(curves: str | Iterable[str] | None, channel: Channel) -> list[str]:
+    offered = names_for(channel._family)
+    if curves is None:
+        return [name for name in offered if CURVES[name].is_default]
+    names = _checks.sweep("curves", curves, partial(_checks.choice, choices=CURVES))
+    for name in names:
+        if name not in offered:
+            raise InvalidInputError(
+                f"curves: {name} is not for {channel}, which has {', '.join(offered)}"
+            )
+    return names
 
 
 def bound(
@@ -81,7 +98,8 @@ def bound(
     k: int | Iterable[int] = 100,
     pupe: float | Iterable[float] | None = None,
     ebn0_db: float | Iterable[float] | None = None,
-    fold: int | Iterable[int] = (1, 4),
+    channel: Channel = PAPERS,
+    fold: int | Iterable[int] | None = None,
     slots: int | Iterable[int] | None = None,
     samples: int | None = None,
     seed: int = 0,
@@ -90,27 +108,37 @@ def bound(
 ) -> pl.DataFrame:
     """The least Eb/N0 for a ``pupe`` (0.1 if not given) or, with ``ebn0_db``, the PUPE there.
 
-    ``ka`` users each send ``k`` bits in ``n`` complex channel uses. There is a row for each curve
-    and combination of values; its ``kind`` says what may be claimed (see docs/bounds.md).
+    ``ka`` users each send ``k`` bits in ``n`` uses of the ``channel``. There is a row for each
+    curve and combination of values; its ``kind`` says what may be claimed (see docs/bounds.md). By
+    default the curves are those for the channel, with ``greedy`` only where it is cheap.
 
-    ``fold`` and ``slots`` apply to the ALOHA curves; the slot count is optimised if not given.
-    ``samples`` is the Monte Carlo size for each number of users in a slot; by default it is enough
-    for about +-0.025 dB. A PUPE that no energy reaches gives ``inf`` and a ``note``.
+    ``fold`` (1 and 4) and ``slots`` (optimised) apply to the ALOHA curves. ``samples`` is the
+    Monte Carlo size, for ALOHA that for each number of users in a slot; by default it is enough for
+    about +-0.025 dB. A PUPE that no energy reaches gives ``inf`` and a ``note``.
 
     >>> table = bound(ka=100, curves=["converse", "tin"])
     >>> table["ebn0_db"].round(2).to_list()
     [7.5, inf]
+    >>> from racfade import Gaussian
+    >>> bound(ka=300, pupe=0.05, channel=Gaussian(), curves="converse")["ebn0_db"].round(2).item()
+    0.67
     """
-    if curves is None:
-        curves = [name for name, curve in CURVES.items() if curve.is_default]
-    names = _checks.sweep("curves", curves, partial(_checks.choice, choices=CURVES))
+    channel = channels.checked(channel)
+    names = _curve_names(curves, channel)
+    for name, given in [("fold", fold), ("slots", slots)]:
+        if given is not None and channel != PAPERS:
+            raise InvalidInputError(
+                f"{name}: applies only to the ALOHA curves, which are for {PAPERS}"
+            )
     question = Question.of(pupe, ebn0_db)
     loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
     lengths = _checks.integers("n", n, 2, _checks.MAX_BOUND_LENGTH)
     sizes = _checks.integers("k", k, 1, _checks.MAX_MESSAGE_BITS)
     if max(sizes) > MAX_BITS_PER_USE * min(lengths):
         raise InvalidInputError(f"k: is more than {MAX_BITS_PER_USE} bits for each channel use")
-    folds = _checks.integers("fold", fold, 1, _core.SLOT_BOUND_MAX_USERS)
+    folds = _checks.integers(
+        "fold", (1, 4) if fold is None else fold, 1, _core.SLOT_BOUND_MAX_USERS
+    )
     counts = [None] if slots is None else _checks.integers("slots", slots, 1, min(lengths))
     _checks.grid_size(
         ka=loads, n=lengths, k=sizes, fold=folds, slots=counts, **{question.given: question.values}
@@ -122,10 +150,12 @@ def bound(
         samples=None if samples is None else _checks.integer("samples", samples, *SAMPLES_RANGE),
         seed=_checks.seed(seed),
         threads=_checks.threads(threads),
+        channel=channel,
+        is_named=curves is not None,
     )
 
     for name in names:
-        if max(loads) > (most := CURVES[name].most_users(effort)):
+        if effort.is_named and max(loads) > (most := CURVES[name].most_users(effort)):
             raise InvalidInputError(f"ka: the {name} curve takes at most {most:g}")
 
     def answer(name: str, problem: Problem, value: float) -> tables.Row:
@@ -140,5 +170,6 @@ def bound(
             problem = replace(effort, ka=load, n=length, k=bits, fold=t or 1, slots=count)
             settings: tables.Row = {"curve": name, "kind": CURVES[name].kind, "fold": t}
             settings |= {"ka": load, "n": length, "k": bits}
-            jobs.append((settings, partial(answer, name, problem, value)))
-    return fill_table(jobs, ["curve", "kind", "ka", "n", "k", *question.columns], progress)
+            if problem.is_named or CURVES[name].is_cheap(problem):
+                jobs.append((settings, partial(answer, name, problem, value)))
+    return fill_table(jobs, ["curve", "kind", "ka", "n", "k", *question.columns], progress, channel)

@@ -4,9 +4,12 @@ from typing import Annotated
 
 import racfade
 from racfade.bounds.curves import CURVES, listed
+from racfade.channels import PAPERS
 from racfade.cli import options
+from racfade.cli.channel_flags import ChannelFlags
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
+from racfade.cli.proven_range import proven_ranges
 
 _CURVES = f"{listed(CURVES)}. [default: those for the channel, but for *]"
 
@@ -16,17 +19,18 @@ def command(
     *,
     ka: Annotated[str, options.sweep("Active users.")],
     curve: Annotated[list[str] | None, options.names(_CURVES)] = None,
-    n: Annotated[str, options.sweep("Complex channel uses in a frame.")] = "30000",
+    n: Annotated[str, options.sweep("Channel uses in a frame; real ones if Gaussian.")] = "30000",
     k: options.MessageBits = "100",
     pupe: options.Target = None,
     ebn0: options.GivenEnergy = None,
-    fold: Annotated[str, options.sweep("The T of T-fold ALOHA.")] = "1,4",
+    fold: Annotated[str | None, options.sweep("The T of T-fold ALOHA. [default: 1,4]")] = None,
     slots: Annotated[str | None, options.sweep("ALOHA slots. [default: optimised]")] = None,
     samples: Annotated[
         int | None, options.count("Monte Carlo size. [default: enough for +-0.025 dB]")
     ] = None,
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    where: ChannelFlags,
     output: OutputFlags,
 ) -> None:
     """The least Eb/N0 by each bound, or the PUPE at an Eb/N0."""
@@ -34,7 +38,14 @@ def command(
     curves = options.parse_names(curve)
     deliver(
         lambda: racfade.bound(
-            **sweeps, curves=curves, samples=samples, seed=seed, threads=threads, progress=True
+            **sweeps,
+            curves=curves,
+            channel=where.chosen() or PAPERS,
+            samples=samples,
+            seed=seed,
+            threads=threads,
+            progress=True,
         ),
         output,
+        summary=proven_ranges,
     )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import racfade
 from racfade.cli import long_runs, options
+from racfade.cli.channel_flags import ChannelFlags
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
 from racfade.cli.scheme_flags import SchemeFlags, build
@@ -26,6 +27,7 @@ def command(
     errors: Annotated[int | None, options.count("Stop a point at so many missed users.")] = None,
     narrow: long_runs.Narrow = False,
     running: long_runs.RunFlags,
+    where: ChannelFlags,
     output: OutputFlags,
     flags: SchemeFlags,
 ) -> None:
@@ -37,8 +39,8 @@ def command(
     sweeps = options.parse_sweeps(ebn0_db=ebn0, ka=ka, users="4" if ka is users is None else users)
 
     def compute() -> "pl.DataFrame":
-        scheme, *others = build(flags, sweeps.get("ka", []))
-        if others:
+        scheme = build(flags, where.chosen())
+        if isinstance(scheme, list) and len(scheme) > 1:
             raise InvalidInputError("code: decode-sim takes one code; threshold compares several")
         with running.arguments() as arguments:
             return racfade.simulate(

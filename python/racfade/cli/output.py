@@ -38,14 +38,22 @@ class OutputFlags:
     plot: Annotated[Path | None, _file("Also draw it: .png, .pdf or .svg.")] = None
 
 
-def deliver(compute: Callable[[], "pl.DataFrame"], output: OutputFlags) -> None:
+def deliver(
+    compute: Callable[[], "pl.DataFrame"],
+    output: OutputFlags,
+    summary: Callable[["pl.DataFrame"], str] = lambda table: "",
+) -> None:
     """Checks the destinations first. Prints before it saves, so a full disk loses nothing."""
     from racfade import _checks, tables
     from racfade.cli.terminal import to_terminal
     from racfade.plots import drawing
 
     form, out, plot = output.form, output.out, output.plot
-    renderers = {"table": to_terminal, "csv": tables.to_csv, "json": tables.to_json}
+    renderers: dict[str, Callable[[pl.DataFrame], str]] = {
+        "table": lambda table: to_terminal(table) + summary(table),
+        "csv": tables.to_csv,
+        "json": tables.to_json,
+    }
     render = renderers[_checks.choice("format", form, renderers)]
     if out is not None:
         tables.check_destination(out)

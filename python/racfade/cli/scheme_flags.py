@@ -1,18 +1,16 @@
 """The flags that describe a scheme, shared by ``decode-sim`` and ``threshold``."""
 
 from dataclasses import asdict, field, make_dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from racfade.channels import PAPERS
+from racfade.channels import PAPERS, Channel
 from racfade.cli import options
 from racfade.errors import InvalidInputError
 from racfade.schemes import registry
 
-if TYPE_CHECKING:
-    from racfade.schemes import Scheme
-
+_OWN = "your own schemes"
 _NAMES = ", ".join(registry.SCHEMES)
 
 
@@ -30,21 +28,37 @@ SchemeFlags: Any = make_dataclass(
 )
 
 
-def build(flags: Any, loads: list[int]) -> "list[Scheme]":
-    """The scheme; for ALOHA, one for each code. `spread` is designed for the largest load."""
+def build(flags: Any, channel: Channel | None) -> Any:
+    """What the library takes as its scheme: some schemes, or a function of the load."""
     given = {
         name: each for name, each in asdict(flags).items() if each is not None and each is not False
     }
     name = given.pop("scheme")
     if name not in registry.SCHEMES and ":" not in name:
         raise InvalidInputError(f"scheme: must be {_NAMES} or module:Name, got {name!r}")
-    allowed = registry.SCHEMES[name].options if name in registry.SCHEMES else registry.SIZES
-    for option in given.keys() - allowed:
-        raise InvalidInputError(f"{option}: does not apply to --scheme {name}")
+    _check_options(name, given)
     if name not in registry.SCHEMES:
         from racfade.cli import user_schemes
 
-        return [user_schemes.load(name, given)]
+        return user_schemes.load(name, given | ({"channel": channel} if channel else {}))
+    registry.check_channel(name, channel or PAPERS)
     if "puncture" in given:
         given["puncture"] = options.parse_columns(given["puncture"])
-    return list(registry.SCHEMES[name].module.from_options(max([*loads, 1]), PAPERS, **given))
+    return registry.SCHEMES[name].module.from_options(channel or PAPERS, **given)
+
+
+def _check_options(name: str, given: dict[str, Any]) -> None:
+    takers = {each: entry.options for each, entry in registry.SCHEMES.items()}
+    takers[_OWN] = registry.SIZES | registry.ENERGY_LIMIT
+    if (
+        given.get("energy_limit") == "peak"
+        and name in takers
+        and "energy_limit" not in takers[name]
+    ):
+        del given["energy_limit"]
+    for option in given:
+        if option not in takers.get(name, takers[_OWN]):
+            others = " and ".join(each for each in takers if option in takers[each])
+            raise InvalidInputError(
+                f"{option}: does not apply to --scheme {name}, only to {others}"
+            )

@@ -6,6 +6,7 @@ import typer
 
 import racfade
 from racfade.cli import long_runs, options
+from racfade.cli.channel_flags import ChannelFlags
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
 from racfade.cli.scheme_flags import SchemeFlags, build
@@ -28,6 +29,7 @@ def command(
     ] = False,
     narrow: long_runs.Narrow = False,
     running: long_runs.RunFlags,
+    where: ChannelFlags,
     output: OutputFlags,
     flags: SchemeFlags,
 ) -> None:
@@ -35,7 +37,7 @@ def command(
     sweeps = options.parse_sweeps(ka=ka, pupe=pupe)
 
     def compute() -> "pl.DataFrame":
-        schemes = build(flags, sweeps["ka"])
+        schemes = build(flags, where.chosen())
         with running.arguments() as arguments:
             return racfade.threshold(
                 schemes,

@@ -5,14 +5,16 @@ import re
 import sys
 import sysconfig
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from racfade import _files
+from racfade import _checks, _files
+from racfade.channels import ENERGY_LIMITS, PAPERS
 from racfade.errors import InvalidInputError
+from racfade.schemes.protocol import channel_of, energy_limit_of, parameters_of
 from racfade.simulation.trials.harness import call
 from racfade.simulation.trials.own_code.modules import without_bytecode
 
@@ -40,7 +42,7 @@ def _run_file(file: Path) -> ModuleType:
     return module
 
 
-def load(reference: str, arguments: dict[str, int]) -> Any:
+def load(reference: str, arguments: dict[str, Any]) -> Any:
     """``Name`` is a scheme, or a class or function that makes one from the ``arguments``."""
     place, _, name = reference.rpartition(":")
     if place.endswith(".py"):
@@ -54,10 +56,36 @@ def load(reference: str, arguments: dict[str, int]) -> Any:
     if not hasattr(module, name):
         raise InvalidInputError(f"scheme: {place} has no {name!r}")
     found = getattr(module, name)
-    if callable(found) and (isinstance(found, type) or not hasattr(found, "decode")):
-        return call(f"{name}()", found, **arguments)
-    if arguments:
+    if not callable(found) or (hasattr(found, "decode") and not isinstance(found, type)):
+        for size in arguments.keys() & {"n", "k"}:
+            raise InvalidInputError(f"{size}: {name} is already made, and keeps its own")
+        return _checked(found, name, arguments)
+
+    parameters = parameters_of(found)
+    passed = {each: arguments[each] for each in arguments if each in ("n", "k", *parameters)}
+    if parameters.get("channel"):
+        passed.setdefault("channel", PAPERS)
+
+    def make(**load: int) -> Any:
+        return _checked(call(f"{name}()", found, **load, **passed), name, arguments)
+
+    return (lambda ka: make(ka=ka)) if "ka" in parameters else make()
+
+
+def _checked(scheme: Any, name: str, asked: dict[str, Any]) -> Any:
+    """A flag that the scheme did not take must not pass for having been applied."""
+    if asked.get("channel", channel := channel_of(scheme)) != channel:
         raise InvalidInputError(
-            f"{next(iter(arguments))}: {name} is already made, and keeps its own"
+            f"channel: {name} is made for {channel}, not {asked['channel']}; give it a parameter "
+            "`channel`, and keep that as its attribute"
         )
-    return found
+    if "energy_limit" in asked:
+        limit = _checks.choice("energy_limit", asked["energy_limit"], ENERGY_LIMITS)
+        if not hasattr(scheme, "energy_limit"):
+            with suppress(AttributeError):
+                scheme.energy_limit = limit
+        if energy_limit_of(scheme) != limit:
+            raise InvalidInputError(
+                f"energy_limit: {name} keeps its own, {energy_limit_of(scheme)}"
+            )
+    return scheme

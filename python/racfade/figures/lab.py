@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from racfade import tables
+from racfade import channels, tables
 from racfade.bounds.table import bound
 from racfade.schemes import Scheme
 from racfade.simulation.estimates.estimator import Estimator
@@ -19,7 +19,7 @@ from racfade.simulation.threshold_table import COLUMNS
 from racfade.simulation.trials.scheme_under_test import SETTINGS
 
 _CURVE_COLUMNS = [*SETTINGS, "ka", "n", "k", "slots", "fold"]
-_CURVE_COLUMNS += ["seed", "version", "ebn0_db", "pupe", "pupe_low", "pupe_high"]
+_CURVE_COLUMNS += ["seed", "version", "ebn0_db", "pupe", "pupe_low", "pupe_high", *channels.COLUMNS]
 
 
 @dataclass(frozen=True)

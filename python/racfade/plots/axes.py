@@ -10,7 +10,7 @@ from racfade.plots.headings import CAPITAL_K, RATES, Heading
 from racfade.plots.table import Cell, Column, Table, holds_numbers, stacked, standardised
 
 # Quantities that can lie along an axis, most likely first.
-AXES = ["mu", "ka", "ebn0_db", "pupe", "users", "n", "k", "slots", "fold", "list_size"]
+AXES = ["mu", "ka", "ebn0_db", "pupe", "users", "n", "k", "slots", "fold", "list_size", "antennas"]
 WIDE_COLUMN = " column"
 """Holds the headings of a wide table. No heading of the user's starts with a space."""
 

@@ -41,6 +41,7 @@ _AXIS_LABELS = {
     "mu": r"Users per channel use $\mu$",
     "n": "Channel uses $n$",
     "k": "Message bits $k$",
+    "antennas": "Receive antennas",
     "fold": "Fold $T$",
 }
 # The dashes tell the kind and the markers tell the curve, so colour is never needed.

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-from racfade import tables
+from racfade import channels, tables
 from racfade.errors import InvalidInputError
 from racfade.plots.axes import AXES, WIDE_COLUMN, Sheet
 from racfade.plots.headings import CAPITAL_K, RATES, alike
@@ -48,6 +48,9 @@ class Grouping:
         self._check(x)
 
     def _split_by_names(self) -> None:
+        # Whatever the labels say, two channels are two curves.
+        for name in filter(self._unused.__contains__, channels.COLUMNS):
+            self._use(name, self._cells(name))
         fixed = [*NAMES, *_SETTINGS] if self._sheet.is_ours else NAMES
         is_labelled = "label" in self._unused
         for name in filter(self._unused.__contains__, fixed):
@@ -59,7 +62,9 @@ class Grouping:
             parts = self._parts(cells)
             is_mostly_lone = 2 * sum(len(part) == 1 for part in parts) > len(parts)
             is_a_name = not (is_labelled or is_mostly_lone or self._is_incidental(name))
-            if is_a_name and (len(parts) > len(self.groups) or not self.keys):
+            if is_a_name and (
+                len(parts) > len(self.groups) or self.keys.keys() <= {*channels.COLUMNS}
+            ):
                 self._use(name, cells)
 
     def _is_incidental(self, name: str) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from racfade import channels
 from racfade.errors import InvalidInputError
 from racfade.plots.axes import AXES, Sheet
 from racfade.plots.grouping import BLOCK, NAMES, Grouping
@@ -23,9 +24,9 @@ class Series:
 
 def _label(sheet: Sheet, values: dict[str, Cell], varying: set[str]) -> str:
     words = [sheet.label] if sheet.is_label_given else []
-    for key, value in values.items():
-        is_name = isinstance(value, str) and key not in ("csi", "version", "key")
-        names_curve = (key in (*NAMES, BLOCK) or not sheet.is_ours) and is_name
+    for key, value in sorted(values.items(), key=lambda item: item[0] in channels.COLUMNS):
+        is_name = isinstance(value, str) and key not in ("csi", "version", "key", "energy_limit")
+        names_curve = (key in (*NAMES, BLOCK) or not sheet.is_ours) and is_name and key != "channel"
         is_shown = key in varying or (names_curve and not sheet.is_label_given)
         if value is None or (key == "kind" and sheet.is_ours) or not is_shown:
             continue
@@ -36,7 +37,8 @@ def _label(sheet: Sheet, values: dict[str, Cell], varying: set[str]) -> str:
         text = value if isinstance(value, str) else f"{value:.12g}"
         symbol = _SYMBOLS.get(key) or (key if is_name else sheet.table.columns[key].heading.stem)
         words.append(text if is_name else f"{symbol}={text}{' dB' * (key == 'ebn0_db')}")
-    if not any(isinstance(value, str) for value in values.values()) and not sheet.is_label_given:
+    names = (value for key, value in values.items() if key not in channels.COLUMNS)
+    if not any(isinstance(value, str) for value in names) and not sheet.is_label_given:
         words.insert(0, sheet.label)
     return ", ".join(words) or sheet.label
 
@@ -45,7 +47,7 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
     """Each curve, labelled by its name and by the settings in which the curves differ."""
     between_sheets = {
         name
-        for name in AXES
+        for name in [*AXES, *channels.COLUMNS]
         if len({cell for s in sheets if name in s.table for cell in s.table[name]} - {None}) > 1
     }
     found = []

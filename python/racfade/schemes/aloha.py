@@ -116,7 +116,6 @@ def describe(identity: dict[str, Any], code_name: str) -> tuple[tables.Row, int]
 
 
 def from_options(
-    ka: int,
     channel: Channel,
     *,
     code: Sequence[str] = (),

@@ -12,7 +12,9 @@ from racfade._core import Scheme as CoreScheme
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError, SignBitWarning
 from racfade.ldpc import LdpcCode
+from racfade.schemes import registry
 from racfade.schemes.profile import Profile
+from racfade.schemes.protocol import channel_of, energy_limit_of
 from racfade.schemes.random_codebook import RandomCodebook
 
 
@@ -20,6 +22,7 @@ class BuiltIn(ABC):
     _core: CoreScheme
     _n: int
     channel: Channel = PAPERS
+    energy_limit = "peak"
 
     @property
     @abstractmethod
@@ -34,12 +37,14 @@ class BuiltIn(ABC):
     def _common_profile(
         self, identity: dict[str, Any], names: tables.Row, revision: int
     ) -> Profile:
+        registry.check_channel(str(names["scheme"]), channel_of(self))
         return Profile(
             names=names,
             n=self.n,
             k=self.k,
             revision=revision,
-            channel=self.channel,
+            channel=channel_of(self),
+            energy_limit=energy_limit_of(self),
             make_core=lambda: self._core,
             content=identity,
             slots=self.slots,
@@ -87,7 +92,7 @@ class BuiltIn(ABC):
         return self._core.decode(_arrays.complex_vector("y", y, self._n), self._energy(ebn0_db))
 
     def _energy(self, ebn0_db: float) -> float:
-        return self.channel.codeword_energy(
+        return channel_of(self).codeword_energy(
             self.k, _checks.real("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE)
         )
 

@@ -1,18 +1,28 @@
 """What every scheme provides."""
 
+from collections.abc import Callable
+from inspect import signature
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from racfade import _checks
+from racfade.channels import ENERGY_LIMITS, PAPERS, Channel
+from racfade.errors import InvalidInputError
+
 
 @runtime_checkable
 class Scheme(Protocol):
-    """An encoder that all users share, and a blind decoder."""
+    """An encoder that all users share, and a blind decoder.
+
+    It may also have a ``channel``, which is ``Rayleigh()`` if not, and an ``energy_limit``:
+    ``"peak"``, the default, holds each codeword to the limit, and ``"mean"`` their mean.
+    """
 
     @property
     def n(self) -> int:
-        """Complex channel uses in a frame."""
+        """Channel uses in a frame: complex ones, or real ones on the Gaussian channel."""
 
     @property
     def k(self) -> int:
@@ -21,7 +31,40 @@ class Scheme(Protocol):
     def encode(
         self, messages: NDArray[np.uint8], *, ebn0_db: float, rng: np.random.Generator
     ) -> ArrayLike:
-        """Maps ``(users, k)`` bits to ``(users, n)`` codewords of energy at most ``k * Eb/N0``."""
+        """Maps ``(users, k)`` bits to ``(users, n)`` codewords within the channel's energy limit."""
 
     def decode(self, y: NDArray[Any], *, ebn0_db: float) -> ArrayLike:
-        """Maps the ``(n,)`` received frame to ``(m, k)`` bits, surest first."""
+        """Maps the ``(n,)`` or ``(n, antennas)`` frame to ``(m, k)`` bits, surest first."""
+
+
+SchemeForLoad = Callable[[int], Scheme]
+"""Makes the scheme for a number of users."""
+
+
+def channel_of(scheme: object) -> Channel:
+    channel = getattr(scheme, "channel", None)
+    if isinstance(channel, type) and issubclass(channel, Channel):
+        raise InvalidInputError(f"scheme: its channel is a class; write {channel.__name__}()")
+    return channel if isinstance(channel, Channel) else PAPERS
+
+
+def energy_limit_of(scheme: object) -> str:
+    # An attribute of another type is the scheme's own business.
+    limit = getattr(scheme, "energy_limit", None)
+    return (
+        _checks.choice("scheme: energy_limit", limit, ENERGY_LIMITS)
+        if isinstance(limit, str)
+        else "peak"
+    )
+
+
+def parameters_of(function: Callable[..., Any]) -> dict[str, bool]:
+    """The names that can be passed by keyword, each with whether it must be."""
+    try:
+        listed = signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return {}
+    by_keyword = (
+        each for each in listed if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+    )
+    return {each.name: each.default is each.empty for each in by_keyword}

@@ -1,7 +1,8 @@
 """The built-in schemes and their options, from which the command line's flags and help come.
 
-A scheme's module has ``from_options(ka, channel, **options)``, which gives the schemes to compare,
-and ``describe(identity, code_name)``, which names one from what a checkpoint holds.
+A scheme's module has ``from_options(channel, **options)``, which gives what a sweep takes as its
+scheme, and ``describe(identity, code_name)``, which names one from
+what a checkpoint holds.
 """
 
 from collections.abc import Mapping
@@ -37,6 +38,11 @@ SIZES = {
     "n": Option(int, "Channel uses in a frame. [default: 30000]"),
     "k": Option(int, "Bits in a message. [default: the code's, or 100]"),
 }
+ENERGY_LIMIT = {
+    "energy_limit": Option(
+        str, "Hold each codeword to the limit, or their mean. [default: peak]", "peak|mean"
+    )
+}
 _EFFORT = {"effort": Option(int, "joint, spread: 0 (fastest) to 2. [default: 1]")}
 _ALOHA = {
     "code": Option(
@@ -64,11 +70,13 @@ SCHEMES = {
     "spread": Entry("spread", ("rayleigh",), SIZES | _EFFORT),
 }
 OPTIONS = {name: option for entry in SCHEMES.values() for name, option in entry.options.items()}
+OPTIONS |= ENERGY_LIMIT
 
 
 def check_channel(name: str, channel: Channel) -> None:
     if channel._family not in SCHEMES[name].families:
         others = [each for each, entry in SCHEMES.items() if channel._family in entry.families]
         raise InvalidInputError(
-            f"scheme: {name} does not run on {channel}; {' and '.join([*others, 'your own'])} can"
+            f"scheme: {name} does not run on {channel}; "
+            f"{' or '.join([*others, 'a scheme of your own'])} can"
         )

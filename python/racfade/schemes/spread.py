@@ -1,6 +1,8 @@
 """The ``spread`` scheme, for heavy loads. docs/spread.md describes it."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 from racfade import _checks, _core, _files, tables
@@ -133,8 +135,8 @@ def describe(identity: dict[str, Any], code_name: str) -> tuple[tables.Row, int]
     return {"scheme": "spread", "code": code, "decoder": decoder}, REVISION
 
 
-def from_options(ka: int, channel: Channel, **options: Any) -> list[Spread]:
-    return [Spread.for_load(ka, **options)]
+def from_options(channel: Channel, **options: Any) -> Callable[[int], Spread]:
+    return partial(Spread.for_load, **options)
 
 
 def _code_for(bits: int, room: int) -> LdpcCode:

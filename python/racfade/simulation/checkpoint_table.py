@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from racfade import _files, tables
+from racfade import _files, channels, tables
 from racfade.ldpc import LdpcCode, shipped
 from racfade.schemes.registry import SCHEMES
 from racfade.simulation import error_table
@@ -17,7 +17,8 @@ from racfade.simulation.trials import harness
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
 from racfade.simulation.trials.scheme_under_test import independent_units
 
-_COLUMNS = [*error_table.COLUMNS, *error_table.FOLD_COLUMNS, "revision", "key", "note"]
+_COLUMNS = [*error_table.COLUMNS, *error_table.FOLD_COLUMNS, *channels.COLUMNS]
+_COLUMNS += ["mean_energy", "revision", "key", "note"]
 
 
 def read_checkpoint(path: _files.StrPath) -> pl.DataFrame:
@@ -60,6 +61,7 @@ def _row(description: dict[str, Any], counts: Counts) -> tables.Row:
     users, slots, content = settings["users"], settings["slots"], settings["content"]
     names, revision = _names_and_revision(settings)
     row: tables.Row = {"kind": "simulation", **names, **description.get("names", {})}
+    row |= {**channels.PAPERS._columns(), "energy_limit": "peak"}
     row |= {name: settings[name] for name in _COLUMNS if name in settings and name != "users"}
     is_one_slot = isinstance(content, dict) and settings["scheme"] == "aloha" and slots == 1
     row["users" if is_one_slot else "ka"] = users

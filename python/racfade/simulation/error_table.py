@@ -3,20 +3,20 @@
 import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from itertools import product
 
 import polars as pl
 
-from racfade import _checks, _files, tables
+from racfade import _checks, _files, channels, tables
 from racfade._progress import progress_bar
 from racfade.errors import InvalidInputError
-from racfade.schemes import Scheme
+from racfade.schemes.protocol import Scheme, SchemeForLoad
 from racfade.simulation.estimates.intervals import NARROW_NOTE, loss_interval
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts, Quantity, fold_loss
 from racfade.simulation.trials.experiment import CSI, Experiment
 from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest
+from racfade.simulation.trials.schemes_for_loads import schemes_for
 
 DEFAULT_SLOTS = 100
 DEFAULT_FRAMES = 10
@@ -30,7 +30,7 @@ FOLD_COLUMNS = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
 
 
 def simulate(
-    scheme: Scheme,
+    scheme: Scheme | SchemeForLoad,
     *,
     ebn0_db: float | Iterable[float],
     ka: int | Iterable[int] | None = None,
@@ -47,8 +47,9 @@ def simulate(
 ) -> pl.DataFrame:
     """Measures PUPE and false alarms, with a row for each load and energy.
 
-    ``scheme`` is built in, or any object that fits :class:`Scheme`. Give ``ka`` for whole frames,
-    or ``users`` for one slot of ALOHA. ``csi`` is what its receiver is told of each slot: nothing
+    ``scheme`` is built in, any object that fits :class:`Scheme`, or a function of ``ka`` that makes
+    one. It runs on its own ``channel``. Give ``ka`` for whole frames, or ``users`` for one slot of
+    ALOHA. ``csi`` is what its receiver is told of each slot: nothing
     (``blind``), the number of users (``count``) or their gains (``full``).
 
     A point stops after ``trials`` frames or slots, or with the trial that brings the missed
@@ -86,40 +87,38 @@ def simulate(
     if 0 in loads and errors is not None and trials is None:
         raise InvalidInputError("errors: an empty slot misses no users; set trials instead")
 
-    tested = SchemeUnderTest(scheme, one_slot=one_slot)
-    tested.check(max(loads), csi)
-    speed = MORE_FOR_A_FAST_DECODER if tested.profile.is_fast else 1
-    budget = _budget(trials, errors, speed * (DEFAULT_SLOTS if one_slot else DEFAULT_FRAMES))
-    points = {
-        Tally(tested, Experiment(load, db, csi, seed)): db for load, db in product(loads, energies)
-    }
+    budgets: dict[Tally, Budget] = {}
+    by_scheme: dict[int, SchemeUnderTest] = {}
+    for load in loads:
+        chosen, *others = schemes_for(scheme, load)
+        if others:
+            raise InvalidInputError("scheme: must be one scheme; threshold compares several")
+        if id(chosen) not in by_scheme:
+            by_scheme[id(chosen)] = SchemeUnderTest(chosen, one_slot=one_slot)
+        tested = by_scheme[id(chosen)]
+        tested.check(load, csi)
+        speed = MORE_FOR_A_FAST_DECODER if tested.profile.is_fast else 1
+        budget = _budget(trials, errors, speed * (DEFAULT_SLOTS if one_slot else DEFAULT_FRAMES))
+        budgets |= {Tally(tested, Experiment(load, db, csi, seed)): budget for db in energies}
 
     def table() -> pl.DataFrame:
-        settings, load = tested.settings | {"csi": csi, "seed": seed}, "users" if one_slot else "ka"
-        rows = [
-            {
-                **settings,
-                load: tally.experiment.users,
-                "ebn0_db": db,
-                **_results(tally, bool(narrow)),
-            }
-            for tally, db in points.items()
-            if tally.counts.trials
-        ]
-        extra = FOLD_COLUMNS * bool(tested.profile.fold) + ["note"] * bool(narrow)
-        return tables.from_rows(rows, COLUMNS + extra)
+        rows = [_row(tally, bool(narrow)) for tally in budgets if tally.counts.trials]
+        profiles = [tested.profile for tested in by_scheme.values()]
+        columns = COLUMNS + FOLD_COLUMNS * any(each.fold for each in profiles) + channels.COLUMNS
+        columns += ["mean_energy"] * any(each.energy_limit == "mean" for each in profiles)
+        return tables.from_rows(rows, columns + ["note"] * bool(narrow))
 
     shares: dict[Tally, float] = {}
     runner = Runner(threads, checkpoint, executor)
     with tables.keeping(table), runner, progress_bar(progress) as update:
 
         def show(tally: Tally) -> None:
-            shares[tally] = budget.share_used(tally.counts)
-            users, missed = tally.experiment.users, tally.counts.total(MISSED)
-            label = f"{users} users, {points[tally]:g} dB: {missed} missed"
-            update(label, sum(shares.values()) / len(points))
+            shares[tally] = budgets[tally].share_used(tally.counts)
+            point, missed = tally.experiment, tally.counts.total(MISSED)
+            label = f"{point.users} users, {point.ebn0_db:g} dB: {missed} missed"
+            update(label, sum(shares.values()) / len(budgets))
 
-        runner.extend([Quota(tally, budget) for tally in points], show)
+        runner.extend([Quota(*item) for item in budgets.items()], show)
     return table()
 
 
@@ -132,11 +131,16 @@ def _budget(trials: int | None, errors: int | None, default_trials: int) -> Budg
     return Budget(_checks.integer("trials", trials, 1, _checks.MAX_TRIALS), errors)
 
 
-def _results(tally: Tally, narrow: bool) -> tables.Row:
-    def units(lost: Quantity) -> float:
-        return math.inf if narrow else tally.tested.units(tally.experiment.users, lost)
+def _row(tally: Tally, narrow: bool) -> tables.Row:
+    tested, point = tally.tested, tally.experiment
 
-    row = rates(tally.counts, tally.experiment.users, tally.tested.profile.k, units)
+    def units(lost: Quantity) -> float:
+        return math.inf if narrow else tested.units(point.users, lost)
+
+    row = tested.settings | {"users" if tested.one_slot else "ka": point.users}
+    row |= {"ebn0_db": point.ebn0_db, "csi": point.csi, "seed": point.seed}
+    row |= rates(tally.counts, point.users, tested.profile.k, units)
+    row |= {} if tested.profile.fold else dict.fromkeys(FOLD_COLUMNS)
     return row | {"seconds": round(tally.seconds, 3), "note": NARROW_NOTE if narrow else None}
 
 
@@ -148,6 +152,9 @@ def rates(counts: Counts, users: int, k: int, units: Callable[[Quantity], float]
         "missed": counts.total(MISSED),
         "false_alarms": counts.total(FALSE_ALARMS),
     }
+    if any(counts.energies):
+        spent = counts.mean_energy(users)
+        row["mean_energy"] = round(spent.total / spent.words, 6)
     if users:
         pupe = loss_interval(counts, MISSED, users, units(MISSED))
         row.update(zip(["pupe", "pupe_low", "pupe_high"], pupe, strict=True))

@@ -3,9 +3,11 @@
 use numpy::{PyArray2, PyReadonlyArray1};
 use pyo3::prelude::*;
 use racfade_core::bounds::frame::{self, Statistic};
+use racfade_core::bounds::greedy::{self, Greedy, Tilt};
 use racfade_core::bounds::slot::{self, LEADING_COLUMNS, Slot};
 
 use crate::calls::{interruptible, rows};
+use crate::channel::Channel;
 
 /// The attributes of the Python `Collision`.
 #[derive(FromPyObject)]
@@ -57,4 +59,36 @@ pub fn frame_bound_samples<'py>(
         frame::sample(users_and_listed, &statistic, pivots, seed_and_first, threads, cancel)
     })?;
     rows(py, samples, users_and_listed.1)
+}
+
+/// The attributes of the Python `Plan`.
+#[derive(FromPyObject)]
+pub struct GreedyPlan {
+    users: usize,
+    length: usize,
+    message_bits: usize,
+    tilt_share: f64,
+    tilt_size: f64,
+    tilt_energy: f64,
+    levels: Vec<Vec<f64>>,
+}
+
+#[pyfunction]
+pub fn greedy_samples<'py>(
+    py: Python<'py>,
+    channel: &Channel,
+    plan: GreedyPlan,
+    energies: Vec<f64>,
+    seed_and_range: (u64, u64, u64),
+    threads: usize,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let GreedyPlan { users, length, message_bits, tilt_share, tilt_size, tilt_energy, levels } =
+        plan;
+    let (seed, first, end) = seed_and_range;
+    let width = greedy::LEADING_COLUMNS + levels.len();
+    let tilt = Tilt { share: tilt_share.clamp(0.0, 1.0), size: tilt_size, energy: tilt_energy };
+    let problem = Greedy { channel: channel.0, users, length, message_bits, tilt, levels };
+    let samples =
+        interruptible(py, |cancel| problem.sample(&energies, (seed, first..end), threads, cancel))?;
+    rows(py, samples, width)
 }

@@ -13,7 +13,7 @@ mod schemes;
 mod _core {
     #[pymodule_export]
     use crate::{
-        bounds::{frame_bound_samples, slot_bound_samples},
+        bounds::{frame_bound_samples, greedy_samples, slot_bound_samples},
         calls::InvalidInputError,
         channel::Channel,
         ldpc::{Code, check_matrix_size, lift_protograph},
@@ -25,6 +25,8 @@ mod _core {
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const GREEDY_MAX_USERS: usize = racfade_core::bounds::greedy::Greedy::MAX_USERS;
     #[pymodule_export]
     const MAX_ANTENNAS: usize = racfade_core::channel::Channel::MAX_ANTENNAS;
     #[pymodule_export]

@@ -16,6 +16,7 @@ pub enum Purpose {
     Sampling = 5,
     FrameBound = 6,
     Signatures = 7,
+    GreedyBound = 8,
 }
 
 /// The stream for one unit of work. Keying it by index, not by thread, is what makes results

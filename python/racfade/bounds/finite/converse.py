@@ -6,6 +6,7 @@ It is the meta-converse for one user with a list of Ka, and known gains and inte
     Ka / M >= E[exp(-S); S >= gamma],   where   P[S <= gamma] = PUPE.
 
 The left side is near 2^-93, so it is computed from ``S`` in logs, not from the paper's ``L``.
+With A antennas, combining them leaves one channel whose power gain is Gamma(A), not Exp(1).
 """
 
 import math
@@ -15,7 +16,7 @@ import numpy as np
 from scipy import optimize, special
 
 from racfade.bounds.numerics import TINY, Floats, decibels, least_ebn0_db, normal_rule, panel_rule
-from racfade.bounds.problem import Answer, Problem
+from racfade.bounds.problem import GUESSING, Answer, Problem
 
 # PUPE <= exp(gamma), so lower thresholds give errors too small to matter.
 _LOWEST_THRESHOLD = -100.0
@@ -25,13 +26,17 @@ _LOWEST_THRESHOLD = -100.0
 class _Tails:
     """Both tails at one threshold, on a grid of received SNRs. Fading then only weights them."""
 
+    antennas: int
     snr: Floats
     log_widths: Floats
     below: Floats  # P[S <= gamma]
     log_above: Floats  # ln E[exp(-S); S >= gamma]
 
     def _log_weights(self, log_power: float) -> Floats:
-        return self.log_widths - log_power - self.snr * math.exp(-log_power)
+        log_gain = np.log(self.snr) - log_power
+        log_density = (self.antennas - 1) * log_gain - np.exp(log_gain) - math.lgamma(self.antennas)
+        weights: Floats = self.log_widths - log_power + log_density
+        return weights
 
     def pupe(self, log_power: float) -> float:
         return min(float(np.exp(self._log_weights(log_power)) @ self.below), 1.0)
@@ -41,18 +46,23 @@ class _Tails:
         return float(special.logsumexp(self._log_weights(log_power) + self.log_above))
 
 
-def _snr_grid(uses: int, threshold: float) -> tuple[Floats, Floats]:
+def _snr_grid(uses: int, threshold: float, antennas: int) -> tuple[Floats, Floats]:
     # In x, with snr = cosh(x / sqrt(uses)) - 1, S has a spread of 1 everywhere.
     root = math.sqrt(uses)
     gain = math.expm1(abs(threshold) / uses)
     middle = 2 * root * math.asinh(math.sqrt(gain / 2))
-    edges = np.concatenate([[0.0], 2.0 ** np.arange(-22, 0), np.arange(1.0, middle + 13)])
+    # The gain's density has a relative width of 1 / sqrt(antennas), which a panel must resolve.
+    octaves = min(2.5 / math.sqrt(antennas), 1.0)
+    turn, end = 1 / (2**octaves - 1), middle + 13 + math.sqrt(2 * (antennas - 1))
+    fine = turn * 2.0 ** (octaves * np.arange(-math.ceil(22 / octaves), 0))
+    edges = np.concatenate([[0.0], fine, np.arange(turn, max(end, turn + 2))])
     x, widths = panel_rule(edges, 8)
     return 2 * np.sinh(x / root / 2) ** 2, widths * np.sinh(x / root) / root
 
 
-def _tails(uses: int, threshold: float) -> _Tails:
-    grid, widths = _snr_grid(uses, threshold)
+def _tails(problem: Problem, threshold: float) -> _Tails:
+    uses, antennas = problem.n + 1, problem.channel.antennas
+    grid, widths = _snr_grid(uses, threshold, antennas)
     # Given the SNR, S = offset + slope * U - curvature * U^2 for a standard normal U, and the
     # offset is linear in a chi-squared W. U is integrated exactly, and W by quadrature, with
     # steps fine enough for high rates, where W decides.
@@ -81,29 +91,25 @@ def _tails(uses: int, threshold: float) -> _Tails:
         between = near + np.log(-np.expm1(np.minimum(far - near, 0.0)))
     log_above = between + 0.5 * np.log(gain) - capacity + curvature * w
     mean_above = special.logsumexp(np.maximum(log_above, -1e30), b=weights, axis=1)
-    return _Tails(grid, np.log(widths), below @ weights, mean_above)
-
-
-def _log_share(problem: Problem) -> float:
-    return math.log(problem.ka) - problem.nats
+    return _Tails(antennas, grid, np.log(widths), below @ weights, mean_above)
 
 
 def pupe_at(problem: Problem, ebn0_db: float) -> Answer:
-    log_share, log_power = _log_share(problem), math.log(problem.energy(ebn0_db) / problem.n)
+    log_share, log_power = problem.log_list_share, math.log(problem.energy(ebn0_db) / problem.n)
 
     def excess(threshold: float) -> float:
-        return _tails(problem.n + 1, threshold).log_list_share(log_power) - log_share
+        return _tails(problem, threshold).log_list_share(log_power) - log_share
 
     if log_share >= 0 or excess(_LOWEST_THRESHOLD) <= 0:
         return Answer.exact(0.0)
     threshold = optimize.brentq(excess, _LOWEST_THRESHOLD, 1 - log_share, xtol=1e-9, maxiter=500)
-    return Answer.exact(_tails(problem.n + 1, threshold).pupe(log_power))
+    return Answer.exact(_tails(problem, threshold).pupe(log_power))
 
 
 def least_ebn0(problem: Problem, pupe: float) -> Answer:
-    log_share = _log_share(problem)
+    log_share = problem.log_list_share
     if log_share >= math.log1p(-pupe):
-        return Answer.exact(-math.inf, note="a list of Ka random guesses meets this PUPE")
+        return GUESSING
 
     # Searching the threshold first is ten times faster than inverting `pupe_at`. It needs a PUPE
     # that falls with the power all the way from 1, which holds for a positive threshold.
@@ -115,11 +121,11 @@ def least_ebn0(problem: Problem, pupe: float) -> Answer:
         return float(optimize.brentq(excess, least, most, xtol=1e-10, maxiter=500))
 
     def excess(threshold: float) -> float:
-        tails = _tails(problem.n + 1, threshold)
+        tails = _tails(problem, threshold)
         return tails.log_list_share(log_power_for(tails)) - log_share
 
     if excess(0.5) <= 0:
         return Answer.exact(least_ebn0_db(lambda db: pupe_at(problem, db).value, pupe))
     threshold = optimize.brentq(excess, 0.5, 1 - log_share, xtol=1e-9, maxiter=500)
-    power = math.exp(log_power_for(_tails(problem.n + 1, threshold)))
+    power = math.exp(log_power_for(_tails(problem, threshold)))
     return Answer.exact(decibels(power * problem.n / problem.k))

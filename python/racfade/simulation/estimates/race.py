@@ -5,7 +5,11 @@ import time
 from collections.abc import Callable, Sequence
 
 from racfade import tables
+from racfade.bounds.finite import lone_user
 from racfade.bounds.limit.converse import single_user_db
+from racfade.bounds.problem import Problem
+from racfade.channels import PAPERS
+from racfade.schemes.profile import Profile
 from racfade.simulation.estimates.curve import Crossing
 from racfade.simulation.estimates.estimator import Estimator
 from racfade.simulation.estimates.intervals import NARROW_NOTE
@@ -14,6 +18,15 @@ from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.running.tallies import Quota
 
 _COARSEST_DB = 0.8
+
+
+def first_guess_db(scheme: Profile, pupe: float) -> float:
+    """Good schemes are about two decibels from a lone user's converse."""
+    if scheme.channel == PAPERS:
+        return single_user_db(scheme.k, pupe) + 2
+    return (
+        lone_user.least_ebn0_db(Problem(1, scheme.n, scheme.k, channel=scheme.channel), pupe) + 1.5
+    )
 
 
 class Race:
@@ -29,8 +42,7 @@ class Race:
         most_errors: float = math.inf,
     ) -> None:
         self._ka, self._pupe, self._precision, self._narrow = ka, pupe, precision, narrow
-        # Good schemes are about two decibels from the converse.
-        start_db = single_user_db(contenders[0].frames.profile.k, pupe) + 2
+        start_db = first_guess_db(contenders[0].frames.profile, pupe)
         self._searches = {
             each: Search(Estimator(each, ka, pupe, narrow=narrow), pupe, start_db, run, most_errors)
             for each in contenders

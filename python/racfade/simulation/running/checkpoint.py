@@ -70,11 +70,14 @@ class Contents:
                 return True
             whole = [entry["start"], entry["trials"], entry["last_missed"]]
             sums, products = tuple(entry["sums"]), tuple(entry["products"])
-            if not all(type(value) is int and value >= 0 for value in (*whole, *sums, *products)):
+            energy, scatter = entry.get("energies", (0, 0))
+            if not all(
+                type(x) is int and x >= 0 for x in (*whole, *sums, *products, energy, scatter)
+            ):
                 return False
             if (len(sums), len(products)) != (len(FIELDS), len(PAIRS)) or not entry["trials"]:
                 return False
-            counts = Counts(entry["trials"], sums, products)
+            counts = Counts(entry["trials"], sums, products, (energy, scatter))
             record = Record(entry["start"], counts, entry["last_missed"], float(entry["seconds"]))
             self.records.setdefault(entry["key"], []).append(record)
         except (ValueError, KeyError, TypeError, RecursionError):
@@ -115,6 +118,7 @@ class Checkpoint:
         key, counts = key_of(settings), record.counts
         entry = {"key": key, "start": record.start, "trials": counts.trials, "sums": counts.sums}
         entry |= {"products": counts.products, "last_missed": record.last_missed}
+        entry |= {"energies": counts.energies} if any(counts.energies) else {}
         description = {"key": key, "settings": settings, "names": names}
         text = b"" if key in self._described else _line(description)
         text += _line(entry | {"seconds": round(record.seconds, 4)})

@@ -59,21 +59,34 @@ class Runner:
         *,
         expect_more: bool = False,
     ) -> None:
-        """Runs further trials of each tally, all of one scheme, until its budget is used.
+        """Runs further trials of each tally until its budget is used.
 
         ``expect_more`` says that a later call may well raise these budgets.
         """
         fillings = [Filling(tally, budget, self._checkpoint) for tally, budget in quotas]
         self._resumed += sum(filling.resumed for filling in fillings)
-        if not (fillings := [filling for filling in fillings if not filling.is_done]):
-            return
+        if unfinished := [filling for filling in fillings if not filling.is_done]:
+            self._fill(unfinished, show, expect_more)
+        refusals = []
+        for tally, _ in quotas:
+            try:
+                tally.check()
+            except InvalidInputError as error:
+                refusals.append(error)
+        if refusals:
+            raise refusals[0]
+
+    def _fill(
+        self, fillings: list[Filling], show: Callable[[Tally], None], expect_more: bool
+    ) -> None:
         if self._announced is None:
             self._announce()
         try:
-            if dispatcher := self._dispatcher or self._for_python(fillings[0]):
-                dispatcher.run(fillings, show, expect_more)
-            else:
-                for filling in fillings:
+            sent = [each for each in fillings if self._dispatcher or self._suits_processes(each)]
+            if dispatcher := self._dispatcher or (sent and self._local_dispatcher):
+                dispatcher.run(sent, show, expect_more)
+            for filling in fillings:
+                if not filling.is_done:
                     self._run_here(filling, show)
         finally:
             for filling in fillings:
@@ -88,11 +101,11 @@ class Runner:
             print(f"racfade: {self._checkpoint.path}: {news}", file=sys.stderr)
         self._announced = self._resumed
 
-    def _for_python(self, filling: Filling) -> Dispatcher | None:
+    def _suits_processes(self, filling: Filling) -> bool:
         # A worker of multiprocessing.Pool may not start processes.
         is_alone = self.threads == 1 or multiprocessing.current_process().daemon
         if filling.tally.tested.is_built_in or is_alone:
-            return None
+            return False
         if self._local_dispatcher is None:
             import loky
 
@@ -109,8 +122,8 @@ class Runner:
         except InvalidInputError as error:
             warnings.warn(f"{error}; running on one core", RuntimeWarning, stacklevel=2)
             self.threads = 1
-            return None
-        return self._local_dispatcher
+            return False
+        return True
 
     def _run_here(self, filling: Filling, show: Callable[[Tally], None]) -> None:
         tally, reported = filling.tally, time.perf_counter()

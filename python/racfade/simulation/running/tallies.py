@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from racfade.errors import InvalidInputError
 from racfade.simulation.running.checkpoint import Checkpoint, Record
 from racfade.simulation.trials.counts import MISSED, Counts, Outcomes
 from racfade.simulation.trials.experiment import Experiment
@@ -46,6 +47,17 @@ class Tally:
         self.experiment = experiment
         self.counts = Counts()
         self.seconds = 0.0
+        self._checked_trials = 0
+
+    def check(self) -> None:
+        """Refuses counts that broke a rule which only many trials can show, and drops them."""
+        if self.counts.trials > self._checked_trials:
+            try:
+                self.tested.check_mean_energy(self.experiment, self.counts)
+            except InvalidInputError:
+                self.counts = Counts()
+                raise
+            self._checked_trials = self.counts.trials
 
     @cached_property
     def settings(self) -> dict[str, Any]:

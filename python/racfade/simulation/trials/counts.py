@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from racfade.simulation.trials import energy
+
 
 class Quantity(NamedTuple):
     """A weighted sum of a trial's counts, which the Rust core's ``Outcome`` defines."""
@@ -26,7 +28,7 @@ FALSE_ALARMS = Quantity(false_alarms=1)
 DEEP_FADES = Quantity(deep_fades=1)
 
 Outcomes = NDArray[Any]
-"""A record for each trial, with the ``FIELDS`` by name."""
+"""A record for each trial, with the ``FIELDS`` and those of ``energy`` by name."""
 
 Report = Callable[[Outcomes], bool]
 """Takes the next trials' outcomes, and says whether to go on."""
@@ -34,7 +36,9 @@ Report = Callable[[Outcomes], bool]
 
 def outcomes_of(columns: Mapping[str, ArrayLike]) -> Outcomes:
     """The fields that are not given are zero."""
-    outcomes = np.zeros(np.size(columns["missed"]), [(name, np.uint64) for name in FIELDS])
+    outcomes = np.zeros(
+        np.size(columns["missed"]), [(name, np.uint64) for name in FIELDS + energy.FIELDS]
+    )
     for name, column in columns.items():
         outcomes[name] = column
     return outcomes
@@ -52,6 +56,7 @@ class Counts:
     trials: int = 0
     sums: tuple[int, ...] = (0,) * len(FIELDS)
     products: tuple[int, ...] = (0,) * len(PAIRS)
+    energies: tuple[int, ...] = (0,) * len(energy.FIELDS)  # only under the limit on the mean
 
     @classmethod
     def of(cls, outcomes: Outcomes) -> "Counts":
@@ -60,14 +65,19 @@ class Counts:
             values = values.astype(object)
         gram = (values.T @ values).tolist()
         sums = tuple(values.sum(axis=0).tolist())
-        return cls(len(values), sums, tuple(gram[i][j] for i, j in PAIRS))
+        energies = tuple(sum(outcomes[name][outcomes[name] > 0].tolist()) for name in energy.FIELDS)
+        return cls(len(values), sums, tuple(gram[i][j] for i, j in PAIRS), energies)
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(
             self.trials + other.trials,
             tuple(map(int.__add__, self.sums, other.sums)),
             tuple(map(int.__add__, self.products, other.products)),
+            tuple(map(int.__add__, self.energies, other.energies)),
         )
+
+    def mean_energy(self, users: int) -> energy.MeanEnergy:
+        return energy.MeanEnergy.from_fields(self.trials * users, self.energies)
 
     def total(self, quantity: Quantity) -> int:
         return sum(map(int.__mul__, quantity, self.sums))

@@ -12,15 +12,16 @@ from numpy.typing import NDArray
 from racfade import _arrays, _checks, _core
 from racfade.errors import InvalidInputError
 from racfade.schemes.profile import Profile
-from racfade.schemes.protocol import Scheme
+from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of
+from racfade.simulation.trials import energy
 from racfade.simulation.trials.counts import Report, outcomes_of
 from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.own_code.modules import is_library_file
 
 REVISION = 1
 
-# Room for the rounding of a codeword that was scaled in single precision: 0.00004 dB.
-_ENERGY_SLACK = 1e-5
+# A run this short cannot show that its mean energy is too high, so more codewords are made.
+_LEAST_WORDS_FOR_A_MEAN = 4000
 _REPORT_SECONDS = 0.05
 
 
@@ -39,14 +40,29 @@ def profile_of(scheme: Any) -> Profile:
         n=_checks.integer("scheme: n", scheme.n, 1, _checks.MAX_FRAME_LENGTH),
         k=_checks.integer("scheme: k", scheme.k, 1, _checks.MAX_MESSAGE_BITS),
         revision=REVISION,
+        channel=channel_of(scheme),
+        energy_limit=energy_limit_of(scheme),
     )
 
 
 def check_load(scheme: Profile, users: int) -> None:
+    if max(scheme.n, users) * scheme.channel.antennas > _checks.MAX_RECEIVED_SAMPLES:
+        raise InvalidInputError(
+            f"antennas: {scheme.channel.antennas} of them, times n or the users, are past the "
+            f"limit of {_checks.MAX_RECEIVED_SAMPLES} samples"
+        )
     if users * max(scheme.n, scheme.k) > _checks.MAX_ARRAY:
         raise InvalidInputError(
             f"ka: the codewords of {users} users are past the limit of {_checks.MAX_ARRAY} symbols"
         )
+
+
+def _frames(error: BaseException) -> list[traceback.FrameSummary]:
+    return traceback.extract_tb(error.__traceback__)[1:]
+
+
+def _is_users(frame: traceback.FrameSummary) -> bool:
+    return not is_library_file(frame.filename)
 
 
 def call(what: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
@@ -54,28 +70,47 @@ def call(what: str, function: Callable[..., Any], *arguments: Any, **options: An
     try:
         return function(*arguments, **options)
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:]
-        own = [frame for frame in frames if not is_library_file(frame.filename)] or frames
+        if isinstance(error, InvalidInputError) and not any(map(_is_users, _frames(error))):
+            raise
+        own = list(filter(_is_users, _frames(error))) or _frames(error)
         where = f" at {Path(own[-1].filename).name} line {own[-1].lineno}" if own else ""
         problem = f"{what} raised {type(error).__name__}{where}: {error}"
         raise InvalidInputError(f"scheme: {problem}") from error
 
 
-def _checked_codewords(result: Any, shape: tuple[int, int], limit: float) -> NDArray[Any]:
-    x = _arrays.numeric_array("scheme: what encode returns", result, allow_complex=True)
-    if x.shape != shape:
+def _encoded(
+    scheme: Scheme,
+    profile: Profile,
+    messages: NDArray[np.uint8],
+    ebn0_db: float,
+    rng: np.random.Generator,
+) -> tuple[NDArray[np.complex128], NDArray[Any]]:
+    """The codewords, and the share of the limit that each spends."""
+    sent = call("encode", scheme.encode, messages.copy(), ebn0_db=ebn0_db, rng=rng)
+    x = _arrays.numeric_array("scheme: what encode returns", sent, allow_complex=True)
+    if x.shape != (shape := (len(messages), profile.n)):
         raise InvalidInputError(f"scheme: encode must return shape {shape}, got {x.shape}")
     x = np.ascontiguousarray(x, dtype=np.complex128)
-    parts = x.view(np.float64)
-    most = np.einsum("ij,ij->i", parts, parts).max()
-    if not np.isfinite(most):
-        raise InvalidInputError("scheme: encode returned NaN or infinity")
-    if most > limit * (1 + _ENERGY_SLACK):
+    shares = energy.shares_of_the_limit(
+        x, profile.channel, profile.k, ebn0_db, profile.energy_limit
+    )
+    if profile.channel.is_real and x.imag.any():
         raise InvalidInputError(
-            f"scheme: encode returned a codeword of energy {most:.7g}, over the limit of "
-            f"k * Eb/N0 = {limit:.7g}"
+            f"scheme: encode returned complex symbols, but {profile.channel} is real; "
+            "send a complex symbol as two channel uses"
         )
-    return x
+    return x, shares
+
+
+def check_mean_energy(
+    scheme: Scheme, profile: Profile, experiment: Experiment, spent: energy.MeanEnergy
+) -> None:
+    rng = np.random.default_rng([experiment.seed, _checks.MAX_TRIALS])
+    while spent.excess > 0 and spent.words < _LEAST_WORDS_FOR_A_MEAN:
+        spent.check()
+        messages = rng.integers(0, 2, (experiment.users, profile.k), dtype=np.uint8)
+        spent = spent.with_more(_encoded(scheme, profile, messages, experiment.ebn0_db, rng)[1])
+    spent.check()
 
 
 def _checked_list(result: Any, k: int) -> NDArray[np.uint8]:
@@ -97,15 +132,15 @@ def _run_trial(
     messages = nature.integers(0, 2, (users, profile.k), dtype=np.uint8)
     normals = nature.standard_normal(channel._core.normals_needed(users, profile.n))
 
-    sent = call("encode", scheme.encode, messages.copy(), ebn0_db=ebn0_db, rng=own)
-    x = _checked_codewords(sent, (users, profile.n), channel.codeword_energy(profile.k, ebn0_db))
+    x, shares = _encoded(scheme, profile, messages, ebn0_db, own)
     rows, deep_fades = channel._core.transmit(x, normals, experiment.fade_levels)
     y = np.ascontiguousarray(rows.real.T if channel.is_real else rows.T).reshape(
         channel._shape(profile.n)
     )
     found = _checked_list(call("decode", scheme.decode, y, ebn0_db=ebn0_db), profile.k)
     missed, false_alarms = _core.score(messages, found)
-    return {"missed": missed, "false_alarms": false_alarms, "deep_fades": deep_fades}
+    counts = {"missed": missed, "false_alarms": false_alarms, "deep_fades": deep_fades}
+    return counts | (energy.fields_of(shares) if profile.energy_limit == "mean" else {})
 
 
 def run_trials(

@@ -10,7 +10,7 @@ from racfade.schemes import Scheme
 from racfade.schemes.builtin import is_built_in
 from racfade.schemes.profile import Profile
 from racfade.simulation.trials import harness
-from racfade.simulation.trials.counts import MISSED, Quantity, Report, outcomes_of
+from racfade.simulation.trials.counts import MISSED, Counts, Quantity, Report, outcomes_of
 from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.own_code import fingerprint
 
@@ -52,6 +52,11 @@ class SchemeUnderTest:
             )
         if not self.is_built_in:
             harness.check_load(self.profile, users)
+
+    def check_mean_energy(self, experiment: Experiment, counts: Counts) -> None:
+        if self.profile.energy_limit == "mean" and not self.is_built_in:
+            spent = counts.mean_energy(experiment.users)
+            harness.check_mean_energy(self.scheme, self.profile, experiment, spent)
 
     def units(self, users: int, lost: Quantity) -> int:
         return independent_units(self.profile.slots or 1, users, lost)

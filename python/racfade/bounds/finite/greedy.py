@@ -1,0 +1,188 @@
+"""``greedy``: an achievability bound with no genie. docs/bounds.md derives it.
+
+With ``p_i`` the chance that one unsent word wins step ``i`` of the greedy decoder,
+
+    PUPE <= C(Ka, 2) / M + E[mean over j < Ka of 1 - (1 - min(1, p_0 + ... + p_j))^(M - Ka)].
+
+A pilot finds the energy roughly. Fresh samples, at two energies around it, give the answer.
+"""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+from scipy import optimize
+
+from racfade import _checks, _core
+from racfade.bounds.finite import lone_user
+from racfade.bounds.finite.greedy_sampling import Loss, Sampler, seconds_for_a_sample
+from racfade.bounds.numerics import PRECISION_DB
+from racfade.bounds.problem import Answer, Problem
+from racfade.channels import PAPERS
+
+MAX_USERS = _core.GREEDY_MAX_USERS
+
+# In seconds of one core, by the formula: the least that is spent, and the most.
+_LEAST_WORK, _MOST_WORK = 0.25, 40.0
+_MOST_WORK_AMONG_THE_PAPERS_CURVES = 2.0
+_MOST_WORK_FOR_THE_FINEST = 2.0  # past this, twice the usual width will do
+_LEAST_SAMPLES, _LEAST_PILOT = 48, 6
+_LEAST_UNLUCKY_USERS, _UNLUCKY_USERS_IN_A_PILOT = 800, 200
+_RELATIVE_PRECISION = 0.01
+_LOWEST_DB, _HIGHEST_DB = _checks.EBN0_DB_RANGE
+_MOST_ROUNDS = 8
+_IMPRECISE = "the samples allowed did not reach the usual precision; set samples for more"
+
+
+def _most_work(problem: Problem) -> float:
+    is_held_back = not problem.is_named and problem.channel == PAPERS
+    return _MOST_WORK_AMONG_THE_PAPERS_CURVES if is_held_back else _MOST_WORK
+
+
+def is_cheap(problem: Problem) -> bool:
+    return 2 * _LEAST_SAMPLES * seconds_for_a_sample(problem) <= _most_work(problem) * 0.75
+
+
+class _Sizes:
+    """How many samples each stage takes."""
+
+    def __init__(self, problem: Problem, sampler: Sampler) -> None:
+        cost, unlucky = seconds_for_a_sample(problem), sampler.unlucky_in_a_sample
+        self.most = max(int(_most_work(problem) / cost), _LEAST_SAMPLES)
+        self._fine = _MOST_WORK_FOR_THE_FINEST / cost
+        wanted = max(_LEAST_WORK / cost, _LEAST_UNLUCKY_USERS / unlucky, _LEAST_SAMPLES)
+        self.first = min(math.ceil(wanted), self.most)
+        if problem.samples is not None:
+            self.first = self.most = (
+                problem.samples if problem.is_named else min(problem.samples, self.most)
+            )
+        self.pilot = max(
+            min(math.ceil(_UNLUCKY_USERS_IN_A_PILOT / unlucky), self.most // 20), _LEAST_PILOT
+        )
+
+    def is_enough(self, count: int, excess: float) -> bool:
+        """For an interval that is ``excess`` times the usual width."""
+        return count >= self.most or excess <= (1 if count * excess**2 < self._fine else 2)
+
+    def after(self, count: int, excess: float) -> int:
+        growth = excess**2 if count * excess**2 < self._fine else excess**2 / 4
+        return min(math.ceil(count * min(max(1.3 * growth, 1.0), 30.0)), self.most)
+
+
+def pupe_at(problem: Problem, ebn0_db: float) -> Answer:
+    if problem.repeat_chance >= 1:
+        return Answer.exact(1.0)
+    rough = lone_user.pupe_at(problem, ebn0_db)
+    for _ in range(2):
+        sampler = Sampler(problem, rough, ebn0_db)
+        (pilot,) = sampler.losses([ebn0_db], range(_Sizes(problem, sampler).pilot))
+        rough = max(pilot.mean, rough / 3)
+    sampler = Sampler(problem, rough, ebn0_db)
+    sizes = _Sizes(problem, sampler)
+    sampler.fresh(sizes.most)  # past those of the pilots
+    count = sizes.first
+    while True:
+        (loss,) = sampler.losses([ebn0_db], sampler.fresh(count))
+        value, low, high = (
+            min(problem.repeat_chance + each, 1.0) for each in (loss.mean, loss.low, loss.high)
+        )
+        # Where the PUPE is small, it is steep: so the precision is relative to its logarithm.
+        excess = (high / value - 1) / (_RELATIVE_PRECISION * max(-math.log(value) / 2, 1))
+        if sizes.is_enough(count, excess):
+            return Answer(
+                value,
+                low,
+                high,
+                note=_IMPRECISE if excess > 2 and problem.samples is None else None,
+            )
+        count = sizes.after(count, excess)
+
+
+def least_ebn0(problem: Problem, pupe: float) -> Answer:
+    if (room := pupe - problem.repeat_chance) <= 0:
+        return problem.unreachable_by_repeats()
+    start = min(max(lone_user.least_ebn0_db(problem, room), _LOWEST_DB), _HIGHEST_DB)
+    sampler = Sampler(problem, room, start + 0.5)
+    sizes = _Sizes(problem, sampler)
+    count, pilot, centre, reach = sizes.first, sizes.pilot, math.nan, 0.15
+    for _ in range(_MOST_ROUNDS):
+        if math.isnan(centre):
+            centre = _rough_crossing(sampler, sampler.fresh(pilot), room, start)
+            pilot = max(min(4 * pilot, sizes.most // 10), pilot)
+        if math.isinf(centre):
+            edge = _HIGHEST_DB if centre > 0 else _LOWEST_DB
+            (loss,) = sampler.losses([edge], sampler.fresh(count))
+            if loss.low > room if centre > 0 else loss.high < room:
+                return _beyond_the_range(problem, centre, loss)
+            centre, count = math.nan, sizes.after(count, 3.0)
+            continue
+        ends = [centre - reach, centre + reach]
+        answer = _interpolated(ends, sampler.losses(ends, sampler.fresh(count)), room)
+        half_width = max(answer.high - answer.value, answer.value - answer.low)
+        is_inside = centre - 1.5 * reach <= answer.low and answer.high <= centre + 1.5 * reach
+        if is_inside and sizes.is_enough(count, half_width / PRECISION_DB):
+            is_precise = half_width <= 2 * PRECISION_DB or problem.samples is not None
+            return answer if is_precise else replace(answer, note=_IMPRECISE)
+        if not math.isfinite(answer.value) or abs(answer.value - centre) > 10 * reach:
+            centre = math.nan
+            continue
+        centre, reach = (
+            answer.value,
+            min(max(1.2 * half_width, abs(answer.value - centre) / 2, 0.04), 3.0),
+        )
+        count = sizes.after(count, half_width / PRECISION_DB)
+    # The bound is flat or jumps here, so lines between two energies told nothing.
+    return _bracketed(sampler, sizes, room, start)
+
+
+def _rough_crossing(sampler: Sampler, samples: range, target: float, start: float) -> float:
+    @cache
+    def excess(ebn0_db: float) -> float:
+        return math.log(max(sampler.losses([ebn0_db], samples)[0].mean / target, 1e-3))
+
+    side, here, step = math.copysign(1, excess(start)), start, 0.5
+    while side * excess(there := min(max(here + side * step, _LOWEST_DB), _HIGHEST_DB)) > 0:
+        if there in (_LOWEST_DB, _HIGHEST_DB):
+            return side * math.inf
+        here, step = there, 3 * step
+    return float(optimize.brentq(excess, here, there, xtol=0.03))
+
+
+def _interpolated(ends: list[float], losses: list[Loss], target: float) -> Answer:
+    def crossing(first: float, second: float, default: float) -> float:
+        if second >= first:
+            return default
+        return ends[0] + (ends[1] - ends[0]) * math.log(first / target) / math.log(first / second)
+
+    left, right = losses
+    value = crossing(left.mean, right.mean, math.inf)
+    low, high = crossing(left.low, right.low, -math.inf), crossing(left.high, right.high, math.inf)
+    return Answer(value, min(low, value), max(high, value))
+
+
+def _bracketed(sampler: Sampler, sizes: _Sizes, target: float, start: float) -> Answer:
+    """By bisection on one sample, for the mean and for each end of its interval."""
+    samples = sampler.fresh(max(sizes.most // 8, _LEAST_PILOT))
+    loss_at = cache(lambda db: sampler.losses([db], samples)[0])
+
+    def crossing(field: str) -> float:
+        if getattr(loss_at(_HIGHEST_DB), field) > target:
+            return math.inf
+        low, high = min(start, _HIGHEST_DB) - 10, _HIGHEST_DB
+        while high - low > PRECISION_DB:
+            middle = (low + high) / 2
+            low, high = (
+                (middle, high) if getattr(loss_at(middle), field) > target else (low, middle)
+            )
+        return low if field == "low" else high
+
+    low, value, high = sorted(map(crossing, ("low", "mean", "high")))
+    return Answer(value, low, high, note="the bound is too flat here for so few samples")
+
+
+def _beyond_the_range(problem: Problem, infinity: float, loss: Loss) -> Answer:
+    if infinity < 0:
+        return Answer(_LOWEST_DB, -math.inf, _LOWEST_DB, note="the search ends at this energy")
+    floor = min(problem.repeat_chance + loss.mean, 1.0)
+    note = f"past the load that greedy can carry: PUPE is {floor:.2g} at {_HIGHEST_DB:g} dB"
+    return Answer.exact(math.inf, note=note)

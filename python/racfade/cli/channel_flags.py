@@ -1,0 +1,21 @@
+"""The flags that choose a channel."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import typer
+
+from racfade import channels
+from racfade.cli import options
+
+
+@dataclass(frozen=True)
+class ChannelFlags:
+    channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="rayleigh (the default) or gaussian.")
+    ] = None
+    antennas: Annotated[int | None, options.count("Receive antennas. [default: 1]")] = None
+
+    def chosen(self) -> channels.Channel | None:
+        """None if no flag was given."""
+        return None if self == ChannelFlags() else channels.named(self.channel, self.antennas)

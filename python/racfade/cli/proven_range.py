@@ -1,0 +1,33 @@
+"""The lines under a table of bounds: between which two values the truth is proven to lie."""
+
+import math
+import textwrap
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def proven_ranges(table: "pl.DataFrame") -> str:
+    """A line for each setting that has both a converse and an achievability bound."""
+    from racfade.cli.terminal import WIDTH
+
+    found, given = ("ebn0_db", "pupe") if "ebn0_db_low" in table.columns else ("pupe", "ebn0_db")
+    varying = [name for name in ("ka", "n", "k", given) if table[name].n_unique() > 1]
+    settings: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    for row in table.iter_rows(named=True):
+        settings[", ".join(f"{name}={row[name]:.10g}" for name in varying)].append(row)
+    form, what = ("{:.2f} dB ({})", "Eb/N0") if found == "ebn0_db" else ("{:.3g} ({})", "PUPE")
+    lines = []
+    for setting, rows in settings.items():
+        finite = [row for row in rows if math.isfinite(row[found])]
+        below, above = (
+            [(row[found], row["curve"]) for row in finite if row["kind"] == kind]
+            for kind in ("converse", "achievability")
+        )
+        if below and above:
+            lead = f"Proven at {setting}:" if setting else f"Proven: the least {what} is from"
+            line = f"{lead} {form.format(*max(below))} to {form.format(*min(above))}."
+            lines += textwrap.wrap(line, WIDTH, break_on_hyphens=False)
+    return "\n".join(["", *lines, ""]) if lines else ""
