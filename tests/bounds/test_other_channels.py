@@ -130,6 +130,13 @@ def test_no_converse_is_above_an_achievability_bound_and_the_directions_agree(pr
 def test_the_far_corners_give_numbers(channel, ka, n, k, given_value):
     table = racfade.bound(ka, n=n, k=k, channel=channel, samples=1000, **given_value)
     assert table["curve"].n_unique() == 3
+    found, given = ("ebn0_db", "pupe") if "pupe" in given_value else ("pupe", "ebn0_db")
+    for rows in table.partition_by(given):
+        highest = rows.filter(kind="converse")[found].max()
+        # Sampling may err by as much again as its interval.
+        above = rows.filter(kind="achievability")
+        reach = above[f"{found}_high"] + (above[f"{found}_high"] - above[found]).fill_nan(0)
+        assert (reach >= highest).all(), rows
     assert not table["ebn0_db"].is_nan().any()
     assert table["pupe"].is_between(0, 1).all()
     assert table.filter(table["ebn0_db"].is_infinite())["note"].is_not_null().all()

@@ -11,7 +11,7 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from scipy import optimize
+from scipy import optimize, special
 
 from racfade import _checks, _core
 from racfade.bounds.finite import lone_user
@@ -30,7 +30,8 @@ _LEAST_SAMPLES, _LEAST_PILOT = 48, 6
 _LEAST_UNLUCKY_USERS, _UNLUCKY_USERS_IN_A_PILOT = 800, 200
 _RELATIVE_PRECISION = 0.01
 _LOWEST_DB, _HIGHEST_DB = _checks.EBN0_DB_RANGE
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 10
+_MOST_FALL = 0.6  # in normal scores, between two energies that a line may join
 _IMPRECISE = "the samples allowed did not reach the usual precision; set samples for more"
 
 
@@ -117,7 +118,12 @@ def least_ebn0(problem: Problem, pupe: float) -> Answer:
             centre, count = math.nan, sizes.after(count, 3.0)
             continue
         ends = [centre - reach, centre + reach]
-        answer = _interpolated(ends, sampler.losses(ends, sampler.fresh(count)), room)
+        losses = sampler.losses(ends, sampler.fresh(count))
+        answer = _interpolated(ends, losses, room)
+        if (fall := _score(losses[0].mean) - _score(losses[1].mean)) > _MOST_FALL:
+            centre = answer.value if abs(answer.value - centre) < 10 * reach else math.nan
+            reach *= _MOST_FALL / fall / 1.5
+            continue
         half_width = max(answer.high - answer.value, answer.value - answer.low)
         is_inside = centre - 1.5 * reach <= answer.low and answer.high <= centre + 1.5 * reach
         if is_inside and sizes.is_enough(count, half_width / PRECISION_DB):
@@ -128,7 +134,7 @@ def least_ebn0(problem: Problem, pupe: float) -> Answer:
             continue
         centre, reach = (
             answer.value,
-            min(max(1.2 * half_width, abs(answer.value - centre) / 2, 0.04), 3.0),
+            min(max(1.2 * half_width, abs(answer.value - centre) / 2, min(reach, 0.04)), 3.0),
         )
         count = sizes.after(count, half_width / PRECISION_DB)
     # The bound is flat or jumps here, so lines between two energies told nothing.
@@ -148,11 +154,16 @@ def _rough_crossing(sampler: Sampler, samples: range, target: float, start: floa
     return float(optimize.brentq(excess, here, there, xtol=0.03))
 
 
+def _score(pupe: float) -> float:
+    """In normal scores the bound is nearly a straight line, also where it is steep."""
+    return float(special.ndtri(min(pupe, 1 - 1e-12)))
+
+
 def _interpolated(ends: list[float], losses: list[Loss], target: float) -> Answer:
     def crossing(first: float, second: float, default: float) -> float:
-        if second >= first:
+        if (fall := _score(first) - _score(second)) <= 0:
             return default
-        return ends[0] + (ends[1] - ends[0]) * math.log(first / target) / math.log(first / second)
+        return ends[0] + (ends[1] - ends[0]) * (_score(first) - _score(target)) / fall
 
     left, right = losses
     value = crossing(left.mean, right.mean, math.inf)

@@ -19,6 +19,7 @@ from racfade.bounds.problem import Problem
 # The soft steps: their centres and widths, in standard normal scores around the PUPE's.
 _STEPS = [(0.0, 0.015), (0.0, 0.06), (-0.05, 0.2), (-0.2, 0.6)]
 _STEP_SHAPE = special.ndtri((np.arange(12) + 0.5) / 12)
+_LEAST_PUPE = 1e-30  # no sample is aimed lower, so nothing lower is claimed
 _TILTED_SHARE = 0.75
 _SAMPLES_FOR_A_CONTROL = 8
 _ROWS_AT_ONCE = 50_000
@@ -58,7 +59,7 @@ class Sampler:
 
     def __init__(self, problem: Problem, pupe: float, rough_db: float) -> None:
         self._problem, self._drawn = problem, 0
-        pupe = min(max(pupe, 1e-30), 0.9)
+        pupe = min(max(pupe, _LEAST_PUPE), 0.999)
         score, antennas = float(special.ndtri(pupe)), problem.channel.antennas
         scores = np.array([score + centre + width * _STEP_SHAPE for centre, width in _STEPS])
         self._control_means = special.ndtr(scores).mean(axis=1)
@@ -133,7 +134,7 @@ class _Sums:
         # As for a simulation, allow for lost frames not yet seen, but no more than is likely.
         unseen = min(3.84 / (plain_share * count), 3 * self._chance_of_collapse())
         high = mean + unseen / 2 + math.hypot(noise, unseen / 2)
-        mean = min(max(float(mean), TINY), 1.0)
+        mean = min(max(float(mean), _LEAST_PUPE), 1.0)
         return Loss(
             mean,
             max(mean - noise, mean * mean / (mean + 2 * noise), TINY),
