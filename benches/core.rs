@@ -10,13 +10,15 @@ use racfade_core::Cancel;
 use racfade_core::bounds::greedy::{Greedy, Tilt};
 use racfade_core::bounds::slot::{self, Slot};
 use racfade_core::channel::Channel;
+use racfade_core::codes::BlindCode;
 use racfade_core::codes::ldpc::{self, BpOptions, Code, FrameDecoder, Rule, Schedule, Sign};
+use racfade_core::codes::polar::{self, PolarCode};
 use racfade_core::mixture::{Component, Field, Mixture, Reduction};
 use racfade_core::projection::Projector;
-use racfade_core::random::{Purpose, complex_normal, stream};
+use racfade_core::random::{Purpose, bits, complex_normal, normals, stream};
 use racfade_core::schemes::Scheme;
 use racfade_core::schemes::aloha::{Aloha, Decoder};
-use racfade_core::schemes::receivers::{GmSettings, JointSettings};
+use racfade_core::schemes::receivers::{Codebook, GmSettings, JointSettings};
 use racfade_core::schemes::spread::{Spread, SpreadSettings};
 use racfade_core::trials::{Csi, Experiment, run_trials};
 
@@ -184,21 +186,56 @@ fn slot_decoding(criterion: &mut Criterion) {
     }
 }
 
-/// An element is one frame, with the design of `Spread.for_load(600)`. Its code is from
-/// `racfade code make --n 416 --k 84`.
+fn polar_code(polynomial: u64) -> PolarCode {
+    let frozen = polar::frozen_set(512, 84 + polynomial.ilog2() as usize).unwrap();
+    PolarCode::new(512, &frozen, polynomial).unwrap()
+}
+
+/// An element is one frame of the [512, 84] code with CRC 11: at Eb/N0 = 0.25 dB, or pure noise.
+fn list_decoding(criterion: &mut Criterion) {
+    let (code, frames) = (polar_code(0xe21), 64);
+    let rng = &mut stream(Purpose::Trial, 0, 0);
+    let mut group = criterion.benchmark_group("polar");
+    group.throughput(Throughput::Elements(frames));
+    for (name, amplitude) in [("0.25-dB", 0.59), ("noise", 0.0)] {
+        let symbols: Vec<f64> = (0..frames).flat_map(|_| code.symbols(&bits(rng, 84))).collect();
+        let llr: Vec<f32> =
+            symbols.iter().map(|x| (amplitude * x + normals(rng)()) as f32).collect();
+        for paths in [8, 32, 128] {
+            group.bench_function(format!("{name}/list-{paths}"), |bench| {
+                bench.iter(|| polar::decode_batch(&code, &llr, (paths, 1), 1, &Cancel::default()));
+            });
+        }
+    }
+}
+
+/// An element is one frame, with the code of `Spread.for_load(600)` or that of `Spread()`, which is
+/// from `racfade code make --n 416 --k 84`.
 fn frame_decoding(criterion: &mut Criterion) {
-    let code = shipped_code(include_str!("spread-600.alist"));
-    for effort in 0..3 {
-        let settings = SpreadSettings {
-            slots: 1,
-            slot_length: 30_000,
-            signature_bits: 16,
-            pilot_length: 4,
-            pilot_share: 0.0,
-            effort,
-        };
-        let scheme = Spread::new(code.clone(), settings).unwrap();
-        time_trials(criterion, &format!("spread-effort-{effort}"), &scheme, (600, 10.0), 3);
+    let ldpc = Codebook::new(shipped_code(include_str!("spread-600.alist"))).unwrap();
+    let codes: [(_, Arc<dyn BlindCode>, _); 2] =
+        [("polar", Arc::new(polar_code(0x46f)), 9.0), ("ldpc", Arc::new(ldpc), 10.0)];
+    for (name, code, ebn0_db) in codes {
+        for effort in 0..3 {
+            let settings = SpreadSettings {
+                slots: 1,
+                slot_length: 30_000,
+                signature_bits: 16,
+                pilot_length: 4,
+                pilot_share: 0.0,
+                effort,
+                weak_share: 0.0,
+                weak_power: 1.0,
+            };
+            let scheme = Spread::new(code.clone(), settings).unwrap();
+            time_trials(
+                criterion,
+                &format!("spread-{name}-effort-{effort}"),
+                &scheme,
+                (600, ebn0_db),
+                3,
+            );
+        }
     }
 }
 
@@ -208,6 +245,7 @@ criterion_group! {
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(2))
         .sample_size(20);
-    targets = belief_propagation, mixtures, bound_sampling, greedy_sampling, projection, slot_decoding, frame_decoding
+    targets = belief_propagation, mixtures, bound_sampling, greedy_sampling, projection, slot_decoding,
+        list_decoding, frame_decoding
 }
 criterion_main!(benches);

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from racfade.ldpc import DecodeResult, LdpcCode
     from racfade.mixture import GaussianMixture
     from racfade.plots import plot
+    from racfade.polar import PolarCode
     from racfade.projection import projection_decode
     from racfade.schemes import Aloha, GmDecoder, JointDecoder, RandomCodebook, Scheme, Spread
     from racfade.simulation import read_checkpoint, simulate, threshold
@@ -36,6 +37,7 @@ __all__ = [
     "InvalidInputError",
     "JointDecoder",
     "LdpcCode",
+    "PolarCode",
     "RandomCodebook",
     "Rayleigh",
     "Scheme",
@@ -60,6 +62,7 @@ _HOMES = {
     "GmDecoder": "schemes",
     "JointDecoder": "schemes",
     "LdpcCode": "ldpc",
+    "PolarCode": "polar",
     "Scheme": "schemes",
     "Spread": "schemes",
     "bound": "bounds",

@@ -32,14 +32,15 @@ def numeric_array(name: str, values: ArrayLike, *, allow_complex: bool = False) 
     return array
 
 
-def llrs(values: ArrayLike) -> NDArray[Any]:
+def llr_frames(values: ArrayLike, width: int) -> NDArray[np.float32]:
     array = numeric_array("llr", values)
     if array.dtype.kind in "bu":
         raise InvalidInputError(
             f"llr: is {array.dtype}, which cannot be negative; to map bits to LLRs, write "
             "1.0 - 2.0 * bits, since 1 - 2 * bits wraps round in an unsigned type"
         )
-    return array
+    with np.errstate(over="ignore"):
+        return np.require(frames("llr", array, width), np.float32, ["C", "A"])
 
 
 def complex_vector(name: str, values: ArrayLike, length: int) -> NDArray[np.complex128]:

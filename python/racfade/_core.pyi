@@ -17,12 +17,14 @@ __all__ = [
     "Code",
     "InvalidInputError",
     "Mixture",
+    "PolarCode",
     "Scheme",
     "check_matrix_size",
     "fill_with_samples",
     "frame_bound_samples",
     "greedy_samples",
     "lift_protograph",
+    "polar_frozen_set",
     "projection_search",
     "score",
     "slot_bound_samples",
@@ -46,6 +48,7 @@ def lift_protograph(
 def fill_with_samples(
     out: NDArray[np.float64], law: str, first: float, second: float, seed: int, threads: int
 ) -> None: ...
+def polar_frozen_set(n: int, free: int) -> list[int]: ...
 def projection_search(
     codebook: NDArray[np.complex128], y: NDArray[np.complex128], list_size: int, threads: int
 ) -> tuple[list[int], float]: ...
@@ -128,11 +131,21 @@ class Mixture:
     def log_density(self, points: NDArray[np.complex128]) -> NDArray[np.float64]: ...
 
 @final
+class PolarCode:
+    def __new__(cls, n: int, frozen: Sequence[int], polynomial: int) -> Self: ...
+    @property
+    def k(self) -> int: ...
+    def encode(self, messages: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
+    def decode(
+        self, llr: NDArray[np.float32], paths: int, shown: int, threads: int
+    ) -> tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.bool_], NDArray[np.bool_]]: ...
+
+@final
 class Scheme:
     @staticmethod
     def aloha(code: Code, slots: int, decoder: object, users: int) -> Scheme: ...
     @staticmethod
-    def spread(code: Code, design: dict[str, float]) -> Scheme: ...
+    def spread(code: Code | PolarCode, design: dict[str, float]) -> Scheme: ...
     @staticmethod
     def random_aloha(codebook: NDArray[np.complex128], slots: int, fold: int) -> Scheme: ...
     @property

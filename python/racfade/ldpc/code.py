@@ -226,11 +226,8 @@ class LdpcCode:
         and infinite LLRs are safe; NaN, and unsigned or boolean arrays, are refused. A frame's
         result depends neither on the other frames nor on ``threads``.
         """
-        values = _arrays.llrs(llr)
-        with np.errstate(over="ignore"):
-            frames = np.require(_arrays.frames("llr", values, self.n), np.float32, ["C", "A"])
         parts = self._core.decode(
-            frames,
+            _arrays.llr_frames(llr, self.n),
             _checks.integer("iterations", iterations, 1, MAX_ITERATIONS),
             (
                 _checks.choice("rule", rule, ("sum-product", "min-sum")),
@@ -240,7 +237,7 @@ class LdpcCode:
             bool(early_stop),
             _checks.threads(threads),
         )
-        if values.ndim == 1:
+        if np.ndim(llr) == 1:
             return DecodeResult(*(part[0] for part in parts))
         return DecodeResult(*parts)
 

@@ -12,6 +12,7 @@ from racfade._core import Scheme as CoreScheme
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError, SignBitWarning
 from racfade.ldpc import LdpcCode
+from racfade.polar import PolarCode
 from racfade.schemes import registry
 from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import channel_of, energy_limit_of
@@ -105,7 +106,7 @@ def is_built_in(scheme: object) -> TypeGuard[BuiltIn]:
     )
 
 
-def check_sign_bit(code: LdpcCode | RandomCodebook, carried: int) -> None:
+def check_sign_bit(code: LdpcCode | PolarCode | RandomCodebook, carried: int) -> None:
     if carried < code.k:
         warnings.warn(
             f"{code.name} contains the complement of each codeword, which an unknown gain cannot "

@@ -10,6 +10,7 @@ from racfade.channels import Channel
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
+from racfade.polar import PolarCode
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.profile import Profile
 
@@ -44,8 +45,10 @@ class Spread(BuiltIn):
         signature_bits: int = 16,
         pilot_length: int = 4,
         pilot_share: float = 0.0,
-        code: LdpcCode | _files.StrPath | None = None,
+        code: LdpcCode | PolarCode | _files.StrPath | None = None,
         effort: int = 1,
+        weak_share: float = 0.0,
+        weak_power: float = 0.25,
     ) -> None:
         self._n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         k = _checks.integer("k", k, 2, _checks.MAX_MESSAGE_BITS)
@@ -58,6 +61,9 @@ class Spread(BuiltIn):
             "pilot_share": _checks.real("pilot_share", pilot_share, 0.0, 0.9),
             "effort": _checks.integer("effort", effort, 0, 2),
         }
+        weak_power = _checks.real("weak_power", weak_power, 0.001, 1.0)
+        if weak_share := _checks.real("weak_share", weak_share, 0.0, 1.0):
+            self._design |= {"weak_share": weak_share, "weak_power": weak_power}
         coded = k - self._design["signature_bits"] - (self._slots.bit_length() - 1)
         if code is None and coded < family.LEAST_MESSAGE_BITS:
             raise InvalidInputError(
@@ -65,7 +71,8 @@ class Spread(BuiltIn):
                 "use fewer signature bits or slots"
             )
         room = self._slot_length - self._design["pilot_length"]
-        self._code = _code_for(coded, room) if code is None else resolve_code(code)
+        code = _code_for(coded, room) if code is None else code
+        self._code = code if isinstance(code, PolarCode) else resolve_code(code)
         self._core = self._with_slots(self._slots)
         if self.k != k:
             carried = self.k - k + coded
@@ -105,7 +112,7 @@ class Spread(BuiltIn):
         return self._slots
 
     @property
-    def code(self) -> LdpcCode:
+    def code(self) -> LdpcCode | PolarCode:
         return self._code
 
     @property
@@ -131,6 +138,8 @@ def describe(identity: dict[str, Any], code_name: str) -> tuple[tables.Row, int]
     share, effort = identity["pilot_share"], identity["effort"]
     pilot = f" pilot={identity['pilot_length']}@{share:g}" if share else ""
     code = f"{code_name} J={identity['signature_bits']}{pilot}"
+    if "weak_share" in identity:
+        code += f" weak={identity['weak_share']:g}@{identity['weak_power']:g}"
     decoder = None if effort == 1 else f"effort={effort}"
     return {"scheme": "spread", "code": code, "decoder": decoder}, REVISION
 

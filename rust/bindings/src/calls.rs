@@ -3,7 +3,7 @@
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
-use numpy::{Element, IntoPyArray, PyArray2, PyArrayMethods};
+use numpy::{Element, IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray2};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
 use pyo3::prelude::*;
 use racfade_core::{Cancel, Error};
@@ -63,4 +63,25 @@ pub fn rows<T: Element>(
 ) -> PyResult<Bound<'_, PyArray2<T>>> {
     let height = values.len() / width;
     values.into_pyarray(py).reshape([height, width])
+}
+
+/// Encodes each row of `k` bits as one of `n`.
+pub fn encode_rows<'py>(
+    messages: PyReadonlyArray2<'py, u8>,
+    (n, k): (usize, usize),
+    encode: impl Fn(&[u8], &mut [u8]) + Sync,
+) -> PyResult<Bound<'py, PyArray2<u8>>> {
+    let (py, messages) = (messages.py(), messages.as_slice()?);
+    if !messages.len().is_multiple_of(k) {
+        return Err(InvalidInputError::new_err(format!("messages: need {k} bits each")));
+    }
+    let words = interruptible(py, |cancel| {
+        let mut words = vec![0; messages.len() / k * n];
+        for (message, word) in messages.chunks_exact(k).zip(words.chunks_exact_mut(n)) {
+            cancel.check()?;
+            encode(message, word);
+        }
+        Ok(words)
+    })?;
+    rows(py, words, n)
 }

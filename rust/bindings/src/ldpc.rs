@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use racfade_core::Cancel;
 use racfade_core::codes::ldpc::{self, BpOptions, Matrix, Rule, Schedule};
 
-use crate::calls::{InvalidInputError, choice, interruptible, rows, to_python};
+use crate::calls::{choice, encode_rows, interruptible, rows, to_python};
 
 /// Fewer edge updates than this take a few milliseconds: not worth a thread to watch for Ctrl-C.
 const QUICK_WORK: usize = 5_000_000;
@@ -74,22 +74,11 @@ impl Code {
 
     fn encode<'py>(
         &self,
-        py: Python<'py>,
         messages: PyReadonlyArray2<'py, u8>,
     ) -> PyResult<Bound<'py, PyArray2<u8>>> {
-        let (n, k, messages) = (self.0.n(), self.0.k(), messages.as_slice()?);
-        if !messages.len().is_multiple_of(k) {
-            return Err(InvalidInputError::new_err(format!("messages: need {k} bits each")));
-        }
-        let words = interruptible(py, |cancel| {
-            let mut words = vec![0; messages.len() / k * n];
-            for (message, word) in messages.chunks_exact(k).zip(words.chunks_exact_mut(n)) {
-                cancel.check()?;
-                self.0.encode(message, word);
-            }
-            Ok(words)
-        })?;
-        rows(py, words, n)
+        encode_rows(messages, (self.0.n(), self.0.k()), |message, word| {
+            self.0.encode(message, word)
+        })
     }
 
     fn decode<'py>(

@@ -5,6 +5,7 @@ mod calls;
 mod channel;
 mod ldpc;
 mod mixture;
+mod polar;
 mod projection;
 mod sampling;
 mod schemes;
@@ -18,6 +19,7 @@ mod _core {
         channel::Channel,
         ldpc::{Code, check_matrix_size, lift_protograph},
         mixture::Mixture,
+        polar::{PolarCode, polar_frozen_set},
         projection::projection_search,
         sampling::fill_with_samples,
         schemes::{Scheme, score},

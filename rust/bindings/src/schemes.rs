@@ -1,22 +1,25 @@
 //! The built-in schemes and their trial loop.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use num_complex::Complex64;
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use racfade_core::codes::BlindCode;
 use racfade_core::mixture::Reduction;
 use racfade_core::random::{Purpose, stream};
 use racfade_core::schemes::aloha::{self, Aloha};
 use racfade_core::schemes::random_aloha::RandomAloha;
-use racfade_core::schemes::receivers::{GmSettings, JointSettings};
+use racfade_core::schemes::receivers::{Codebook, GmSettings, JointSettings};
 use racfade_core::schemes::spread::{Spread, SpreadSettings};
 use racfade_core::schemes::{self, decode_frame, encode_frame};
 use racfade_core::trials::{self, Csi, Outcome};
 
-use crate::calls::{choice, interruptible, rows, to_python};
+use crate::calls::{InvalidInputError, choice, interruptible, rows, to_python};
 use crate::ldpc::Code;
+use crate::polar::PolarCode;
 
 /// The attributes of `racfade.GmDecoder`.
 #[derive(FromPyObject)]
@@ -66,6 +69,16 @@ struct SpreadDesign {
     pilot_length: usize,
     pilot_share: f64,
     effort: usize,
+    #[pyo3(default)]
+    weak_share: Option<f64>,
+    #[pyo3(default)]
+    weak_power: Option<f64>,
+}
+
+#[derive(FromPyObject)]
+enum AnyCode<'py> {
+    Ldpc(PyRef<'py, Code>),
+    Polar(PyRef<'py, PolarCode>),
 }
 
 /// The attributes of the Python `Experiment`.
@@ -119,18 +132,27 @@ impl Scheme {
     }
 
     #[staticmethod]
-    fn spread(code: &Code, design: SpreadDesign) -> PyResult<Self> {
-        let SpreadDesign { slots, slot_length, signature_bits, pilot_length, pilot_share, effort } =
-            design;
-        let settings = SpreadSettings {
-            slots,
-            slot_length,
-            signature_bits,
-            pilot_length,
-            pilot_share,
-            effort,
+    fn spread(code: AnyCode, design: SpreadDesign) -> PyResult<Self> {
+        let code: Arc<dyn BlindCode> = match code {
+            AnyCode::Ldpc(code) => Arc::new(Codebook::new(code.0.clone()).map_err(to_python)?),
+            AnyCode::Polar(code) if code.0.can_ignore_the_sign() => code.0.clone(),
+            AnyCode::Polar(_) => {
+                return Err(InvalidInputError::new_err(
+                    "code: a polar code needs a CRC, and its last position free, to tell the sign",
+                ));
+            }
         };
-        Ok(Self(Box::new(Spread::new(code.0.clone(), settings).map_err(to_python)?)))
+        let settings = SpreadSettings {
+            slots: design.slots,
+            slot_length: design.slot_length,
+            signature_bits: design.signature_bits,
+            pilot_length: design.pilot_length,
+            pilot_share: design.pilot_share,
+            effort: design.effort,
+            weak_share: design.weak_share.unwrap_or(0.0),
+            weak_power: design.weak_power.unwrap_or(1.0),
+        };
+        Ok(Self(Box::new(Spread::new(code, settings).map_err(to_python)?)))
     }
 
     #[getter]

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use rand::RngExt;
 
+use crate::codes::BlindCode;
 use crate::codes::ldpc::Code;
 use crate::error::{Result, require};
 use crate::random::Stream;

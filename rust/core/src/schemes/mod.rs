@@ -9,6 +9,7 @@ use num_complex::Complex64;
 
 use crate::Cancel;
 use crate::channel::Channel;
+pub use crate::codes::Detection;
 use crate::error::{Result, require};
 use crate::random::Stream;
 
@@ -22,14 +23,6 @@ pub enum SideInformation<'a> {
     Blind,
     Count(usize),
     Gains(&'a [Complex64]),
-}
-
-/// A message in a receiver's list.
-#[derive(Clone, Debug)]
-pub struct Detection {
-    pub message: Vec<u8>,
-    /// The received energy that only this word explains, in noise variances.
-    pub strength: f64,
 }
 
 pub trait SlotReceiver {

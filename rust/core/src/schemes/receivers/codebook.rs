@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use super::joint::JointFinder;
 use crate::codes::ldpc::{Code, FrameDecoder, OrderedStatistics, Sign};
+use crate::codes::{BlindCode, Finder, Pace};
 use crate::error::{Result, require};
 
 pub struct Codebook {
@@ -21,22 +23,6 @@ impl Codebook {
             "its two codewords are each other's complement, so an unknown gain hides the message"
         );
         Ok(Self { code, spends_sign_bit })
-    }
-
-    pub fn length(&self) -> usize {
-        self.code.n()
-    }
-
-    pub fn message_bits(&self) -> usize {
-        self.code.k() - usize::from(self.spends_sign_bit)
-    }
-
-    /// The codeword as +1 for bit 0 and -1 for bit 1.
-    pub fn symbols(&self, message: &[u8]) -> Vec<f64> {
-        let sign_bit: &[u8] = if self.spends_sign_bit { &[0] } else { &[] };
-        let mut word = vec![0; self.length()];
-        self.code.encode(&[sign_bit, message].concat(), &mut word);
-        word.into_iter().map(|bit| 1.0 - 2.0 * f64::from(bit)).collect()
     }
 
     /// Columns of the matrix, punctured ones included.
@@ -66,11 +52,35 @@ impl Codebook {
         }
         bits
     }
+}
 
-    /// The received energy, in noise variances, at which a real Gaussian channel's capacity is
-    /// this code's rate. Hardly any weaker user can be decoded. It is 83 for a [400, 100] code.
-    pub(crate) fn capacity_energy(&self) -> f64 {
-        let n = self.length() as f64;
-        0.5 * n * ((2.0 * self.message_bits() as f64 / n).exp2() - 1.0)
+impl BlindCode for Codebook {
+    fn length(&self) -> usize {
+        self.code.n()
+    }
+
+    fn message_bits(&self) -> usize {
+        self.code.k() - usize::from(self.spends_sign_bit)
+    }
+
+    fn symbols(&self, message: &[u8]) -> Vec<f64> {
+        let sign_bit: &[u8] = if self.spends_sign_bit { &[0] } else { &[] };
+        let mut word = vec![0; self.length()];
+        self.code.encode(&[sign_bit, message].concat(), &mut word);
+        word.into_iter().map(|bit| 1.0 - 2.0 * f64::from(bit)).collect()
+    }
+
+    fn finder(&self, effort: usize, other_bits: usize) -> (Box<dyn Finder + '_>, Pace) {
+        let (slack, failures_per_pass) = [(4.0, 80), (7.0, 300), (9.0, 1200)][effort];
+        let pace = Pace {
+            slack,
+            drift: f32::INFINITY,
+            failures_per_pass,
+            progress: 0.96,
+            rescan: 0.93,
+            has_depth: false,
+            finds_all: true,
+        };
+        (Box::new(JointFinder::new(self, effort, other_bits)), pace)
     }
 }

@@ -3,6 +3,7 @@
 use num_complex::Complex64;
 
 use super::Codebook;
+use crate::codes::BlindCode;
 use crate::schemes::Detection;
 
 /// A word must explain this share of the capacity energy: 25 noise variances for [400, 100].

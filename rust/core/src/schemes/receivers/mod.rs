@@ -4,6 +4,7 @@ mod codebook;
 mod fit;
 mod gm;
 mod joint;
+mod listed;
 
 pub use codebook::Codebook;
 pub use gm::{GmReceiver, GmSettings};

@@ -58,6 +58,11 @@ impl<'a> Residual<'a> {
         ((self.data_energy / self.data.len() as f64) as f32).max(1.0)
     }
 
+    /// Whether there are as many words as samples, so that any more would explain nothing.
+    pub fn is_full(&self) -> bool {
+        self.users.len() >= self.data.len()
+    }
+
     /// Writes a signature's samples, turned back and in units of the noise.
     pub fn extract(&self, signature: usize, out: &mut [Complex64]) -> Sighting {
         let scale = self.noise().sqrt().recip();
@@ -78,7 +83,7 @@ impl<'a> Residual<'a> {
         if self.users.iter().any(|user| user.signature == signature && user.payload == payload) {
             return false;
         }
-        let bits = self.scheme.codebook.symbols(&payload).into_iter();
+        let bits = self.scheme.code.symbols(&payload).into_iter();
         let symbols = bits.zip(self.scheme.signatures.places(signature));
         let symbols = symbols.map(|(bit, (_, is_turned))| turn(is_turned) * bit as f32).collect();
         self.users.push(User { signature, payload, doubted_at, symbols, gain: Complex32::ZERO });
@@ -121,6 +126,9 @@ impl<'a> Residual<'a> {
         (0..self.users.len()).for_each(|index| self.refit_user(index));
         self.data_energy = energy_of(&self.data);
 
+        if self.scheme.pilot_share == 0.0 {
+            return;
+        }
         let (signatures, boost) = (&self.scheme.signatures, self.scheme.pilot_boost() as f32);
         let mut rest = self.received_pilot.clone();
         self.pilots.fill(Complex32::ZERO);

@@ -10,6 +10,7 @@ use self::symbols::SymbolDetector;
 use super::fit::Fit;
 use super::{Codebook, strongest_first};
 use crate::Cancel;
+use crate::codes::BlindCode;
 use crate::codes::ldpc::{BpOptions, FrameDecoder, Sign};
 use crate::error::{Result, require};
 use crate::mixture::Reduction;

@@ -4,7 +4,7 @@
 //! alternating expectation maximisation with belief propagation on their codes. Each word found
 //! is subtracted, with all gains refitted. Attempts differ in their users' number and phases.
 //!
-//! Energies are measured in [`Codebook::capacity_energy`], so the settings suit any code.
+//! Energies are measured in [`BlindCode::capacity_energy`], so the settings suit any code.
 
 mod model;
 
@@ -17,6 +17,7 @@ use super::fit::Fit;
 use super::{Codebook, strongest_first};
 use crate::Cancel;
 use crate::codes::ldpc::{BpOptions, Evidence, FrameDecoder, OrderedStatistics, Sign};
+use crate::codes::{BlindCode, Finder, Suspect};
 use crate::error::{Result, require};
 use crate::schemes::{Detection, SideInformation, SlotReceiver};
 use crate::simd::sum_of_sizes;
@@ -57,7 +58,7 @@ impl JointSettings {
 
     /// For one signature of the spread scheme, where most candidates are nobody, and the scheme's
     /// own review removes near misses.
-    pub(crate) fn for_spread(effort: usize) -> Self {
+    fn for_spread(effort: usize) -> Self {
         let (rounds, patience, least_promise) = [(12, 1, 0.3), (20, 1, 0.2), (30, 2, 0.1)][effort];
         let least_evidence = (effort > 0).then_some(Evidence { surplus: 5.0, lead: 2.0 });
         Self { rounds, patience, most_failures: 8, least_evidence, least_promise }
@@ -201,18 +202,40 @@ impl<'a> JointReceiver<'a> {
         self.review(&mut fit);
         Ok(fit.into_detections())
     }
+}
 
-    /// Decodes samples in which a user is suspected at this phase, a unit number.
-    pub(crate) fn decode_near(
+/// The receiver, for the places of one signature of the spread scheme.
+pub(super) struct JointFinder<'a> {
+    receiver: JointReceiver<'a>,
+    by_chance: f64,
+}
+
+impl<'a> JointFinder<'a> {
+    pub fn new(codebook: &'a Codebook, effort: usize, other_bits: usize) -> Self {
+        // Among 2^bits words, noise alone makes the best explain nearly ln(2^bits).
+        let bits = other_bits + codebook.message_bits();
+        let by_chance = 0.85 * bits as f64 * std::f64::consts::LN_2 + 6.0;
+        Self {
+            receiver: JointReceiver::new(codebook, JointSettings::for_spread(effort)),
+            by_chance,
+        }
+    }
+}
+
+impl Finder for JointFinder<'_> {
+    fn find(
         &mut self,
         y: &[Complex64],
-        phase: Complex64,
+        Suspect { phase, .. }: Suspect,
         cancel: &Cancel,
     ) -> Result<Vec<Detection>> {
         let along = y.iter().map(|sample| (sample * phase.conj()).re.powi(2)).sum::<f64>();
-        let weakest = self.codebook.capacity_energy() / y.len() as f64;
+        let weakest = self.receiver.codebook.capacity_energy() / y.len() as f64;
         let power = (along / y.len() as f64 - 0.5).max(weakest);
-        self.peel(y, 1e3 * power, (y.len() / 2, vec![phase * power.sqrt()]), cancel)
+        let start = (y.len() / 2, vec![phase * power.sqrt()]);
+        let mut words = self.receiver.peel(y, 1e3 * power, start, cancel)?;
+        words.retain(|word| word.strength >= self.by_chance);
+        Ok(words)
     }
 }
 
