@@ -43,6 +43,13 @@ def test_each_schemes_revision_stands_for_its_trials(tmp_path, capsys, row, sche
     assert news in capsys.readouterr().err.splitlines()[-1]
 
 
+def test_the_polar_spreads_revision_stands_for_its_trials(tmp_path):
+    code = racfade.PolarCode.design(256, 48, crc=10)
+    scheme = Spread(n=6000, k=60, signature_bits=12, code=code, weak_share=0.2)
+    simulate(scheme, ka=200, ebn0_db=10, trials=6, checkpoint=tmp_path / "c")
+    assert read_checkpoint(tmp_path / "c").select(*COUNTS, "revision").rows() == [(6, 159, 5, 1)]
+
+
 def test_a_threshold_resumes_whole(tmp_path):
     file = Path(shutil.copy(RELEASED / "threshold.checkpoint", tmp_path / "old"))
     before = file.read_bytes()

@@ -11,7 +11,8 @@ from racfade import Aloha, GmDecoder, Spread, simulate
     ("scheme", "ka", "ebn0_db", "frames"),
     [
         (Aloha(), 100, 10, 150),
-        (Spread.for_load(60, n=4000), 60, 9.5, 150),
+        (Spread.for_load(60, n=4000), 60, 9, 100),
+        (Spread(n=4000, signature_bits=12), 60, 9.5, 100),
         (
             Aloha(code="paper-200", decoder=GmDecoder(attempts=2, outer_iterations=8), n=600),
             5,
@@ -19,7 +20,7 @@ from racfade import Aloha, GmDecoder, Spread, simulate
             200,
         ),
     ],
-    ids=["joint", "spread", "gm"],
+    ids=["joint", "spread-polar", "spread-ldpc", "gm"],
 )
 def test_the_two_channels_agree(scheme, ka, ebn0_db, frames):
     rng, missed = np.random.default_rng(0), []

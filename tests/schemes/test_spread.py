@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 
 from channel import as_set, complex_normal, transmit
-from racfade import InvalidInputError, LdpcCode, Spread, simulate
+from racfade import InvalidInputError, LdpcCode, PolarCode, Spread, simulate
 
 SMALL = {"n": 6000, "k": 60, "signature_bits": 10}
+POLAR = PolarCode.design(256, 50, crc=10)
+both_codes = pytest.mark.parametrize("code", [None, POLAR], ids=["ldpc", "polar"])
 DESIGNS = [
+    Spread(**SMALL, code=POLAR),
+    Spread(**SMALL, code=POLAR, pilot_length=512, pilot_share=0.1, effort=2),
     Spread(**SMALL),
     Spread(**SMALL, slots=4),
     Spread(**SMALL, pilot_length=512, pilot_share=0.1),
@@ -47,7 +51,7 @@ def test_a_pilot_is_cancelled_and_helps_to_find_a_weak_user():
 
 
 @pytest.mark.parametrize(
-    ("ka", "ebn0_db", "frames"), [(100, 9.6, 120), (600, 10, 20), (1000, 12, 3)]
+    ("ka", "ebn0_db", "frames"), [(100, 8.8, 100), (600, 9.3, 16), (1000, 9.7, 6), (1300, 12.5, 4)]
 )
 def test_the_energy_targets(ka, ebn0_db, frames):
     row = simulate(Spread.for_load(ka), ka=ka, ebn0_db=ebn0_db, trials=frames).row(0, named=True)
@@ -55,8 +59,9 @@ def test_the_energy_targets(ka, ebn0_db, frames):
     assert row["false_alarms"] <= 0.005 * row["sent"]
 
 
-def test_two_users_on_one_signature_are_usually_both_decoded():
-    scheme, rng, both = Spread(**SMALL), np.random.default_rng(0), 0
+@both_codes
+def test_two_users_on_one_signature_are_usually_both_decoded(code):
+    scheme, rng, both = Spread(**SMALL, code=code), np.random.default_rng(0), 0
     for _ in range(200):
         messages = rng.integers(0, 2, (2, 60))
         messages[1, :10] = messages[0, :10]
@@ -66,8 +71,9 @@ def test_two_users_on_one_signature_are_usually_both_decoded():
     assert both > 160
 
 
-def test_silence_noise_and_overload():
-    scheme = Spread(**SMALL)
+@both_codes
+def test_silence_noise_and_overload(code):
+    scheme = Spread(**SMALL, code=code)
     assert scheme.decode(np.zeros(6000), ebn0_db=10).shape == (0, 60)
     assert len(scheme.decode(1e6 * complex_normal(np.random.default_rng(0), 6000), ebn0_db=10)) == 0
     row = simulate(scheme, ka=3000, ebn0_db=20, trials=2).row(0, named=True)
@@ -75,8 +81,11 @@ def test_silence_noise_and_overload():
     assert row["false_alarms"] <= 0.005 * row["sent"]
 
 
-def test_users_far_apart_in_power():
-    sent, found = transmit(Spread(**SMALL), [1e4, 100j, -1], 10, np.random.default_rng(0))
+@both_codes
+def test_users_far_apart_in_power(code):
+    sent, found = transmit(
+        Spread(**SMALL, code=code), [1e4, 100j, -1], 10, np.random.default_rng(0)
+    )
     assert found.tolist() == sent.tolist()
 
 
@@ -92,12 +101,37 @@ def test_the_design_rule_works_at_other_sizes(ka, n, k, slots):
     assert row["false_alarms"] <= 0.005 * row["sent"]
 
 
-def test_more_effort_misses_fewer():
+@both_codes
+def test_more_effort_misses_fewer(code):
     fast, thorough = (
-        simulate(Spread(**SMALL, effort=effort), ka=100, ebn0_db=9, trials=60)["missed"].item()
+        simulate(Spread(**SMALL, code=code, effort=effort), ka=100, ebn0_db=9, trials=60)[
+            "missed"
+        ].item()
         for effort in (0, 2)
     )
     assert fast > thorough
+
+
+def test_weak_signatures_stay_below_the_limit_and_are_decoded():
+    scheme, rng = (
+        Spread(**SMALL, code=POLAR, weak_share=0.25, weak_power=0.2),
+        np.random.default_rng(0),
+    )
+    messages = rng.integers(0, 2, (40, 60))
+    energies = np.sum(np.abs(scheme.encode(messages, ebn0_db=20, rng=rng)) ** 2, axis=1)
+    np.testing.assert_allclose(energies, np.where(messages[:, :2].any(axis=1), 6000, 1200))
+    sent, found = transmit(scheme, np.exp(1j * np.arange(40)), 20, rng, messages)
+    assert as_set(sent) == as_set(found)
+
+
+def test_each_load_gets_its_design_and_too_much_a_warning(cli):
+    rows = json.loads(
+        cli("decode-sim --scheme spread --n 3000 --ka 20,130 --ebn0 15 --trials 1 --format json")[1]
+    )
+    assert [("polar" in row["code"], "weak" in row["code"]) for row in rows] == [(1, 0), (1, 1)]
+    assert isinstance(Spread.for_load(5, k=2000).code, LdpcCode)
+    with pytest.warns(RuntimeWarning, match="more than about 16.. users"):
+        Spread.for_load(2000)
 
 
 def test_it_shares_the_runner_checkpoints_and_executors(cli, tmp_path):
@@ -113,7 +147,10 @@ def test_it_shares_the_runner_checkpoints_and_executors(cli, tmp_path):
 
 def test_the_benchmark_times_the_real_design():
     scheme = Spread.for_load(600)
-    assert LdpcCode.read(Path(__file__).parents[2] / "benches" / "spread-600.alist") == scheme.code
+    assert (
+        LdpcCode.read(Path(__file__).parents[2] / "benches" / "spread-600.alist") == Spread().code
+    )
+    assert scheme.code == PolarCode.design(512, 84, crc_polynomial=0x46F)
     assert (scheme.slots, scheme.signature_bits, scheme.pilot_share) == (1, 16, 0)
 
 
@@ -125,6 +162,8 @@ def test_the_benchmark_times_the_real_design():
         (lambda: Spread(k=20), "k"),
         (lambda: Spread(n=100), "n"),
         (lambda: Spread(code="paper-400"), "code"),
+        (lambda: Spread(code=PolarCode.design(512, 84, crc=0)), "code"),
+        (lambda: Spread(weak_share=2), "weak_share"),
         (lambda: Spread.for_load(0), "ka"),
         (lambda: simulate(Spread(**SMALL), users=2, ebn0_db=9), "users"),
         (lambda: simulate(Spread(**SMALL), ka=2, ebn0_db=9, csi="count"), "csi"),

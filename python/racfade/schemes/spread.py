@@ -1,6 +1,5 @@
 """The ``spread`` scheme, for heavy loads. docs/spread.md describes it."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
@@ -11,24 +10,26 @@ from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
 from racfade.polar import PolarCode
+from racfade.schemes import spread_design
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.profile import Profile
 
-REVISION = 1
-_LONGEST_SLOT = 2**16
+REVISIONS = {"ldpc": 1, "polar": 1}
 
 
 class Spread(BuiltIn):
-    """A message's first bits choose a slot and a signature, and the rest are LDPC-coded.
+    """A message's first bits choose a slot and a signature, and the rest are coded.
 
     A signature is a sparse pattern of places for the coded bits, and perhaps a pilot. The blind
     receiver finds the signatures in use, and cancels the users from the strongest down.
-    :meth:`for_load` picks good settings; the defaults are those for n = 30000 and k = 100.
+    :meth:`for_load` picks good settings; the defaults are an LDPC design for n = 30000, k = 100.
 
     ``slots`` and ``pilot_length`` are powers of two, and ``pilot_share`` is the pilot's share of
     the energy: none by default, since the data alone find a user as well.
-    ``code`` carries ``k - signature_bits - log2(slots)`` bits; by default it is
-    designed for them. ``effort``, from 0 to 2, trades time for energy in the receiver.
+    ``code``, an :class:`LdpcCode` or a :class:`PolarCode`, carries
+    ``k - signature_bits - log2(slots)`` bits; by default an LDPC code is designed for them.
+    ``effort``, from 0 to 2, trades time for energy in the receiver. A ``weak_share`` of the
+    signatures spend only ``weak_power`` of the energy allowed, which lets more users be cancelled.
 
     >>> import racfade
     >>> table = racfade.simulate(Spread.for_load(300), ka=300, ebn0_db=12, trials=2)
@@ -71,7 +72,7 @@ class Spread(BuiltIn):
                 "use fewer signature bits or slots"
             )
         room = self._slot_length - self._design["pilot_length"]
-        code = _code_for(coded, room) if code is None else code
+        code = spread_design.ldpc_code(coded, room) if code is None else code
         self._code = code if isinstance(code, PolarCode) else resolve_code(code)
         self._core = self._with_slots(self._slots)
         if self.k != k:
@@ -83,17 +84,13 @@ class Spread(BuiltIn):
     def for_load(cls, ka: int, *, n: int = 30_000, k: int = 100, effort: int = 1) -> Self:
         """Settings for about ``ka`` users, by the rule in docs/spread.md.
 
-        The load only shapes the design. The decoder is never told how many users sent.
+        The load only shapes the design. The decoder is never told how many users sent. A load that
+        no design is known to carry gets a ``RuntimeWarning``.
         """
         ka = _checks.integer("ka", ka, 1, _checks.MAX_USERS)
         n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         k = _checks.integer("k", k, 12, _checks.MAX_MESSAGE_BITS)
-        slot_bits = min(max(math.ceil(math.log2(n / _LONGEST_SLOT)), 0), k - 10)
-        free = k - slot_bits - family.LEAST_MESSAGE_BITS
-        # As many bits as a user's sparse energy can single out, and few shared signatures.
-        wanted = max(0.16 * k, math.log2(60 * ka) - slot_bits)
-        bits = max(min(math.ceil(wanted), free, 18 if k <= 256 else 16 if k <= 1024 else 12), 1)
-        return cls(n=n, k=k, slots=1 << slot_bits, signature_bits=bits, effort=effort)
+        return cls(n=n, k=k, effort=effort, **spread_design.for_load(ka, n, k))
 
     def _with_slots(self, slots: int) -> _core.Scheme:
         settings = self._design | {"slots": slots, "slot_length": self._slot_length}
@@ -101,6 +98,7 @@ class Spread(BuiltIn):
 
     def _profile(self) -> Profile:
         identity = self._design | {"code": self._code._digest}
+        identity |= {"polar": True} if isinstance(self._code, PolarCode) else {}
         return self._common_profile(identity, *describe(identity, self._code.name))
 
     @property
@@ -141,19 +139,10 @@ def describe(identity: dict[str, Any], code_name: str) -> tuple[tables.Row, int]
     if "weak_share" in identity:
         code += f" weak={identity['weak_share']:g}@{identity['weak_power']:g}"
     decoder = None if effort == 1 else f"effort={effort}"
-    return {"scheme": "spread", "code": code, "decoder": decoder}, REVISION
+    return {"scheme": "spread", "code": code, "decoder": decoder}, REVISIONS[
+        "polar" if "polar" in identity else "ldpc"
+    ]
 
 
 def from_options(channel: Channel, **options: Any) -> Callable[[int], Spread]:
     return partial(Spread.for_load, **options)
-
-
-def _code_for(bits: int, room: int) -> LdpcCode:
-    """Near rate 1/5, at the length whose segments leave the least of the ``room`` unused."""
-    least, most = family.lengths(bits)
-    width = max(math.ceil(room / min(5 * bits, most)), 2)
-    if room // width < least:
-        raise InvalidInputError(
-            f"n: leaves {room} symbols after the pilot, too few for {bits} bits"
-        )
-    return LdpcCode.design(room // width, bits)
