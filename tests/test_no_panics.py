@@ -3,6 +3,7 @@
 import contextlib
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import racfade
-from racfade import Aloha, GaussianMixture, GmDecoder, LdpcCode, Spread, sampling
+from racfade import Aloha, GaussianMixture, GmDecoder, LdpcCode, PolarCode, Spread, sampling
 
 JUNK = [
     0,
@@ -41,6 +42,7 @@ JUNK = [
 ]
 CODE = LdpcCode.design(24, 8)
 MIXTURE = GaussianMixture([1, 1], [0, 1], [1, 2])
+CHANNELS = [racfade.Gaussian(), racfade.Rayleigh(antennas=3), racfade.Rayleigh(asynchronous=True)]
 CALLS = [
     (
         racfade.bound,
@@ -122,9 +124,19 @@ CALLS = [
             "pilot_share": 0.1,
             "code": None,
             "effort": 0,
+            "levels": [(0.5, 1), (0.5, 2)],
+            "channel": racfade.Rayleigh(),
+            "energy_limit": "mean",
         },
     ),
-    (Spread.for_load, {"ka": 2, "n": 300, "k": 14, "effort": 1}),
+    *(
+        (partial(Spread.for_load, channel=channel), {"ka": 1, "n": 300, "k": 14, "effort": 1})
+        for channel in [racfade.Rayleigh(), *CHANNELS]
+    ),
+    (racfade.Rayleigh, {"antennas": 1, "asynchronous": True}),
+    (PolarCode, {"n": 32, "frozen": [0], "crc": 2, "crc_polynomial": 7}),
+    (PolarCode.design, {"n": 32, "k": 9, "crc": 2}),
+    (PolarCode.design(32, 9).decode_list, {"llr": np.ones(32), "list_size": 2, "threads": 2}),
     (LdpcCode.design, {"n": 30, "k": 10, "seed": 0}),
     (
         LdpcCode.from_protograph,
@@ -188,6 +200,11 @@ def test_any_matrix_in_any_receiver(matrix, puncture, decoder, csi, ebn0_db):
 
 
 SCHEMES = [
+    *(
+        Spread(n=70, k=10, signature_bits=2, code=code, channel=channel)
+        for channel in [racfade.Rayleigh(), *CHANNELS]
+        for code in (CODE, PolarCode.design(32, 8, crc=3))
+    ),
     Spread(n=60, k=10, signature_bits=2, pilot_length=8, pilot_share=0.2),
     Aloha(code=CODE, n=24),
     Aloha(code=CODE, decoder=GmDecoder(attempts=1, outer_iterations=3), n=24),
@@ -195,11 +212,12 @@ SCHEMES = [
 ]
 
 
-@settings(max_examples=200)
+@settings(max_examples=500)
 @given(st.sampled_from(SCHEMES), st.data(), st.floats(-50, 100))
 def test_any_signal_in_any_receiver(scheme, data, ebn0_db):
-    y = data.draw(arrays(complex, scheme.n, elements=st.complex_numbers(max_magnitude=9e11)))
-    found = scheme.decode(y, ebn0_db=ebn0_db)
+    shape = scheme.channel._shape(scheme.n)
+    y = data.draw(arrays(complex, shape, elements=st.complex_numbers(max_magnitude=9e11)))
+    found = scheme.decode(y.real if scheme.channel.is_real else y, ebn0_db=ebn0_db)
     assert found.shape[1] == scheme.k
     assert np.isin(found, [0, 1]).all()
 

@@ -45,7 +45,7 @@ def test_each_schemes_revision_stands_for_its_trials(tmp_path, capsys, row, sche
 
 def test_the_polar_spreads_revision_stands_for_its_trials(tmp_path):
     code = racfade.PolarCode.design(256, 48, crc=10)
-    scheme = Spread(n=6000, k=60, signature_bits=12, code=code, weak_share=0.2)
+    scheme = Spread(n=6000, k=60, signature_bits=12, code=code, levels=[(0.2, 0.25), (0.8, 1)])
     simulate(scheme, ka=200, ebn0_db=10, trials=6, checkpoint=tmp_path / "c")
     assert read_checkpoint(tmp_path / "c").select(*COUNTS, "revision").rows() == [(6, 159, 5, 1)]
 

@@ -1,4 +1,4 @@
-"""Finds the load at which each design of `spread` loses half its frames: `python tools/collapse.py`.
+"""Finds the load at which each design of `spread` loses half its frames.
 
 The energy is so high that only interference matters. A staircase adds users after a frame that is
 decoded, and removes some after one that is lost, so it settles around that load.

@@ -60,6 +60,12 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
+def flag(name: str, value: object) -> bool:
+    if not isinstance(plain := _plain(value), bool):
+        raise InvalidInputError(f"{name}: must be True or False, got {value!r}")
+    return plain
+
+
 def sweep(name: str, values: object, check: Callable[[str, object], T]) -> list[T]:
     """One value or several, each checked, without repeats."""
     values = _plain(values)

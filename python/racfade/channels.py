@@ -9,6 +9,8 @@ from typing import ClassVar
 from racfade import _checks, _core
 from racfade.errors import InvalidInputError
 
+_ASYNCHRONOUS = "rayleigh-asynchronous"  # in a table
+
 
 @dataclass(frozen=True)
 class FadeControl:
@@ -47,6 +49,14 @@ class Channel(ABC):
         k = _checks.integer("k", k, 1, _checks.MAX_MESSAGE_BITS)
         return self._core.codeword_energy(k, _checks.real("ebn0_db", ebn0_db, -math.inf, math.inf))
 
+    def _check_samples(self, count: int) -> None:
+        """``count`` is of channel uses or of users, each of which has a number at each antenna."""
+        if count * self.antennas > _checks.MAX_RECEIVED_SAMPLES:
+            raise InvalidInputError(
+                f"antennas: {self.antennas} of them, times n or the users, are past the "
+                f"limit of {_checks.MAX_RECEIVED_SAMPLES} samples"
+            )
+
     def _shape(self, n: int) -> tuple[int, ...]:
         """Of a received frame."""
         return (n,) if self.antennas == 1 else (n, self.antennas)
@@ -63,23 +73,41 @@ class Rayleigh(Channel):
     ``y`` has shape ``(n, antennas)``, or ``(n,)`` for one antenna, which is the paper's channel. A
     codeword's energy is at most ``k * Eb/N0``: what the user sends, however many antennas hear it.
 
-    >>> Rayleigh(antennas=50)
-    Rayleigh(antennas=50)
+    With ``asynchronous=True``, for one antenna, there is no beacon: each codeword is rolled round
+    the frame by its own delay, which is uniform, and known to neither its sender nor the receiver.
+
+    >>> Rayleigh(antennas=50), Rayleigh(asynchronous=True)
+    (Rayleigh(antennas=50), Rayleigh(asynchronous=True))
     """
 
     name: ClassVar[str] = "rayleigh"
     antennas: int = 1
+    asynchronous: bool = False
 
     def __post_init__(self) -> None:
         antennas = _checks.integer("antennas", self.antennas, 1, _core.MAX_ANTENNAS)
         object.__setattr__(self, "antennas", antennas)
+        object.__setattr__(self, "asynchronous", _checks.flag("asynchronous", self.asynchronous))
+        if self.asynchronous and antennas > 1:
+            raise InvalidInputError(f"asynchronous: is for one antenna, not {antennas}")
+
+    def __repr__(self) -> str:
+        shown = "asynchronous=True" if self.asynchronous else f"antennas={self.antennas}"
+        return f"Rayleigh({shown})"
+
+    def _columns(self) -> dict[str, str | int]:
+        return super()._columns() | ({"channel": _ASYNCHRONOUS} if self.asynchronous else {})
 
     @property
     def _family(self) -> str:
+        if self.asynchronous:
+            return "asynchronous"
         return "rayleigh" if self.antennas == 1 else "antennas"
 
     @property
     def _core(self) -> _core.Channel:
+        if self.asynchronous:
+            return _core.Channel.asynchronous()
         return _core.Channel.rayleigh(self.antennas)
 
     def _fade_control(self, chances: Iterable[float]) -> FadeControl:
@@ -137,11 +165,13 @@ def checked(channel: object) -> Channel:
     return channel
 
 
-def named(name: str | None, antennas: int | None) -> Channel:
+def named(name: str | None, antennas: int | None, asynchronous: bool = False) -> Channel:
     """As the flags and a table's columns give it."""
-    name = Rayleigh.name if name is None else name
-    if _checks.choice("channel", name, (Rayleigh.name, Gaussian.name)) == Rayleigh.name:
-        return Rayleigh(1 if antennas is None else antennas)
-    if antennas not in (None, 1):
-        raise InvalidInputError("antennas: applies only to the channel rayleigh")
+    names = Rayleigh.name, Gaussian.name, _ASYNCHRONOUS
+    name = _checks.choice("channel", Rayleigh.name if name is None else name, names)
+    if name != Gaussian.name:
+        return Rayleigh(1 if antennas is None else antennas, asynchronous or name == _ASYNCHRONOUS)
+    if asynchronous or antennas not in (None, 1):
+        flag = "asynchronous" if asynchronous else "antennas"
+        raise InvalidInputError(f"{flag}: applies only to the channel rayleigh")
     return Gaussian()

@@ -167,7 +167,7 @@ class PolarCode:
     def decode_list(
         self, llr: ArrayLike, *, list_size: int = 32, threads: int | None = 1
     ) -> PolarList:
-        """As :meth:`decode`, but gives every path. A tiny code may have fewer than ``list_size``."""
+        """As :meth:`decode`, but gives every path. A tiny code has fewer than ``list_size``."""
         frames, paths = (
             _arrays.llr_frames(llr, self.n),
             _checks.integer("list_size", list_size, 1, MAX_LIST),

@@ -96,7 +96,7 @@ def test_users_far_apart_in_power(code):
 def test_the_design_rule_works_at_other_sizes(ka, n, k, slots):
     scheme = Spread.for_load(ka, n=n, k=k)
     assert (scheme.n, scheme.k, scheme.slots) == (n, k, slots)
-    row = simulate(scheme, ka=ka, ebn0_db=12, trials=max(1500 // ka, 3)).row(0, named=True)
+    row = simulate(scheme, ka=ka, ebn0_db=12, trials=max(150_000 // k // ka, 3)).row(0, named=True)
     assert row["pupe"] < 0.08
     assert row["false_alarms"] <= 0.005 * row["sent"]
 
@@ -114,7 +114,7 @@ def test_more_effort_misses_fewer(code):
 
 def test_weak_signatures_stay_below_the_limit_and_are_decoded():
     scheme, rng = (
-        Spread(**SMALL, code=POLAR, weak_share=0.25, weak_power=0.2),
+        Spread(**SMALL, code=POLAR, levels=[(0.25, 0.2), (0.75, 1)]),
         np.random.default_rng(0),
     )
     messages = rng.integers(0, 2, (40, 60))
@@ -128,7 +128,7 @@ def test_each_load_gets_its_design_and_too_much_a_warning(cli):
     rows = json.loads(
         cli("decode-sim --scheme spread --n 3000 --ka 20,130 --ebn0 15 --trials 1 --format json")[1]
     )
-    assert [("polar" in row["code"], "weak" in row["code"]) for row in rows] == [(1, 0), (1, 1)]
+    assert [("polar" in row["code"], "levels" in row["code"]) for row in rows] == [(1, 0), (1, 1)]
     assert isinstance(Spread.for_load(5, k=2000).code, LdpcCode)
     with pytest.warns(RuntimeWarning, match="more than about 16.. users"):
         Spread.for_load(2000)
@@ -163,7 +163,12 @@ def test_the_benchmark_times_the_real_design():
         (lambda: Spread(n=100), "n"),
         (lambda: Spread(code="paper-400"), "code"),
         (lambda: Spread(code=PolarCode.design(512, 84, crc=0)), "code"),
-        (lambda: Spread(weak_share=2), "weak_share"),
+        (lambda: Spread(levels=[(0.5, 1), (0.6, 2)]), "levels"),
+        (lambda: Spread(levels=[(0.5, 1), (0.5, np.nan)]), "levels"),
+        (lambda: Spread(levels=[1, 2]), "levels"),
+        (lambda: Spread(levels=3), "levels"),
+        (lambda: Spread(energy_limit="average"), "energy_limit"),
+        (lambda: Spread.for_load(9, channel="gaussian"), "channel"),
         (lambda: Spread.for_load(0), "ka"),
         (lambda: simulate(Spread(**SMALL), users=2, ebn0_db=9), "users"),
         (lambda: simulate(Spread(**SMALL), ka=2, ebn0_db=9, csi="count"), "csi"),

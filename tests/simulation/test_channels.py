@@ -22,6 +22,7 @@ from toy_schemes import Levels, OnAnyChannel, Orthogonal
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CHANNELS = [Rayleigh(), Rayleigh(antennas=2), Rayleigh(antennas=16), Gaussian()]
+NO_BEACON = Rayleigh(asynchronous=True)
 
 
 def orthogonal_error(channel, ebn0_db, k=3):
@@ -64,7 +65,11 @@ def test_the_frame_has_the_channels_shape_and_law(channel):
 
 
 @pytest.mark.parametrize(
-    "scheme", [*map(OnAnyChannel, CHANNELS), Aloha(decoder="projection", k=4, slot_length=8, n=80)]
+    "scheme",
+    [
+        *map(OnAnyChannel, [*CHANNELS, NO_BEACON]),
+        Aloha(decoder="projection", k=4, slot_length=8, n=80),
+    ],
 )
 def test_the_control_variate_has_the_mean_that_the_channel_claims(scheme):
     control = scheme.channel._fade_control([0.05, 0.3])
@@ -74,13 +79,44 @@ def test_the_control_variate_has_the_mean_that_the_channel_claims(scheme):
     assert tally.counts.total(DEEP_FADES) / 12_000 == pytest.approx(control.mean, abs=0.018)
 
 
+def test_each_word_is_rolled_by_its_own_uniform_delay():
+    class Listening(OnAnyChannel):
+        def encode(self, messages, *, ebn0_db, rng):
+            return 100.0 * np.array([[2, 1, 0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0, 0, 7]])
+
+        def decode(self, y, *, ebn0_db):
+            frames.append(y)
+            return []
+
+    frames, counts = [], np.zeros((8, 8))
+    simulate(Listening(NO_BEACON), ka=2, ebn0_db=90, trials=2000, threads=1)
+    words = Listening.encode(None, None, ebn0_db=0, rng=None)
+    pairs = [(first, second) for first in range(8) for second in range(8)]
+    spans = [np.array([np.roll(words[0], a), np.roll(words[1], b)]).T for a, b in pairs]
+    fits = np.array([np.linalg.lstsq(span, np.transpose(frames))[1] for span in spans])
+    assert fits.min(axis=0).mean() == pytest.approx(6, abs=0.3), "only the noise is left"
+    np.add.at(counts.reshape(-1), fits.argmin(axis=0), 1)
+    # Where the two words overlap, their delays cannot be told.
+    apart = [counts[a, b] for a, b in pairs if (b - 1 - a) % 8 not in (0, 1, 2, 7)]
+    assert stats.chisquare(apart).pvalue > 0.001
+    assert sum(apart) == pytest.approx(1000, abs=80)
+
+
+def test_with_no_beacon_only_the_converses_hold():
+    rolled, aligned = (racfade.bound(20, channel=each) for each in (NO_BEACON, Rayleigh()))
+    assert rolled["curve"].to_list() == ["converse", "converse-blind"]
+    assert set(rolled["ebn0_db"]) < set(aligned["ebn0_db"])
+    with pytest.raises(InvalidInputError, match="converse-blind"):
+        racfade.bound(20, curves="greedy", channel=NO_BEACON)
+
+
 def test_channels_share_no_checkpoint_record_and_no_curve(tmp_path):
     def run(**options):
         return pl.concat(
             simulate(
                 OnAnyChannel(channel), ka=1, ebn0_db=[index, index + 0.5], trials=50, **options
             )
-            for index, channel in enumerate(CHANNELS)
+            for index, channel in enumerate([*CHANNELS, NO_BEACON])
         ).drop("seconds")
 
     table = run(threads=1, checkpoint=tmp_path / "c")
@@ -88,7 +124,7 @@ def test_channels_share_no_checkpoint_record_and_no_curve(tmp_path):
         assert run(executor=executor).equals(table)
     assert racfade.read_checkpoint(tmp_path / "c").select(table.columns).equals(table)
     for drawn in (table, table.with_columns(label=pl.lit("mine"))):
-        assert len({text.get_text() for text in racfade.plot(drawn).legends[0].get_texts()}) == 4
+        assert len({text.get_text() for text in racfade.plot(drawn).legends[0].get_texts()}) == 5
 
 
 def test_power_levels_need_the_limit_on_the_mean(tmp_path):
@@ -135,6 +171,9 @@ def test_the_command_line_passes_the_load_the_channel_and_the_limit(cli):
         (f"{toy}OnAnyChannel --ka 1 --antennas 2000", "--antennas: must be"),
         (f"{toy}OnAnyChannel --ka 1 --antennas 1000 --k 16", "past the limit"),
         (f"{toy}Orthogonal --ka 1 --energy-limit average", "peak, mean"),
+        (f"{toy}OnAnyChannel --ka 1 --asynchronous --antennas 2", "--asynchronous: is for one"),
+        (f"{toy}OnAnyChannel --ka 1 --asynchronous --channel gaussian", "--asynchronous: applies"),
+        ("--asynchronous", "aloha does not run on Rayleigh(asynchronous=True); spread or"),
         ("--antennas 2", "aloha does not run on Rayleigh(antennas=2)"),
         ("--energy-limit mean", "does not apply to --scheme aloha"),
     ]:

@@ -75,7 +75,8 @@ LIMIT_CURVES = {
     "shamai-bettesh": LimitCurve("asymptotic", "shamai_bettesh"),
 }
 
-_FADING = ("rayleigh", "antennas")
+_ALIGNED = ("rayleigh", "antennas", "gaussian")
+_FADING = ("rayleigh", "antennas", "asynchronous")
 _ALOHA_FBL = {"rayleigh": "aloha_fbl"}
 
 CURVES = {
@@ -93,7 +94,7 @@ CURVES = {
     "projection": Curve("achievability", {"rayleigh": "projection"}, is_default=False),
     "converse-blind": Curve("converse", dict.fromkeys(_FADING, "converse_blind")),
     "polyanskiy": Curve("achievability", {"gaussian": "polyanskiy"}),
-    "greedy": Curve("achievability", dict.fromkeys([*_FADING, "gaussian"], "greedy")),
+    "greedy": Curve("achievability", dict.fromkeys(_ALIGNED, "greedy")),
 }
 
 

@@ -15,7 +15,12 @@ class ChannelFlags:
         str | None, typer.Option(metavar="NAME", help="rayleigh (the default) or gaussian.")
     ] = None
     antennas: Annotated[int | None, options.count("Receive antennas. [default: 1]")] = None
+    asynchronous: Annotated[
+        bool, typer.Option("--asynchronous", help="No beacon: each codeword has its own delay.")
+    ] = False
 
     def chosen(self) -> channels.Channel | None:
         """None if no flag was given."""
-        return None if self == ChannelFlags() else channels.named(self.channel, self.antennas)
+        if self == ChannelFlags():
+            return None
+        return channels.named(self.channel, self.antennas, self.asynchronous)

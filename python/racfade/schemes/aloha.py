@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any
 
-from racfade import _checks, _core, _files, tables
-from racfade.channels import Channel
+from racfade import _checks, _core, _files, channels, tables
+from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
 from racfade.projection import DEFAULT_MAX_SUBSETS, check_search
+from racfade.schemes import registry
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.decoders import Decoder, GmDecoder, JointDecoder, resolve_decoder
 from racfade.schemes.profile import LoneSlot, Profile
@@ -30,7 +31,7 @@ class Aloha(BuiltIn):
     too. ``gm`` looks for T users at a time (4 if not given); ``joint`` has no such limit.
 
     With ``decoder="projection"`` the code is a :class:`RandomCodebook`, by default one of
-    ``2^k`` words of ``slot_length`` symbols.
+    ``2^k`` words of ``slot_length`` symbols. Only the paper's ``channel`` is accepted.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(1)
@@ -52,7 +53,9 @@ class Aloha(BuiltIn):
         n: int = 30_000,
         k: int | None = None,
         slot_length: int | None = None,
+        channel: Channel = PAPERS,
     ) -> None:
+        registry.check_channel("aloha", channels.checked(channel))
         self._decoder = resolve_decoder(decoder)
         self._fold = None if fold is None else _checks.integer("fold", fold, 1, _checks.MAX_USERS)
         self._n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)

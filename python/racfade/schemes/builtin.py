@@ -53,7 +53,7 @@ class BuiltIn(ABC):
 
     @property
     def n(self) -> int:
-        """Complex channel uses in a frame. Those after the last whole slot stay empty."""
+        """Channel uses in a frame. Those after the last whole slot stay empty."""
         return self._n
 
     @property
@@ -70,8 +70,8 @@ class BuiltIn(ABC):
 
     def encode(
         self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator | int
-    ) -> NDArray[np.complex128]:
-        """Maps ``(users, k)`` bits to ``(users, n)`` codewords of energy ``k * Eb/N0``.
+    ) -> NDArray[Any]:
+        """Maps ``(users, k)`` bits to ``(users, n)`` codewords within the channel's energy limit.
 
         ``rng``, a NumPy generator or a seed, makes the transmitters' random choices.
         """
@@ -82,20 +82,40 @@ class BuiltIn(ABC):
                 f"{_checks.MAX_ARRAY} symbols; encode fewer at a time"
             )
         x = self._core.encode(rows, self._n, self._energy(ebn0_db), _arrays.seed_from(rng))
-        return x.reshape(self._n) if np.ndim(messages) == 1 else x
+        sent = x.real.copy() if channel_of(self).is_real else x
+        return sent.reshape(self._n) if np.ndim(messages) == 1 else sent
 
     def decode(self, y: ArrayLike, *, ebn0_db: float) -> NDArray[np.uint8]:
-        """The messages found in the ``(n,)`` frame ``y``, as ``(m, k)`` bits, surest first.
+        """The messages found in the frame ``y``, as ``(m, k)`` bits, surest first.
 
-        The decoder is blind: it knows only ``y``, that its noise is CN(0, 1), and the nominal
+        The decoder is blind: it knows only ``y``, that its noise has variance 1, and the nominal
         energy.
         """
-        return self._core.decode(_arrays.complex_vector("y", y, self._n), self._energy(ebn0_db))
+        return self._core.decode(_antenna_rows(y, self._n, channel_of(self)), self._energy(ebn0_db))
 
     def _energy(self, ebn0_db: float) -> float:
         return channel_of(self).codeword_energy(
             self.k, _checks.real("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE)
         )
+
+
+def _antenna_rows(y: ArrayLike, n: int, channel: Channel) -> NDArray[np.complex128]:
+    """A received frame as the core takes it: one antenna after the other."""
+    frame, shape = _arrays.numeric_array("y", y, allow_complex=True), channel._shape(n)
+    if frame.shape != shape:
+        mistake = ""
+        if frame.ndim == 2 and frame.shape[::-1] == shape:
+            mistake = "; it is transposed, so pass y.T"
+        elif frame.shape == (n,) or (frame.shape[:-1] == (n,) and frame.size != n):
+            count = frame.size // n
+            mistake = (
+                f"; it has {count} antenna{'s' * (count != 1)}, but the scheme is for {channel}"
+            )
+            mistake += ", and spread can be made for any number" * (channel == PAPERS)
+        raise InvalidInputError(f"y: must have shape {shape}, got {frame.shape}{mistake}")
+    if channel.is_real and frame.imag.any():
+        raise InvalidInputError(f"y: is complex, but {channel} is real, with N(0, 1) noise")
+    return np.require(frame.T, np.complex128, ["C", "A"]).reshape(-1)
 
 
 def is_built_in(scheme: object) -> TypeGuard[BuiltIn]:

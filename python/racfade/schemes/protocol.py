@@ -31,7 +31,7 @@ class Scheme(Protocol):
     def encode(
         self, messages: NDArray[np.uint8], *, ebn0_db: float, rng: np.random.Generator
     ) -> ArrayLike:
-        """Maps ``(users, k)`` bits to ``(users, n)`` codewords within the channel's energy limit."""
+        """Maps ``(users, k)`` bits to ``(users, n)`` codewords within the energy limit."""
 
     def decode(self, y: NDArray[Any], *, ebn0_db: float) -> ArrayLike:
         """Maps the ``(n,)`` or ``(n, antennas)`` frame to ``(m, k)`` bits, surest first."""

@@ -67,10 +67,13 @@ _GM = {
 
 SCHEMES = {
     "aloha": Entry("aloha", ("rayleigh",), SIZES | _EFFORT | _ALOHA | _GM),
-    "spread": Entry("spread", ("rayleigh",), SIZES | _EFFORT),
+    "spread": Entry(
+        "spread",
+        ("rayleigh", "antennas", "gaussian", "asynchronous"),
+        SIZES | _EFFORT | ENERGY_LIMIT,
+    ),
 }
 OPTIONS = {name: option for entry in SCHEMES.values() for name, option in entry.options.items()}
-OPTIONS |= ENERGY_LIMIT
 
 
 def check_channel(name: str, channel: Channel) -> None:

@@ -1,11 +1,12 @@
 """The ``spread`` scheme, for heavy loads. docs/spread.md describes it."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Self
 
-from racfade import _checks, _core, _files, tables
-from racfade.channels import Channel
+from racfade import _arrays, _checks, _core, _files, channels, tables
+from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
@@ -13,8 +14,11 @@ from racfade.polar import PolarCode
 from racfade.schemes import spread_design
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.profile import Profile
+from racfade.schemes.protocol import channel_of, energy_limit_of
 
 REVISIONS = {"ldpc": 1, "polar": 1}
+_MOST_LEVELS = 64
+_SIGNATURE_BITS = {"rayleigh": 16, "gaussian": 16, "antennas": 14, "asynchronous": 5}
 
 
 class Spread(BuiltIn):
@@ -28,8 +32,11 @@ class Spread(BuiltIn):
     the energy: none by default, since the data alone find a user as well.
     ``code``, an :class:`LdpcCode` or a :class:`PolarCode`, carries
     ``k - signature_bits - log2(slots)`` bits; by default an LDPC code is designed for them.
-    ``effort``, from 0 to 2, trades time for energy in the receiver. A ``weak_share`` of the
-    signatures spend only ``weak_power`` of the energy allowed, which lets more users be cancelled.
+    ``effort``, from 0 to 2, trades time for energy in the receiver.
+
+    ``levels`` are pairs of a share of the signatures and their relative power; unequal powers let
+    more users be cancelled. The strongest level spends the energy allowed or, if ``energy_limit``
+    is ``"mean"``, their mean does.
 
     >>> import racfade
     >>> table = racfade.simulate(Spread.for_load(300), ka=300, ebn0_db=12, trials=2)
@@ -43,17 +50,23 @@ class Spread(BuiltIn):
         n: int = 30_000,
         k: int = 100,
         slots: int = 1,
-        signature_bits: int = 16,
+        signature_bits: int | None = None,
         pilot_length: int = 4,
         pilot_share: float = 0.0,
         code: LdpcCode | PolarCode | _files.StrPath | None = None,
         effort: int = 1,
-        weak_share: float = 0.0,
-        weak_power: float = 0.25,
+        levels: Iterable[tuple[float, float]] = (),
+        channel: Channel = PAPERS,
+        energy_limit: str = "peak",
     ) -> None:
+        self.channel = channels.checked(channel)
+        self.energy_limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
         self._n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         k = _checks.integer("k", k, 2, _checks.MAX_MESSAGE_BITS)
         self._slots = _checks.integer("slots", slots, 1, self._n)
+        if signature_bits is None:
+            signature_bits = _SIGNATURE_BITS[self.channel._family]
+        self.channel._check_samples(self._n)
         self._design: dict[str, Any] = {
             "signature_bits": _checks.integer(
                 "signature_bits", signature_bits, 1, _core.MAX_SIGNATURE_BITS
@@ -62,9 +75,8 @@ class Spread(BuiltIn):
             "pilot_share": _checks.real("pilot_share", pilot_share, 0.0, 0.9),
             "effort": _checks.integer("effort", effort, 0, 2),
         }
-        weak_power = _checks.real("weak_power", weak_power, 0.001, 1.0)
-        if weak_share := _checks.real("weak_share", weak_share, 0.0, 1.0):
-            self._design |= {"weak_share": weak_share, "weak_power": weak_power}
+        if len(checked := _checked_levels(levels)) > 1:
+            self._design["levels"] = checked
         coded = k - self._design["signature_bits"] - (self._slots.bit_length() - 1)
         if code is None and coded < family.LEAST_MESSAGE_BITS:
             raise InvalidInputError(
@@ -81,7 +93,16 @@ class Spread(BuiltIn):
         check_sign_bit(self._code, coded)
 
     @classmethod
-    def for_load(cls, ka: int, *, n: int = 30_000, k: int = 100, effort: int = 1) -> Self:
+    def for_load(
+        cls,
+        ka: int,
+        *,
+        n: int = 30_000,
+        k: int = 100,
+        effort: int = 1,
+        channel: Channel = PAPERS,
+        energy_limit: str = "peak",
+    ) -> Self:
         """Settings for about ``ka`` users, by the rule in docs/spread.md.
 
         The load only shapes the design. The decoder is never told how many users sent. A load that
@@ -90,11 +111,14 @@ class Spread(BuiltIn):
         ka = _checks.integer("ka", ka, 1, _checks.MAX_USERS)
         n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         k = _checks.integer("k", k, 12, _checks.MAX_MESSAGE_BITS)
-        return cls(n=n, k=k, effort=effort, **spread_design.for_load(ka, n, k))
+        limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
+        design = spread_design.for_load(ka, n, k, channels.checked(channel), limit)
+        return cls(n=n, k=k, effort=effort, channel=channel, energy_limit=limit, **design)
 
     def _with_slots(self, slots: int) -> _core.Scheme:
         settings = self._design | {"slots": slots, "slot_length": self._slot_length}
-        return _core.Scheme.spread(self._code._core, settings)
+        settings["energy_limit"] = energy_limit_of(self)
+        return _core.Scheme.spread(self._code._core, channel_of(self)._core, settings)
 
     def _profile(self) -> Profile:
         identity = self._design | {"code": self._code._digest}
@@ -125,10 +149,30 @@ class Spread(BuiltIn):
     def pilot_share(self) -> float:
         return float(self._design["pilot_share"])
 
+    @property
+    def levels(self) -> list[tuple[float, float]]:
+        return [(share, power) for share, power in self._design.get("levels", [(1.0, 1.0)])]
+
     def __repr__(self) -> str:
         settings = {"n": self.n, "k": self.k, "slots": self.slots, "code": self._code.name}
-        listed = (f"{name}={value!r}" for name, value in (settings | self._design).items())
+        settings |= self._design
+        if (self.channel, self.energy_limit) != (PAPERS, "peak"):
+            settings |= {"channel": self.channel, "energy_limit": self.energy_limit}
+        listed = (f"{name}={value!r}" for name, value in settings.items())
         return f"Spread({', '.join(listed)})"
+
+
+def _checked_levels(levels: Iterable[tuple[float, float]]) -> list[list[float]]:
+    listed = list(levels) if isinstance(levels, Iterable) else levels
+    pairs = _arrays.numeric_array("levels", listed)
+    if pairs.shape == (0,):
+        return []
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) > _MOST_LEVELS:
+        raise InvalidInputError(f"levels: must be at most {_MOST_LEVELS} pairs (share, power)")
+    checked = [[_checks.real("levels", each, 1e-6, 1e6) for each in pair] for pair in pairs]
+    if not math.isclose(total := pairs[:, 0].sum(), 1, abs_tol=1e-6):
+        raise InvalidInputError(f"levels: the shares must add up to 1, not {total:g}")
+    return checked
 
 
 def describe(identity: dict[str, Any], code_name: str) -> tuple[tables.Row, int]:
@@ -136,13 +180,12 @@ def describe(identity: dict[str, Any], code_name: str) -> tuple[tables.Row, int]
     share, effort = identity["pilot_share"], identity["effort"]
     pilot = f" pilot={identity['pilot_length']}@{share:g}" if share else ""
     code = f"{code_name} J={identity['signature_bits']}{pilot}"
-    if "weak_share" in identity:
-        code += f" weak={identity['weak_share']:g}@{identity['weak_power']:g}"
+    if "levels" in identity:
+        code += " levels=" + "+".join(f"{part:g}@{power:g}" for part, power in identity["levels"])
     decoder = None if effort == 1 else f"effort={effort}"
-    return {"scheme": "spread", "code": code, "decoder": decoder}, REVISIONS[
-        "polar" if "polar" in identity else "ldpc"
-    ]
+    revision = REVISIONS["polar" if "polar" in identity else "ldpc"]
+    return {"scheme": "spread", "code": code, "decoder": decoder}, revision
 
 
 def from_options(channel: Channel, **options: Any) -> Callable[[int], Spread]:
-    return partial(Spread.for_load, **options)
+    return partial(Spread.for_load, channel=channel, **options)

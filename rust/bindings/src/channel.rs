@@ -22,6 +22,11 @@ impl Channel {
         Self(channel::Channel::Gaussian)
     }
 
+    #[staticmethod]
+    fn asynchronous() -> Self {
+        Self(channel::Channel::Asynchronous)
+    }
+
     fn codeword_energy(&self, k: usize, ebn0_db: f64) -> f64 {
         self.0.codeword_energy(k, ebn0_db)
     }

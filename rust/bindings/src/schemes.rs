@@ -13,11 +13,12 @@ use racfade_core::random::{Purpose, stream};
 use racfade_core::schemes::aloha::{self, Aloha};
 use racfade_core::schemes::random_aloha::RandomAloha;
 use racfade_core::schemes::receivers::{Codebook, GmSettings, JointSettings};
-use racfade_core::schemes::spread::{Spread, SpreadSettings};
+use racfade_core::schemes::spread::{EnergyLimit, Level, Spread, SpreadSettings};
 use racfade_core::schemes::{self, decode_frame, encode_frame};
 use racfade_core::trials::{self, Csi, Outcome};
 
 use crate::calls::{InvalidInputError, choice, interruptible, rows, to_python};
+use crate::channel::Channel;
 use crate::ldpc::Code;
 use crate::polar::PolarCode;
 
@@ -70,9 +71,8 @@ struct SpreadDesign {
     pilot_share: f64,
     effort: usize,
     #[pyo3(default)]
-    weak_share: Option<f64>,
-    #[pyo3(default)]
-    weak_power: Option<f64>,
+    levels: Vec<[f64; 2]>,
+    energy_limit: String,
 }
 
 #[derive(FromPyObject)]
@@ -132,25 +132,30 @@ impl Scheme {
     }
 
     #[staticmethod]
-    fn spread(code: AnyCode, design: SpreadDesign) -> PyResult<Self> {
+    fn spread(code: AnyCode, channel: &Channel, design: SpreadDesign) -> PyResult<Self> {
+        let knows_the_sign = channel.0 == racfade_core::channel::Channel::Gaussian;
         let code: Arc<dyn BlindCode> = match code {
             AnyCode::Ldpc(code) => Arc::new(Codebook::new(code.0.clone()).map_err(to_python)?),
-            AnyCode::Polar(code) if code.0.can_ignore_the_sign() => code.0.clone(),
+            AnyCode::Polar(code) if code.0.can_ignore_the_sign() || knows_the_sign => {
+                code.0.clone()
+            }
             AnyCode::Polar(_) => {
                 return Err(InvalidInputError::new_err(
                     "code: a polar code needs a CRC, and its last position free, to tell the sign",
                 ));
             }
         };
+        let limits = [("peak", EnergyLimit::Peak), ("mean", EnergyLimit::Mean)];
         let settings = SpreadSettings {
+            channel: channel.0,
             slots: design.slots,
             slot_length: design.slot_length,
             signature_bits: design.signature_bits,
             pilot_length: design.pilot_length,
             pilot_share: design.pilot_share,
             effort: design.effort,
-            weak_share: design.weak_share.unwrap_or(0.0),
-            weak_power: design.weak_power.unwrap_or(1.0),
+            levels: design.levels.iter().map(|&[share, power]| Level { share, power }).collect(),
+            energy_limit: choice("energy_limit", &design.energy_limit, &limits)?,
         };
         Ok(Self(Box::new(Spread::new(code, settings).map_err(to_python)?)))
     }

@@ -12,14 +12,17 @@ use crate::error::{Result, require};
 pub enum Channel {
     /// Independent CN(0, 1) gains and noise at each antenna.
     Rayleigh { antennas: usize },
+    /// One antenna's Rayleigh fading, with each codeword rolled round the frame by its own delay.
+    Asynchronous,
     /// Real symbols, unit gains and N(0, 1) noise.
     Gaussian,
 }
 
-/// What the channel does to one user: a gain for each antenna.
+/// What the channel does to one user: a gain for each antenna, and a delay.
 #[derive(Clone, Debug)]
 pub struct Path {
     pub gains: Vec<Complex64>,
+    pub delay: usize,
 }
 
 impl Path {
@@ -32,7 +35,11 @@ impl Path {
     /// Adds a codeword to the frame `y`. `add` puts it, times a gain, into one antenna's row.
     pub fn carry(&self, y: &mut [Complex64], mut add: impl FnMut(Complex64, &mut [Complex64])) {
         let length = y.len() / self.gains.len();
-        self.gains.iter().zip(y.chunks_exact_mut(length)).for_each(|(&gain, row)| add(gain, row));
+        for (&gain, row) in self.gains.iter().zip(y.chunks_exact_mut(length)) {
+            row.rotate_left(self.delay);
+            add(gain, row);
+            row.rotate_right(self.delay);
+        }
     }
 }
 
@@ -49,8 +56,13 @@ impl Channel {
     pub fn antennas(self) -> usize {
         match self {
             Self::Rayleigh { antennas } => antennas,
-            Self::Gaussian => 1,
+            Self::Asynchronous | Self::Gaussian => 1,
         }
+    }
+
+    /// The real numbers received in one channel use.
+    pub fn real_dimensions(self) -> usize {
+        if self == Self::Gaussian { 1 } else { 2 * self.antennas() }
     }
 
     /// A codeword's energy before fading, in variances of one sample's noise. That is N0 for a
@@ -64,6 +76,7 @@ impl Channel {
     pub fn normals_needed(self, users: usize, length: usize) -> usize {
         match self {
             Self::Rayleigh { antennas } => 2 * antennas * (users + length),
+            Self::Asynchronous => 3 * users + 2 * length,
             Self::Gaussian => length,
         }
     }
@@ -71,17 +84,22 @@ impl Channel {
     /// One sample of noise, from a source of N(0, 1) draws.
     pub fn noise(self, normal: &mut impl FnMut() -> f64) -> Complex64 {
         match self {
-            Self::Rayleigh { .. } => Complex64::new(normal(), normal()) * FRAC_1_SQRT_2,
+            Self::Rayleigh { .. } | Self::Asynchronous => {
+                Complex64::new(normal(), normal()) * FRAC_1_SQRT_2
+            }
             Self::Gaussian => normal().into(),
         }
     }
 
-    pub fn path(self, normal: &mut impl FnMut() -> f64) -> Path {
-        let gains = match self {
-            Self::Rayleigh { antennas } => (0..antennas).map(|_| self.noise(normal)).collect(),
-            Self::Gaussian => vec![Complex64::ONE],
-        };
-        Path { gains }
+    /// One user's path, in a frame of `length` symbols.
+    pub fn path(self, length: usize, normal: &mut impl FnMut() -> f64) -> Path {
+        if self == Self::Gaussian {
+            return Path { gains: vec![Complex64::ONE], delay: 0 };
+        }
+        let gains = (0..self.antennas()).map(|_| self.noise(normal)).collect();
+        let uniform =
+            (self == Self::Asynchronous).then(|| 0.5 * libm::erfc(normal() * FRAC_1_SQRT_2));
+        Path { gains, delay: uniform.map_or(0, |share| (share * length as f64) as usize % length) }
     }
 
     /// Passes whole codewords of `length` symbols. Returns the received frame and their paths.
@@ -91,7 +109,8 @@ impl Channel {
         length: usize,
         normal: &mut impl FnMut() -> f64,
     ) -> (Vec<Complex64>, Vec<Path>) {
-        let paths: Vec<Path> = codewords.chunks(length).map(|_| self.path(normal)).collect();
+        let paths: Vec<Path> =
+            codewords.chunks(length).map(|_| self.path(length, normal)).collect();
         let mut y: Vec<_> = (0..self.antennas() * length).map(|_| self.noise(normal)).collect();
         for (word, path) in codewords.chunks(length).zip(&paths) {
             // Most codewords are silent for most of the frame.

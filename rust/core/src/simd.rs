@@ -73,6 +73,15 @@ pub fn sum_of_sizes(values: &Buffer) -> f32 {
     sums.iter().sum()
 }
 
+/// The inner product of values that are padded to whole vectors.
+pub fn dot(a: &[f32], b: &[f32]) -> f32 {
+    let mut sums = [0.0; MAX_LANES];
+    for (a, b) in a.as_chunks::<MAX_LANES>().0.iter().zip(b.as_chunks::<MAX_LANES>().0) {
+        (0..MAX_LANES).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+    }
+    sums.iter().sum()
+}
+
 /// One vector of `f32`, with operators.
 #[derive(Clone, Copy)]
 pub struct Lanes<S: Simd> {

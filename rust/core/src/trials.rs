@@ -85,7 +85,7 @@ fn run_trial(
         .map(|_| {
             let message = bits(rng, scheme.message_bits());
             let slot = scheme.choose_slot(&message, rng);
-            User { slot, path: channel.path(&mut normals(rng)), message }
+            User { slot, path: channel.path(scheme.slot_length(), &mut normals(rng)), message }
         })
         .collect();
     users.sort_by_key(|user| user.slot);

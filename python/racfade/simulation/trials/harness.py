@@ -46,11 +46,6 @@ def profile_of(scheme: Any) -> Profile:
 
 
 def check_load(scheme: Profile, users: int) -> None:
-    if max(scheme.n, users) * scheme.channel.antennas > _checks.MAX_RECEIVED_SAMPLES:
-        raise InvalidInputError(
-            f"antennas: {scheme.channel.antennas} of them, times n or the users, are past the "
-            f"limit of {_checks.MAX_RECEIVED_SAMPLES} samples"
-        )
     if users * max(scheme.n, scheme.k) > _checks.MAX_ARRAY:
         raise InvalidInputError(
             f"ka: the codewords of {users} users are past the limit of {_checks.MAX_ARRAY} symbols"

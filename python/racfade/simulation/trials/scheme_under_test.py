@@ -50,6 +50,7 @@ class SchemeUnderTest:
             raise InvalidInputError(
                 f"csi: this scheme takes only {', '.join(self.profile.csi_cases)}"
             )
+        self.profile.channel._check_samples(max(self.profile.n, users))
         if not self.is_built_in:
             harness.check_load(self.profile, users)
 

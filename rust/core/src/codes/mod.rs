@@ -1,10 +1,10 @@
 //! Binary codes, and the one trait through which the `spread` receiver sees them.
 
 pub mod ldpc;
+mod observation;
 pub mod polar;
 
-use num_complex::Complex64;
-
+pub use self::observation::{Gain, Match, Observation, strength_with_many_gains};
 use crate::{Cancel, Result};
 
 /// A message in a receiver's list.
@@ -35,19 +35,18 @@ pub trait BlindCode: Send + Sync {
 /// What the caller thinks of some samples.
 #[derive(Clone, Copy, Debug)]
 pub struct Suspect {
-    /// Of the user, as a unit number.
-    pub phase: Complex64,
     /// Whether slow methods are worth trying.
     pub is_thorough: bool,
-    /// How many words have been found elsewhere in the slot.
-    pub words_known: usize,
+    /// The nats by which a word must beat ln(words). About one word
+    /// of noise in a frame reaches ln(words), and each nat more makes that e times rarer.
+    pub margin: f64,
 }
 
 pub trait Finder {
-    /// The words in `samples` that are too strong to be their noise, which is CN(0, 1).
+    /// The words that are too strong to be noise.
     fn find(
         &mut self,
-        samples: &[Complex64],
+        seen: &Observation,
         suspect: Suspect,
         cancel: &Cancel,
     ) -> Result<Vec<Detection>>;
@@ -65,8 +64,10 @@ pub struct Pace {
     pub progress: f32,
     /// The noise must fall to this share to be worth another scan.
     pub rescan: f32,
+    /// Both of those, for as long as cancellation is about to stall with many users left.
+    pub crawl: Option<f32>,
     /// Whether a thorough call may find what a quick one did not.
     pub has_depth: bool,
-    /// Whether one call finds all the words, or only the strongest.
+    /// Whether one call finds all the words at one antenna, or only the strongest.
     pub finds_all: bool,
 }

@@ -94,19 +94,23 @@ pub fn decode_frame(
     cancel: &Cancel,
 ) -> Result<Vec<Vec<u8>>> {
     check_energy(energy)?;
-    require!(y.len() >= scheme.slots() * scheme.slot_length(), "y", "is shorter than the slots");
+    let (length, slot_length) = (y.len() / scheme.channel().antennas(), scheme.slot_length());
+    require!(length >= scheme.slots() * slot_length, "y", "is shorter than the slots");
     for (index, value) in y.iter().enumerate() {
         require!(
             value.norm_sqr() <= MAX_AMPLITUDE * MAX_AMPLITUDE,
             "y",
-            "entry {index} is NaN, infinite or larger than {MAX_AMPLITUDE:e}; \
-             scale y so that its noise has variance 1"
+            "entry {} is NaN, infinite or larger than {MAX_AMPLITUDE:e}; \
+             scale y so that its noise has variance 1",
+            index % length
         );
     }
     let mut receiver = scheme.receiver();
     let mut detections = Vec::new();
-    for (slot, y) in y.chunks_exact(scheme.slot_length()).take(scheme.slots()).enumerate() {
-        let mut found = receiver.decode(y, energy, SideInformation::Blind, cancel)?;
+    for slot in 0..scheme.slots() {
+        let rows = y.chunks_exact(length).map(|row| &row[slot * slot_length..][..slot_length]);
+        let y: Vec<Complex64> = rows.flatten().copied().collect();
+        let mut found = receiver.decode(&y, energy, SideInformation::Blind, cancel)?;
         found.iter_mut().for_each(|word| scheme.complete_message(slot, &mut word.message));
         detections.extend(found);
     }

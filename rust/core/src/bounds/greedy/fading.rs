@@ -27,7 +27,7 @@ pub(super) fn walks(
     let noise = |rng: &mut Stream| channel.noise(&mut normals(rng));
     let mut gains = Mat::zeros(users, antennas);
     for user in 0..users {
-        let path = channel.path(&mut normals(rng));
+        let path = channel.path(1, &mut normals(rng));
         path.gains
             .into_iter()
             .enumerate()

@@ -76,6 +76,7 @@ impl Greedy {
         let most = Self::MAX_USERS;
         require!((1..=most).contains(&self.users), "ka", "must be from 1 to {most}");
         require!(self.length >= 2 && !energies.is_empty(), "n", "must be at least 2");
+        require!(self.channel != Channel::Asynchronous, "channel", "must have aligned frames");
         let width = LEADING_COLUMNS + self.levels.len();
         let mut rows = vec![0.0; samples.clone().count() * energies.len() * width];
         let fill = |(index, rows): (usize, &mut [f64])| {
@@ -83,7 +84,7 @@ impl Greedy {
             let rng = &mut stream(Purpose::GreedyBound, seed, samples.start + index as u64);
             let walks = match self.channel {
                 Channel::Gaussian => gaussian::walks(self, energies, rng),
-                Channel::Rayleigh { .. } => fading::walks(self, energies, rng, cancel)?,
+                _ => fading::walks(self, energies, rng, cancel)?,
             };
             rows.chunks_mut(width).zip(walks).for_each(|(row, walk)| self.write(row, &walk));
             Ok(())

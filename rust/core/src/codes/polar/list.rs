@@ -86,16 +86,12 @@ impl<'a> ListDecoder<'a> {
         self.blind_forks > self.active.ilog2() as usize
     }
 
-    /// The inner product of the values with a candidate's codeword, as +1 for 0 and -1 for 1.
-    pub fn correlate(&self, candidate: &Candidate, values: &[f32]) -> f32 {
+    /// Writes a candidate's codeword, as +1 for 0 and -1 for 1.
+    pub fn symbols(&self, candidate: &Candidate, symbols: &mut [f32]) {
         let bytes = &self.bits[0][candidate.lane * self.code.n / 8..][..self.code.n / 8];
-        let mut sums = [0.0; LANES];
-        for (values, &byte) in values.as_chunks::<LANES>().0.iter().zip(bytes) {
-            for ((sum, value), sign) in sums.iter_mut().zip(values).zip(SIGNS[usize::from(byte)]) {
-                *sum += f32::from_bits(value.to_bits() ^ sign);
-            }
+        for (symbols, &byte) in symbols.as_chunks_mut::<LANES>().0.iter_mut().zip(bytes) {
+            *symbols = SIGNS[usize::from(byte)].map(|sign| f32::from_bits(1f32.to_bits() | sign));
         }
-        sums.iter().sum()
     }
 
     pub fn message(&mut self, candidate: &Candidate, message: &mut [u8]) {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::joint::JointFinder;
+use super::propagated::LdpcFinder;
 use crate::codes::ldpc::{Code, FrameDecoder, OrderedStatistics, Sign};
 use crate::codes::{BlindCode, Finder, Pace};
 use crate::error::{Result, require};
@@ -78,9 +78,10 @@ impl BlindCode for Codebook {
             failures_per_pass,
             progress: 0.96,
             rescan: 0.93,
+            crawl: None,
             has_depth: false,
             finds_all: true,
         };
-        (Box::new(JointFinder::new(self, effort, other_bits)), pace)
+        (Box::new(LdpcFinder::new(self, effort, other_bits)), pace)
     }
 }

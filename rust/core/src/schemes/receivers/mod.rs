@@ -5,6 +5,7 @@ mod fit;
 mod gm;
 mod joint;
 mod listed;
+mod propagated;
 
 pub use codebook::Codebook;
 pub use gm::{GmReceiver, GmSettings};

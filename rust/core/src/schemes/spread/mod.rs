@@ -2,9 +2,11 @@
 //!
 //! A message is split in three. Its first bits choose a slot and the next a signature, at no cost
 //! in code rate. The rest are coded, and sent as BPSK at the signature's sparse places. Slots
-//! are large, so that fading spreads the users' powers widely, and they can be decoded and
-//! cancelled from the strongest down.
+//! are large, so that fading, power levels and chance set the users apart, and they can be decoded
+//! and cancelled from the strongest down.
 
+mod delays;
+mod levels;
 mod receiver;
 mod residual;
 mod scan;
@@ -14,15 +16,20 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use self::levels::Levels;
+pub use self::levels::{EnergyLimit, Level};
 use self::receiver::SpreadReceiver;
+use self::residual::{Antennas, Gaussian, OneAntenna};
 use self::signatures::Signatures;
+use crate::channel::Channel;
 use crate::codes::BlindCode;
 use crate::error::{Result, require};
 use crate::random::Stream;
 use crate::schemes::{Scheme, SlotReceiver};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct SpreadSettings {
+    pub channel: Channel,
     pub slots: usize,
     pub slot_length: usize,
     pub signature_bits: usize,
@@ -30,20 +37,19 @@ pub struct SpreadSettings {
     /// The pilot's share of a codeword's energy.
     pub pilot_share: f64,
     pub effort: usize,
-    /// This share of the signatures spends only `weak_power` of the energy allowed.
-    pub weak_share: f64,
-    pub weak_power: f64,
+    pub levels: Vec<Level>,
+    pub energy_limit: EnergyLimit,
 }
 
 pub struct Spread {
+    channel: Channel,
     code: Arc<dyn BlindCode>,
     signatures: Signatures,
     slots: usize,
     slot_length: usize,
     pilot_share: f64,
     effort: usize,
-    weak_signatures: usize,
-    weak_power: f64,
+    levels: Levels,
 }
 
 fn number(bits: &[u8]) -> usize {
@@ -55,17 +61,22 @@ impl Spread {
     /// Scanning takes time in proportion to the signatures times the code's length.
     const MAX_SCAN: usize = 1 << 31;
     const MAX_TAPS: usize = 1 << 26;
+    /// The same, times the antennas.
+    const MAX_ANTENNA_SCAN: usize = 1 << 32;
+    /// Signatures times antennas, or times delays, for each of which a receiver keeps numbers.
+    const MAX_KEPT: usize = 1 << 24;
 
     pub fn new(code: Arc<dyn BlindCode>, settings: SpreadSettings) -> Result<Self> {
         let SpreadSettings {
+            channel,
             slots,
             slot_length,
             signature_bits,
             pilot_length,
             pilot_share,
             effort,
-            weak_share,
-            weak_power,
+            levels,
+            energy_limit,
         } = settings;
         let most = Self::MAX_SIGNATURE_BITS;
         require!(slots.is_power_of_two(), "slots", "must be a power of two, got {slots}");
@@ -80,8 +91,11 @@ impl Spread {
             "must be a power of two, at least 4, got {pilot_length}"
         );
         require!((0.0..=0.9).contains(&pilot_share), "pilot_share", "must be from 0 to 0.9");
-        require!((0.0..=1.0).contains(&weak_share), "weak_share", "must be from 0 to 1");
-        require!((0.0..=1.0).contains(&weak_power), "weak_power", "must be from 0 to 1");
+        require!(
+            pilot_share == 0.0 || channel == Channel::PAPERS,
+            "pilot_share",
+            "must be 0: only the receiver for the paper's channel uses a pilot"
+        );
         require!(effort <= 2, "effort", "must be 0, 1 or 2, got {effort}");
         let (count, places) = (1 << signature_bits, code.length());
         let width = (slot_length.saturating_sub(pilot_length) / places).min(Signatures::MAX_WIDTH);
@@ -96,11 +110,21 @@ impl Spread {
             "signature_bits",
             "{signature_bits} are too many to scan for a code of {places} bits in this slot"
         );
-        let signatures = Signatures::new(count, pilot_length, places, width);
+        let (antennas, roll) =
+            (channel.antennas(), (channel == Channel::Asynchronous).then_some(slot_length));
+        require!(roll.is_none() || slots == 1, "slots", "must be 1 with no frame clock");
+        let kept = count * roll.unwrap_or(antennas);
+        require!(
+            kept <= Self::MAX_KEPT && count * places * antennas <= Self::MAX_ANTENNA_SCAN,
+            "signature_bits",
+            "{signature_bits} are too many to scan at {}",
+            roll.map_or(format!("{antennas} antennas"), |delays| format!("{delays} delays"))
+        );
+        let signatures = Signatures::new(count, pilot_length, (places, width), roll);
         Ok(Self {
             code,
-            weak_signatures: (weak_share * count as f64) as usize,
-            weak_power,
+            channel,
+            levels: Levels::new(&levels, energy_limit, count)?,
             signatures,
             slots,
             slot_length,
@@ -123,13 +147,18 @@ impl Spread {
     }
 
     /// The message, less the bits that chose its slot.
-    fn message(&self, signature: usize, payload: &[u8]) -> Vec<u8> {
+    fn message(&self, site: usize, payload: &[u8]) -> Vec<u8> {
+        let signature = self.signatures.signature(site);
         let chosen = (0..self.signature_bits()).rev().map(|bit| (signature >> bit & 1) as u8);
         chosen.chain(payload.iter().copied()).collect()
     }
 }
 
 impl Scheme for Spread {
+    fn channel(&self) -> Channel {
+        self.channel
+    }
+
     fn message_bits(&self) -> usize {
         self.slot_bits() + self.signature_bits() + self.code.message_bits()
     }
@@ -149,8 +178,7 @@ impl Scheme for Spread {
     fn add_signal(&self, message: &[u8], amplitude: Complex64, slot: &mut [Complex64]) {
         let (chosen, payload) = message[self.slot_bits()..].split_at(self.signature_bits());
         let (signature, length) = (number(chosen), self.signatures.pilot_length);
-        let is_weak = signature < self.weak_signatures;
-        let amplitude = if is_weak { amplitude * self.weak_power.sqrt() } else { amplitude };
+        let amplitude = amplitude * self.levels.power(signature).sqrt();
         let (pilot, data) = slot.split_at_mut(length);
         // From the chips' signs, since single precision would put the energy slightly over.
         let per_part = amplitude * (0.5 * self.pilot_share / length as f64).sqrt();
@@ -158,9 +186,11 @@ impl Scheme for Spread {
             *sample += per_part * Complex64::new(chip.re.signum().into(), chip.im.signum().into());
         }
         let straight = amplitude * ((1.0 - self.pilot_share) / self.code.length() as f64).sqrt();
-        let turns = [straight, straight * Complex64::I];
+        let is_real = self.channel == Channel::Gaussian;
+        let turns = [straight, if is_real { -straight } else { straight * Complex64::I }];
         let symbols = self.code.symbols(payload);
-        for ((place, is_turned), symbol) in self.signatures.places(signature).zip(symbols) {
+        let places = self.signatures.places(self.signatures.site(signature));
+        for ((place, is_turned), symbol) in places.zip(symbols) {
             data[place] += turns[usize::from(is_turned)] * symbol;
         }
     }
@@ -170,6 +200,12 @@ impl Scheme for Spread {
     }
 
     fn receiver(&self) -> Box<dyn SlotReceiver + '_> {
-        Box::new(SpreadReceiver::new(self))
+        match self.channel {
+            Channel::Gaussian => Box::new(SpreadReceiver::new(self, Gaussian::new(self))),
+            Channel::PAPERS | Channel::Asynchronous => {
+                Box::new(SpreadReceiver::new(self, OneAntenna::new(self)))
+            }
+            Channel::Rayleigh { .. } => Box::new(SpreadReceiver::new(self, Antennas::new(self))),
+        }
     }
 }

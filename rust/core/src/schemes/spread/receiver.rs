@@ -9,106 +9,124 @@ use std::collections::HashMap;
 use num_complex::Complex64;
 
 use super::Spread;
-use super::residual::{Residual, User};
-use super::scan::{Probe, Scanner};
-use crate::codes::{Finder, Pace, Suspect};
-
+use super::residual::{Candidate, Residual};
+use crate::codes::{Finder, Observation, Pace, Suspect};
 use crate::schemes::{Detection, SideInformation, SlotReceiver};
 use crate::{Cancel, Result};
 
 const MOST_PASSES: usize = 100;
-/// The scan is tuned to a user of this many capacity energies.
-const PROBE_ENERGY: f64 = 1.15;
-/// A candidate is clear if its score beats ln(signatures) by this many nats.
+/// A candidate is clear if its score beats ln(sites) by this many nats.
 const CLEAR: f32 = 10.0;
 /// A word with fewer capacity energies than this is decoded again once the noise has fallen by
 /// the factor, since it may be a near miss.
 const DOUBTFUL_ENERGY: f64 = 2.2;
 const REVIEW_FACTOR: f32 = 1.2;
+/// Above this noise, a stall leaves many users. The pace then slows until it has fallen by the factor.
+const CROWDED: f32 = 1.5;
+const CRAWL_FACTOR: f32 = 0.9;
 
-pub(super) struct SpreadReceiver<'a> {
+struct Word {
+    site: usize,
+    /// The bits that the code carries.
+    payload: Vec<u8>,
+    /// The noise and interference when it was decoded, if it was then only just strong enough.
+    doubted_at: Option<f32>,
+}
+
+pub(super) struct SpreadReceiver<'a, R> {
     scheme: &'a Spread,
-    scanner: Scanner<'a>,
+    residual: R,
     finder: Box<dyn Finder + 'a>,
     pace: Pace,
-    probe: Probe,
     /// The scores of a clear candidate, and of the faintest that is tried.
     clear: f32,
     faint: f32,
-    samples: Vec<Complex64>,
-    candidates: Vec<(f32, usize)>,
-    /// The noise at which each signature last failed, and whether nothing more could be tried.
+    seen: Observation,
+    candidates: Vec<Candidate>,
+    /// In the residual's order.
+    words: Vec<Word>,
+    /// The noise at which each site last failed, and whether nothing more could be tried.
     failed_at: HashMap<usize, (f32, bool)>,
 }
 
-impl<'a> SpreadReceiver<'a> {
-    pub fn new(scheme: &'a Spread) -> Self {
-        let (code, places) = (&scheme.code, scheme.code.length());
-        let energy = PROBE_ENERGY * code.capacity_energy();
-        let (finder, pace) = code.finder(scheme.effort, scheme.signature_bits());
-        let even_odds = (scheme.signatures.count as f32).ln();
+impl<'a, R: Residual> SpreadReceiver<'a, R> {
+    pub fn new(scheme: &'a Spread, residual: R) -> Self {
+        let sites = scheme.signatures.sites();
+        let (finder, pace) =
+            scheme.code.finder(scheme.effort, sites.next_power_of_two().ilog2() as usize);
+        let (pace, even_odds) = (residual.pace(pace), (sites as f32).ln());
         Self {
             scheme,
-            scanner: Scanner::new(&scheme.signatures),
+            residual,
             finder,
             pace,
-            probe: Probe::new(
-                energy,
-                energy * scheme.pilot_boost().powi(2) / places as f64,
-                places,
-            ),
             clear: even_odds + CLEAR,
             faint: even_odds - pace.slack,
-            samples: vec![Complex64::ZERO; places],
+            seen: Observation::new(scheme.code.length(), scheme.channel.real_dimensions()),
             candidates: Vec::new(),
+            words: Vec::new(),
             failed_at: HashMap::new(),
         }
     }
 
-    /// Decodes whoever uses this signature, and returns false if that was tried in vain. Below the
+    /// Whether there are as many words as samples, so that any more would explain nothing.
+    fn is_full(&self) -> bool {
+        self.words.len() >= self.scheme.signatures.span()
+    }
+
+    /// Subtracts a decoded word, unless it is already known.
+    fn add(&mut self, word: Word) -> bool {
+        if self.words.iter().any(|old| old.site == word.site && old.payload == word.payload) {
+            return false;
+        }
+        self.residual.subtract(word.site, &self.scheme.code.symbols(&word.payload));
+        self.words.push(word);
+        true
+    }
+
+    /// Decodes whoever is at this site, and returns false if that was tried in vain. Below the
     /// `least` score it is not tried.
     fn attempt(
         &mut self,
-        residual: &mut Residual,
-        signature: usize,
-        (least, is_thorough): (f32, bool),
+        site: usize,
+        (mut least, is_thorough): (f32, bool),
         cancel: &Cancel,
     ) -> Result<bool> {
         let doubtful = DOUBTFUL_ENERGY * self.scheme.code.capacity_energy();
         let mut any_new = false;
         loop {
             cancel.check()?;
-            let (score, phase) = self.probe.score(&residual.extract(signature, &mut self.samples));
-            if score < if any_new { least.max(self.faint) } else { least } {
+            if self.residual.observe(site, least, &mut self.seen) < least {
                 return Ok(true);
             }
-            let phase = Complex64::new(phase.re.into(), phase.im.into());
-            let (noise, mut is_new) = (residual.noise(), false);
-            let suspect = Suspect { phase, is_thorough, words_known: residual.users.len() };
-            for word in self.finder.find(&self.samples, suspect, cancel)? {
-                let doubted_at = (word.strength < doubtful).then_some(noise);
-                is_new |= residual.add(signature, word.message, doubted_at);
+            let (noise, mut is_new) = (self.residual.noise(), false);
+            let suspect = Suspect { is_thorough, margin: self.residual.margin() };
+            for Detection { message, strength } in self.finder.find(&self.seen, suspect, cancel)? {
+                let doubted_at = (strength < doubtful).then_some(noise);
+                is_new |= self.add(Word { site, payload: message, doubted_at });
             }
             any_new |= is_new;
-            if !is_new || self.pace.finds_all || residual.is_full() {
+            let finds_all = self.pace.finds_all && self.seen.has_one_unknown_gain();
+            if !is_new || finds_all || self.is_full() {
                 return Ok(any_new);
             }
+            least = least.max(self.faint);
         }
     }
 
-    fn pass(&mut self, residual: &mut Residual, is_thorough: bool, cancel: &Cancel) -> Result<()> {
+    fn pass(&mut self, progress: f32, is_thorough: bool, cancel: &Cancel) -> Result<()> {
         let least = if is_thorough { self.faint } else { self.clear };
-        let (Pace { progress, has_depth, .. }, mut failures) = (self.pace, 0);
+        let (has_depth, mut failures) = (self.pace.has_depth, 0);
         for rank in 0..self.candidates.len() {
-            let ((scanned, signature), noise) = (self.candidates[rank], residual.noise());
+            let ((scanned, site), noise) = (self.candidates[rank], self.residual.noise());
             if scanned < least - self.pace.drift {
                 break;
             }
-            let is_due = self.failed_at.get(&signature).is_none_or(|&(then, was_exhausted)| {
+            let is_due = self.failed_at.get(&site).is_none_or(|&(then, was_exhausted)| {
                 noise < progress * then || is_thorough && !was_exhausted
             });
-            if is_due && !self.attempt(residual, signature, (least, is_thorough), cancel)? {
-                self.failed_at.insert(signature, (noise, is_thorough || !has_depth));
+            if is_due && !self.attempt(site, (least, is_thorough), cancel)? {
+                self.failed_at.insert(site, (noise, is_thorough || !has_depth));
                 failures += 1;
                 if failures == self.pace.failures_per_pass {
                     break;
@@ -118,52 +136,79 @@ impl<'a> SpreadReceiver<'a> {
         Ok(())
     }
 
-    fn review(&mut self, residual: &mut Residual, cancel: &Cancel) -> Result<()> {
-        let noise = residual.noise();
-        for index in (0..residual.users.len()).rev() {
-            if residual.users[index].doubted_at.is_some_and(|then| then > REVIEW_FACTOR * noise) {
-                let signature = residual.withdraw(index).signature;
-                self.attempt(residual, signature, (f32::MIN, true), cancel)?;
+    fn review(&mut self, cancel: &Cancel) -> Result<()> {
+        let noise = self.residual.noise();
+        for index in (0..self.words.len()).rev() {
+            if self.words[index].doubted_at.is_some_and(|then| then > REVIEW_FACTOR * noise) {
+                self.residual.restore(index);
+                let site = self.words.swap_remove(index).site;
+                self.attempt(site, (f32::MIN, true), cancel)?;
             }
         }
         Ok(())
     }
+
+    fn refit(&mut self) {
+        self.residual.refit();
+        for index in (0..self.words.len()).rev() {
+            if self.residual.is_spent(index) {
+                self.residual.restore(index);
+                self.words.swap_remove(index);
+            }
+        }
+    }
+
+    fn scan(&mut self, cancel: &Cancel) -> Result<()> {
+        self.candidates.clear();
+        // Scores drift as the noise falls, so a few more are listed than will be tried.
+        self.residual.scan(self.faint - 1.0, &mut self.candidates, cancel)?;
+        self.candidates.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        Ok(())
+    }
 }
 
-impl SlotReceiver for SpreadReceiver<'_> {
+impl<R: Residual> SlotReceiver for SpreadReceiver<'_, R> {
     fn decode(
         &mut self,
         y: &[Complex64],
-        _energy: f64,
+        energy: f64,
         _side: SideInformation,
         cancel: &Cancel,
     ) -> Result<Vec<Detection>> {
-        let mut residual = Residual::new(self.scheme, y);
+        self.residual.load(y, energy);
+        self.words.clear();
         self.failed_at.clear();
-        let (mut scanned_at, mut is_thorough) = (f32::INFINITY, false);
+        let (mut scanned_at, mut stalled_at, mut is_thorough) =
+            (f32::INFINITY, f32::INFINITY, false);
         for _ in 0..MOST_PASSES {
-            residual.refit();
-            let before = residual.noise();
-            if before < self.pace.rescan * scanned_at {
-                // Scores drift as the noise falls, so a few more are listed than will be tried.
-                let (data, test) = ((&residual.data[..], before), (&self.probe, self.faint - 1.0));
-                self.scanner.scan(data, &residual.pilots, test, &mut self.candidates, cancel)?;
+            self.refit();
+            let before = self.residual.noise();
+            let crawl = self.pace.crawl.filter(|_| before > CRAWL_FACTOR * stalled_at);
+            if before < crawl.unwrap_or(self.pace.rescan) * scanned_at {
+                self.scan(cancel)?;
                 scanned_at = before;
             }
-            self.pass(&mut residual, is_thorough, cancel)?;
-            let is_stuck = residual.noise() >= self.pace.progress * before;
+            let progress = crawl.unwrap_or(self.pace.progress);
+            self.pass(progress, is_thorough, cancel)?;
+            let is_stuck = self.residual.noise() >= progress * before;
             if is_stuck && is_thorough {
-                break;
+                if crawl.is_some() || self.pace.crawl.is_none() || before < CROWDED {
+                    break;
+                }
+                stalled_at = before;
+                continue;
             }
             is_thorough = is_stuck;
             if is_thorough {
-                self.review(&mut residual, cancel)?;
+                self.review(cancel)?;
             }
         }
-        let detection = |user: &User| Detection {
-            message: self.scheme.message(user.signature, &user.payload),
-            strength: user.energy(),
+        // The last pass may have found the word that a near miss stood for.
+        self.refit();
+        let detection = |(index, word): (usize, &Word)| Detection {
+            message: self.scheme.message(word.site, &word.payload),
+            strength: self.residual.strength(index),
         };
-        Ok(residual.users.iter().map(detection).collect())
+        Ok(self.words.iter().enumerate().map(detection).collect())
     }
 }

@@ -2,8 +2,11 @@
 //!
 //! Both have structure, so that a receiver can correlate with all of them at once. A pilot is a
 //! Hadamard row times one of a few random QPSK sequences. The rest of the slot is cut into a
-//! segment for each coded bit, and a signature uses one place in each segment, turned by 0 or 90
-//! degrees. Signatures come in families that are cyclic shifts of one random pattern.
+//! segment for each coded bit, and a signature uses one place in each segment, turned or not: by 90
+//! degrees, or by 180 on a real channel. Signatures come in families that are cyclic shifts of one random pattern.
+//!
+//! A site is where a receiver may find a word. If frames are aligned, that is a signature. If not,
+//! it is a signature and a delay: each signature is then a family, whose shifts are the delays.
 
 use num_complex::Complex32;
 use rand::RngExt;
@@ -28,8 +31,10 @@ pub(super) struct Signatures {
     pub count: usize,
     pub pilot_length: usize,
     pub segments: usize,
-    /// The places in a segment, and so the signatures in a family.
+    /// The places in a segment.
     pub width: usize,
+    /// The frame's length, if words are rolled round it.
+    pub roll: Option<usize>,
     /// Unit-energy sequences, one for each `pilot_length` signatures.
     scramblers: Vec<Complex32>,
     /// By family, then by segment.
@@ -39,15 +44,39 @@ pub(super) struct Signatures {
 impl Signatures {
     pub const MAX_WIDTH: usize = 1 << 15;
 
-    pub fn new(count: usize, pilot_length: usize, segments: usize, width: usize) -> Self {
+    pub fn new(
+        count: usize,
+        pilot_length: usize,
+        (segments, width): (usize, usize),
+        roll: Option<usize>,
+    ) -> Self {
         let rng = &mut stream(Purpose::Signatures, 0, 0);
         let size = (0.5 / pilot_length as f32).sqrt();
         let mut part = || if rng.random() { size } else { -size };
         let scramblers =
             (0..count.max(pilot_length)).map(|_| Complex32::new(part(), part())).collect();
         let tap = |_| Tap(rng.random_range(0..2 * width as u32) as u16);
-        let taps = (0..count.div_ceil(width) * segments).map(tap).collect();
-        Self { count, pilot_length, segments, width, scramblers, taps }
+        let families = if roll.is_some() { count } else { count.div_ceil(width) };
+        let taps = (0..families * segments).map(tap).collect();
+        Self { count, pilot_length, segments, width, roll, scramblers, taps }
+    }
+
+    /// How many places a word may use.
+    pub fn span(&self) -> usize {
+        self.roll.unwrap_or(self.segments * self.width)
+    }
+
+    pub fn sites(&self) -> usize {
+        self.site(self.count)
+    }
+
+    /// Where a signature is sent.
+    pub fn site(&self, signature: usize) -> usize {
+        signature * self.roll.unwrap_or(1)
+    }
+
+    pub fn signature(&self, site: usize) -> usize {
+        site / self.roll.unwrap_or(1)
     }
 
     pub fn families(&self) -> std::slice::ChunksExact<'_, Tap> {
@@ -55,12 +84,16 @@ impl Signatures {
     }
 
     /// Where each coded bit goes after the pilot, and whether it is turned.
-    pub fn places(&self, signature: usize) -> impl Iterator<Item = (usize, bool)> {
-        let (family, shift, width) = (signature / self.width, signature % self.width, self.width);
+    pub fn places(&self, site: usize) -> impl Iterator<Item = (usize, bool)> {
+        let shifts = self.roll.unwrap_or(self.width);
+        let (family, shift) = (site / shifts, site % shifts);
+        // A shift wraps round in each segment, and a delay in the frame.
+        let (width, end_step) = (self.width, if self.roll.is_some() { 0 } else { self.width });
         let taps = self.taps[family * self.segments..][..self.segments].iter();
-        taps.zip((0..).step_by(width)).map(move |(tap, start)| {
-            let place = tap.offset() + shift;
-            (start + if place < width { place } else { place - width }, tap.is_turned())
+        taps.enumerate().map(move |(segment, tap)| {
+            let (place, end) =
+                (segment * width + tap.offset() + shift, segment * end_step + shifts);
+            (if place < end { place } else { place - shifts }, tap.is_turned())
         })
     }
 

@@ -17,7 +17,7 @@ use super::fit::Fit;
 use super::{Codebook, strongest_first};
 use crate::Cancel;
 use crate::codes::ldpc::{BpOptions, Evidence, FrameDecoder, OrderedStatistics, Sign};
-use crate::codes::{BlindCode, Finder, Suspect};
+use crate::codes::{BlindCode, Observation};
 use crate::error::{Result, require};
 use crate::schemes::{Detection, SideInformation, SlotReceiver};
 use crate::simd::sum_of_sizes;
@@ -220,15 +220,12 @@ impl<'a> JointFinder<'a> {
             by_chance,
         }
     }
-}
 
-impl Finder for JointFinder<'_> {
-    fn find(
-        &mut self,
-        y: &[Complex64],
-        Suspect { phase, .. }: Suspect,
-        cancel: &Cancel,
-    ) -> Result<Vec<Detection>> {
+    pub fn find(&mut self, seen: &Observation, cancel: &Cancel) -> Result<Vec<Detection>> {
+        let complex = |(&re, &im): (&f32, &f32)| Complex64::new(re.into(), im.into());
+        let parts = seen.columns[0].iter().zip(seen.columns[1].iter());
+        let y: &Vec<_> = &parts.take(self.receiver.codebook.length()).map(complex).collect();
+        let phase = complex((&seen.direction[0], &seen.direction[1]));
         let along = y.iter().map(|sample| (sample * phase.conj()).re.powi(2)).sum::<f64>();
         let weakest = self.receiver.codebook.capacity_energy() / y.len() as f64;
         let power = (along / y.len() as f64 - 0.5).max(weakest);

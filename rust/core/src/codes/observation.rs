@@ -1,0 +1,128 @@
+//! What the samples at some places say about a BPSK word there, on any channel.
+
+use std::f64::consts::LN_2;
+
+use pulp::{Arch, Simd, WithSimd};
+
+use crate::simd::{Buffer, Lanes, dot};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Gain {
+    /// The columns are each antenna's real and imaginary parts, in CN(0, 1) noise.
+    Unknown,
+    /// The one column holds half of each bit's LLR. Noise alone is likelier by `cost` nats than a
+    /// word that does not correlate with it.
+    Known { cost: f32 },
+}
+
+pub struct Observation {
+    pub gain: Gain,
+    /// Each has a sample for each coded bit.
+    pub columns: Vec<Buffer>,
+    /// A guess at the gain, as a unit vector with an entry for each column.
+    pub direction: Vec<f32>,
+}
+
+/// A word, as +1 and -1, with how well it explains an observation.
+#[derive(Clone)]
+pub struct Match {
+    pub symbols: Buffer,
+    /// With each column, over the root of the length.
+    pub correlations: Vec<f32>,
+    /// Its log likelihood ratio against noise.
+    pub strength: f64,
+}
+
+impl Match {
+    pub fn new(length: usize) -> Self {
+        Self { symbols: Buffer::new(length), correlations: Vec::new(), strength: f64::MIN }
+    }
+
+    fn energy(&self) -> f32 {
+        self.correlations.iter().map(|value| value * value).sum()
+    }
+}
+
+impl Observation {
+    pub fn new(length: usize, columns: usize) -> Self {
+        Self {
+            gain: Gain::Unknown,
+            columns: vec![Buffer::new(length); columns],
+            direction: vec![1.0; columns],
+        }
+    }
+
+    pub fn antennas(&self) -> usize {
+        self.columns.len().div_ceil(2)
+    }
+
+    pub fn has_one_unknown_gain(&self) -> bool {
+        self.columns.len() == 2
+    }
+
+    /// Sets the correlations and the strength from the word's symbols.
+    pub fn weigh(&self, word: &mut Match, length: usize) {
+        let root = (length as f32).sqrt();
+        word.correlations.clear();
+        word.correlations.extend(self.columns.iter().map(|part| dot(part, &word.symbols) / root));
+        let (energy, antennas) = (f64::from(word.energy()), self.antennas() as f64);
+        word.strength = match self.gain {
+            Gain::Known { cost } => (word.correlations[0] * root - cost).into(),
+            Gain::Unknown if self.has_one_unknown_gain() => energy,
+            Gain::Unknown => strength_with_many_gains(energy, antennas),
+        };
+    }
+
+    /// Writes the sum of the columns, each times its weight.
+    pub fn combine(&self, weights: &[f32], out: &mut Buffer) {
+        out.fill(0.0);
+        for (column, &weight) in self.columns.iter().zip(weights) {
+            out.iter_mut().zip(column.iter()).for_each(|(out, value)| *out += weight * value);
+        }
+    }
+
+    /// Writes half of each bit's LLR, at the gain that this word implies.
+    pub fn half_llrs(&self, word: &Match, length: usize, out: &mut Buffer) {
+        if self.gain != Gain::Unknown {
+            return out.copy_from_slice(&self.columns[0]);
+        }
+        self.combine(&word.correlations, out);
+        let root = (length as f32).sqrt();
+        // A sample's own part in the estimate of many gains would flatter the word.
+        let fitted = if self.has_one_unknown_gain() { 0.0 } else { self.antennas() as f32 };
+        let scale = 2.0 / root * (1.0 - fitted / word.energy().max(fitted + 1.0));
+        for (out, symbol) in out.iter_mut().zip(word.symbols.iter()) {
+            *out = scale * (*out - symbol * fitted / root);
+        }
+    }
+
+    /// ln of the word's likelihood over that of all of a code's other words, were they random.
+    pub fn surplus(&self, word: &Match, (length, bits): (usize, usize), work: &mut Buffer) -> f64 {
+        self.half_llrs(word, length, work);
+        let random = Arch::new().dispatch(SumOfLogCosh(work));
+        f64::from(dot(work, &word.symbols) - random) - bits as f64 * LN_2
+    }
+}
+
+/// From the energy along a word, for Gaussian gains of the likeliest variance. It is less than the
+/// energy, since each gain also fits some noise.
+pub fn strength_with_many_gains(energy: f64, antennas: f64) -> f64 {
+    let energy = energy.max(antennas);
+    energy - antennas * (1.0 + (energy / antennas).ln())
+}
+
+struct SumOfLogCosh<'a>(&'a Buffer);
+
+impl WithSimd for SumOfLogCosh<'_> {
+    type Output = f32;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f32 {
+        let [mut sum, one, two, limit] = [0.0, 1.0, 2.0, 80.0].map(|x| Lanes::splat(simd, x));
+        for &value in self.0.vectors::<S>() {
+            let size = Lanes::new(simd, value).abs();
+            sum = sum + size + (one + (size * two).min(limit).exp_neg()).ln_ratio(two);
+        }
+        sum.sum()
+    }
+}

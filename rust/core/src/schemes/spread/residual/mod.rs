@@ -1,0 +1,49 @@
+//! A slot with its decoded words subtracted. This is all of the receiver that depends on the channel.
+
+mod antennas;
+mod gaussian;
+mod lanczos;
+mod one_antenna;
+mod rows;
+mod stretch;
+
+use num_complex::Complex64;
+
+pub(super) use self::antennas::Antennas;
+pub(super) use self::gaussian::Gaussian;
+pub(super) use self::one_antenna::OneAntenna;
+use crate::codes::{Observation, Pace};
+use crate::{Cancel, Result};
+
+/// A site's score, and the site: a signature and, if the frames are not aligned, a delay. A score is
+/// about the log likelihood ratio of a user there against nobody.
+pub(super) type Candidate = (f32, usize);
+
+pub(super) trait Residual {
+    /// Starts afresh. `energy` is the limit on a codeword's.
+    fn load(&mut self, y: &[Complex64], energy: f64);
+    /// The variance of the noise and the undecoded users together.
+    fn noise(&self) -> f32;
+    /// Lists the sites that score above `least`, in any order.
+    fn scan(&mut self, least: f32, found: &mut Vec<Candidate>, cancel: &Cancel) -> Result<()>;
+    /// Returns a site's present score. Unless that is below `least`, it also writes what is there.
+    fn observe(&mut self, site: usize, least: f32, seen: &mut Observation) -> f32;
+    /// See [`Suspect::margin`](crate::codes::Suspect::margin).
+    fn margin(&self) -> f64;
+    /// Takes out a word, which gets the next index.
+    fn subtract(&mut self, site: usize, symbols: &[f64]);
+    /// Puts a word back. The last one takes its index.
+    fn restore(&mut self, index: usize);
+    /// Estimates again what is not known of the words taken out.
+    fn refit(&mut self) {}
+    /// What a word explains, by which the list is ordered.
+    fn strength(&self, index: usize) -> f64;
+    /// Whether a word was a near miss, which the true word has left too little to explain.
+    fn is_spent(&self, _index: usize) -> bool {
+        false
+    }
+    /// Suits a code's pace to the channel.
+    fn pace(&self, pace: Pace) -> Pace {
+        pace
+    }
+}

@@ -1,0 +1,194 @@
+//! Fading at one antenna, where each word has a complex gain to be fitted.
+
+use num_complex::{Complex32, Complex64};
+use pulp::Arch;
+
+use super::super::Spread;
+use super::super::delays::DelayScanner;
+use super::super::scan::Scanner;
+use super::stretch::{self, Probe, Sighting};
+use super::{Candidate, Residual};
+use crate::codes::Observation;
+use crate::{Cancel, Result};
+
+/// The scan is tuned to a user of this many capacity energies.
+const PROBE_ENERGY: f64 = 1.15;
+/// The bar is set so that one word of noise passes for so many users found.
+const USERS_FOR_A_CHANCE_WORD: f64 = 300.0;
+
+struct User {
+    site: usize,
+    /// Its unit symbols, turns included.
+    symbols: Vec<Complex32>,
+    /// The received amplitude of one symbol.
+    gain: Complex32,
+}
+
+enum AnyScanner<'a> {
+    Aligned(Scanner<'a, 3>),
+    Rolled(DelayScanner),
+}
+
+pub(in super::super) struct OneAntenna<'a> {
+    scheme: &'a Spread,
+    scanner: AnyScanner<'a>,
+    probe: Probe,
+    received_pilot: Vec<Complex32>,
+    data: Vec<Complex32>,
+    data_energy: f64,
+    /// The correlation with each pilot at the last refit, in units of its noise.
+    pilots: Vec<Complex32>,
+    users: Vec<User>,
+}
+
+fn energy_of(values: &[Complex32]) -> f64 {
+    values.iter().map(|value| f64::from(value.norm_sqr())).sum()
+}
+
+fn turn(is_turned: bool) -> Complex32 {
+    [Complex32::ONE, Complex32::I][usize::from(is_turned)]
+}
+
+impl<'a> OneAntenna<'a> {
+    pub fn new(scheme: &'a Spread) -> Self {
+        let (energy, places) = (PROBE_ENERGY * scheme.code.capacity_energy(), scheme.code.length());
+        let pilot_energy = energy * scheme.pilot_boost().powi(2) / places as f64;
+        Self {
+            scheme,
+            scanner: match scheme.signatures.roll {
+                None => AnyScanner::Aligned(Scanner::new(&scheme.signatures)),
+                Some(_) => AnyScanner::Rolled(DelayScanner::new(&scheme.signatures)),
+            },
+            probe: Probe::new(energy, pilot_energy, places),
+            received_pilot: Vec::new(),
+            data: Vec::new(),
+            data_energy: 0.0,
+            pilots: vec![Complex32::ZERO; scheme.signatures.pilots()],
+            users: Vec::new(),
+        }
+    }
+
+    fn shift_gain(&mut self, index: usize, step: Complex32) {
+        let user = &mut self.users[index];
+        user.gain += step;
+        for ((place, _), symbol) in self.scheme.signatures.places(user.site).zip(&user.symbols) {
+            self.data[place] -= step * symbol;
+        }
+    }
+
+    fn refit_user(&mut self, index: usize) {
+        let User { site, symbols, .. } = &self.users[index];
+        let places = self.scheme.signatures.places(*site).zip(symbols);
+        let overlap: Complex32 = places.map(|((place, _), x)| self.data[place] * x.conj()).sum();
+        let step = overlap / symbols.len() as f32;
+        let explained = f64::from(step.norm_sqr()) * symbols.len() as f64;
+        self.shift_gain(index, step);
+        self.data_energy -= explained;
+        // A large part was removed, so what is left would be mostly rounding.
+        if explained > self.data_energy {
+            self.data_energy = energy_of(&self.data);
+        }
+    }
+}
+
+impl Residual for OneAntenna<'_> {
+    fn load(&mut self, y: &[Complex64], _energy: f64) {
+        let signatures = &self.scheme.signatures;
+        self.received_pilot =
+            y.iter().map(|value| Complex32::new(value.re as f32, value.im as f32)).collect();
+        // To a rolled word, the pilot's empty places only add a delay.
+        let skipped = if signatures.roll.is_some() { 0 } else { signatures.pilot_length };
+        self.data = self.received_pilot.split_off(skipped);
+        self.data.truncate(signatures.span());
+        self.data_energy = energy_of(&self.data);
+        self.users.clear();
+    }
+
+    fn noise(&self) -> f32 {
+        ((self.data_energy / self.data.len() as f64) as f32).max(1.0)
+    }
+
+    fn scan(&mut self, least: f32, found: &mut Vec<Candidate>, cancel: &Cancel) -> Result<()> {
+        let (noise, data, probe) = (self.noise(), &self.data, &self.probe);
+        let terms = |place| stretch::terms(data[place], noise);
+        let mut test = |site, [power, re, im]: [f32; 3], pilot| {
+            let seen = Sighting { power, stretch: Complex32::new(re, im), pilot };
+            if let Some(score) = probe.score_above(&seen, least) {
+                found.push((score, site));
+            }
+        };
+        match &mut self.scanner {
+            AnyScanner::Rolled(scanner) => {
+                scanner.add_up(terms, |site, sums| test(site, sums, Complex32::ZERO), cancel)
+            }
+            AnyScanner::Aligned(scanner) => {
+                scanner.add_up(terms, cancel)?;
+                let sums = scanner.sums(0..self.scheme.signatures.count).zip(&self.pilots);
+                sums.enumerate().for_each(|(site, (sums, &pilot))| test(site, sums, pilot));
+                Ok(())
+            }
+        }
+    }
+
+    fn observe(&mut self, site: usize, _least: f32, seen: &mut Observation) -> f32 {
+        let scale = self.noise().sqrt().recip();
+        let (mut power, mut stretch) = (0.0, Complex32::ZERO);
+        let (re, im) = seen.columns.split_at_mut(1);
+        let out = re[0].iter_mut().zip(im[0].iter_mut());
+        for ((re, im), (place, is_turned)) in out.zip(self.scheme.signatures.places(site)) {
+            let sample = self.data[place] * (turn(is_turned).conj() * scale);
+            power += sample.norm_sqr() - 1.0;
+            stretch += sample * sample;
+            (*re, *im) = (sample.re, sample.im);
+        }
+        let pilot = self.pilots[self.scheme.signatures.signature(site)];
+        let (score, phase) = self.probe.score(&Sighting { power, stretch, pilot });
+        seen.direction.copy_from_slice(&[phase.re, phase.im]);
+        score
+    }
+
+    fn margin(&self) -> f64 {
+        (USERS_FOR_A_CHANCE_WORD / (1 + self.users.len()) as f64).ln().max(0.0)
+    }
+
+    fn subtract(&mut self, site: usize, symbols: &[f64]) {
+        let symbols = symbols.iter().zip(self.scheme.signatures.places(site));
+        let symbols = symbols.map(|(&bit, (_, is_turned))| turn(is_turned) * bit as f32).collect();
+        self.users.push(User { site, symbols, gain: Complex32::ZERO });
+        self.refit_user(self.users.len() - 1);
+    }
+
+    fn restore(&mut self, index: usize) {
+        self.shift_gain(index, -self.users[index].gain);
+        self.data_energy = energy_of(&self.data);
+        self.users.swap_remove(index);
+    }
+
+    fn strength(&self, index: usize) -> f64 {
+        let User { gain, symbols, .. } = &self.users[index];
+        f64::from(gain.norm_sqr()) * symbols.len() as f64
+    }
+
+    /// Refits every gain in turn, which converges on least squares, and updates the pilots.
+    fn refit(&mut self) {
+        (0..self.users.len()).for_each(|index| self.refit_user(index));
+        self.data_energy = energy_of(&self.data);
+
+        if self.scheme.pilot_share == 0.0 {
+            return;
+        }
+        let (signatures, boost) = (&self.scheme.signatures, self.scheme.pilot_boost() as f32);
+        let mut rest = self.received_pilot.clone();
+        self.pilots.fill(Complex32::ZERO);
+        self.users.iter().for_each(|user| self.pilots[user.site] += user.gain * boost);
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                signatures.subtract(&mut self.pilots, &mut rest);
+                let scale = (energy_of(&rest) / rest.len() as f64).max(1.0).sqrt().recip() as f32;
+                rest.iter_mut().for_each(|sample| *sample *= scale);
+                signatures.correlate(&rest, &mut self.pilots);
+            },
+        );
+    }
+}

@@ -1,0 +1,248 @@
+//! The samples of many antennas, a row for each place, and the kernels that run over one signature's.
+//!
+//! A row, like a gain, holds the real parts and then the imaginary ones, padded to whole vectors.
+
+use num_complex::Complex64;
+use pulp::{Arch, Simd, WithSimd};
+
+use crate::simd::{Buffer, Lanes, MAX_LANES};
+
+/// Rows taken together, so that each load of a gain or a sum serves several.
+const GROUP: usize = 4;
+
+pub(super) struct Rows {
+    antennas: usize,
+    pub stride: usize,
+    /// After the last place comes a row of zeros, which fills up the groups.
+    data: Buffer,
+    /// The chosen signature's straight places and its turned ones, each with its coded bit.
+    chosen: [Vec<(u32, u32)>; 2],
+    /// A gain and a sum, each as the straight and the turned places see it.
+    gains: [Buffer; 2],
+    sums: [Buffer; 2],
+    arch: Arch,
+}
+
+enum Task<'a> {
+    /// Adds up the rows, each times its inner product with the gain.
+    Stretch,
+    /// Adds up the rows, each times its symbol.
+    Correlate(&'a [f32]),
+    /// Takes the gain, times its symbol, from each row.
+    Subtract(&'a [f32]),
+}
+
+impl Rows {
+    pub fn new(places: usize, antennas: usize) -> Self {
+        let stride = (2 * antennas).next_multiple_of(MAX_LANES);
+        Self {
+            antennas,
+            stride,
+            data: Buffer::new((places + 1) * stride),
+            chosen: Default::default(),
+            gains: [stride; 2].map(Buffer::new),
+            sums: [stride; 2].map(Buffer::new),
+            arch: Arch::new(),
+        }
+    }
+
+    pub fn places(&self) -> usize {
+        self.data.len() / self.stride - 1
+    }
+
+    /// `y` has one antenna after the other, and each starts with `skipped` samples.
+    pub fn load(&mut self, y: &[Complex64], skipped: usize) {
+        let (length, places) = (y.len() / self.antennas, self.places());
+        for (place, row) in self.data.chunks_exact_mut(self.stride).take(places).enumerate() {
+            for (antenna, sample) in y[skipped + place..].iter().step_by(length).enumerate() {
+                (row[antenna], row[self.antennas + antenna]) = (sample.re as f32, sample.im as f32);
+            }
+        }
+    }
+
+    pub fn row(&self, place: usize) -> &[f32] {
+        &self.data[place * self.stride..][..self.stride]
+    }
+
+    pub fn choose(&mut self, places: impl Iterator<Item = (usize, bool)>) {
+        let zeros = self.places() as u32;
+        self.chosen.iter_mut().for_each(Vec::clear);
+        for (bit, (place, is_turned)) in places.enumerate() {
+            self.chosen[usize::from(is_turned)].push((place as u32, bit as u32));
+        }
+        for list in &mut self.chosen {
+            list.resize(list.len().next_multiple_of(GROUP), (zeros, 0));
+        }
+    }
+
+    /// Multiplies `gain` by the Gram matrix of the chosen rows.
+    pub fn stretch(&mut self, gain: &[f32], out: &mut [f32]) {
+        self.set_gain(gain);
+        self.add_up(Task::Stretch, out);
+    }
+
+    pub fn correlate(&mut self, symbols: &[f32], out: &mut [f32]) {
+        self.add_up(Task::Correlate(symbols), out);
+    }
+
+    pub fn subtract(&mut self, symbols: &[f32], gain: &[f32]) {
+        self.set_gain(gain);
+        self.arch.dispatch(Kernel { rows: self, task: Task::Subtract(symbols) });
+        let zeros = self.places() * self.stride;
+        self.data[zeros..].fill(0.0);
+    }
+
+    /// Writes the chosen rows, turned back and times `scale`, as columns.
+    pub fn transpose(&self, scale: f32, columns: &mut [Buffer]) {
+        let (reals, imaginaries) = columns.split_at_mut(self.antennas);
+        for (list, is_turned) in self.chosen.iter().zip([false, true]) {
+            for &(place, bit) in list.iter().filter(|(place, _)| *place as usize != self.places()) {
+                let (re, im) = self.row(place as usize).split_at(self.antennas);
+                let (re, im, sign) = if is_turned { (im, re, -scale) } else { (re, im, scale) };
+                reals.iter_mut().zip(re).for_each(|(to, re)| to[bit as usize] = scale * re);
+                imaginaries.iter_mut().zip(im).for_each(|(to, im)| to[bit as usize] = sign * im);
+            }
+        }
+    }
+
+    fn set_gain(&mut self, gain: &[f32]) {
+        let ([straight, turned], antennas) = (&mut self.gains, self.antennas);
+        straight.copy_from_slice(gain);
+        turned[..antennas].iter_mut().zip(&gain[antennas..]).for_each(|(to, im)| *to = -im);
+        turned[antennas..2 * antennas].copy_from_slice(&gain[..antennas]);
+    }
+
+    fn add_up(&mut self, task: Task, out: &mut [f32]) {
+        self.sums.iter_mut().for_each(|sum| sum.fill(0.0));
+        self.arch.dispatch(Kernel { rows: self, task });
+        let [straight, turned] = &self.sums;
+        out.copy_from_slice(straight);
+        let (re, im) = out.split_at_mut(self.antennas);
+        re.iter_mut().zip(&turned[self.antennas..]).for_each(|(re, im)| *re += im);
+        im.iter_mut().zip(&turned[..self.antennas]).for_each(|(im, re)| *im -= re);
+    }
+}
+
+struct Kernel<'a> {
+    rows: &'a mut Rows,
+    task: Task<'a>,
+}
+
+impl WithSimd for Kernel<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        // With the width known, few antennas lose their inner loops.
+        match self.rows.stride / S::F32_LANES {
+            1 => self.run(simd, 1),
+            2 => self.run(simd, 2),
+            4 => self.run(simd, 4),
+            width => self.run(simd, width),
+        }
+    }
+}
+
+impl Kernel<'_> {
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S, width: usize) {
+        let Rows { data, chosen, gains, sums, .. } = self.rows;
+        let data = data.vectors_mut::<S>();
+        for ((list, gain), sum) in chosen.iter().zip(gains).zip(sums) {
+            let (gain, sum) = (&gain.vectors::<S>()[..width], &mut sum.vectors_mut::<S>()[..width]);
+            if let Task::Subtract(symbols) = self.task {
+                for &(place, bit) in list {
+                    let symbol = simd.splat_f32s(-symbols[bit as usize]);
+                    for (value, &gain) in data[place as usize * width..].iter_mut().zip(gain) {
+                        *value = simd.mul_add_e_f32s(symbol, gain, *value);
+                    }
+                }
+                continue;
+            }
+            for group in list.as_chunks::<GROUP>().0 {
+                let mut rows = [gain; GROUP];
+                let mut weights = [Lanes::splat(simd, 0.0); GROUP];
+                for (row, &(place, _)) in rows.iter_mut().zip(group) {
+                    *row = &data[place as usize * width..][..width];
+                }
+                if let Task::Correlate(symbols) = self.task {
+                    for (weight, &(_, bit)) in weights.iter_mut().zip(group) {
+                        *weight = Lanes::splat(simd, symbols[bit as usize]);
+                    }
+                } else {
+                    for (at, &gain) in gain.iter().enumerate() {
+                        for (weight, row) in weights.iter_mut().zip(rows) {
+                            weight.raw = simd.mul_add_e_f32s(row[at], gain, weight.raw);
+                        }
+                    }
+                    for weight in &mut weights {
+                        *weight = Lanes::splat(simd, weight.sum());
+                    }
+                }
+                for (at, sum) in sum.iter_mut().enumerate() {
+                    let term = |row: usize| Lanes::new(simd, rows[row][at]);
+                    let first = term(1).mul_add(weights[1], term(0) * weights[0]);
+                    let second = term(3).mul_add(weights[3], term(2) * weights[2]);
+                    *sum = (Lanes::new(simd, *sum) + (first + second)).raw;
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{Purpose, complex_normal, stream};
+
+    #[test]
+    fn the_kernels_agree_with_complex_arithmetic() {
+        let rng = &mut stream(Purpose::Trial, 0, 0);
+        let places = [
+            (0, true),
+            (2, false),
+            (3, false),
+            (5, true),
+            (6, false),
+            (8, true),
+            (9, true),
+            (10, true),
+        ];
+        let symbols = [1.0, -1.0, -1.0, 1.0, 1.0, 1.0, -1.0, 1.0];
+        for (antennas, arch) in
+            [2, 7, 16, 50].into_iter().flat_map(|a| [(a, Arch::new()), (a, Arch::Scalar)])
+        {
+            let y: Vec<_> = (0..antennas * 12).map(|_| complex_normal(rng)).collect();
+            let h: Vec<_> = (0..antennas).map(|_| complex_normal(rng)).collect();
+            let mut rows = Rows { arch, ..Rows::new(11, antennas) };
+            let (mut gain, mut out) = (vec![0.0; rows.stride], vec![0.0; rows.stride]);
+            (0..antennas)
+                .for_each(|a| (gain[a], gain[antennas + a]) = (h[a].re as f32, h[a].im as f32));
+            rows.load(&y, 1);
+            rows.choose(places.into_iter());
+            let sample = |bit: usize, a: usize| {
+                y[a * 12 + 1 + places[bit].0]
+                    * if places[bit].1 { -Complex64::I } else { Complex64::ONE }
+            };
+            let check = |out: &[f32], expected: &dyn Fn(usize) -> Complex64| {
+                let found = |a: usize| Complex64::new(out[a].into(), out[antennas + a].into());
+                assert!((0..antennas).all(|a| (found(a) - expected(a)).norm() < 1e-3));
+            };
+
+            let along = |bit| (0..antennas).map(|a| (sample(bit, a) * h[a].conj()).re).sum::<f64>();
+            rows.stretch(&gain, &mut out);
+            check(&out, &|a| (0..8).map(|bit| sample(bit, a) * along(bit)).sum());
+            rows.subtract(&symbols, &gain);
+            rows.correlate(&symbols, &mut out);
+            check(&out, &|a| {
+                (0..8).map(|bit| sample(bit, a) * f64::from(symbols[bit]) - h[a]).sum()
+            });
+            let mut columns = vec![Buffer::new(8); 2 * antennas];
+            rows.transpose(2.0, &mut columns);
+            for bit in 0..8 {
+                let row: Vec<f32> = columns.iter().map(|column| column[bit]).collect();
+                check(&row, &|a| 2.0 * (sample(bit, a) - h[a] * f64::from(symbols[bit])));
+            }
+        }
+    }
+}
