@@ -12,7 +12,7 @@ demo: build
 
 test: build
 	cargo test --locked -p racfade-core
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 lint: build
 	cargo fmt --all --check

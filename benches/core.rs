@@ -19,7 +19,7 @@ use racfade_core::random::{Purpose, bits, complex_normal, normals, stream};
 use racfade_core::schemes::Scheme;
 use racfade_core::schemes::aloha::{Aloha, Decoder};
 use racfade_core::schemes::receivers::{Codebook, GmSettings, JointSettings};
-use racfade_core::schemes::spread::{Spread, SpreadSettings};
+use racfade_core::schemes::spread::{EnergyLimit, Level, Spread, SpreadSettings};
 use racfade_core::trials::{Csi, Experiment, run_trials};
 
 const PAPER_REDUCTION: Reduction =
@@ -186,14 +186,14 @@ fn slot_decoding(criterion: &mut Criterion) {
     }
 }
 
-fn polar_code(polynomial: u64) -> PolarCode {
-    let frozen = polar::frozen_set(512, 84 + polynomial.ilog2() as usize).unwrap();
-    PolarCode::new(512, &frozen, polynomial).unwrap()
+fn polar_code(n: usize, k: usize, polynomial: u64) -> PolarCode {
+    let frozen = polar::frozen_set(n, k + polynomial.ilog2() as usize).unwrap();
+    PolarCode::new(n, &frozen, polynomial).unwrap()
 }
 
 /// An element is one frame of the [512, 84] code with CRC 11: at Eb/N0 = 0.25 dB, or pure noise.
 fn list_decoding(criterion: &mut Criterion) {
-    let (code, frames) = (polar_code(0xe21), 64);
+    let (code, frames) = (polar_code(512, 84, 0xe21), 64);
     let rng = &mut stream(Purpose::Trial, 0, 0);
     let mut group = criterion.benchmark_group("polar");
     group.throughput(Throughput::Elements(frames));
@@ -209,33 +209,56 @@ fn list_decoding(criterion: &mut Criterion) {
     }
 }
 
+/// `spread` for 100 bits in one slot of `n` symbols. Levels are under the limit on the mean.
+fn spread(
+    code: Arc<dyn BlindCode>,
+    (channel, n): (Channel, usize),
+    effort: usize,
+    levels: &[(f64, f64)],
+) -> Spread {
+    let settings = SpreadSettings {
+        channel,
+        slots: 1,
+        slot_length: n,
+        signature_bits: 100 - code.message_bits(),
+        pilot_length: 4,
+        pilot_share: 0.0,
+        effort,
+        levels: levels.iter().map(|&(share, power)| Level { share, power }).collect(),
+        energy_limit: EnergyLimit::Mean,
+    };
+    Spread::new(code, settings).unwrap()
+}
+
 /// An element is one frame, with the code of `Spread.for_load(600)` or that of `Spread()`, which is
 /// from `racfade code make --n 416 --k 84`.
 fn frame_decoding(criterion: &mut Criterion) {
     let ldpc = Codebook::new(shipped_code(include_str!("spread-600.alist"))).unwrap();
     let codes: [(_, Arc<dyn BlindCode>, _); 2] =
-        [("polar", Arc::new(polar_code(0x46f)), 9.0), ("ldpc", Arc::new(ldpc), 10.0)];
+        [("polar", Arc::new(polar_code(512, 84, 0x46f)), 9.0), ("ldpc", Arc::new(ldpc), 10.0)];
     for (name, code, ebn0_db) in codes {
         for effort in 0..3 {
-            let settings = SpreadSettings {
-                slots: 1,
-                slot_length: 30_000,
-                signature_bits: 16,
-                pilot_length: 4,
-                pilot_share: 0.0,
-                effort,
-                weak_share: 0.0,
-                weak_power: 1.0,
-            };
-            let scheme = Spread::new(code.clone(), settings).unwrap();
-            time_trials(
-                criterion,
-                &format!("spread-{name}-effort-{effort}"),
-                &scheme,
-                (600, ebn0_db),
-                3,
-            );
+            let scheme = spread(code.clone(), (Channel::PAPERS, 30_000), effort, &[]);
+            let name = format!("spread-{name}-effort-{effort}");
+            time_trials(criterion, &name, &scheme, (600, ebn0_db), 3);
         }
+    }
+}
+
+/// An element is one frame of `Spread.for_load`, near its least energy.
+fn other_channels(criterion: &mut Criterion) {
+    let (gaussian, rolled) = ((Channel::Gaussian, 30_000), (Channel::Asynchronous, 30_000));
+    let fifty = (Channel::Rayleigh { antennas: 50 }, 3200);
+    let levels = [(0.34, 1.0), (0.22, 1.39), (0.22, 2.09), (0.22, 3.15)];
+    for (name, frame, code, levels, load, frames) in [
+        ("gaussian", gaussian, polar_code(512, 84, 0x4443), &[][..], (100, 0.05), 3),
+        ("gaussian", gaussian, polar_code(256, 82, 0x201b), &levels, (300, 3.0), 2),
+        ("50-antennas", fifty, polar_code(256, 88, 0x1053), &[], (100, -13.4), 2),
+        ("50-antennas", fifty, polar_code(256, 86, 0x1053), &[], (800, -11.6), 1),
+        ("asynchronous", rolled, polar_code(512, 95, 0xe21), &[], (600, 9.7), 2),
+    ] {
+        let scheme = spread(Arc::new(code), frame, 1, levels);
+        time_trials(criterion, &format!("spread-{name}"), &scheme, load, frames);
     }
 }
 
@@ -246,6 +269,6 @@ criterion_group! {
         .measurement_time(Duration::from_secs(2))
         .sample_size(20);
     targets = belief_propagation, mixtures, bound_sampling, greedy_sampling, projection, slot_decoding,
-        list_decoding, frame_decoding
+        list_decoding, frame_decoding, other_channels
 }
 criterion_main!(benches);

@@ -7,22 +7,30 @@ decoded, and removes some after one that is lost, so it settles around that load
 import statistics
 from concurrent.futures import ThreadPoolExecutor
 
-import racfade
+from racfade import Gaussian, Rayleigh, Spread, simulate
 
-EBN0_DB, STEP, FRAMES, SEED = 30, 25, 24, 2026
+EBN0_DB, STEP, FRAMES, SEED = 30, 0.02, 24, 2026
 # Each with a load to start from.
-DESIGNS = [(racfade.Spread(), 1150)]
-DESIGNS += [(racfade.Spread.for_load(ka), ka + 150) for ka in (1100, 1200, 1300, 1450, 1600)]
+DESIGNS = [(Spread(), 1150)]
+DESIGNS += [(Spread.for_load(ka), ka + 200) for ka in (1100, 1200, 1300, 1450, 1600)]
+DESIGNS += [
+    (Spread.for_load(1400, channel=Rayleigh(asynchronous=True)), 1600),
+    (Spread.for_load(150, channel=Gaussian()), 520),
+    (Spread.for_load(500, channel=Gaussian()), 1000),
+    (Spread.for_load(360, n=3200, channel=Rayleigh(antennas=8)), 450),
+    (Spread.for_load(1200, n=3200, channel=Rayleigh(antennas=50)), 1400),
+]
 
 
-def collapse(scheme: racfade.Spread, ka: int) -> str:
+def collapse(scheme: Spread, ka: int) -> str:
     loads = []
     for frame in range(FRAMES):
-        options = {"ebn0_db": EBN0_DB, "trials": 1, "seed": SEED + frame, "threads": 1}
-        table = racfade.simulate(scheme, ka=ka, **options)
-        ka += STEP if table["pupe"].item() < 0.3 else -STEP
+        table = simulate(scheme, ka=ka, ebn0_db=EBN0_DB, trials=1, seed=SEED + frame, threads=1)
+        ka += round(STEP * ka) * (1 if table["pupe"].item() < 0.3 else -1)
         loads.append(ka)
-    return f"{table['code'].item()}: {statistics.mean(loads[FRAMES // 4 :]):.0f}"
+    settled = loads[FRAMES // 4 :]
+    spread = f"{statistics.mean(settled):.0f} ({min(settled)} to {max(settled)})"
+    return f"{scheme.channel}, {table['code'].item()}: {spread}"
 
 
 with ThreadPoolExecutor(2) as pool:

@@ -1,40 +1,74 @@
-"""Computes and draws the README's figure: `python tools/headline.py`, from the root.
+"""Measures `spread`, and draws its figures: `python tools/headline.py [CHECKPOINT]`.
 
-The paper's scheme is read from the table that `racfade reproduce --out docs/figures` writes.
+Run it from the root. It takes about an hour on two cores. The paper's scheme is read from the table
+that `racfade reproduce --out docs/figures` writes.
 """
 
+import sys
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 import racfade
-from racfade import tables
+from racfade import Gaussian, Rayleigh, tables
 
 FOLDER = Path("docs/figures")
-SEED = 2026
+ANTENNAS = [1, 2, 4, 8, 16, 32, 64]
 # Quoted from K. Andreev and co-authors, github.com/and-kirill/t_error_coded_cs.
 POLAR = {50: 9.70, 100: 9.75, 250: 10.03, 400: 10.82, 500: 12.17, 600: 15.85}
 
-ours = {
-    "joint": racfade.threshold(racfade.Aloha(), ka=[50, 100, 250, 400, 500], seed=SEED),
-    "spread": racfade.threshold(
-        racfade.Spread.for_load(1000), ka=[50, 100, 250, 400, 500, 600, 800, 1000], seed=SEED
-    ),
-}
-tables.write(pl.concat(ours.values()), FOLDER / "headline.csv")
+threshold = partial(racfade.threshold, seed=2026, checkpoint=(sys.argv[1:] or [None])[0])
+
+
+def spread(loads: list[int], precision: float, pupe: float = 0.1, **design: object) -> pl.DataFrame:
+    scheme = partial(racfade.Spread.for_load, **design)
+    return pl.concat(threshold(scheme, ka=ka, pupe=pupe, precision=precision) for ka in loads)
+
+
+def draw(curves: dict[str, pl.DataFrame], x: str, title: str, name: str) -> None:
+    shown = [table.select("^(kind|ebn0_db.*)$", x) for table in curves.values()]
+    figure = racfade.plot(shown, x=x, labels=list(curves), title=title)
+    if x == "antennas":
+        figure.axes[0].set_xscale("log", base=2)
+        figure.axes[0].set_xticks(ANTENNAS, map(str, ANTENNAS))
+    figure.savefig(FOLDER / f"{name}.png", dpi=160, bbox_inches="tight")
+    tables.write(pl.concat(curves.values(), how="diagonal_relaxed"), FOLDER / f"{name}.csv")
+
+
+fading = pl.concat([spread([100, 250], 0.1), spread([600, 1000], 0.2), spread([1300], 0.3)])
 papers = pl.read_csv(FOLDER / "ebn0-ka.csv", infer_schema_length=None).filter(decoder="gm", fold=4)
-curves = {
-    "The paper's 4-fold ALOHA (gm)": papers,
-    "14-fold polar ALOHA, published by Andreev et al.": pl.DataFrame(
-        {"ka": list(POLAR), "ebn0_db": list(POLAR.values())}
-    ),
-    "Ours: ALOHA with the joint receiver": ours["joint"],
-    "Ours: spread": ours["spread"],
-    "Converse": racfade.bound([10, *range(100, 1001, 100)], curves="converse"),
-}
-racfade.plot(
-    [table.select("^(kind|ka|ebn0_db.*)$") for table in curves.values()],
-    labels=list(curves),
-    title="n = 30000, k = 100, PUPE 0.1",
-    out=FOLDER / "headline.png",
+loads = [100, 250, 600, 1000]
+draw(
+    {
+        "The paper's 4-fold ALOHA (gm)": papers.select("kind", "scheme", "ka", "^ebn0_db.*$"),
+        "14-fold polar ALOHA, published by Andreev et al.": pl.DataFrame(
+            {"kind": "published", "ka": list(POLAR), "ebn0_db": list(POLAR.values())}
+        ),
+        "Ours: ALOHA with the joint receiver": threshold(racfade.Aloha(), ka=[100, 250, 400, 500]),
+        "Ours: spread": fading,
+        "Achievability (greedy)": racfade.bound(loads, curves="greedy"),
+        "Converse (blind)": racfade.bound([*loads, 1300], curves="converse-blind"),
+    },
+    "ka",
+    "n = 30000, k = 100, PUPE 0.1",
+    "headline",
 )
+
+channels = [Rayleigh(antennas=count) for count in ANTENNAS]
+curves = {"spread": pl.concat([fading[0], *(spread([100], 0.2, channel=c) for c in channels[1:])])}
+for curve in ("greedy", "converse-blind", "converse"):
+    curves[curve] = pl.concat(racfade.bound(100, curves=curve, channel=each) for each in channels)
+draw(curves, "antennas", "Ka = 100, n = 30000, k = 100, PUPE 0.1", "antennas")
+
+others = [
+    spread([50, 100, 150, 200, 250, 300], 0.1, 0.05, channel=Gaussian(), energy_limit="mean"),
+    spread([150, 200, 250, 300], 0.2, 0.05, channel=Gaussian()),
+    spread([100, 200, 400, 600, 800], 0.25, 0.05, n=3200, channel=Rayleigh(antennas=50)),
+    spread([1000], 0.2, channel=Rayleigh(antennas=8)),
+    spread([100, 250, 600], 0.2, channel=Rayleigh(asynchronous=True)),
+    spread([100], 0.3, 0.01),
+    spread([50], 0.1, n=3200, k=32),
+    spread([200], 0.14, n=60_000, k=256),
+]
+tables.write(pl.concat(others), FOLDER / "spread.csv")

@@ -3,6 +3,7 @@
 import itertools
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -126,6 +127,14 @@ def test_power_levels_spend_exactly_the_limit(limit):
     assert {"peak": np.max, "mean": np.mean}[limit](np.sum(x**2, axis=1)) == pytest.approx(400)
 
 
+@pytest.mark.parametrize(("name", "value"), [("channel", EIGHT), ("energy_limit", "mean")])
+def test_a_setting_assigned_later_cannot_mislabel_a_result(name, value):
+    scheme = small(GAUSSIAN)
+    setattr(scheme, name, value)
+    with pytest.raises(InvalidInputError, match=f"^{name}: the scheme was made for"):
+        simulate(scheme, ka=1, ebn0_db=0)
+
+
 def test_a_word_is_decoded_wherever_it_wraps_round():
     scheme, delays = small(NO_BEACON), [0, 1, 5, 1500, 2995, 2996, 2997, 2999]
     sent, found = transmit(scheme, np.exp(1j * np.arange(8)), 8, rng(), delays=delays)
@@ -160,6 +169,25 @@ def test_the_flags_checkpoints_pickles_and_revision(cli, tmp_path, flags, channe
     shown = ["code", "channel", "antennas", "energy_limit", "missed", "false_alarms"]
     assert again.select(shown).row(0) == stored.select(shown).row(0) == tuple(map(row.get, shown))
     assert stored.select("missed", "false_alarms", "revision").row(0) == pinned
+
+
+@pytest.mark.parametrize(
+    ("channel", "ka", "n"),
+    [
+        (GAUSSIAN, 100, 30_000),
+        (GAUSSIAN, 300, 30_000),
+        (FIFTY, 100, 3200),
+        (FIFTY, 800, 3200),
+        (NO_BEACON, 600, 30_000),
+    ],
+    ids=str,
+)
+def test_the_benchmarks_time_the_real_designs(channel, ka, n):
+    scheme = Spread.for_load(ka, n=n, channel=channel, energy_limit="mean")
+    code, source = scheme.code, (Path(__file__).parents[2] / "benches" / "core.rs").read_text()
+    named = f"polar_code({code.n}, {code.k}, {code.crc_polynomial:#x})"
+    assert any(named in line and f"({ka}, " in line for line in source.splitlines())
+    assert len(scheme.levels) == 1 or str(scheme.levels) in source
 
 
 @pytest.mark.parametrize(

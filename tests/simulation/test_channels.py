@@ -127,6 +127,12 @@ def test_channels_share_no_checkpoint_record_and_no_curve(tmp_path):
         assert len({text.get_text() for text in racfade.plot(drawn).legends[0].get_texts()}) == 5
 
 
+def test_every_point_of_a_search_with_no_fading_can_be_listed(tmp_path):
+    threshold(OnAnyChannel(Gaussian()), ka=1, precision=1, threads=1, checkpoint=tmp_path / "c")
+    table = racfade.read_checkpoint(tmp_path / "c")
+    assert table["seed"].null_count() > 0 == table["pupe"].null_count()
+
+
 def test_power_levels_need_the_limit_on_the_mean(tmp_path):
     options = {"ka": 2, "ebn0_db": 5, "threads": 1, "checkpoint": tmp_path / "c"}
     with pytest.raises(InvalidInputError, match=r'2 \* k \* Eb/N0.*energy_limit = "mean"'):

@@ -50,7 +50,7 @@ class Lab:
         """The least Eb/N0 for PUPE 0.1 of the best scheme at each load."""
         contenders = [self._trials(scheme, "blind") for scheme in schemes]
         run = partial(self.runner.extend, expect_more=True)
-        rows = []
+        rows: list[tables.Row] = []
         for ka in loads:
             self.announce(f"{ka} users")
             row = Race(contenders, ka, 0.1, precision, run, most_errors=most_errors).run()

@@ -181,7 +181,7 @@ class LdpcCode:
     def message_positions(self) -> NDArray[np.intp]:
         """Where the message stands in a sent word."""
         columns = np.array(self._core.message_columns())
-        return columns - np.searchsorted(self.punctured, columns)
+        return np.asarray(columns - np.searchsorted(self.punctured, columns), dtype=np.intp)
 
     @cached_property
     def _digest(self) -> str:

@@ -24,6 +24,7 @@ class BuiltIn(ABC):
     _n: int
     channel: Channel = PAPERS
     energy_limit = "peak"
+    _made_for: tuple[Channel, str] = (PAPERS, "peak")
 
     @property
     @abstractmethod
@@ -35,16 +36,29 @@ class BuiltIn(ABC):
     @abstractmethod
     def _profile(self) -> Profile: ...
 
+    def _channel(self) -> Channel:
+        """The core is made once, so a setting assigned later would only mislabel its results."""
+        now = channel_of(self), energy_limit_of(self)
+        for name, made, assigned in zip(
+            ("channel", "energy_limit"), self._made_for, now, strict=True
+        ):
+            if assigned != made:
+                raise InvalidInputError(
+                    f"{name}: the scheme was made for {made}; pass {assigned} when making it"
+                )
+        return now[0]
+
     def _common_profile(
         self, identity: dict[str, Any], names: tables.Row, revision: int
     ) -> Profile:
         registry.check_channel(str(names["scheme"]), channel_of(self))
+        channel = self._channel()
         return Profile(
             names=names,
             n=self.n,
             k=self.k,
             revision=revision,
-            channel=channel_of(self),
+            channel=channel,
             energy_limit=energy_limit_of(self),
             make_core=lambda: self._core,
             content=identity,
@@ -82,7 +96,7 @@ class BuiltIn(ABC):
                 f"{_checks.MAX_ARRAY} symbols; encode fewer at a time"
             )
         x = self._core.encode(rows, self._n, self._energy(ebn0_db), _arrays.seed_from(rng))
-        sent = x.real.copy() if channel_of(self).is_real else x
+        sent = x.real.copy() if self._channel().is_real else x
         return sent.reshape(self._n) if np.ndim(messages) == 1 else sent
 
     def decode(self, y: ArrayLike, *, ebn0_db: float) -> NDArray[np.uint8]:
@@ -91,10 +105,10 @@ class BuiltIn(ABC):
         The decoder is blind: it knows only ``y``, that its noise has variance 1, and the nominal
         energy.
         """
-        return self._core.decode(_antenna_rows(y, self._n, channel_of(self)), self._energy(ebn0_db))
+        return self._core.decode(_antenna_rows(y, self._n, self._channel()), self._energy(ebn0_db))
 
     def _energy(self, ebn0_db: float) -> float:
-        return channel_of(self).codeword_energy(
+        return self._channel().codeword_energy(
             self.k, _checks.real("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE)
         )
 

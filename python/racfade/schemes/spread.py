@@ -14,7 +14,6 @@ from racfade.polar import PolarCode
 from racfade.schemes import spread_design
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.profile import Profile
-from racfade.schemes.protocol import channel_of, energy_limit_of
 
 REVISIONS = {"ldpc": 1, "polar": 1}
 _MOST_LEVELS = 64
@@ -28,6 +27,7 @@ class Spread(BuiltIn):
     receiver finds the signatures in use, and cancels the users from the strongest down.
     :meth:`for_load` picks good settings; the defaults are an LDPC design for n = 30000, k = 100.
 
+    ``signature_bits`` is 16 by default; 14 with several antennas, and 5 with no beacon.
     ``slots`` and ``pilot_length`` are powers of two, and ``pilot_share`` is the pilot's share of
     the energy: none by default, since the data alone find a user as well.
     ``code``, an :class:`LdpcCode` or a :class:`PolarCode`, carries
@@ -61,6 +61,7 @@ class Spread(BuiltIn):
     ) -> None:
         self.channel = channels.checked(channel)
         self.energy_limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
+        self._made_for = self.channel, self.energy_limit
         self._n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         k = _checks.integer("k", k, 2, _checks.MAX_MESSAGE_BITS)
         self._slots = _checks.integer("slots", slots, 1, self._n)
@@ -117,8 +118,8 @@ class Spread(BuiltIn):
 
     def _with_slots(self, slots: int) -> _core.Scheme:
         settings = self._design | {"slots": slots, "slot_length": self._slot_length}
-        settings["energy_limit"] = energy_limit_of(self)
-        return _core.Scheme.spread(self._code._core, channel_of(self)._core, settings)
+        channel, settings["energy_limit"] = self._made_for
+        return _core.Scheme.spread(self._code._core, channel._core, settings)
 
     def _profile(self) -> Profile:
         identity = self._design | {"code": self._code._digest}
@@ -156,7 +157,7 @@ class Spread(BuiltIn):
     def __repr__(self) -> str:
         settings = {"n": self.n, "k": self.k, "slots": self.slots, "code": self._code.name}
         settings |= self._design
-        if (self.channel, self.energy_limit) != (PAPERS, "peak"):
+        if self._made_for != (PAPERS, "peak"):
             settings |= {"channel": self.channel, "energy_limit": self.energy_limit}
         listed = (f"{name}={value!r}" for name, value in settings.items())
         return f"Spread({', '.join(listed)})"

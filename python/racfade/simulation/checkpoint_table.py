@@ -70,12 +70,13 @@ def _row(description: dict[str, Any], counts: Counts) -> tables.Row:
     )
     if not settings["fold"]:
         row |= dict.fromkeys(error_table.FOLD_COLUMNS)
-    if settings["fade_levels"]:
-        # The search derives a seed for each point, which `seed=` would not take.
+    # The search derives a seed for each point, which `seed=` may not take.
+    is_searched = settings["fade_levels"] or settings["seed"] >= 2**63
+    if is_searched:
         row["seed"] = None
     if revision != settings["revision"]:
         row["note"] = "outdated: this version of racfade runs other trials for these settings"
-    elif settings["fade_levels"]:
+    elif is_searched:
         row["note"] = "a point of a search by threshold"
     return row | {"key": key_of({"content": content, "revision": settings["revision"]})[:8]}
 

@@ -35,7 +35,7 @@ def shares_of_the_limit(
             f"scheme: encode returned a codeword of energy {most:.7g}, over the limit of "
             f"{'2 * ' * channel.is_real}k * Eb/N0 = {limit:.7g}{advice}"
         )
-    return energies / limit
+    return np.asarray(energies / limit)
 
 
 def fields_of(shares: NDArray[Any]) -> dict[str, int]:

@@ -31,7 +31,7 @@ pub fn coordinates<T: ComplexFloat<Real = f64> + ComplexField + From<f64>>(
             let column = &mut column[..=index];
             let energy: f64 = column.iter().map(|x| x.re() * x.re() + x.im() * x.im()).sum();
             let scale: T = energy.sqrt().recip().into();
-            column.iter_mut().for_each(|x| *x = *x * scale);
+            column.iter_mut().for_each(|x| *x *= scale);
         }
     }
     upper

@@ -18,7 +18,7 @@ proptest! {
     /// Whole LLRs make ties, and make the sums exact.
     #[test]
     fn the_list_holds_distinct_codewords_with_their_true_metrics(
-        level in 5..10usize, share in 0.02..1.0, paths in 1..=256usize, scale in 0.0..40.0, seed: u64,
+        level in 5..10usize, share in 0.02..1.0f64, paths in 1..=256usize, scale in 0.0..40.0f64, seed: u64,
     ) {
         let (n, rng) = (1 << level, &mut stream(Purpose::Trial, seed, 0));
         let free = ((n as f64 * share) as usize).max(1);
