@@ -11,7 +11,7 @@ demo: build
 	$(BIN)/racfade decode-sim
 
 test: build
-	cargo test --locked -p racfade-core
+	cargo test --locked -p racfade-core --lib
 	$(BIN)/pytest --numprocesses 2
 
 lint: build

@@ -63,8 +63,9 @@ draw(curves, "antennas", "Ka = 100, n = 30000, k = 100, PUPE 0.1", "antennas")
 
 others = [
     spread([50, 100, 150, 200, 250, 300], 0.1, 0.05, channel=Gaussian(), energy_limit="mean"),
-    spread([150, 200, 250, 300], 0.2, 0.05, channel=Gaussian()),
-    spread([100, 200, 400, 600, 800], 0.25, 0.05, n=3200, channel=Rayleigh(antennas=50)),
+    spread([150, 200, 250, 300], 0.25, 0.05, channel=Gaussian()),
+    spread([100, 200, 400], 0.2, 0.05, n=3200, channel=Rayleigh(antennas=50)),
+    spread([600, 800], 0.4, 0.05, n=3200, channel=Rayleigh(antennas=50)),
     spread([1000], 0.2, channel=Rayleigh(antennas=8)),
     spread([100, 250, 600], 0.2, channel=Rayleigh(asynchronous=True)),
     spread([100], 0.3, 0.01),

@@ -35,7 +35,7 @@ def energy_against_load(lab: Lab) -> Curves:
         yield f"{fold}-ALOHA, LDPC scheme (gm, q = 0)", table
     ours = 0.15 if lab.quick else 0.05
     yield "Ours: ALOHA with the joint receiver", lab.thresholds([Aloha()], loads, ours)
-    yield "Ours: spread", lab.thresholds([Spread.for_load(max(loads))], loads, 2 * ours)
+    yield "Ours: spread", lab.thresholds([Spread()], loads, 2 * ours)
     yield "Interference as noise", lab.bound(sorted({*fine, 42, 44}), "tin")
     yield "Shamai-Bettesh", lab.bound(fine, "shamai-bettesh")
     yield "Converse", lab.bound(fine, "converse")

@@ -36,29 +36,26 @@ class BuiltIn(ABC):
     @abstractmethod
     def _profile(self) -> Profile: ...
 
-    def _channel(self) -> Channel:
+    def _check_unchanged(self) -> None:
         """The core is made once, so a setting assigned later would only mislabel its results."""
-        now = channel_of(self), energy_limit_of(self)
-        for name, made, assigned in zip(
-            ("channel", "energy_limit"), self._made_for, now, strict=True
-        ):
+        now = {"channel": channel_of(self), "energy_limit": energy_limit_of(self)}
+        for (name, assigned), made in zip(now.items(), self._made_for, strict=True):
             if assigned != made:
                 raise InvalidInputError(
                     f"{name}: the scheme was made for {made}; pass {assigned} when making it"
                 )
-        return now[0]
 
     def _common_profile(
         self, identity: dict[str, Any], names: tables.Row, revision: int
     ) -> Profile:
         registry.check_channel(str(names["scheme"]), channel_of(self))
-        channel = self._channel()
+        self._check_unchanged()
         return Profile(
             names=names,
             n=self.n,
             k=self.k,
             revision=revision,
-            channel=channel,
+            channel=channel_of(self),
             energy_limit=energy_limit_of(self),
             make_core=lambda: self._core,
             content=identity,
@@ -96,7 +93,7 @@ class BuiltIn(ABC):
                 f"{_checks.MAX_ARRAY} symbols; encode fewer at a time"
             )
         x = self._core.encode(rows, self._n, self._energy(ebn0_db), _arrays.seed_from(rng))
-        sent = x.real.copy() if self._channel().is_real else x
+        sent = x.real.copy() if self._made_for[0].is_real else x
         return sent.reshape(self._n) if np.ndim(messages) == 1 else sent
 
     def decode(self, y: ArrayLike, *, ebn0_db: float) -> NDArray[np.uint8]:
@@ -105,10 +102,12 @@ class BuiltIn(ABC):
         The decoder is blind: it knows only ``y``, that its noise has variance 1, and the nominal
         energy.
         """
-        return self._core.decode(_antenna_rows(y, self._n, self._channel()), self._energy(ebn0_db))
+        return self._core.decode(
+            _antenna_rows(y, self._n, self._made_for[0]), self._energy(ebn0_db)
+        )
 
     def _energy(self, ebn0_db: float) -> float:
-        return self._channel().codeword_energy(
+        return self._made_for[0].codeword_energy(
             self.k, _checks.real("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE)
         )
 

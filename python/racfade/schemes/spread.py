@@ -59,15 +59,17 @@ class Spread(BuiltIn):
         channel: Channel = PAPERS,
         energy_limit: str = "peak",
     ) -> None:
-        self.channel = channels.checked(channel)
-        self.energy_limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
-        self._made_for = self.channel, self.energy_limit
+        limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
+        self._made_for = channels.checked(channel), limit
+        # The defaults are the class's, which a subclass may have replaced.
+        if self._made_for != BuiltIn._made_for:
+            self.channel, self.energy_limit = self._made_for
         self._n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         k = _checks.integer("k", k, 2, _checks.MAX_MESSAGE_BITS)
         self._slots = _checks.integer("slots", slots, 1, self._n)
         if signature_bits is None:
-            signature_bits = _SIGNATURE_BITS[self.channel._family]
-        self.channel._check_samples(self._n)
+            signature_bits = _SIGNATURE_BITS[channel._family]
+        channel._check_samples(self._n)
         self._design: dict[str, Any] = {
             "signature_bits": _checks.integer(
                 "signature_bits", signature_bits, 1, _core.MAX_SIGNATURE_BITS
@@ -157,7 +159,7 @@ class Spread(BuiltIn):
     def __repr__(self) -> str:
         settings = {"n": self.n, "k": self.k, "slots": self.slots, "code": self._code.name}
         settings |= self._design
-        if self._made_for != (PAPERS, "peak"):
+        if self._made_for != BuiltIn._made_for:
             settings |= {"channel": self.channel, "energy_limit": self.energy_limit}
         listed = (f"{name}={value!r}" for name, value in settings.items())
         return f"Spread({', '.join(listed)})"
