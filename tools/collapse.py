@@ -7,7 +7,7 @@ decoded, and removes some after one that is lost, so it settles around that load
 import statistics
 from concurrent.futures import ThreadPoolExecutor
 
-from racfade import Gaussian, Rayleigh, Spread, simulate
+from racfade import Rayleigh, Spread, simulate
 
 EBN0_DB, STEP, FRAMES, SEED = 30, 0.02, 24, 2026
 # Each with a load to start from.
@@ -15,8 +15,6 @@ DESIGNS = [(Spread(), 1150)]
 DESIGNS += [(Spread.for_load(ka), ka + 200) for ka in (1100, 1200, 1300, 1450, 1600)]
 DESIGNS += [
     (Spread.for_load(1400, channel=Rayleigh(asynchronous=True)), 1600),
-    (Spread.for_load(150, channel=Gaussian()), 520),
-    (Spread.for_load(500, channel=Gaussian()), 1000),
     (Spread.for_load(360, n=3200, channel=Rayleigh(antennas=8)), 450),
     (Spread.for_load(1200, n=3200, channel=Rayleigh(antennas=50)), 1400),
 ]

@@ -1,6 +1,6 @@
 """Measures `spread`, and draws its figures: `python tools/headline.py [CHECKPOINT]`.
 
-Run it from the root. It takes about an hour on two cores. The paper's scheme is read from the table
+Run it from the root. It takes about two hours on two cores. The paper's scheme is read from the table
 that `racfade reproduce --out docs/figures` writes.
 """
 
@@ -56,7 +56,8 @@ draw(
 )
 
 channels = [Rayleigh(antennas=count) for count in ANTENNAS]
-curves = {"spread": pl.concat([fading[0], *(spread([100], 0.2, channel=c) for c in channels[1:])])}
+measured = (spread([100], 0.1 if c.antennas == 8 else 0.25, channel=c) for c in channels[1:])
+curves = {"spread": pl.concat([fading[0], *measured])}
 for curve in ("greedy", "converse-blind", "converse"):
     curves[curve] = pl.concat(racfade.bound(100, curves=curve, channel=each) for each in channels)
 draw(curves, "antennas", "Ka = 100, n = 30000, k = 100, PUPE 0.1", "antennas")
@@ -64,10 +65,10 @@ draw(curves, "antennas", "Ka = 100, n = 30000, k = 100, PUPE 0.1", "antennas")
 others = [
     spread([50, 100, 150, 200, 250, 300], 0.1, 0.05, channel=Gaussian(), energy_limit="mean"),
     spread([150, 200, 250, 300], 0.25, 0.05, channel=Gaussian()),
-    spread([100, 200, 400], 0.2, 0.05, n=3200, channel=Rayleigh(antennas=50)),
-    spread([600, 800], 0.4, 0.05, n=3200, channel=Rayleigh(antennas=50)),
-    spread([1000], 0.2, channel=Rayleigh(antennas=8)),
-    spread([100, 250, 600], 0.2, channel=Rayleigh(asynchronous=True)),
+    spread([100, 200], 0.25, 0.05, n=3200, channel=Rayleigh(antennas=50)),
+    spread([400, 600, 800], 0.5, 0.05, n=3200, channel=Rayleigh(antennas=50)),
+    spread([1000], 0.5, channel=Rayleigh(antennas=8)),
+    spread([100, 250, 600], 0.25, channel=Rayleigh(asynchronous=True)),
     spread([100], 0.3, 0.01),
     spread([50], 0.1, n=3200, k=32),
     spread([200], 0.14, n=60_000, k=256),

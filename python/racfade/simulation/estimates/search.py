@@ -20,6 +20,7 @@ _STEEP = 1.5
 # Giving up: the decibels tried above the start, and the effort over that of an ordinary curve.
 _RANGE_DB = 40.0
 _MOST_EFFORT = 50.0
+_HOPELESS = 3.0
 _CELLS_IN_AN_INTERVAL = 4
 _DB_IN_A_NEPER = 10 / math.log(10)
 
@@ -124,11 +125,19 @@ class Search:
 
     def _measure(self, shares: Mapping[float, float]) -> None:
         """Runs, all together, the trials that bring each lattice point to its share."""
+        shares = {db: share for db, share in shares.items() if not self._is_hopeless(db)}
         self._visited.update(shares)
         wanted = self._estimator.quotas
         self._run(
             [each for db, share in shares.items() for each in wanted(db, self._sample(share))]
         )
+
+    def _is_hopeless(self, ebn0_db: float) -> bool:
+        """Whether it is so far up a collapse that more frames there would be wasted."""
+        if ebn0_db not in self._visited or not self._estimator.has_estimate(ebn0_db):
+            return False
+        estimate = self._estimator.estimate(ebn0_db)
+        return math.isfinite(estimate.units) and estimate.low > _HOPELESS * self._pupe
 
     def _probe(self, ebn0_db: float) -> Estimate:
         self._measure({ebn0_db: 0.0})

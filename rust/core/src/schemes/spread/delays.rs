@@ -102,7 +102,11 @@ mod tests {
         let aligned = Signatures::new(128, 4, (33, 30), None);
         let mut scanner = Scanner::new(&aligned);
         scanner.add_up(|place| terms[place], cancel).unwrap();
-        assert_eq!(scanner.sums(41..128).count(), 87);
-        (41..).zip(scanner.sums(41..128)).for_each(|(site, sums)| check(&aligned, site, sums));
+        let mut sites = Vec::new();
+        scanner.read(41..128, |site, sums| {
+            check(&aligned, site, sums);
+            sites.push(site);
+        });
+        assert!(sites.into_iter().eq(41..128));
     }
 }

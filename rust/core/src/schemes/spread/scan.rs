@@ -59,14 +59,18 @@ impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
         Ok(())
     }
 
-    pub fn sums(&self, signatures: Range<usize>) -> impl Iterator<Item = [f32; KINDS]> {
+    /// Calls `visit` with each of these signatures and its sums.
+    #[inline(always)]
+    pub fn read(&self, signatures: Range<usize>, mut visit: impl FnMut(usize, [f32; KINDS])) {
         let (width, padded) =
             (self.signatures.width, self.signatures.width.next_multiple_of(CHUNK));
-        let families = self.sums.chunks_exact(KINDS * padded).skip(signatures.start / width);
-        let shifts =
-            move |rows: &'_ [f32], shift| std::array::from_fn(|kind| rows[kind * padded + shift]);
-        let all = families.flat_map(move |rows| (0..width).map(move |shift| shifts(rows, shift)));
-        all.skip(signatures.start % width).take(signatures.len())
+        for family in signatures.start / width..signatures.end.div_ceil(width) {
+            let (first, rows) = (family * width, &self.sums[family * KINDS * padded..]);
+            let rows: [_; KINDS] = std::array::from_fn(|kind| &rows[kind * padded..][..width]);
+            for shift in signatures.start.saturating_sub(first)..width.min(signatures.end - first) {
+                visit(first + shift, rows.map(|row| row[shift]));
+            }
+        }
     }
 }
 

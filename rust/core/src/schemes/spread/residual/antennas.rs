@@ -157,9 +157,11 @@ impl Residual for Antennas<'_> {
         let power = |place| dot(rows.row(place), rows.row(place)) / noise;
         self.scanner.add_up(|place| [power(place) - antennas], cancel)?;
         let deviation = (antennas * self.scheme.signatures.segments as f32).sqrt();
-        let sums = self.scanner.sums(0..self.scheme.signatures.count).enumerate();
-        let bright = sums.filter(|(_, [sum])| *sum > DIMMEST * deviation);
-        found.extend(bright.map(|(signature, [sum])| (sum, signature)));
+        self.scanner.read(0..self.scheme.signatures.count, |signature, [sum]| {
+            if sum > DIMMEST * deviation {
+                found.push((sum, signature));
+            }
+        });
         for (score, signature) in found.iter_mut() {
             cancel.check()?;
             *score = self.refine(*signature);

@@ -122,7 +122,7 @@ impl<'a> Gaussian<'a> {
         let expected = (variances / self.data.len() as f64) as f32 * places;
         for (signatures, power) in levels.ranges() {
             let snr = self.power * (power * weights / variances) as f32;
-            for (signature, [sum]) in signatures.clone().zip(self.scanner.sums(signatures)) {
+            self.scanner.read(signatures, |signature, [sum]| {
                 let gained = (1.0 + sum / expected) * snr / (1.0 + snr);
                 let score = 0.5 * places * (gained - snr.ln_1p());
                 if self.beliefs[signature] > 0.0 {
@@ -130,7 +130,7 @@ impl<'a> Gaussian<'a> {
                 } else if score > least {
                     found.push((score, signature));
                 }
-            }
+            });
         }
         Ok(())
     }

@@ -123,8 +123,8 @@ impl Residual for OneAntenna<'_> {
             }
             AnyScanner::Aligned(scanner) => {
                 scanner.add_up(terms, cancel)?;
-                let sums = scanner.sums(0..self.scheme.signatures.count).zip(&self.pilots);
-                sums.enumerate().for_each(|(site, (sums, &pilot))| test(site, sums, pilot));
+                let signatures = 0..self.scheme.signatures.count;
+                scanner.read(signatures, |site, sums| test(site, sums, self.pilots[site]));
                 Ok(())
             }
         }
