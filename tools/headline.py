@@ -1,7 +1,7 @@
 """Measures `spread`, and draws its figures: `python tools/headline.py [CHECKPOINT]`.
 
-Run it from the root. It takes about two hours on two cores. The paper's scheme is read from the table
-that `racfade reproduce --out docs/figures` writes.
+Run it from the root. It takes about two hours on two cores. The paper's scheme is read from the
+table that `racfade reproduce --out docs/figures` writes.
 """
 
 import sys
