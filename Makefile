@@ -22,8 +22,9 @@ lint: build
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest racfade._core
 
+# The sdist is unpacked elsewhere, but need not compile its dependencies again.
 dist: build
-	$(BIN)/maturin build --release --sdist --out dist
+	CARGO_TARGET_DIR=$(CURDIR)/target $(BIN)/maturin build --release --sdist --out dist
 
 # Cargo knows best what is out of date, so this always runs.
 build: .venv/installed
