@@ -22,8 +22,9 @@ lint: build
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest racfade._core
 
-# The sdist is unpacked elsewhere, but need not compile its dependencies again.
+# The sdist reuses the compiled dependencies. Our own crates are cleaned, or they would pass as fresh.
 dist: build
+	cargo clean --quiet --release -p racfade-core
 	CARGO_TARGET_DIR=$(CURDIR)/target $(BIN)/maturin build --release --sdist --out dist
 
 # Cargo knows best what is out of date, so this always runs.

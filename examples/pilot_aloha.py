@@ -44,7 +44,7 @@ class PilotAloha:
 
 if __name__ == "__main__":
     loads = [2, 6, 10]
-    mine = racfade.threshold(PilotAloha(), ka=loads, precision=0.5, progress=True)
+    mine = racfade.threshold(PilotAloha(), ka=loads, precision=1, progress=True)
     bounds = racfade.bound(loads, curves=["converse", "aloha-fbl-tight"], fold=1)
     print(mine.select("ka", "ebn0_db", "ebn0_db_low", "ebn0_db_high"))
     racfade.plot([mine, bounds], out="pilot_aloha.png")
