@@ -55,7 +55,7 @@ def _executor_at(address: str | None) -> Iterator[Executor | None]:
     if not address.strip():
         raise InvalidInputError("scheduler: needs an address, such as tcp://127.0.0.1:8786")
     # Dask logs tracebacks for failures that are reported here in one line.
-    for name in ("distributed", "distributed.client"):
+    for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
