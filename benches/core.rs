@@ -13,12 +13,12 @@ use racfade_core::channel::Channel;
 use racfade_core::codes::BlindCode;
 use racfade_core::codes::ldpc::{self, BpOptions, Code, FrameDecoder, Rule, Schedule, Sign};
 use racfade_core::codes::polar::{self, PolarCode};
-use racfade_core::mixture::{Component, Field, Mixture, Reduction};
+use racfade_core::mixture::{Component, Field, Mixture};
 use racfade_core::projection::Projector;
 use racfade_core::random::{Purpose, bits, complex_normal, normals, stream};
 use racfade_core::schemes::Scheme;
 use racfade_core::schemes::aloha::{Aloha, Decoder};
-use racfade_core::schemes::receivers::{Codebook, GmSettings, JointSettings};
+use racfade_core::schemes::receivers::{Codebook, GmSettings, JointSettings, Reduction};
 use racfade_core::schemes::spread::{EnergyLimit, Level, Spread, SpreadSettings};
 use racfade_core::trials::{Csi, Experiment, run_trials};
 
@@ -87,7 +87,7 @@ fn mixtures(criterion: &mut Criterion) {
     group.throughput(Throughput::Elements(900));
     group.bench_function("convolve", |bench| bench.iter(|| a.convolve(black_box(&b))));
     group.bench_function("multiply", |bench| bench.iter(|| a.multiply(black_box(&b))));
-    group.bench_function("reduce", |bench| bench.iter(|| product.clone().reduce(&PAPER_REDUCTION)));
+    group.bench_function("merge", |bench| bench.iter(|| product.clone().merge(1.0)));
 }
 
 /// An element is one sample of a slot, with all its subsets.

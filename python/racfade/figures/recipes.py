@@ -22,7 +22,7 @@ def _paper_schemes(fold: int) -> list[Aloha]:
 
 def _gm_effort(lab: Lab) -> tuple[float, float]:
     """A threshold's precision in dB, and the most errors to spend on it."""
-    return (0.5, 100) if lab.quick else (0.1, 2500)
+    return (0.5, 100) if lab.quick else (0.2, 2500)
 
 
 def energy_against_load(lab: Lab) -> Curves:
@@ -35,7 +35,9 @@ def energy_against_load(lab: Lab) -> Curves:
         yield f"{fold}-ALOHA, LDPC scheme (gm, q = 0)", table
     ours = 0.15 if lab.quick else 0.05
     yield "Ours: ALOHA with the joint receiver", lab.thresholds([Aloha()], loads, ours)
-    yield "Ours: spread", lab.thresholds([Spread()], loads, 2 * ours)
+    spread = [lab.thresholds([Spread.for_load(ka)], [ka], 2 * ours) for ka in (25, 100, 250)]
+    yield "Ours: spread", pl.concat(spread)
+    yield "Ours: achievability (greedy)", lab.bound(loads, "greedy")
     yield "Interference as noise", lab.bound(sorted({*fine, 42, 44}), "tin")
     yield "Shamai-Bettesh", lab.bound(fine, "shamai-bettesh")
     yield "Converse", lab.bound(fine, "converse")

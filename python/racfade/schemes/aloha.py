@@ -17,7 +17,7 @@ from racfade.schemes.profile import LoneSlot, Profile
 from racfade.schemes.random_codebook import RandomCodebook
 
 PAPER_FOLD = 4
-REVISIONS = {"joint": 1, "gm": 1, "projection": 1}
+REVISIONS = {"joint": 1, "gm": 2, "projection": 1}
 
 
 class Aloha(BuiltIn):

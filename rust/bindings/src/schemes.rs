@@ -8,11 +8,10 @@ use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArr
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use racfade_core::codes::BlindCode;
-use racfade_core::mixture::Reduction;
 use racfade_core::random::{Purpose, stream};
 use racfade_core::schemes::aloha::{self, Aloha};
 use racfade_core::schemes::random_aloha::RandomAloha;
-use racfade_core::schemes::receivers::{Codebook, GmSettings, JointSettings};
+use racfade_core::schemes::receivers::{Codebook, GmSettings, JointSettings, Reduction};
 use racfade_core::schemes::spread::{EnergyLimit, Level, Spread, SpreadSettings};
 use racfade_core::schemes::{self, decode_frame, encode_frame};
 use racfade_core::trials::{self, Csi, Outcome};

@@ -34,14 +34,6 @@ pub struct Component {
     pub variance: f64,
 }
 
-/// How a mixture is kept small: prune, merge, then cap.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Reduction {
-    pub prune_weight: f64,
-    pub merge_distance: f64,
-    pub max_components: usize,
-}
-
 /// A density with at least one component, and weights that sum to one.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mixture {
@@ -68,10 +60,6 @@ impl Mixture {
         Self { field, components }
     }
 
-    pub fn gaussian(field: Field, mean: Complex64, variance: f64) -> Self {
-        Self { field, components: vec![Component { log_weight: 0.0, mean, variance }] }
-    }
-
     pub fn field(&self) -> Field {
         self.field
     }
@@ -86,12 +74,6 @@ impl Mixture {
                 c.log_weight + self.field.log_density((at - c.mean).norm_sqr(), c.variance)
             }),
         )
-    }
-
-    /// The density of minus this variable.
-    pub fn negated(&self) -> Self {
-        let components = self.components.iter().map(|c| Component { mean: -c.mean, ..*c });
-        Self { field: self.field, components: components.collect() }
     }
 
     fn pairwise(
@@ -164,15 +146,10 @@ impl Mixture {
 
     /// From the heaviest component down, fuses each with all those whose squared distance from it
     /// is at most `distance` times its variance. The mean and variance are preserved.
-    pub fn merge(self, distance: f64) -> Self {
-        self.merge_into_at_most(distance, usize::MAX)
-    }
-
-    fn merge_into_at_most(mut self, distance: f64, limit: usize) -> Self {
+    pub fn merge(mut self, distance: f64) -> Self {
         self.sort_heaviest_first();
         let mut merged = Vec::new();
-        while !self.components.is_empty() && merged.len() < limit {
-            let leader = self.components[0];
+        while let Some(&leader) = self.components.first() {
             let (mut weight, mut shift, mut spread) = (0.0, Complex64::ZERO, 0.0);
             self.components.retain(|c| {
                 let gap = c.mean - leader.mean;
@@ -192,11 +169,7 @@ impl Mixture {
                 variance: spread / weight - shift.norm_sqr(),
             });
         }
-        if self.components.is_empty() {
-            Self { field: self.field, components: merged }
-        } else {
-            Self::new(self.field, merged)
-        }
+        Self { field: self.field, components: merged }
     }
 
     /// Keeps the `count` heaviest components, at least one.
@@ -204,14 +177,6 @@ impl Mixture {
         self.sort_heaviest_first();
         self.components.truncate(count.max(1));
         Self::new(self.field, self.components)
-    }
-
-    /// Prunes and merges. The cap ends the merging, which bounds its cost.
-    pub fn reduce(self, how: &Reduction) -> Self {
-        if self.components.len() == 1 {
-            return self;
-        }
-        self.prune(how.prune_weight).merge_into_at_most(how.merge_distance, how.max_components)
     }
 
     /// Fills `out` with independent draws.
@@ -307,8 +272,7 @@ mod tests {
 
         #[test]
         fn reducing_respects_the_cap(mixture in mixtures(), max_components in 1usize..6) {
-            let how = Reduction { prune_weight: 1e-3, merge_distance: 1.0, max_components };
-            let reduced = mixture.reduce(&how);
+            let reduced = mixture.prune(1e-3).merge(1.0).cap(max_components);
             prop_assert!(reduced.components().len() <= max_components);
             prop_assert!((moments(&reduced)[0] - 1.0).abs() < 1e-10);
         }

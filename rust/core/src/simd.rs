@@ -175,6 +175,16 @@ impl<S: Simd> Lanes<S> {
         self.simd.reduce_sum_f32s(self.raw)
     }
 
+    #[inline(always)]
+    pub fn largest(self) -> f32 {
+        self.simd.reduce_max_f32s(self.raw)
+    }
+
+    #[inline(always)]
+    pub fn smallest(self) -> f32 {
+        self.simd.reduce_min_f32s(self.raw)
+    }
+
     /// `exp(-self)` for `self` in [0, 87], to a relative 1e-5, and exactly 1 at 0.
     #[inline(always)]
     pub fn exp_neg(self) -> Self {

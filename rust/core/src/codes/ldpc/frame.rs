@@ -2,6 +2,14 @@
 
 use super::beliefs::Beliefs;
 use super::{BpOptions, Code};
+use crate::simd::sum_of_sizes;
+
+/// A sweep that changes the messages' total size by less than this share has changed nothing.
+const STILL: f32 = 0.002;
+/// Decoding that wanders may yet succeed. Giving up after 4 sweeps without progress loses 3% more
+/// users in `gm`; after this many, no loss shows.
+const WANDERING_SWEEPS: usize = 12;
+const PROGRESS: f32 = 1.01;
 
 /// Whether the LLRs may all have the wrong sign, as they do half the time after blind gain
 /// estimation.
@@ -45,6 +53,26 @@ impl<'a> FrameDecoder<'a> {
             }
         }
         (false, iterations)
+    }
+
+    /// Runs layered sum-product until the checks hold, which it reports; or until it has come to
+    /// rest, or wanders without progress.
+    pub fn run_while_gaining(&mut self, iterations: usize) -> bool {
+        let (mut last, mut best, mut still, mut wandering) = (0.0, 0.0, 0, 0);
+        for _ in 0..iterations {
+            if self.run(&BpOptions::layered(1)).0 {
+                return true;
+            }
+            let size = sum_of_sizes(&self.0.messages);
+            still = if (size - last).abs() <= STILL * size { still + 1 } else { 0 };
+            (best, wandering) =
+                if size > best * PROGRESS { (size, 0) } else { (best, wandering + 1) };
+            if still == 2 || wandering == WANDERING_SWEEPS {
+                break;
+            }
+            last = size;
+        }
+        false
     }
 
     /// Writes the posterior LLRs of the sent bits, with the sign that the channel LLRs had.

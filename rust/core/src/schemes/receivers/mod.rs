@@ -8,7 +8,7 @@ mod listed;
 mod propagated;
 
 pub use codebook::Codebook;
-pub use gm::{GmReceiver, GmSettings};
+pub use gm::{GmReceiver, GmSettings, Reduction};
 pub use joint::{JointReceiver, JointSettings};
 
 use num_complex::Complex64;

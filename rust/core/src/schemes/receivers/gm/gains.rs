@@ -1,11 +1,16 @@
 //! Messages 1 and 2: from the received symbols to the density of one user's gain.
 
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
+use pulp::{Arch, Simd, WithSimd};
+use rand::RngExt;
 use rand::seq::index;
+use rand_distr::StandardNormal;
 
+use super::mixtures::{Reducer, Term, Terms, weight_of};
 use super::{GmSettings, Tentative};
-use crate::mixture::{Component, Field, Mixture, Reduction};
-use crate::random::Stream;
+use crate::mixture::Field;
+use crate::random::{Stream, complex_normal};
+use crate::simd::Lanes;
 use crate::{Cancel, Result};
 
 /// What is known of a symbol's received amplitude, the gain times the root of the power.
@@ -13,65 +18,43 @@ use crate::{Cancel, Result};
 pub(super) enum GainBelief {
     Known(Complex64),
     /// One complex mixture, or two real ones for the real and imaginary parts.
-    Estimated(Vec<Mixture>),
+    Estimated(Vec<Vec<Term>>),
 }
 
 impl GainBelief {
     /// CN(0, `variance`).
     pub fn prior(variance: f64, separate_parts: bool) -> Self {
-        Self::Estimated(centred_parts(variance, separate_parts))
+        let parts = if separate_parts { 2 } else { 1 };
+        Self::Estimated(vec![vec![Term::centred(variance as f32 / parts as f32)]; parts])
     }
 
-    pub fn sample(&self, rng: &mut Stream, out: &mut [Complex64]) {
+    pub fn sample(&self, rng: &mut Stream) -> Complex64 {
         match self {
-            Self::Known(gain) => out.fill(*gain),
-            Self::Estimated(parts) => {
-                parts[0].sample(rng, out);
-                if let Some(imaginary) = parts.get(1) {
-                    let mut draws = out.to_vec();
-                    imaginary.sample(rng, &mut draws);
-                    out.iter_mut().zip(draws).for_each(|(gain, draw)| gain.im = draw.re);
+            Self::Known(gain) => *gain,
+            Self::Estimated(parts) => match &parts[..] {
+                [re, im] => {
+                    let [re, im] = [re, im].map(|part| draw(part, Field::Real, rng).re);
+                    Complex64::new(re, im)
                 }
-            }
+                _ => draw(&parts[0], Field::Complex, rng),
+            },
         }
     }
 }
 
-fn centred_parts(variance: f64, separate_parts: bool) -> Vec<Mixture> {
-    if separate_parts {
-        vec![Mixture::gaussian(Field::Real, Complex64::ZERO, variance / 2.0); 2]
-    } else {
-        vec![Mixture::gaussian(Field::Complex, Complex64::ZERO, variance)]
-    }
-}
-
-/// ln P(+1) and ln P(-1).
-fn log_probabilities(llr: f32) -> [f64; 2] {
-    let llr = f64::from(llr);
-    let normaliser = (-llr.abs()).exp().ln_1p();
-    [llr.min(0.0) - normaliser, (-llr).min(0.0) - normaliser]
-}
-
-/// The density of noise plus interference for each sign pattern of the others; bit `j` of the
-/// index is set where user `j` sends -1. Only the patterns' weights change from symbol to symbol,
-/// so the convolutions are done once.
-fn interference(
-    noise: Mixture,
-    others: &[Tentative],
-    part: usize,
-    how: &Reduction,
-) -> Vec<Mixture> {
-    let mut patterns = vec![noise];
-    for other in others {
-        let GainBelief::Estimated(parts) = &other.gain else {
-            unreachable!("either all gains are known or none")
-        };
-        let signed = [parts[part].clone(), parts[part].negated()];
-        patterns = (signed.iter())
-            .flat_map(|gain| patterns.iter().map(|sum| sum.convolve(gain).reduce(how)))
-            .collect();
-    }
-    patterns
+fn draw(mixture: &[Term], field: Field, rng: &mut Stream) -> Complex64 {
+    let mut level: f32 = rng.random();
+    let passed = mixture.iter().find(|term| {
+        level -= term.weight;
+        level < 0.0
+    });
+    // What rounding leaves over goes to the heaviest.
+    let Term { mean, variance, .. } = *passed.unwrap_or(&mixture[0]);
+    let unit = match field {
+        Field::Real => Complex64::new(rng.sample(StandardNormal), 0.0),
+        Field::Complex => complex_normal(rng),
+    };
+    Complex64::new(mean.re.into(), mean.im.into()) + unit * f64::from(variance.sqrt())
 }
 
 /// The prior times the messages of a few symbols, taken at random.
@@ -84,46 +67,112 @@ pub(super) fn estimate(
     rng: &mut Stream,
     cancel: &Cancel,
 ) -> Result<GainBelief> {
-    let how = &settings.reduction;
-    let positions = index::sample(rng, y.len(), settings.symbols.min(y.len()));
-    let priors = centred_parts(power, settings.separate_parts);
-    let noises = centred_parts(1.0, settings.separate_parts);
-    let mut parts = Vec::new();
-    let mut pattern_weights = Vec::new();
-    for (part, (mut belief, noise)) in priors.into_iter().zip(noises).enumerate() {
-        let field = belief.field();
-        let patterns = interference(noise, others, part, how);
-        for position in positions.iter() {
-            cancel.check()?;
-            let received = match field {
-                Field::Complex => y[position],
-                Field::Real => [y[position].re, y[position].im][part].into(),
+    let positions = &index::sample(rng, y.len(), settings.symbols.min(y.len())).into_vec();
+    let parts = (0..if settings.separate_parts { 2 } else { 1 }).map(|part| {
+        let power = power as f32;
+        Arch::new().dispatch(Part { part, y, own_llr, others, power, positions, settings, cancel })
+    });
+    parts.collect::<Result<_>>().map(GainBelief::Estimated)
+}
+
+/// The estimate of a gain, or of its real or imaginary part.
+struct Part<'a> {
+    part: usize,
+    y: &'a [Complex64],
+    own_llr: &'a [f32],
+    others: &'a [Tentative],
+    power: f32,
+    positions: &'a [usize],
+    settings: &'a GmSettings,
+    cancel: &'a Cancel,
+}
+
+/// Some terms of the density of noise plus interference, each for one sign pattern of the others.
+struct Interference<S: Simd> {
+    terms: Terms<S>,
+    /// The symbol that each other user sends in each term.
+    symbols: [Lanes<S>; GmSettings::MAX_USERS - 1],
+}
+
+impl Part<'_> {
+    /// Only the patterns' weights change from symbol to symbol, so the convolutions are done once.
+    #[inline(always)]
+    fn interference<S: Simd>(
+        &self,
+        simd: S,
+        noise: f32,
+        reducer: &mut Reducer<S>,
+    ) -> Vec<Interference<S>> {
+        // Bit `j` of a pattern's index is set where user `j` sends -1.
+        let mut patterns = vec![vec![Term::centred(noise)]];
+        for other in self.others {
+            let GainBelief::Estimated(parts) = &other.gain else {
+                unreachable!("either all gains are known or none")
             };
-            pattern_weights.clear();
-            pattern_weights.push(0.0);
-            for other in others {
-                let [plus, minus] = log_probabilities(other.extrinsic[position]);
-                let count = pattern_weights.len();
-                pattern_weights.extend_from_within(..);
-                pattern_weights[..count].iter_mut().for_each(|weight| *weight += plus);
-                pattern_weights[count..].iter_mut().for_each(|weight| *weight += minus);
+            for pattern in &mut patterns {
+                reducer.add_convolution(&parts[self.part], pattern);
+                reducer.reduce_into(pattern);
             }
-            // Message 1: gain = own symbol * (received - interference - noise).
-            let own = log_probabilities(own_llr[position]);
-            let mut components = Vec::new();
-            for (pattern, weight) in patterns.iter().zip(&pattern_weights) {
-                for (own_weight, symbol) in own.into_iter().zip([1.0, -1.0]) {
-                    components.extend(pattern.components().iter().map(|c| Component {
-                        log_weight: c.log_weight + weight + own_weight,
-                        mean: (received - c.mean) * symbol,
-                        variance: c.variance,
-                    }));
+            // The opposite pattern has the mirrored density.
+            for pattern in (0..patterns.len()).rev() {
+                patterns.push(patterns[pattern].iter().map(|term| term.negated()).collect());
+            }
+        }
+        let mut indices = (0..).zip(&patterns).flat_map(|(index, terms)| vec![index; terms.len()]);
+        let mut packed = Vec::new();
+        for chunk in patterns.concat().chunks(S::F32_LANES) {
+            let mut symbols = [Lanes::splat(simd, 1.0); GmSettings::MAX_USERS - 1];
+            for (lane, pattern) in (0..chunk.len()).zip(&mut indices) {
+                for (user, symbol) in symbols[..self.others.len()].iter_mut().enumerate() {
+                    symbol.values_mut()[lane] = if pattern >> user & 1 == 1 { -1.0 } else { 1.0 };
                 }
             }
-            // Message 2, a factor at a time.
-            belief = belief.multiply(&Mixture::new(field, components).reduce(how)).reduce(how);
+            packed.push(Interference { terms: Terms::pack(simd, chunk), symbols });
         }
-        parts.push(belief);
+        packed
     }
-    Ok(GainBelief::Estimated(parts))
+}
+
+impl WithSimd for Part<'_> {
+    type Output = Result<Vec<Term>>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let (field, share) =
+            if self.settings.separate_parts { (Field::Real, 0.5) } else { (Field::Complex, 1.0) };
+        let mut reducer = Reducer::new(simd, self.settings.reduction);
+        let interference = self.interference(simd, share, &mut reducer);
+        let (mut belief, mut message) = (vec![Term::centred(self.power * share)], Vec::new());
+        let zero = Lanes::splat(simd, 0.0);
+        for &position in self.positions {
+            self.cancel.check()?;
+            let whole = Complex32::new(self.y[position].re as f32, self.y[position].im as f32);
+            let received =
+                if field == Field::Real { [whole.re, whole.im][self.part].into() } else { whole };
+            let own_llr = Lanes::splat(simd, self.own_llr[position]);
+            // Message 1: gain = own symbol * (received - interference - noise).
+            for Interference { terms, symbols } in &interference {
+                // Minus the log prior of a symbol is, up to a constant, max(-symbol * LLR, 0).
+                let mut cost = zero;
+                for (other, &symbol) in self.others.iter().zip(symbols) {
+                    cost =
+                        cost - (symbol * Lanes::splat(simd, other.extrinsic[position])).min(zero);
+                }
+                for own in [1.0, -1.0] {
+                    let own = Lanes::splat(simd, own);
+                    reducer.add(Terms {
+                        weight: terms.weight * weight_of(simd, cost - (own * own_llr).min(zero)),
+                        re: own * (Lanes::splat(simd, received.re) - terms.re),
+                        im: own * (Lanes::splat(simd, received.im) - terms.im),
+                        variance: terms.variance,
+                    });
+                }
+            }
+            reducer.reduce_into(&mut message);
+            // Message 2, a factor at a time.
+            reducer.set_product(field, &belief, &message);
+            reducer.reduce_into(&mut belief);
+        }
+        Ok(belief)
+    }
 }

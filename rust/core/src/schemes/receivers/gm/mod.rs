@@ -1,19 +1,20 @@
 //! The paper's alternating BP decoder, with Gaussian mixtures for the gains (Section V).
 
 mod gains;
+mod mixtures;
 mod symbols;
 
 use num_complex::Complex64;
 
 use self::gains::GainBelief;
+pub use self::mixtures::Reduction;
 use self::symbols::SymbolDetector;
 use super::fit::Fit;
 use super::{Codebook, strongest_first};
 use crate::Cancel;
 use crate::codes::BlindCode;
-use crate::codes::ldpc::{BpOptions, FrameDecoder, Sign};
+use crate::codes::ldpc::{FrameDecoder, Sign};
 use crate::error::{Result, require};
-use crate::mixture::Reduction;
 use crate::random::{Purpose, Stream, stream};
 use crate::schemes::{Detection, SideInformation, SlotReceiver};
 use crate::simd::Buffer;
@@ -137,7 +138,8 @@ impl<'a> GmReceiver<'a> {
         let channel = self.detector.detect(y, *noise, &user.gain, others, rng);
         decoder.reset();
         decoder.set_channel(channel);
-        let (converged, _) = decoder.run(&BpOptions::layered(self.settings.inner_iterations));
+        // Nine in ten of these fail, and show it long before their last iteration.
+        let converged = decoder.run_while_gaining(self.settings.inner_iterations);
         decoder.posterior(&mut user.posterior);
         decoder.extrinsic(&mut user.extrinsic);
         Ok(converged.then(|| self.codebook.message(|bits| decoder.message(bits))))

@@ -42,20 +42,19 @@ impl SymbolDetector {
         }
         let samples = if let GainBelief::Known(_) = gain { 1 } else { self.samples };
         let patterns = 1 << others.len();
-        let mut draws = vec![Complex64::ZERO; samples];
         self.points.clear();
         self.points.resize(samples * patterns, Complex32::ZERO);
         let gains = others.iter().map(|other| &other.gain).chain([gain]);
         for (user, gain) in gains.enumerate() {
-            gain.sample(rng, &mut draws);
-            for (points, draw) in self.points.chunks_exact_mut(patterns).zip(&draws) {
+            for points in self.points.chunks_exact_mut(patterns) {
+                let draw = gain.sample(rng);
                 let draw = Complex32::new((draw.re * scale) as f32, (draw.im * scale) as f32);
                 for (pattern, point) in points.iter_mut().enumerate() {
                     *point += if pattern >> user & 1 == 1 { -draw } else { draw };
                 }
             }
         }
-        let needed = (self.points.len() + patterns) * MAX_LANES;
+        let needed = (2 * self.points.len() + patterns) * MAX_LANES;
         if self.scratch.len() < needed {
             self.scratch = Buffer::new(needed);
         }
@@ -77,7 +76,7 @@ impl WithSimd for Detect<'_> {
         let SymbolDetector { re, im, points, scratch, llr, .. } = self.detector;
         let patterns = 1 << self.others.len();
         let (pattern_costs, costs) = scratch.vectors_mut::<S>().split_at_mut(patterns);
-        let costs = &mut costs[..points.len()];
+        let costs = &mut costs.as_chunks_mut().0[..points.len()];
         let zero = Lanes::splat(simd, 0.0);
         for (at, llr) in llr.vectors_mut::<S>().iter_mut().enumerate() {
             // Minus the log prior of each pattern, up to a constant.
@@ -92,36 +91,43 @@ impl WithSimd for Detect<'_> {
             }
             let re = Lanes::new(simd, re.vectors::<S>()[at]);
             let im = Lanes::new(simd, im.vectors::<S>()[at]);
-            let plus = likelihood(simd, [re, im], points, pattern_costs, costs);
-            // Sending -1 mirrors every point, and swaps each pattern for its opposite.
-            pattern_costs.reverse();
-            let minus = likelihood(simd, [zero - re, zero - im], points, pattern_costs, costs);
+            let [plus, minus] = likelihoods(simd, [re, im], points, pattern_costs, costs);
             let limit = Lanes::splat(simd, LLR_LIMIT);
             *llr = (minus.0 - plus.0 + plus.1.ln_ratio(minus.1)).min(limit).max(zero - limit).raw;
         }
     }
 }
 
-/// The sum of exp(-|y - point|^2 - pattern cost), as `(least, sum)` for `exp(-least) * sum`.
+/// For the symbols +1 and -1, the sum of exp(-|y - point|^2 - pattern cost), as `(least, sum)` for
+/// `exp(-least) * sum`.
 #[inline(always)]
-fn likelihood<S: Simd>(
+fn likelihoods<S: Simd>(
     simd: S,
     [re, im]: [Lanes<S>; 2],
     points: &[Complex32],
     pattern_costs: &[S::f32s],
-    costs: &mut [S::f32s],
-) -> (Lanes<S>, Lanes<S>) {
-    let mut least = Lanes::splat(simd, f32::MAX);
-    for ((cost, point), &prior) in costs.iter_mut().zip(points).zip(pattern_costs.iter().cycle()) {
-        let (dx, dy) = (re - Lanes::splat(simd, point.re), im - Lanes::splat(simd, point.im));
-        let total = dx.mul_add(dx, dy.mul_add(dy, Lanes::new(simd, prior)));
-        least = least.min(total);
-        *cost = total.raw;
+    costs: &mut [[S::f32s; 2]],
+) -> [(Lanes<S>, Lanes<S>); 2] {
+    let patterns = pattern_costs.len();
+    let mut least = [Lanes::splat(simd, f32::MAX); 2];
+    for (at, (costs, point)) in costs.iter_mut().zip(points).enumerate() {
+        let (x, y) = (Lanes::splat(simd, point.re), Lanes::splat(simd, point.im));
+        // Sending -1 mirrors every point, and swaps each pattern for its opposite.
+        let gaps = [(re - x, im - y, at), (re + x, im + y, !at)];
+        for (symbol, (dx, dy, pattern)) in gaps.into_iter().enumerate() {
+            let prior = Lanes::new(simd, pattern_costs[pattern & (patterns - 1)]);
+            let cost = dx.mul_add(dx, dy.mul_add(dy, prior));
+            least[symbol] = least[symbol].min(cost);
+            costs[symbol] = cost.raw;
+        }
     }
     let negligible = Lanes::splat(simd, 80.0);
-    let mut sum = Lanes::splat(simd, 0.0);
-    for &cost in &*costs {
-        sum = sum + (Lanes::new(simd, cost) - least).min(negligible).exp_neg();
+    let mut sums = [Lanes::splat(simd, 0.0); 2];
+    for costs in &*costs {
+        for (symbol, sum) in sums.iter_mut().enumerate() {
+            let excess = Lanes::new(simd, costs[symbol]) - least[symbol];
+            *sum = *sum + excess.min(negligible).exp_neg();
+        }
     }
-    (least, sum)
+    [(least[0], sums[0]), (least[1], sums[1])]
 }
