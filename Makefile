@@ -4,7 +4,7 @@ BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
 
-.PHONY: demo test lint dist build
+.PHONY: demo test lint docs dist build
 
 demo: build
 	$(BIN)/racfade bound --ka 100
@@ -21,6 +21,9 @@ lint: build
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest racfade._core
+
+docs: build
+	$(BIN)/mkdocs build
 
 # The sdist reuses the compiled dependencies. Our own crates are cleaned, or they would pass as fresh.
 dist: build

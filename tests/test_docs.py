@@ -1,27 +1,66 @@
 """The manual's Python examples run, and its links lead somewhere."""
 
 import re
+import shlex
 from pathlib import Path
 
+import polars as pl
 import pytest
 
+import racfade
+
 ROOT = Path(__file__).parents[1]
-pages = pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
-)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def text_of(page):
+    return page.read_text("utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
 
 
 @pages
 def test_examples_run(page):
-    for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+    for block in blocks(page, "python"):
         exec(block, {})
+
+
+def test_the_tutorial_ends_in_a_figure(cli, tmp_path, monkeypatch):
+    page = ROOT / "docs" / "tutorial.md"
+    monkeypatch.chdir(tmp_path)
+    Path("mine.py").write_text(*blocks(page, "python"))
+    tables = []
+    for line in blocks(page, "sh"):
+        assert cli("", *shlex.split(line)[1:], "--out", "table.csv")[0] == 0
+        tables.append(pl.read_csv("table.csv"))
+    rates, figure = tables
+    assert rates["pupe"][0] > 0.05 > rates["pupe"][-1]
+    converse, mine = (
+        figure.filter(label=name)["ebn0_db"].item() for name in ("Converse", "Patterns")
+    )
+    assert converse < 0 < mine < 2
+    assert Path("first.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"^::: racfade\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(racfade.__all__)
+
+
+def test_the_figures_are_those_that_a_page_shows_each_with_its_table():
+    shown = {name for page in PAGES for name in re.findall(r"figures/([\w-]+)\.png", text_of(page))}
+    kept = {path.name for path in (ROOT / "docs/figures").iterdir()}
+    assert kept == {f"{name}.{suffix}" for name in shown for suffix in ("png", "csv")}
 
 
 @pages
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

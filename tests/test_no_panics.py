@@ -94,6 +94,17 @@ CALLS = [
         racfade.threshold,
         {"scheme": Aloha(code=CODE, n=480), "ka": 1, "pupe": 0.3, "precision": 2, "seed": 0},
     ),
+    (
+        racfade.benchmark,
+        {
+            "name": "asynchronous",
+            "scheme": None,
+            "ka": 3,
+            "labels": None,
+            "precision": 1,
+            "seed": 0,
+        },
+    ),
     (Aloha, {"code": None, "decoder": "joint", "fold": 2, "n": 300, "k": 10, "slot_length": 30}),
     (
         lambda **options: Aloha(decoder="projection", **options),

@@ -18,7 +18,6 @@ COUNTS = ["trials", "missed", "false_alarms"]
     ("row", "scheme", "options"),
     [
         (0, Aloha(), {"ka": 100, "ebn0_db": 10, "trials": 4}),
-        (1, Aloha(code="paper-400", decoder="gm"), {"users": 2, "ebn0_db": 12, "trials": 12}),
         (
             2,
             Aloha(decoder="projection", k=4, slot_length=8, n=80),
@@ -27,7 +26,7 @@ COUNTS = ["trials", "missed", "false_alarms"]
         (3, Spread(), {"ka": 100, "ebn0_db": 9, "trials": 4}),
         (4, Orthogonal(), {"ka": 2, "ebn0_db": 8, "trials": 200}),
     ],
-    ids=["joint", "gm", "projection", "spread", "harness"],
+    ids=["joint", "projection", "spread", "harness"],
 )
 def test_each_schemes_revision_stands_for_its_trials(tmp_path, capsys, row, scheme, options):
     """If the counts differ, a trial has changed: raise that scheme's revision, and pin it anew."""
@@ -41,6 +40,16 @@ def test_each_schemes_revision_stands_for_its_trials(tmp_path, capsys, row, sche
     # The first release keyed a user's scheme on too little of its code to be trusted.
     news = "no record matched" if row == 4 else f"resumed {options['trials']} trials"
     assert news in capsys.readouterr().err.splitlines()[-1]
+
+
+def test_gms_first_revision_still_opens_and_is_not_mixed_with_its_second(tmp_path):
+    old = shutil.copy(RELEASED / "every-scheme.checkpoint", tmp_path / "old")
+    scheme = Aloha(code="paper-400", decoder="gm")
+    simulate(scheme, users=2, ebn0_db=12, trials=12, checkpoint=old)
+    simulate(scheme, users=4, ebn0_db=8, trials=12, checkpoint=old)
+    rows = read_checkpoint(old).filter(decoder="gm")
+    assert rows.select(*COUNTS, "revision").rows() == [(12, 1, 0, 1), (12, 1, 0, 2), (12, 9, 0, 2)]
+    assert rows["note"].str.contains("outdated").to_list() == [True, None, None]
 
 
 def test_the_polar_spreads_revision_stands_for_its_trials(tmp_path):
@@ -65,6 +74,13 @@ def test_tables_of_bounds(suffix):
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
     assert labels == ["converse", "tin", "converse"]
     assert figure.axes[0].lines[0].get_ydata() == pytest.approx([7.597, 7.498], abs=0.001)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "dat"])
+def test_tables_of_figures(suffix):
+    figure = racfade.plot(RELEASED / f"components.{suffix}")
+    labels = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert labels == ["Up to 500 components (gm)", "One component (gm1)"]
 
 
 def test_tables_of_simulations():

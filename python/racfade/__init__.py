@@ -1,4 +1,4 @@
-"""Bounds, decoders and benchmarks for unsourced random access over Rayleigh fading.
+"""Bounds, decoders and benchmarks for unsourced random access.
 
 "The paper" is Kowshik, Andreev, Frolov and Polyanskiy, "Energy efficient coded random access
 for the wireless uplink", arXiv:1907.09448.
@@ -16,6 +16,7 @@ from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
 
 if TYPE_CHECKING:
     from racfade import sampling
+    from racfade.benchmarks import benchmark
     from racfade.bounds import asymptotic, bound, projection_bound
     from racfade.figures import reproduce
     from racfade.ldpc import DecodeResult, LdpcCode
@@ -44,6 +45,7 @@ __all__ = [
     "SignBitWarning",
     "Spread",
     "asymptotic",
+    "benchmark",
     "bound",
     "plot",
     "projection_bound",
@@ -55,28 +57,20 @@ __all__ = [
     "threshold",
 ]
 
-_HOMES = {
-    "Aloha": "schemes",
-    "DecodeResult": "ldpc",
-    "GaussianMixture": "mixture",
-    "GmDecoder": "schemes",
-    "JointDecoder": "schemes",
-    "LdpcCode": "ldpc",
-    "PolarCode": "polar",
-    "Scheme": "schemes",
-    "Spread": "schemes",
-    "bound": "bounds",
-    "simulate": "simulation",
-    "RandomCodebook": "schemes",
-    "asymptotic": "bounds",
-    "projection_bound": "bounds",
-    "projection_decode": "projection",
-    "read_checkpoint": "simulation",
-    "threshold": "simulation",
-    "sampling": "sampling",
-    "plot": "plots",
-    "reproduce": "figures",
+_MEMBERS = {
+    "benchmarks": ["benchmark"],
+    "bounds": ["asymptotic", "bound", "projection_bound"],
+    "figures": ["reproduce"],
+    "ldpc": ["DecodeResult", "LdpcCode"],
+    "mixture": ["GaussianMixture"],
+    "plots": ["plot"],
+    "polar": ["PolarCode"],
+    "projection": ["projection_decode"],
+    "sampling": ["sampling"],
+    "schemes": ["Aloha", "GmDecoder", "JointDecoder", "RandomCodebook", "Scheme", "Spread"],
+    "simulation": ["read_checkpoint", "simulate", "threshold"],
 }
+_HOMES = {name: home for home, names in _MEMBERS.items() for name in names}
 
 if not TYPE_CHECKING:
     __getattr__ = _lazy.members(__name__, _HOMES)

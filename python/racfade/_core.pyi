@@ -39,7 +39,8 @@ SLOT_BOUND_MAX_USERS: int
 SLOT_BOUND_REPLICATE: int
 VERSION: str
 
-class InvalidInputError(ValueError): ...
+class InvalidInputError(ValueError):
+    """An argument or a file is unusable. The message starts with its name."""
 
 def check_matrix_size(rows: int, columns: int, ones: int) -> None: ...
 def lift_protograph(

@@ -29,6 +29,7 @@ TEXT_COLUMNS = {
     "key",
     "channel",
     "energy_limit",
+    "source",
 }
 WHOLE_COLUMNS = {"series", "ka", "users", "n", "k", "fold", "slots", "list_size", "seed"}
 WHOLE_COLUMNS |= {"trials", "sent", "missed", "false_alarms", "revision", "antennas"}

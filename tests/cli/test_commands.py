@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import re
 import select
 import signal
 import subprocess
@@ -50,6 +51,8 @@ def test_every_format_holds_the_librarys_table(cli, tmp_path):
         "decode-sim --users 0 --trials 1",
         "bound --help",
         "decode-sim --help",
+        "benchmark --help",
+        "benchmark",
         "threshold --ka 5,60 --fold 1 --pupe 0.1,0.2 --precision 1",
         "asymptotic --mu 0.01,0.1 --curve converse",
         "code info fading-400",
@@ -100,6 +103,17 @@ def test_decoder_flags_reach_the_decoder(cli):
         ("decode-sim --effort 7", "--effort"),
         ("decode-sim --code paper-400 --k 64", "--k"),
         ("threshold --ka 1e7", "--ka"),
+        ("benchmark rician", "antennas-50"),
+        ("benchmark --scheme spread", "fading"),
+        ("benchmark fading --scheme best", "--scheme"),
+        ("benchmark gaussian --scheme aloha", "spread"),
+        ("benchmark fading --effort 2", "--effort"),
+        ("benchmark fading --scheme spread --decoder gm", "--decoder"),
+        ("benchmark fading --scheme spread --label a --label b", "--label"),
+        ("benchmark fading --scheme spread --label Converse", "--label"),
+        ("benchmark fading --precision 0", "--precision"),
+        ("benchmark fading --ka 0", "--ka"),
+        ("benchmark fading --n 3200", "--n"),
         ("reproduce figure-9", "figure-9"),
         ("plot absent.csv", "absent.csv"),
         ("code make --out a.alist --n 50", "--n"),
@@ -111,6 +125,19 @@ def test_bad_input_gets_one_line_that_names_it(cli, line, named):
     assert (status, printed) == (2, "")
     assert named in messages
     assert messages.count("\n") == 1
+
+
+@pytest.mark.parametrize("command", ["decode-sim", "threshold", "benchmark"])
+def test_help_keeps_the_flags_of_gm_apart_and_last(cli, command):
+    parts = re.split(r"^(\S.*):\n", cli(command, "--help")[1], flags=re.MULTILINE)
+    flags = {
+        heading: re.findall(r"^  (--[\w-]+)", text, re.MULTILINE)
+        for heading, text in zip(parts[1::2], parts[2::2], strict=True)
+    }
+    assert list(flags)[-1] == "The decoder gm"
+    assert len(flags["The decoder gm"]) == 9
+    assert "--ka" in flags["Options"]
+    assert flags["Output"] == ["--format", "--out", "--plot"]
 
 
 def test_help_loads_no_heavy_library():

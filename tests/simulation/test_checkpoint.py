@@ -199,14 +199,14 @@ def test_another_file_is_refused_and_left_untouched(tmp_path, content, message):
 
 def test_a_checkpoint_of_format_1_is_used_whole_and_matches_todays_trials(tmp_path, computed):
     file = shutil.copy(FORMAT_1, tmp_path / "old.ckpt")
-    cases = [(Aloha(), "blind"), (Aloha(code="paper-400", decoder="gm"), "full")]
-    stored = [
-        counts(scheme, users=2, csi=csi, trials=100, checkpoint=file) for scheme, csi in cases
-    ]
+    stored = counts(Aloha(), users=2, csi="blind", trials=100, checkpoint=file)
     assert computed == []
     # If this fails, a receiver has changed: raise its revision.
-    for old, (scheme, csi) in zip(stored, cases, strict=True):
-        assert old.equals(counts(scheme, users=2, csi=csi, trials=100))
+    assert stored.equals(counts(Aloha(), users=2, csi="blind", trials=100))
+    # With known gains, gm's first revision decoded the same users as today's.
+    old = read_checkpoint(file).filter(decoder="gm").select(stored.columns).drop("version")
+    new = counts(Aloha(code="paper-400", decoder="gm"), users=2, csi="full", trials=100)
+    assert old.equals(new.drop("version"))
 
 
 def test_on_a_full_disk_the_results_still_reach_stdout(cli, tmp_path, monkeypatch):

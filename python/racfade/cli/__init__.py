@@ -9,24 +9,39 @@ from typing import Annotated, Any
 import typer
 
 import racfade
-from racfade.cli import asymptotic, bound, checkpoint, code, decode_sim, plot, reproduce, threshold
+from racfade.cli import (
+    asymptotic,
+    benchmark,
+    bound,
+    checkpoint,
+    code,
+    decode_sim,
+    plot,
+    reproduce,
+    threshold,
+)
+from racfade.cli.flag_groups import SectionedCommand
 from racfade.cli.options import SWEEP_HELP
 from racfade.errors import InvalidInputError
 
 app = typer.Typer(
-    help="Bounds, decoders and benchmarks for unsourced random access over Rayleigh fading.",
+    help="Bounds, decoders and benchmarks for unsourced random access.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("bound", epilog=SWEEP_HELP)(bound.command)
-app.command("asymptotic", epilog=SWEEP_HELP)(asymptotic.command)
-app.command("decode-sim", epilog=SWEEP_HELP)(decode_sim.command)
-app.command("threshold", epilog=SWEEP_HELP)(threshold.command)
-app.command("reproduce")(reproduce.command)
-app.command("checkpoint")(checkpoint.command)
-app.command("plot")(plot.command)
+for _name, _module, _epilog in [
+    ("benchmark", benchmark, SWEEP_HELP),
+    ("bound", bound, SWEEP_HELP),
+    ("asymptotic", asymptotic, SWEEP_HELP),
+    ("decode-sim", decode_sim, SWEEP_HELP),
+    ("threshold", threshold, SWEEP_HELP),
+    ("reproduce", reproduce, None),
+    ("checkpoint", checkpoint, None),
+    ("plot", plot, None),
+]:
+    app.command(_name, cls=SectionedCommand, epilog=_epilog)(_module.command)
 app.add_typer(code.app, name="code")
 
 

@@ -9,7 +9,7 @@ from racfade.cli import options
 from racfade.cli.channel_flags import ChannelFlags
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
-from racfade.cli.proven_range import proven_ranges
+from racfade.cli.proven_range import with_proven_ranges
 
 _CURVES = f"{listed(CURVES)}. [default: those for the channel, but for *]"
 
@@ -47,5 +47,5 @@ def command(
             progress=True,
         ),
         output,
-        summary=proven_ranges,
+        view=with_proven_ranges,
     )

@@ -1,7 +1,7 @@
 """The flags that choose a channel."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import typer
 
@@ -11,6 +11,8 @@ from racfade.cli import options
 
 @dataclass(frozen=True)
 class ChannelFlags:
+    SECTION: ClassVar[str] = "Channel"
+
     channel: Annotated[
         str | None, typer.Option(metavar="NAME", help="rayleigh (the default) or gaussian.")
     ] = None

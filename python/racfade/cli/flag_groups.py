@@ -1,10 +1,40 @@
-"""Flags that several commands share, each declared once, as the fields of a dataclass."""
+"""Flags that several commands share: each group is a dataclass, and a section of the help."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
-from typing import Any
+from typing import Annotated, Any, get_args
+
+from typer.core import TyperCommand
+
+
+class SectionedCommand(TyperCommand):
+    """Typer shows an option's panel only in Rich's help, which is slow to load."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            if record := parameter.get_help_record(ctx):
+                panel = getattr(parameter, "rich_help_panel", None)
+                sections.setdefault(panel or usual, []).append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
+
+
+def _flags_of(group: Any) -> list[inspect.Parameter]:
+    """Each is in the group's ``SECTION``, unless it names its own."""
+    flags = []
+    for parameter in inspect.signature(group).parameters.values():
+        kind, shared = get_args(parameter.annotation)
+        option = copy.copy(shared)
+        option.rich_help_panel = shared.rich_help_panel or group.SECTION
+        flags.append(parameter.replace(annotation=Annotated[kind, option]))
+    return flags
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -14,9 +44,7 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [
         each.replace(kind=each.KEYWORD_ONLY)
         for p in declared
-        for each in (
-            inspect.signature(p.annotation).parameters.values() if p.name in groups else [p]
-        )
+        for each in (_flags_of(p.annotation) if p.name in groups else [p])
     ]
 
     @wraps(command)

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import typer
 
@@ -24,6 +24,8 @@ Narrow = Annotated[
 
 @dataclass(frozen=True)
 class RunFlags:
+    SECTION: ClassVar[str] = "Running"
+
     seed: options.Seed = 0
     threads: options.Threads = None
     checkpoint: Annotated[

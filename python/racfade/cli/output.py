@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import typer
 
@@ -31,6 +31,8 @@ def _print(text: str, *, is_data: bool) -> None:
 
 @dataclass(frozen=True)
 class OutputFlags:
+    SECTION: ClassVar[str] = "Output"
+
     form: Annotated[
         str, typer.Option("--format", metavar="table|csv|json", help="The form of stdout.")
     ] = "table"
@@ -41,16 +43,21 @@ class OutputFlags:
 def deliver(
     compute: Callable[[], "pl.DataFrame"],
     output: OutputFlags,
-    summary: Callable[["pl.DataFrame"], str] = lambda table: "",
+    *,
+    view: Callable[["pl.DataFrame"], str] | None = None,
+    title: str | None = None,
 ) -> None:
-    """Checks the destinations first. Prints before it saves, so a full disk loses nothing."""
+    """Checks the destinations first. Prints before it saves, so a full disk loses nothing.
+
+    ``view`` words the table for the terminal, and ``title`` heads the picture.
+    """
     from racfade import _checks, tables
     from racfade.cli.terminal import to_terminal
     from racfade.plots import drawing
 
     form, out, plot = output.form, output.out, output.plot
     renderers: dict[str, Callable[[pl.DataFrame], str]] = {
-        "table": lambda table: to_terminal(table) + summary(table),
+        "table": view or to_terminal,
         "csv": tables.to_csv,
         "json": tables.to_json,
     }
@@ -79,4 +86,4 @@ def deliver(
     if stop:
         raise stop
     if plot is not None:
-        drawing.plot(table, out=plot)
+        drawing.plot(table, out=plot, title=title)

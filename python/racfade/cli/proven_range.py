@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     import polars as pl
 
 
-def proven_ranges(table: "pl.DataFrame") -> str:
-    """A line for each setting that has both a converse and an achievability bound."""
-    from racfade.cli.terminal import WIDTH
+def with_proven_ranges(table: "pl.DataFrame") -> str:
+    """The table, and a line for each setting with both a converse and an achievability bound."""
+    from racfade.cli.terminal import WIDTH, to_terminal
 
     found, given = ("ebn0_db", "pupe") if "ebn0_db_low" in table.columns else ("pupe", "ebn0_db")
     varying = [name for name in ("ka", "n", "k", given) if table[name].n_unique() > 1]
@@ -30,4 +30,4 @@ def proven_ranges(table: "pl.DataFrame") -> str:
             lead = f"Proven at {setting}:" if setting else f"Proven: the least {what} is from"
             line = f"{lead} {form.format(*max(below))} to {form.format(*min(above))}."
             lines += textwrap.wrap(line, WIDTH, break_on_hyphens=False)
-    return "\n".join(["", *lines, ""]) if lines else ""
+    return to_terminal(table) + ("\n".join(["", *lines, ""]) if lines else "")

@@ -18,9 +18,7 @@ _FIGURES = (
 @with_flag_groups
 def command(
     *,
-    figures: Annotated[
-        list[str] | None, typer.Argument(metavar="[FIGURE]...", help=_FIGURES)
-    ] = None,
+    figures: Annotated[list[str] | None, typer.Argument(metavar="FIGURE", help=_FIGURES)] = None,
     out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="Where the pictures and tables go.")
     ] = Path("figures"),

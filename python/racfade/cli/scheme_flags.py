@@ -1,5 +1,6 @@
-"""The flags that describe a scheme, shared by ``decode-sim`` and ``threshold``."""
+"""The flags that describe a scheme, and making the schemes that they describe."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, field, make_dataclass
 from typing import Annotated, Any
 
@@ -12,53 +13,81 @@ from racfade.schemes import registry
 
 _OWN = "your own schemes"
 _NAMES = ", ".join(registry.SCHEMES)
+_TAKERS = {name: entry.options for name, entry in registry.SCHEMES.items()}
+_TAKERS[_OWN] = registry.SIZES | registry.ENERGY_LIMIT
+
+SCHEME_HELP = f"{_NAMES}, or your own as file.py:Name or module:Name."
 
 
 def _field(name: str, option: registry.Option, default: object = None) -> tuple[str, Any, Any]:
     flag = "--" + name.replace("_", "-")
-    declared = typer.Option(flag, metavar=option.metavar, help=option.help)
+    declared = typer.Option(
+        flag, metavar=option.metavar, help=option.help, rich_help_panel=option.section
+    )
     return name, Annotated[option.kind | None, declared], field(default=default)
 
 
-_SCHEME = registry.Option(str, f"{_NAMES}, or your own as file.py:Name or module:Name.", "NAME")
+_SCHEME = registry.Option(str, SCHEME_HELP, "NAME")
 SchemeFlags: Any = make_dataclass(
     "SchemeFlags",
     [_field("scheme", _SCHEME, "aloha"), *(_field(*item) for item in registry.OPTIONS.items())],
+    frozen=True,
+)
+# A benchmark fixes the sizes.
+EntrantFlags: Any = make_dataclass(
+    "EntrantFlags",
+    [_field(name, each) for name, each in registry.OPTIONS.items() if name not in registry.SIZES],
     frozen=True,
 )
 
 
 def build(flags: Any, channel: Channel | None) -> Any:
     """What the library takes as its scheme: some schemes, or a function of the load."""
-    given = {
+    given = _given(flags)
+    name = given.pop("scheme")
+    _check_options([name], given)
+    return _made(name, given | ({"channel": channel} if channel else {}), {})
+
+
+def build_entrants(names: list[str], flags: Any, design: Mapping[str, Any]) -> list[Any]:
+    """The same for each of a benchmark's schemes. A flag goes to those that take it."""
+    given = _given(flags)
+    _check_options(names, given)
+    return [_made(name, given, design) for name in names]
+
+
+def _given(flags: Any) -> dict[str, Any]:
+    return {
         name: each for name, each in asdict(flags).items() if each is not None and each is not False
     }
-    name = given.pop("scheme")
-    if name not in registry.SCHEMES and ":" not in name:
-        raise InvalidInputError(f"scheme: must be {_NAMES} or module:Name, got {name!r}")
-    _check_options(name, given)
+
+
+def _options_of(name: str) -> Iterable[str]:
+    return _TAKERS[name if name in registry.SCHEMES else _OWN]
+
+
+def _made(name: str, given: dict[str, Any], design: Mapping[str, Any]) -> Any:
+    taken = {each: given[each] for each in given if each in ("channel", *_options_of(name))}
     if name not in registry.SCHEMES:
         from racfade.cli import user_schemes
 
-        return user_schemes.load(name, given | ({"channel": channel} if channel else {}))
-    registry.check_channel(name, channel or PAPERS)
-    if "puncture" in given:
-        given["puncture"] = options.parse_columns(given["puncture"])
-    return registry.SCHEMES[name].module.from_options(channel or PAPERS, **given)
+        return user_schemes.load(name, taken, design)
+    taken = {"channel": PAPERS, **design, **taken}
+    registry.check_channel(name, taken["channel"])
+    if "puncture" in taken:
+        taken["puncture"] = options.parse_columns(taken["puncture"])
+    return registry.SCHEMES[name].module.from_options(**taken)
 
 
-def _check_options(name: str, given: dict[str, Any]) -> None:
-    takers = {each: entry.options for each, entry in registry.SCHEMES.items()}
-    takers[_OWN] = registry.SIZES | registry.ENERGY_LIMIT
-    if (
-        given.get("energy_limit") == "peak"
-        and name in takers
-        and "energy_limit" not in takers[name]
-    ):
-        del given["energy_limit"]
-    for option in given:
-        if option not in takers.get(name, takers[_OWN]):
-            others = " and ".join(each for each in takers if option in takers[each])
-            raise InvalidInputError(
-                f"{option}: does not apply to --scheme {name}, only to {others}"
-            )
+def _check_options(names: list[str], given: dict[str, Any]) -> None:
+    for name in names:
+        if name not in registry.SCHEMES and ":" not in name:
+            raise InvalidInputError(f"scheme: must be {_NAMES} or module:Name, got {name!r}")
+    for option, value in given.items():
+        # A scheme with no choice of limit keeps to the peak.
+        if (option, value) == ("energy_limit", "peak") and names:
+            continue
+        if not any(option in _options_of(name) for name in names):
+            others = " and ".join(each for each in _TAKERS if option in _TAKERS[each])
+            problem = f"does not apply to --scheme {' or '.join(names)}, only to {others}"
+            raise InvalidInputError(f"{option}: {problem if names else 'needs a --scheme'}")

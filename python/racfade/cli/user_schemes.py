@@ -4,19 +4,18 @@ import importlib
 import re
 import sys
 import sysconfig
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from racfade import _checks, _files
-from racfade.channels import ENERGY_LIMITS, PAPERS
+from racfade import _files
 from racfade.errors import InvalidInputError
-from racfade.schemes.protocol import channel_of, energy_limit_of, parameters_of
 from racfade.simulation.trials.harness import call
 from racfade.simulation.trials.own_code.modules import without_bytecode
+from racfade.simulation.trials.schemes_for_loads import made_from
 
 
 @contextmanager
@@ -42,8 +41,8 @@ def _run_file(file: Path) -> ModuleType:
     return module
 
 
-def load(reference: str, arguments: dict[str, Any]) -> Any:
-    """``Name`` is a scheme, or a class or function that makes one from the ``arguments``."""
+def load(reference: str, asked: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
+    """``Name`` is a scheme, or what makes one: see :func:`made_from`."""
     place, _, name = reference.rpartition(":")
     if place.endswith(".py"):
         if not _files.exists(place) or not (file := Path(place).resolve()).is_file():
@@ -55,37 +54,4 @@ def load(reference: str, arguments: dict[str, Any]) -> Any:
             module = call(f"importing {place}", importlib.import_module, place)
     if not hasattr(module, name):
         raise InvalidInputError(f"scheme: {place} has no {name!r}")
-    found = getattr(module, name)
-    if not callable(found) or (hasattr(found, "decode") and not isinstance(found, type)):
-        for size in arguments.keys() & {"n", "k"}:
-            raise InvalidInputError(f"{size}: {name} is already made, and keeps its own")
-        return _checked(found, name, arguments)
-
-    parameters = parameters_of(found)
-    passed = {each: arguments[each] for each in arguments if each in ("n", "k", *parameters)}
-    if parameters.get("channel"):
-        passed.setdefault("channel", PAPERS)
-
-    def make(**load: int) -> Any:
-        return _checked(call(f"{name}()", found, **load, **passed), name, arguments)
-
-    return (lambda ka: make(ka=ka)) if "ka" in parameters else make()
-
-
-def _checked(scheme: Any, name: str, asked: dict[str, Any]) -> Any:
-    """A flag that the scheme did not take must not pass for having been applied."""
-    if asked.get("channel", channel := channel_of(scheme)) != channel:
-        raise InvalidInputError(
-            f"channel: {name} is made for {channel}, not {asked['channel']}; give it a parameter "
-            "`channel`, and keep that as its attribute"
-        )
-    if "energy_limit" in asked:
-        limit = _checks.choice("energy_limit", asked["energy_limit"], ENERGY_LIMITS)
-        if not hasattr(scheme, "energy_limit"):
-            with suppress(AttributeError):
-                scheme.energy_limit = limit
-        if energy_limit_of(scheme) != limit:
-            raise InvalidInputError(
-                f"energy_limit: {name} keeps its own, {energy_limit_of(scheme)}"
-            )
-    return scheme
+    return made_from(getattr(module, name), name, asked, offered)

@@ -15,6 +15,7 @@ WIDE_COLUMN = " column"
 """Holds the headings of a wide table. No heading of the user's starts with a space."""
 
 _KINDS = {"simulation", "converse", "achievability", "genie-aided", "asymptotic", "approximation"}
+_KINDS |= {"published"}
 _STAND_INS = {"ka": [CAPITAL_K, "users"], "k": [CAPITAL_K], "users": [CAPITAL_K]}
 _NO_CURVE = re.compile(
     r"(?<![a-z])(snr|sinr|es.?n[0o]|time|runtime|seconds|iterations?|power|throughput|rate|load|id"

@@ -14,7 +14,7 @@ from racfade import _files
 from racfade.errors import InvalidInputError
 from racfade.plots import reading
 from racfade.plots.axes import Sheet, choose
-from racfade.plots.headings import RATES, quantity
+from racfade.plots.headings import is_rate, quantity
 from racfade.plots.series import Series, series_of
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ _DASHES: dict[str | None, Any] = {
     "genie-aided": (0, (3.5, 1.8)),
     "asymptotic": (0, (1, 1.5)),
     "approximation": (0, (4, 1.5, 1, 1.5, 1, 1.5)),
+    "published": (0, (2, 1.2)),
 }
 _OTHER_DASHES = (0, (10, 1.5, 3, 1.5))
 _MARKERS = "os^vDx+<>p*"
@@ -148,8 +149,7 @@ def _draw(curves: list[Series], x: str, y: str, title: str | None) -> "Figure":
     # As in the paper, the user density goes up and the energy across.
     sideways = x == "mu"
     handles = [
-        _draw_curve(axes, curve, index, sideways, y.startswith(RATES))
-        for index, curve in enumerate(curves)
+        _draw_curve(axes, curve, index, sideways, is_rate(y)) for index, curve in enumerate(curves)
     ]
     for name, axis, set_scale in zip(
         (y, x) if sideways else (x, y),
@@ -161,8 +161,11 @@ def _draw(curves: list[Series], x: str, y: str, title: str | None) -> "Figure":
             _AXIS_LABELS.get(name, _plain(name, 60)), parse_math=name in _AXIS_LABELS
         )
         values = axis.get_data_interval()
-        if name.startswith(RATES) and np.isfinite(values).all() and values[1] > 0:
+        if is_rate(name) and np.isfinite(values).all() and values[1] > 0:
             set_scale("log")
+        elif name == "antennas" and 0 < 8 * values[0] <= values[1]:
+            set_scale("log", base=2)
+            axis.set_major_formatter("{x:g}")
     axes.grid(which="both", color="0.88", linewidth=0.5)
     if title is not None:
         axes.set_title(_plain(str(title), 85), parse_math=False, fontsize=9)

@@ -137,7 +137,8 @@ class Grouping:
         advice = "add a column 'label' that tells the curves apart"
         for rows in self.groups:
             names = (str(cells[rows[0]]) for cells in self.keys.values())
-            for name in filter(_SUMMARY.fullmatch, names if len(rows) == 1 else ()):
+            is_suspect = len(rows) == 1 and not self._sheet.is_ours
+            for name in filter(_SUMMARY.fullmatch, names if is_suspect else ()):
                 raise InvalidInputError(
                     f"{self._sheet.name}: the row {name!r} is no point; delete it"
                 )

@@ -47,6 +47,11 @@ _NO_UNIT |= {"probability", "prob", "fraction", "ratio", "ka", "s", "sec", "none
 _REAL_UNITS = {"%", "db", "linear", "log10"}
 
 
+def is_rate(name: str) -> bool:
+    """Also an end of a rate's interval."""
+    return name.removesuffix("_low").removesuffix("_high") in RATES
+
+
 def alike(text: str) -> str:
     """One spelling for texts that look the same: in width, spaces, dashes, quotes or script."""
     text = unicodedata.normalize("NFKC", text).translate(_LOOK_ALIKES)
@@ -124,14 +129,13 @@ def quantity(name: str) -> str:
 
 def in_standard_unit(value: float, unit: str, name: str) -> float:
     """Energies in dB, and error rates from 0 to 1. Raises ValueError if the unit does not fit."""
-    is_rate = name.startswith(RATES)
     if unit in ("", "db" if name.startswith("ebn0_db") else "linear"):
         return value
     if unit == "linear" and value > 0:
         return 10 * math.log10(value)
-    if unit == "%" and (is_rate or name == "mu"):
+    if unit == "%" and (is_rate(name) or name == "mu"):
         return value / 100
-    if unit == "log10" and is_rate:
+    if unit == "log10" and is_rate(name):
         return float(10 ** min(value, 1.0))
     if (power := _POWER_OF_TEN.fullmatch(unit)) and not name.startswith("ebn0_db"):
         return value * float(f"1e{power[1]}")

@@ -34,6 +34,9 @@ def _label(sheet: Sheet, values: dict[str, Cell], varying: set[str]) -> str:
             raise InvalidInputError(
                 f"{sheet.name}: the name {value!r} is not UTF-8 text; save the file as UTF-8"
             )
+        if key == "energy_limit" and sheet.is_ours:
+            words += ["mean energy"] * (value == "mean")
+            continue
         text = value if isinstance(value, str) else f"{value:.12g}"
         symbol = _SYMBOLS.get(key) or (key if is_name else sheet.table.columns[key].heading.stem)
         words.append(text if is_name else f"{symbol}={text}{' dB' * (key == 'ebn0_db')}")
@@ -60,6 +63,7 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
             values = {key: cells[rows[0]] for key, cells in grouping.keys.items()}
             label = _label(sheet, values, within | between_sheets | {"fold"})
             kind = table["kind"][rows[0]] if sheet.is_ours else None
+            label += " (published)" * (kind == "published")
             ordered = points[rows][np.argsort(points[rows, 0])]
             found.append(Series(label, None if kind is None else str(kind), ordered))
     return found

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from racfade import tables
 from racfade.errors import InvalidInputError
-from racfade.plots.headings import CAPITAL_K, RATES, Heading, in_standard_unit
+from racfade.plots.headings import CAPITAL_K, RATES, Heading, in_standard_unit, is_rate
 
 Cell = str | float | None
 
@@ -202,7 +202,7 @@ def standardised(value: float, unit: str, name: str, place: str) -> float:
         result = in_standard_unit(value, unit, name)
     except ValueError as error:
         raise InvalidInputError(f"{place}: {error}") from None
-    if name.startswith(RATES) and not 0 <= result <= 1:
+    if is_rate(name) and not 0 <= result <= 1:
         advice = "" if unit else "; for percent, add %"
         raise InvalidInputError(f"{place}: {name} {value:g} is not from 0 to 1{advice}")
     if name in tables.WHOLE_COLUMNS and math.isfinite(result) and result < 0:

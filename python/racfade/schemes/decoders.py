@@ -21,15 +21,15 @@ class GmDecoder:
     'gm samples=50 attempts=5'
     """
 
-    components: int = _setting(500, "the most components in a mixture.")
-    merge_distance: float = _setting(1.0, "merge components within so many variances.")
-    prune_weight: float = _setting(1e-3, "the total weight that pruning may drop.")
-    samples: int = _setting(20, "gain samples behind each symbol's LLR.")
-    outer_iterations: int = _setting(25, "rounds over the users in one attempt.")
-    inner_iterations: int = _setting(50, "the most LDPC iterations for a user in a round.")
-    symbols: int = _setting(50, "random symbols behind each update of a gain.")
-    attempts: int = _setting(20, "the most restarts.")
-    separate_parts: bool = _setting(False, "real mixtures for a gain's parts, as printed.")
+    components: int = _setting(500, "The most components in a mixture.")
+    merge_distance: float = _setting(1.0, "Merge components within so many variances.")
+    prune_weight: float = _setting(1e-3, "The total weight that pruning may drop.")
+    samples: int = _setting(20, "Gain samples behind each symbol's LLR.")
+    outer_iterations: int = _setting(25, "Rounds over the users in one attempt.")
+    inner_iterations: int = _setting(50, "The most LDPC iterations for a user in a round.")
+    symbols: int = _setting(50, "Random symbols behind each update of a gain.")
+    attempts: int = _setting(20, "The most restarts.")
+    separate_parts: bool = _setting(False, "Real mixtures for a gain's parts, as printed.")
 
     def __post_init__(self) -> None:
         # Only the types: the core knows the ranges, and checks them when a scheme is made.

@@ -6,7 +6,7 @@ what a checkpoint holds.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -21,6 +21,7 @@ class Option:
     kind: Any
     help: str
     metavar: str = "N"
+    section: str = "Scheme"  # of the help
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ _EFFORT = {"effort": Option(int, "joint, spread: 0 (fastest) to 2. [default: 1]"
 _ALOHA = {
     "code": Option(
         list[str],
-        "fading-400, paper-400, paper-200, or a file. threshold picks the best of several.",
+        "fading-400, paper-400, paper-200, or a file. Of several, each load takes the best.",
         "NAME|FILE",
     ),
     "puncture": Option(str, "Columns of the matrix that are not sent, from 0.", "SWEEP"),
@@ -56,11 +57,13 @@ _ALOHA = {
     "fold": Option(int, "Also use the paper's T-fold accounting.", "T"),
     "slot_length": Option(int, "Channel uses in a slot."),
 }
+_ALOHA = {name: replace(option, section="ALOHA") for name, option in _ALOHA.items()}
 _GM = {
     each.name: Option(
         each.type,
-        f"gm: {each.metadata['help']}" + f" [default: {each.default}]" * (each.type is not bool),
+        each.metadata["help"] + f" [default: {each.default}]" * (each.type is not bool),
         "N" if each.type is int else "X",
+        "The decoder gm",
     )
     for each in fields(GmDecoder)
 }

@@ -8,7 +8,7 @@ from itertools import product
 import polars as pl
 
 from racfade import _checks, _files, channels, tables
-from racfade._progress import at_most_every, progress_bar
+from racfade._progress import Update, at_most_every, progress_bar
 from racfade.errors import InvalidInputError
 from racfade.schemes.protocol import Scheme, SchemeForLoad
 from racfade.simulation.estimates.race import Race
@@ -64,40 +64,81 @@ def threshold(
     loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
     targets = _checks.reals("pupe", pupe, *PUPE_RANGE)
     _checks.grid_size(ka=loads, pupe=targets)
-    precision = _checks.real("precision", precision, *PRECISION_RANGE)
-    csi, seed = _checks.choice("csi", csi, CSI), _checks.seed(seed)
-    books: dict[int, TallyBook] = {}
-    contenders: dict[int, list[TallyBook]] = {load: [] for load in loads}
-    for load in loads:
-        for each in schemes_for(scheme, load):
-            if id(each) not in books:
-                books[id(each)] = TallyBook(each, csi=csi, seed=seed, whole_frames=bool(frames))
-            books[id(each)].frames.check(load, csi)
-            contenders[load].append(books[id(each)])
-        profiles = (book.frames.profile for book in contenders[load])
-        if len({(each.n, each.k, each.channel, each.energy_limit) for each in profiles}) > 1:
-            raise InvalidInputError(
-                "scheme: the schemes or codes compared must have one n, k, channel and energy limit"
-            )
-
+    thresholds = Thresholds(
+        scheme,
+        loads,
+        targets,
+        Thresholds.checked_precision(precision),
+        csi=_checks.choice("csi", csi, CSI),
+        seed=_checks.seed(seed),
+        whole_frames=bool(frames),
+        narrow=bool(narrow),
+    )
     runner = Runner(threads, checkpoint, executor)
-    points = list(product(targets, loads))
-    races: list[Race] = []
 
     def table() -> pl.DataFrame:
-        rows = filter(None, (race.row() for race in races))
-        return tables.from_rows([row | {"csi": csi, "seed": seed} for row in rows], COLUMNS)
+        return tables.from_rows(thresholds.rows(), COLUMNS)
 
     with tables.keeping(table), runner, progress_bar(progress) as update:
+        thresholds.run(runner, update)
+    return table()
+
+
+class Thresholds:
+    """A race for each target and load. Making it checks the schemes, and runs no trial."""
+
+    def __init__(
+        self,
+        scheme: object,
+        loads: list[int],
+        targets: list[float],
+        precision: float,
+        *,
+        seed: int,
+        csi: str = "blind",
+        whole_frames: bool = False,
+        narrow: bool = False,
+    ) -> None:
+        self._precision, self._narrow = precision, narrow
+        self._settings: tables.Row = {"csi": csi, "seed": seed}
+        self._points = list(product(targets, loads))
+        self._races: list[Race] = []
+        self._contenders: dict[int, list[TallyBook]] = {load: [] for load in loads}
+        books: dict[int, TallyBook] = {}
+        for load, contenders in self._contenders.items():
+            for each in schemes_for(scheme, load):
+                if id(each) not in books:
+                    books[id(each)] = TallyBook(each, csi=csi, seed=seed, whole_frames=whole_frames)
+                books[id(each)].frames.check(load, csi)
+                contenders.append(books[id(each)])
+            profiles = (book.frames.profile for book in contenders)
+            if len({(each.n, each.k, each.channel, each.energy_limit) for each in profiles}) > 1:
+                raise InvalidInputError(
+                    "scheme: the schemes or codes compared must have one n, k, channel and "
+                    "energy limit"
+                )
+        self.profiles = [book.frames.profile for book in books.values()]
+
+    @staticmethod
+    def checked_precision(precision: object) -> float:
+        return _checks.real("precision", precision, *PRECISION_RANGE)
+
+    def rows(self) -> list[tables.Row]:
+        """Those that are finished, and the interval so far of one that is not."""
+        return [row | self._settings for race in self._races if (row := race.row())]
+
+    def run(self, runner: Runner, update: Update, lead: str = "") -> None:
+        """``lead`` starts each line of the progress bar."""
 
         @at_most_every(_SHOW_SECONDS)
         def show(*_: object) -> None:
-            label, share = races[-1].status()
-            update(label, (len(races) - 1 + share) / len(points))
+            label, share = self._races[-1].status()
+            update(lead + label, (len(self._races) - 1 + share) / len(self._points))
 
         run = partial(runner.extend, show=show, expect_more=True)
-        for target, load in points:
-            races.append(Race(contenders[load], load, target, precision, run, narrow=bool(narrow)))
+        for target, load in self._points:
+            contenders = self._contenders[load]
+            race = Race(contenders, load, target, self._precision, run, narrow=self._narrow)
+            self._races.append(race)
             show()
-            races[-1].run()
-    return table()
+            race.run()

@@ -1,10 +1,20 @@
-"""What a sweep may be given in place of one scheme: a function of the load, or a list of either."""
+"""What may be given in place of one scheme: a class or function that makes it, or a list."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+from racfade import _checks
+from racfade.channels import ENERGY_LIMITS, PAPERS
 from racfade.errors import InvalidInputError
-from racfade.schemes.protocol import Scheme, parameters_of
+from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, parameters_of
 from racfade.simulation.trials.harness import call
+
+
+def _makes_schemes(given: Any) -> bool:
+    is_scheme = hasattr(given, "encode") or hasattr(given, "decode")
+    return isinstance(given, type) or (callable(given) and not is_scheme)
 
 
 def schemes_for(given: Any, ka: int) -> list[Scheme]:
@@ -12,10 +22,53 @@ def schemes_for(given: Any, ka: int) -> list[Scheme]:
         if not given:
             raise InvalidInputError("scheme: needs at least one scheme")
         return [scheme for each in given for scheme in schemes_for(each, ka)]
-    is_class = isinstance(given, type)
-    is_scheme = not is_class and (hasattr(given, "encode") or hasattr(given, "decode"))
-    if is_scheme or not callable(given) or (is_class and "ka" not in parameters_of(given)):
+    if not _makes_schemes(given) or (isinstance(given, type) and "ka" not in parameters_of(given)):
         return [given]
     what = f"{getattr(given, '__name__', 'the function')}({ka})"
     made = call(what, given, ka=ka) if "ka" in parameters_of(given) else call(what, given, ka)
     return list(made) if type(made) in (list, tuple) and made else [made]
+
+
+def made_from(given: Any, name: str, asked: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
+    """A scheme, or a function of the load alone.
+
+    The scheme must follow what is ``asked``. What is ``offered`` is passed if it has the parameter.
+    """
+    if not _makes_schemes(given):
+        for size in asked.keys() & {"n", "k"}:
+            raise InvalidInputError(f"{size}: {name} is already made, and keeps its own")
+        return _checked(given, name, asked)
+
+    parameters = parameters_of(given)
+    fixed = given.keywords if isinstance(given, partial) else {}
+    passed = {each: offered[each] for each in offered if each in parameters and each not in fixed}
+    passed |= {each: asked[each] for each in asked if each in ("n", "k", *parameters)}
+    if parameters.get("channel"):
+        passed.setdefault("channel", PAPERS)
+
+    def make(**load: int) -> Any:
+        return _checked(call(f"{name}()", given, **load, **passed), name, asked)
+
+    # A function may call the load what it likes.
+    unfilled = [each for each, is_needed in parameters.items() if is_needed and each not in passed]
+    load = "ka" if "ka" in parameters or isinstance(given, type) or not unfilled else unfilled[0]
+    return (lambda ka: make(**{load: ka})) if load in parameters else make()
+
+
+def _checked(scheme: Any, name: str, asked: Mapping[str, Any]) -> Any:
+    """A flag that the scheme did not take must not pass for having been applied."""
+    if asked.get("channel", channel := channel_of(scheme)) != channel:
+        raise InvalidInputError(
+            f"channel: {name} is made for {channel}, not {asked['channel']}; give it a parameter "
+            "`channel`, and keep that as its attribute"
+        )
+    if "energy_limit" in asked:
+        limit = _checks.choice("energy_limit", asked["energy_limit"], ENERGY_LIMITS)
+        if not hasattr(scheme, "energy_limit"):
+            with suppress(AttributeError):
+                scheme.energy_limit = limit
+        if energy_limit_of(scheme) != limit:
+            raise InvalidInputError(
+                f"energy_limit: {name} keeps its own, {energy_limit_of(scheme)}"
+            )
+    return scheme

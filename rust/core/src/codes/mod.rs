@@ -37,8 +37,8 @@ pub trait BlindCode: Send + Sync {
 pub struct Suspect {
     /// Whether slow methods are worth trying.
     pub is_thorough: bool,
-    /// The nats by which a word must beat ln(words). About one word
-    /// of noise in a frame reaches ln(words), and each nat more makes that e times rarer.
+    /// The nats by which a word must beat ln(words). About one word of noise in a frame reaches
+    /// ln(words), and each nat more makes that e times rarer.
     pub margin: f64,
 }
 

@@ -13,7 +13,7 @@ use super::fit::Fit;
 use super::{Codebook, strongest_first};
 use crate::Cancel;
 use crate::codes::BlindCode;
-use crate::codes::ldpc::{FrameDecoder, Sign};
+use crate::codes::ldpc::{BpOptions, FrameDecoder, Sign};
 use crate::error::{Result, require};
 use crate::random::{Purpose, Stream, stream};
 use crate::schemes::{Detection, SideInformation, SlotReceiver};
@@ -138,8 +138,12 @@ impl<'a> GmReceiver<'a> {
         let channel = self.detector.detect(y, *noise, &user.gain, others, rng);
         decoder.reset();
         decoder.set_channel(channel);
-        // Nine in ten of these fail, and show it long before their last iteration.
-        let converged = decoder.run_while_gaining(self.settings.inner_iterations);
+        let iterations = self.settings.inner_iterations;
+        let converged = match user.gain {
+            GainBelief::Known(_) => decoder.run(&BpOptions::layered(iterations)).0,
+            // Nine in ten of these fail. One given up too early gets new LLRs in the next round.
+            GainBelief::Estimated(_) => decoder.run_while_gaining(iterations),
+        };
         decoder.posterior(&mut user.posterior);
         decoder.extrinsic(&mut user.extrinsic);
         Ok(converged.then(|| self.codebook.message(|bits| decoder.message(bits))))

@@ -1,0 +1,61 @@
+site_name: racfade
+site_description: Bounds, decoders and benchmarks for unsourced random access
+use_directory_urls: false  # so that the pages open from disk
+strict: true
+
+nav:
+  - index.md
+  - tutorial.md
+  - benchmarks.md
+  - Guide:
+      - model.md
+      - bounds.md
+      - simulation.md
+      - own-scheme.md
+      - long-runs.md
+      - tables.md
+  - Schemes and codes:
+      - spread.md
+      - decoders.md
+      - codes.md
+  - paper.md
+  - performance.md
+  - api.md
+  - development.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: readthedocs
+  navigation_depth: 3
+
+markdown_extensions:
+  - toc:
+      permalink: true
+
+hooks: [tools/manual/pages.py]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            extensions: [tools/manual/docstrings.py]
+            docstring_style: null
+            heading_level: 3
+            inherited_members: true
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false

@@ -1,0 +1,63 @@
+"""The schemes given to a benchmark: making them for its setting, and naming their curves."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from racfade import _checks
+from racfade.benchmarks.catalogue import Benchmark
+from racfade.errors import InvalidInputError
+from racfade.schemes import registry
+from racfade.schemes.profile import Profile
+from racfade.simulation.trials.schemes_for_loads import made_from
+
+
+def made_for(setting: Benchmark, given: Any) -> Any:
+    """What :func:`threshold` takes, from a name, a scheme, what makes one, or a list of rivals."""
+    if type(given) in (list, tuple):
+        return [made_for(setting, each) for each in given]
+    if isinstance(given, str):
+        registry.check_channel(_checks.choice("scheme", given, registry.SCHEMES), setting.channel)
+        return registry.SCHEMES[given].module.from_options(**setting.design)
+    return made_from(given, getattr(given, "__name__", "the function"), {}, setting.design)
+
+
+def check_fit(setting: Benchmark, scheme: Profile) -> None:
+    """A scheme for another setting would be compared with curves that say nothing about it."""
+    for name, wanted in setting.design.items():
+        if (own := getattr(scheme, name)) != wanted:
+            raise InvalidInputError(
+                f"scheme: {scheme.names['scheme']} has {name} = {own}, but this benchmark has "
+                f"{wanted}; give a class or function with a parameter `{name}`, and keep that as "
+                "the scheme's attribute"
+            )
+
+
+def labels_for(
+    curves: Sequence[Sequence[Profile]], given: str | Sequence[str] | None, taken: Collection[str]
+) -> list[str]:
+    """A label for each curve, from the schemes along it. Equal labels would join two curves."""
+    if given is None:
+        labels, seen = [], Counter(taken)
+        for label in map(_usual_label, curves):
+            seen[label] += 1
+            labels.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
+        return labels
+    labels = [str(each) for each in (given if isinstance(given, list | tuple) else [given])]
+    if len(labels) != len(curves):
+        raise InvalidInputError(
+            f"labels: give one for each scheme; there are {len(labels)} for {len(curves)}"
+        )
+    for index, label in enumerate(labels):
+        if not label.strip() or label in (*taken, *labels[:index]):
+            raise InvalidInputError(f"labels: {label!r} is blank, or already names another curve")
+    return labels
+
+
+def _usual_label(schemes: Sequence[Profile]) -> str:
+    def name(scheme: Profile) -> str:
+        fold = scheme.fold and f"T={scheme.fold}"
+        parts = scheme.names["scheme"], scheme.names.get("decoder"), fold
+        return ", ".join(map(str, filter(None, parts)))
+
+    return " / ".join(dict.fromkeys(map(name, schemes)))

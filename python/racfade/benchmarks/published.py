@@ -1,0 +1,79 @@
+"""A few points from other people's curves. None of them is our measurement."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Published:
+    label: str
+    source: str
+    ebn0_db: Mapping[int, float]  # by Ka
+    energy_limit: str = "peak"
+    caveats: tuple[str, ...] = ("the peak limit is inferred: no power levels are mentioned",)
+
+
+_ANDREEV = "K. Andreev et al., github.com/and-kirill/t_error_coded_cs at 64ab5b9"
+_TUTORIAL = "the 2022 tutorial in github.com/EngProjects/mMTC at 452734d"
+_TOLD_KA = ("the decoder is told Ka", *Published.caveats)
+_UNSTATED = ("n, PUPE and the peak limit are inferred: the figure does not print them",)
+
+FADING = (
+    Published(
+        "14-fold polar ALOHA",
+        f"{_ANDREEV}, reference/N1",
+        {100: 9.75, 250: 10.03, 400: 10.82, 500: 12.17, 550: 13.45, 600: 15.85},
+    ),
+)
+
+GAUSSIAN = (
+    Published(
+        "ODMA, Ozates et al.",
+        "Ozates, Kazemi and Duman, doi:10.1109/LWC.2024.3359270, as digitised in "
+        "github.com/tonytarizzo/odma-ura at 94d7749",
+        {50: 0.25, 100: 0.40, 150: 0.98, 200: 1.77, 250: 2.70, 300: 3.65},
+        energy_limit="mean",
+        caveats=("it has power levels from Ka = 150",),
+    ),
+    Published(
+        "SKP, Han et al.",
+        f"Han et al., as plotted in {_TUTORIAL}",
+        {50: 0.32, 100: 0.58, 150: 1.25, 200: 2.25, 250: 3.20, 275: 3.85},
+        caveats=_UNSTATED,
+    ),
+    Published(
+        "Polar, Pradhan et al.",
+        f"Pradhan et al., as plotted in {_TUTORIAL}",
+        {50: 0.55, 100: 0.75, 150: 1.5, 200: 2.7, 250: 4.1, 300: 5.3},
+        caveats=_UNSTATED,
+    ),
+)
+
+ANTENNAS_8 = (
+    Published(
+        "Polar ALOHA",
+        f"{_ANDREEV}, reference/N8, with unknown gains",
+        {100: -5.504, 400: -5.232, 700: -4.715, 1000: -3.924},
+    ),
+)
+
+ANTENNAS_50 = (
+    Published(
+        "FASURA",
+        f"Gkagkos, Narayanan, Chamberland and Georghiades, {_TUTORIAL}",
+        {100: -12.3, 200: -12.0, 400: -11.3, 600: -10.2, 700: -9.5, 800: -8.5},
+        caveats=_TOLD_KA,
+    ),
+    Published(
+        "Ahmadi and Duman",
+        f"Ahmadi and Duman, as plotted in {_TUTORIAL}",
+        {100: -11.35, 200: -11.05, 400: -10.25, 600: -8.9, 700: -7.85, 800: -6.0},
+        caveats=_TOLD_KA,
+    ),
+    Published(
+        "Fengler et al.",
+        f"Fengler et al., as plotted in {_TUTORIAL}",
+        {100: -11.973, 200: -11.147, 400: -9.116, 500: -7.847, 600: -6.069, 700: -3.276},
+        caveats=_TOLD_KA,
+    ),
+)

@@ -1,0 +1,152 @@
+"""``benchmark``: the bounds, the published points and measured schemes, as one table."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import polars as pl
+
+from racfade import _checks, _files, channels, tables
+from racfade._progress import Update, progress_bar
+from racfade.benchmarks import catalogue, entrants
+from racfade.benchmarks.catalogue import BENCHMARKS, Benchmark
+from racfade.bounds.curves import CURVES, names_for
+from racfade.bounds.problem import Problem
+from racfade.bounds.table import bound
+from racfade.errors import InvalidInputError
+from racfade.simulation.running.runner import Runner
+from racfade.simulation.threshold_table import Thresholds
+
+_BOUNDS = {
+    "converse": "Converse",
+    "converse-blind": "Converse, gains unknown",
+    "polyanskiy": "Achievability, Polyanskiy",
+    "greedy": "Achievability, greedy",
+}
+_COLUMNS = ["series", "label", "kind", "ka", "n", "k", "pupe"]
+_COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "curve", "scheme"]
+_COLUMNS += ["code", "decoder", "csi", "slots", "fold", "seed", "version", "note", "seconds"]
+_COLUMNS += [*channels.COLUMNS, "source"]
+
+
+def benchmark(
+    name: str | None = None,
+    scheme: Any = None,
+    *,
+    ka: int | Iterable[int] | None = None,
+    labels: str | Sequence[str] | None = None,
+    precision: float | None = None,
+    quick: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+    checkpoint: _files.StrPath | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> pl.DataFrame:
+    """The least Eb/N0 against Ka at a standard setting: bounds, published points, and schemes.
+
+    ``name`` is ``fading``, ``gaussian``, ``antennas-8``, ``antennas-50`` or ``asynchronous``.
+    With none, the table lists them. :func:`plot` draws the result, a curve for each ``label``.
+
+    ``scheme`` is one scheme, or a list with a curve for each, which ``labels`` may name. Each is
+    ``"spread"``, ``"aloha"``, a :class:`Scheme`, or a class or function that makes one; that is
+    passed ``ka``, ``n``, ``k`` and ``channel`` if it has such parameters. It is measured as by
+    :func:`threshold`, to within ``precision`` dB: 0.25, or 0.5 if ``quick``.
+
+    Bounds and schemes are at the loads ``ka``: by default the benchmark's, or three of them if
+    ``quick``. Rows whose ``kind`` is ``published`` are quoted from their ``source``, at its loads.
+
+    >>> table = benchmark("gaussian", ka=50)
+    >>> table.filter(ka=50, kind="published").select("label", "ebn0_db").row(0)
+    ('ODMA, Ozates et al.', 0.25)
+    """
+    if name is None:
+        if scheme is not None or ka is not None:
+            raise InvalidInputError(f"benchmark: name one of {', '.join(BENCHMARKS)}")
+        return _listing()
+    setting = catalogue.named(name)
+    if ka is None:
+        ka = setting.quick_loads if quick else setting.loads
+    if precision is None:
+        precision = catalogue.QUICK_PRECISION_DB if quick else catalogue.PRECISION_DB
+    loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
+    precision, seed = Thresholds.checked_precision(precision), _checks.seed(seed)
+
+    given = scheme if type(scheme) in (list, tuple) else [] if scheme is None else [scheme]
+    curves = [
+        Thresholds(entrants.made_for(setting, each), loads, [setting.pupe], precision, seed=seed)
+        for each in given
+    ]
+    for profile in (each for curve in curves for each in curve.profiles):
+        entrants.check_fit(setting, profile)
+    taken = [*_BOUNDS.values(), *(each.label for each in setting.published)]
+    names = entrants.labels_for([curve.profiles for curve in curves], labels, taken)
+    runner = Runner(threads, checkpoint, executor)
+    bounds: list[tables.Row] = []
+
+    def table() -> pl.DataFrame:
+        measured = [
+            row | {"label": label}
+            for label, curve in zip(names, curves, strict=True)
+            for row in curve.rows()
+        ]
+        return _numbered([*measured, *_published(setting), *bounds])
+
+    with tables.keeping(table), runner, progress_bar(progress) as update:
+        # Row by row, so that an interruption keeps what is finished.
+        for row in _bound_rows(setting, loads, seed, runner.threads, update):
+            bounds.append(row)
+        for label, curve in zip(names, curves, strict=True):
+            curve.run(runner, update, f"{label}, ")
+    return table()
+
+
+def _listing() -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "benchmark": name,
+            "n": each.n,
+            "k": each.k,
+            "pupe": each.pupe,
+            "loads": ",".join(map(str, each.loads)),
+            **each.channel._columns(),
+        }
+        for name, each in BENCHMARKS.items()
+    )
+
+
+def _bound_rows(
+    setting: Benchmark, loads: list[int], seed: int, threads: int, update: Update
+) -> Iterable[tables.Row]:
+    n, k, channel = setting.n, setting.k, setting.channel
+    points = []
+    for curve in filter(names_for(channel._family).__contains__, _BOUNDS):
+        cheap = [ka for ka in loads if CURVES[curve].is_cheap(Problem(ka, n, k, channel=channel))]
+        if len(cheap) < len(loads):
+            heavy = min(set(loads) - set(cheap))
+            message = f"the {curve} bound is left out from Ka = {heavy} on, where it is too slow"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        points += [(curve, ka) for ka in cheap]
+    options: dict[str, Any] = {"pupe": setting.pupe, "seed": seed, "threads": threads}
+    for done, (curve, ka) in enumerate(points):
+        update(f"{curve}, {ka} users", done / len(points))
+        found = bound(ka, curves=curve, n=n, k=k, channel=channel, **options)
+        yield found.row(0, named=True) | {"label": _BOUNDS[curve]}
+
+
+def _published(setting: Benchmark) -> Iterable[tables.Row]:
+    shared: tables.Row = {"kind": "published", "n": setting.n, "k": setting.k, "pupe": setting.pupe}
+    for curve in setting.published:
+        own = {"label": curve.label, "source": curve.source, "note": "; ".join(curve.caveats)}
+        for ka, ebn0_db in curve.ebn0_db.items():
+            point: tables.Row = {"ka": ka, "ebn0_db": ebn0_db, "energy_limit": curve.energy_limit}
+            yield {**shared, **setting.channel._columns(), **own, **point}
+
+
+def _numbered(rows: list[tables.Row]) -> pl.DataFrame:
+    """``series`` numbers the curves, since pgfplots filters rows by number."""
+    labels = list(dict.fromkeys(row["label"] for row in rows))
+    return tables.from_rows(
+        [row | {"series": labels.index(row["label"]) + 1} for row in rows], _COLUMNS
+    )

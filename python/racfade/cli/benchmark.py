@@ -1,0 +1,93 @@
+"""``racfade benchmark``."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import racfade
+from racfade.benchmarks import catalogue
+from racfade.benchmarks.catalogue import BENCHMARKS, PRECISION_DB, QUICK_PRECISION_DB
+from racfade.cli import long_runs, options
+from racfade.cli.flag_groups import with_flag_groups
+from racfade.cli.output import OutputFlags, deliver
+from racfade.cli.scheme_flags import SCHEME_HELP, EntrantFlags, build_entrants
+from racfade.errors import InvalidInputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_NAMES = f"{', '.join(BENCHMARKS)}. With none, they are listed."
+_PRECISION = (
+    "The half-width of a scheme's 95% interval. "
+    f"[default: {PRECISION_DB}, or {QUICK_PRECISION_DB} with --quick]"
+)
+
+
+@with_flag_groups
+def command(
+    *,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help=_NAMES)] = None,
+    scheme: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help=f"{SCHEME_HELP} Repeat it for more.")
+    ] = None,
+    label: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="Repeat it, once for each scheme.")
+    ] = None,
+    ka: Annotated[str | None, options.sweep("Active users. [default: the benchmark's]")] = None,
+    precision: Annotated[float | None, typer.Option(metavar="DB", help=_PRECISION)] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Three loads, and wider intervals.")
+    ] = False,
+    output: OutputFlags,
+    running: long_runs.RunFlags,
+    flags: EntrantFlags,
+) -> None:
+    """Schemes against the bounds and published curves."""
+    if name is None:
+        if scheme or ka or output.plot:
+            raise InvalidInputError(f"benchmark: name one of {', '.join(BENCHMARKS)}")
+        deliver(racfade.benchmark, output, view=lambda _: _listing())
+        return
+    setting, sweeps = catalogue.named(name), options.parse_sweeps(ka=ka)
+
+    def compute() -> "pl.DataFrame":
+        schemes = build_entrants(scheme or [], flags, setting.design)
+        with running.arguments() as arguments:
+            return racfade.benchmark(
+                name, schemes, **sweeps, labels=label, precision=precision, quick=quick, **arguments
+            )
+
+    deliver(
+        compute, output, view=lambda table: _sections(setting.title, table), title=setting.title
+    )
+
+
+def _listing() -> str:
+    lines = []
+    for name, each in BENCHMARKS.items():
+        lines += [f"{name:<14}{each.title}", f"{'':<14}Ka = {', '.join(map(str, each.loads))}"]
+        lines += [f"{'':<14}published: {curve.label}" for curve in each.published]
+    return "\n".join(lines) + "\n"
+
+
+def _sections(title: str, table: "pl.DataFrame") -> str:
+    """Bounds, quotations and measurements apart, so that none can pass for another."""
+    import polars as pl
+
+    from racfade.cli.terminal import to_terminal
+
+    energy = ["ka", "ebn0_db", "ebn0_db_low", "ebn0_db_high"]
+    credit = pl.concat_str("source", "note", separator="; ").alias("note")
+    sections = {
+        "Bounds": table.filter(pl.col("curve").is_not_null()).select(
+            "curve", "kind", *energy, "note"
+        ),
+        "Published by others, not measured here": table.filter(kind="published").select(
+            "label", "energy_limit", *energy, credit
+        ),
+        "Measured": table.filter(kind="simulation").select(
+            "label", "energy_limit", "seed", *energy, "false_alarm_rate", "note"
+        ),
+    }
+    shown = [f"{name}:\n{to_terminal(part)}" for name, part in sections.items() if len(part)]
+    return "\n".join([f"{title}\n", *shown])
