@@ -10,9 +10,11 @@ demo: build
 	$(BIN)/racfade bound --ka 100
 	$(BIN)/racfade decode-sim
 
+# Many tests start processes, which would otherwise each compile the package if Python keeps no cache.
 test: build
 	cargo test --locked -p racfade-core --lib
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/python -m compileall -q python
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: build
 	cargo fmt --all --check

@@ -26,10 +26,11 @@ class PilotAloha:
         users, length = len(messages), PILOTS + DATA
         bits = 1.0 - 2.0 * self.code.encode(messages)
         words = np.hstack([np.ones((users, PILOTS)), (bits[:, ::2] + 1j * bits[:, 1::2]) / 2**0.5])
+        words *= np.sqrt(self.k * 10 ** (ebn0_db / 10) / length)
         x = np.zeros((users, self.n), complex)
         for row, word, slot in zip(x, words, rng.integers(self.slots, size=users), strict=True):
             row[slot * length : (slot + 1) * length] = word
-        return x * np.sqrt(self.k * 10 ** (ebn0_db / 10) / length)
+        return x
 
     def decode(self, y: NDArray[np.complex128], *, ebn0_db: float) -> NDArray[np.uint8]:
         """(n,) received symbols to (m, k) bits, surest first."""
@@ -43,7 +44,7 @@ class PilotAloha:
 
 
 if __name__ == "__main__":
-    loads = [2, 6, 10]
+    loads = [2, 8]
     mine = racfade.threshold(PilotAloha(), ka=loads, precision=1, progress=True)
     bounds = racfade.bound(loads, curves=["converse", "aloha-fbl-tight"], fold=1)
     print(mine.select("ka", "ebn0_db", "ebn0_db_low", "ebn0_db_high"))

@@ -11,9 +11,8 @@ from pathlib import Path
 import polars as pl
 
 from racfade import _files
+from racfade._rows import Row
 from racfade.errors import Interrupted, InvalidInputError
-
-Row = dict[str, str | int | float | None]
 
 TEXT_COLUMNS = {
     "label",

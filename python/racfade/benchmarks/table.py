@@ -9,6 +9,7 @@ import polars as pl
 
 from racfade import _checks, _files, channels, tables
 from racfade._progress import Update, progress_bar
+from racfade._rows import Row
 from racfade.benchmarks import catalogue, entrants
 from racfade.benchmarks.catalogue import BENCHMARKS, Benchmark
 from racfade.bounds.curves import CURVES, names_for
@@ -83,7 +84,7 @@ def benchmark(
     taken = [*_BOUNDS.values(), *(each.label for each in setting.published)]
     names = entrants.labels_for([curve.profiles for curve in curves], labels, taken)
     runner = Runner(threads, checkpoint, executor)
-    bounds: list[tables.Row] = []
+    bounds: list[Row] = []
 
     def table() -> pl.DataFrame:
         measured = [
@@ -118,7 +119,7 @@ def _listing() -> pl.DataFrame:
 
 def _bound_rows(
     setting: Benchmark, loads: list[int], seed: int, threads: int, update: Update
-) -> Iterable[tables.Row]:
+) -> Iterable[Row]:
     n, k, channel = setting.n, setting.k, setting.channel
     points = []
     for curve in filter(names_for(channel._family).__contains__, _BOUNDS):
@@ -135,16 +136,16 @@ def _bound_rows(
         yield found.row(0, named=True) | {"label": _BOUNDS[curve]}
 
 
-def _published(setting: Benchmark) -> Iterable[tables.Row]:
-    shared: tables.Row = {"kind": "published", "n": setting.n, "k": setting.k, "pupe": setting.pupe}
+def _published(setting: Benchmark) -> Iterable[Row]:
+    shared: Row = {"kind": "published", "n": setting.n, "k": setting.k, "pupe": setting.pupe}
     for curve in setting.published:
         own = {"label": curve.label, "source": curve.source, "note": "; ".join(curve.caveats)}
         for ka, ebn0_db in curve.ebn0_db.items():
-            point: tables.Row = {"ka": ka, "ebn0_db": ebn0_db, "energy_limit": curve.energy_limit}
+            point: Row = {"ka": ka, "ebn0_db": ebn0_db, "energy_limit": curve.energy_limit}
             yield {**shared, **setting.channel._columns(), **own, **point}
 
 
-def _numbered(rows: list[tables.Row]) -> pl.DataFrame:
+def _numbered(rows: list[Row]) -> pl.DataFrame:
     """``series`` numbers the curves, since pgfplots filters rows by number."""
     labels = list(dict.fromkeys(row["label"] for row in rows))
     return tables.from_rows(

@@ -6,7 +6,8 @@ from itertools import product
 
 import polars as pl
 
-from racfade import _checks, tables
+from racfade import _checks
+from racfade._rows import Row
 from racfade.bounds.curves import LIMIT_CURVES, LimitCurve
 from racfade.bounds.problem import Answer
 from racfade.bounds.table import Question, fill_table
@@ -39,13 +40,13 @@ def asymptotic(
     sizes = _checks.integers("k", k, 2, _checks.MAX_MESSAGE_BITS)
     _checks.grid_size(mu=densities, k=sizes, **{question.given: question.values})
 
-    def answer(curve: LimitCurve, density: float, bits: int, value: float) -> tables.Row:
+    def answer(curve: LimitCurve, density: float, bits: int, value: float) -> Row:
         solve = curve.solver(question.given)
         return question.row(value, Answer.exact(solve(density, bits, value)))
 
     jobs = []
     for name, bits, value, density in product(names, sizes, question.values, densities):
         curve = LIMIT_CURVES[name]
-        settings: tables.Row = {"curve": name, "kind": curve.kind, "mu": density, "k": bits}
+        settings: Row = {"curve": name, "kind": curve.kind, "mu": density, "k": bits}
         jobs.append((settings, partial(answer, curve, density, bits, value)))
     return fill_table(jobs, ["curve", "kind", "mu", "k", *question.columns], progress)

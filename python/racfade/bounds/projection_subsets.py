@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from racfade import _checks, _core, tables
+from racfade import _checks, _core
+from racfade._rows import Row
 from racfade.bounds.finite import projection
 from racfade.bounds.finite.slot_sampling import REPLICATE, Collision, SlotError, SlotSampler
 from racfade.bounds.problem import Problem
@@ -55,7 +56,7 @@ def projection_bound(
     energies = _checks.reals("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE)
     _checks.grid_size(list_size=sizes, ebn0_db=energies)
     gaussian = _checks.choice("codebook", codebook, ["spherical", "gaussian"]) == "gaussian"
-    settings: tables.Row = {"curve": "projection-subsets", "kind": "achievability"}
+    settings: Row = {"curve": "projection-subsets", "kind": "achievability"}
     settings |= {"ka": ka, "n": problem.n, "k": problem.k, "codebook": codebook}
     jobs = [
         (
@@ -67,7 +68,7 @@ def projection_bound(
     return fill_table(jobs, _COLUMNS, progress=False)
 
 
-def _evaluate(problem: Problem, collision: Collision, ebn0_db: float) -> tables.Row:
+def _evaluate(problem: Problem, collision: Collision, ebn0_db: float) -> Row:
     @cache
     def pilot(centre_db: int) -> SlotError:
         return SlotSampler(problem, collision, tight=False).estimate(centre_db, _PILOT)

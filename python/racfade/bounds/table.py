@@ -10,6 +10,7 @@ import polars as pl
 
 from racfade import _checks, _core, channels, tables
 from racfade._progress import progress_bar
+from racfade._rows import Row
 from racfade.bounds.curves import CURVES, names_for
 from racfade.bounds.numerics import HIGHEST_DB, LOWEST_DB
 from racfade.bounds.problem import Answer, Problem
@@ -43,7 +44,7 @@ class Question:
     def columns(self) -> list[str]:
         return _BY_ENERGY if self.given == "pupe" else _BY_PUPE
 
-    def row(self, value: float, answer: Answer) -> tables.Row:
+    def row(self, value: float, answer: Answer) -> Row:
         found = "ebn0_db" if self.given == "pupe" else "pupe"
         if self.given == "pupe" and answer.note is None:
             if answer.value > HIGHEST_DB:
@@ -62,13 +63,13 @@ class Question:
 
 
 def fill_table(
-    jobs: Sequence[tuple[tables.Row, Callable[[], tables.Row]]],
+    jobs: Sequence[tuple[Row, Callable[[], Row]]],
     columns: list[str],
     progress: bool,
     channel: Channel = PAPERS,
 ) -> pl.DataFrame:
     """Completes each job's settings by its results."""
-    rows: list[tables.Row] = []
+    rows: list[Row] = []
     table = partial(tables.from_rows, rows, columns + channels.COLUMNS)
     with tables.keeping(table), progress_bar(progress) as update:
         for settings, compute in jobs:
@@ -158,7 +159,7 @@ def bound(
         if effort.is_named and max(loads) > (most := CURVES[name].most_users(effort)):
             raise InvalidInputError(f"ka: the {name} curve takes at most {most:g}")
 
-    def answer(name: str, problem: Problem, value: float) -> tables.Row:
+    def answer(name: str, problem: Problem, value: float) -> Row:
         return question.row(value, CURVES[name].solve(problem, question.given, value))
 
     jobs = []
@@ -168,7 +169,7 @@ def bound(
             variants, lengths, sizes, loads, question.values
         ):
             problem = replace(effort, ka=load, n=length, k=bits, fold=t or 1, slots=count)
-            settings: tables.Row = {"curve": name, "kind": CURVES[name].kind, "fold": t}
+            settings: Row = {"curve": name, "kind": CURVES[name].kind, "fold": t}
             settings |= {"ka": load, "n": length, "k": bits}
             if problem.is_named or CURVES[name].is_cheap(problem):
                 jobs.append((settings, partial(answer, name, problem, value)))

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from racfade import channels, tables
+from racfade._rows import Row
 from racfade.bounds.table import bound
 from racfade.schemes import Scheme
 from racfade.simulation.estimates.estimator import Estimator
@@ -50,7 +51,7 @@ class Lab:
         """The least Eb/N0 for PUPE 0.1 of the best scheme at each load."""
         contenders = [self._trials(scheme, "blind") for scheme in schemes]
         run = partial(self.runner.extend, expect_more=True)
-        rows: list[tables.Row] = []
+        rows: list[Row] = []
         for ka in loads:
             self.announce(f"{ka} users")
             row = Race(contenders, ka, 0.1, precision, run, most_errors=most_errors).run()
@@ -69,7 +70,7 @@ class Lab:
         """PUPE against Eb/N0, with about so many ``errors`` from fading at each point."""
         trials = self._trials(scheme, csi)
         errors *= 1 if self.quick else 10
-        rows: list[tables.Row] = []
+        rows: list[Row] = []
         for db in energies_db:
             self.announce(f"{ka} users, {db:g} dB")
             # A lone user of a [400, 100] code fails about this often.
@@ -80,7 +81,7 @@ class Lab:
             estimate = estimator.estimate(db)
             ends = estimate.pupe, estimate.low, estimate.high
             pupe, low, high = (min(max(end, floor), 1.0) for end in ends)
-            row: tables.Row = {"csi": csi, "seed": self.seed, "ka": ka, "ebn0_db": db}
+            row: Row = {"csi": csi, "seed": self.seed, "ka": ka, "ebn0_db": db}
             row |= {"pupe": pupe, "pupe_low": low, "pupe_high": high}
             rows.append(trials.frames.settings | row)
         return tables.from_rows(rows, _CURVE_COLUMNS)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any
 
-from racfade import _checks, _core, _files, channels, tables
+from racfade import _checks, _core, _files, channels
+from racfade._rows import Row
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
@@ -109,7 +110,7 @@ class Aloha(BuiltIn):
         )
 
 
-def describe(identity: dict[str, Any], code_name: str) -> tuple[tables.Row, int]:
+def describe(identity: dict[str, Any], code_name: str) -> tuple[Row, int]:
     """How tables name the scheme with this identity, and today's revision of its trials."""
     name = kind = decoder = identity["decoder"]
     if isinstance(decoder, dict):

@@ -7,8 +7,9 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks, tables
+from racfade import _arrays, _checks
 from racfade._core import Scheme as CoreScheme
+from racfade._rows import Row
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError, SignBitWarning
 from racfade.ldpc import LdpcCode
@@ -45,9 +46,7 @@ class BuiltIn(ABC):
                     f"{name}: the scheme was made for {made}; pass {assigned} when making it"
                 )
 
-    def _common_profile(
-        self, identity: dict[str, Any], names: tables.Row, revision: int
-    ) -> Profile:
+    def _common_profile(self, identity: dict[str, Any], names: Row, revision: int) -> Profile:
         registry.check_channel(str(names["scheme"]), channel_of(self))
         self._check_unchanged()
         return Profile(

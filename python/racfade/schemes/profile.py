@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from racfade import _core, tables
+from racfade import _core
+from racfade._rows import Row
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 
@@ -19,7 +20,7 @@ class LoneSlot:
 
 @dataclass(frozen=True, kw_only=True)
 class Profile:
-    names: tables.Row  # the scheme, code and decoder, as tables show them
+    names: Row  # the scheme, code and decoder, as tables show them
     n: int
     k: int
     revision: int
@@ -35,7 +36,7 @@ class Profile:
     csi_cases: tuple[str, ...] = ("blind",)
     is_fast: bool = False
 
-    def columns(self) -> tables.Row:
+    def columns(self) -> Row:
         sizes = {"n": self.n, "k": self.k, "slots": self.slots, "fold": self.fold}
         return {**self.names, **sizes, **self.channel._columns(), "energy_limit": self.energy_limit}
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Self
 
-from racfade import _arrays, _checks, _core, _files, channels, tables
+from racfade import _arrays, _checks, _core, _files, channels
+from racfade._rows import Row
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
@@ -178,7 +179,7 @@ def _checked_levels(levels: Iterable[tuple[float, float]]) -> list[list[float]]:
     return checked
 
 
-def describe(identity: dict[str, Any], code_name: str) -> tuple[tables.Row, int]:
+def describe(identity: dict[str, Any], code_name: str) -> tuple[Row, int]:
     """How tables name the scheme with this identity, and today's revision of its trials."""
     share, effort = identity["pilot_share"], identity["effort"]
     pilot = f" pilot={identity['pilot_length']}@{share:g}" if share else ""

@@ -1,7 +1,21 @@
-"""Measuring schemes by Monte Carlo."""
+"""Measuring schemes by Monte Carlo. A worker imports only ``batches``, and so starts quickly."""
 
-from racfade.simulation.checkpoint_table import read_checkpoint
-from racfade.simulation.error_table import simulate
-from racfade.simulation.threshold_table import threshold
+from typing import TYPE_CHECKING
+
+from racfade import _lazy
 
 __all__ = ["read_checkpoint", "simulate", "threshold"]
+
+if TYPE_CHECKING:
+    from racfade.simulation.checkpoint_table import read_checkpoint
+    from racfade.simulation.error_table import simulate
+    from racfade.simulation.threshold_table import threshold
+else:
+    __getattr__ = _lazy.members(
+        __name__,
+        {
+            "read_checkpoint": "checkpoint_table",
+            "simulate": "error_table",
+            "threshold": "threshold_table",
+        },
+    )

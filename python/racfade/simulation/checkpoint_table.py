@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from racfade import _files, channels, tables
+from racfade._rows import Row
 from racfade.ldpc import LdpcCode, shipped
 from racfade.schemes.registry import SCHEMES
 from racfade.simulation import error_table
@@ -36,7 +37,7 @@ def read_checkpoint(path: _files.StrPath) -> pl.DataFrame:
     rows = []
     for key, records in contents.records.items():
         counts, seconds = _most_trials(records)
-        row: tables.Row = {"key": str(key)[:8], "note": "the line with its settings is damaged"}
+        row: Row = {"key": str(key)[:8], "note": "the line with its settings is damaged"}
         row |= {"missed": counts.total(MISSED), "false_alarms": counts.total(FALSE_ALARMS)}
         with contextlib.suppress(LookupError, TypeError, ValueError, ArithmeticError):
             whole = _row(contents.descriptions[key], counts)
@@ -56,11 +57,11 @@ def _most_trials(records: list[Record]) -> tuple[Counts, float]:
     return best[-1]
 
 
-def _row(description: dict[str, Any], counts: Counts) -> tables.Row:
+def _row(description: dict[str, Any], counts: Counts) -> Row:
     settings = description["settings"]
     users, slots, content = settings["users"], settings["slots"], settings["content"]
     names, revision = _names_and_revision(settings)
-    row: tables.Row = {"kind": "simulation", **names, **description.get("names", {})}
+    row: Row = {"kind": "simulation", **names, **description.get("names", {})}
     row |= {**channels.PAPERS._columns(), "energy_limit": "peak"}
     row |= {name: settings[name] for name in _COLUMNS if name in settings and name != "users"}
     is_one_slot = isinstance(content, dict) and settings["scheme"] == "aloha" and slots == 1
@@ -81,13 +82,13 @@ def _row(description: dict[str, Any], counts: Counts) -> tables.Row:
     return row | {"key": key_of({"content": content, "revision": settings["revision"]})[:8]}
 
 
-def _names_and_revision(settings: dict[str, Any]) -> tuple[tables.Row, int]:
+def _names_and_revision(settings: dict[str, Any]) -> tuple[Row, int]:
     """The code and decoder, which the first files did not name, and today's revision."""
     content = settings["content"]
     if not isinstance(content, dict):
         return {}, harness.REVISION
     code = _shipped().get(content["code"], f"code-{content['code'][:8]}")
-    described: tuple[tables.Row, int] = SCHEMES[settings["scheme"]].module.describe(content, code)
+    described: tuple[Row, int] = SCHEMES[settings["scheme"]].module.describe(content, code)
     return described
 
 

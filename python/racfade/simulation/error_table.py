@@ -8,6 +8,7 @@ import polars as pl
 
 from racfade import _checks, _files, channels, tables
 from racfade._progress import progress_bar
+from racfade._rows import Row
 from racfade.errors import InvalidInputError
 from racfade.schemes.protocol import Scheme, SchemeForLoad
 from racfade.simulation.estimates.intervals import NARROW_NOTE, loss_interval
@@ -131,7 +132,7 @@ def _budget(trials: int | None, errors: int | None, default_trials: int) -> Budg
     return Budget(_checks.integer("trials", trials, 1, _checks.MAX_TRIALS), errors)
 
 
-def _row(tally: Tally, narrow: bool) -> tables.Row:
+def _row(tally: Tally, narrow: bool) -> Row:
     tested, point = tally.tested, tally.experiment
 
     def units(lost: Quantity) -> float:
@@ -144,9 +145,9 @@ def _row(tally: Tally, narrow: bool) -> tables.Row:
     return row | {"seconds": round(tally.seconds, 3), "note": NARROW_NOTE if narrow else None}
 
 
-def rates(counts: Counts, users: int, k: int, units: Callable[[Quantity], float]) -> tables.Row:
+def rates(counts: Counts, users: int, k: int, units: Callable[[Quantity], float]) -> Row:
     """The counts and error rates of a row. ``units`` is as :meth:`SchemeUnderTest.units`."""
-    row: tables.Row = {
+    row: Row = {
         "trials": counts.trials,
         "sent": counts.trials * users,
         "missed": counts.total(MISSED),

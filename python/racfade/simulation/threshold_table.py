@@ -9,6 +9,7 @@ import polars as pl
 
 from racfade import _checks, _files, channels, tables
 from racfade._progress import Update, at_most_every, progress_bar
+from racfade._rows import Row
 from racfade.errors import InvalidInputError
 from racfade.schemes.protocol import Scheme, SchemeForLoad
 from racfade.simulation.estimates.race import Race
@@ -100,7 +101,7 @@ class Thresholds:
         narrow: bool = False,
     ) -> None:
         self._precision, self._narrow = precision, narrow
-        self._settings: tables.Row = {"csi": csi, "seed": seed}
+        self._settings: Row = {"csi": csi, "seed": seed}
         self._points = list(product(targets, loads))
         self._races: list[Race] = []
         self._contenders: dict[int, list[TallyBook]] = {load: [] for load in loads}
@@ -123,7 +124,7 @@ class Thresholds:
     def checked_precision(precision: object) -> float:
         return _checks.real("precision", precision, *PRECISION_RANGE)
 
-    def rows(self) -> list[tables.Row]:
+    def rows(self) -> list[Row]:
         """Those that are finished, and the interval so far of one that is not."""
         return [row | self._settings for race in self._races if (row := race.row())]
 

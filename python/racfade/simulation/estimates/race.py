@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
-from racfade import tables
+from racfade._rows import Row
 from racfade.bounds.finite import lone_user
 from racfade.bounds.limit.converse import single_user_db
 from racfade.bounds.problem import Problem
@@ -48,9 +48,9 @@ class Race:
             for each in contenders
         }
         self._started = time.perf_counter()
-        self._finished: tables.Row | None = None
+        self._finished: Row | None = None
 
-    def run(self) -> tables.Row:
+    def run(self) -> Row:
         crossings: dict[TallyBook, Crossing] = {}
         most_halvings = max(math.floor(math.log2(_COARSEST_DB / self._precision)), 0)
         for halvings in range(most_halvings, -1, -1):
@@ -66,7 +66,7 @@ class Race:
         self._finished = self._row(best, self._searches[best].finish(crossings[best]))
         return self._finished
 
-    def row(self) -> tables.Row | None:
+    def row(self) -> Row | None:
         """The result; or, if the race was stopped, the interval so far if there is one."""
         if self._finished is not None or (leader := self._leader()) is None:
             return self._finished
@@ -85,7 +85,7 @@ class Race:
         known = [(each, now) for each, search in self._searches.items() if (now := search.so_far())]
         return min(known, key=lambda entry: entry[1].value, default=None)
 
-    def _row(self, scheme: TallyBook, crossing: Crossing) -> tables.Row:
+    def _row(self, scheme: TallyBook, crossing: Crossing) -> Row:
         if self._narrow and not scheme.by_slot:
             crossing = crossing.noting(NARROW_NOTE)
         return scheme.frames.settings | {

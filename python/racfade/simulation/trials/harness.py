@@ -123,7 +123,10 @@ def _run_trial(
 ) -> dict[str, int]:
     users, ebn0_db, channel = experiment.users, experiment.ebn0_db, profile.channel
     # The scheme's generator is not the channel's, so it can neither foresee nor shift the gains.
-    nature, own = np.random.default_rng([experiment.seed, index]).spawn(2)
+    nature, own = (
+        np.random.default_rng(np.random.SeedSequence([experiment.seed, index], spawn_key=(child,)))
+        for child in range(2)
+    )
     messages = nature.integers(0, 2, (users, profile.k), dtype=np.uint8)
     normals = nature.standard_normal(channel._core.normals_needed(users, profile.n))
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from racfade import _core, channels, tables
+from racfade import _core, channels
+from racfade._rows import Row
 from racfade.errors import InvalidInputError
 from racfade.schemes import Scheme
 from racfade.schemes.builtin import is_built_in
@@ -41,7 +42,7 @@ class SchemeUnderTest:
         return type(self), (self.scheme, self.one_slot)
 
     @property
-    def settings(self) -> tables.Row:
+    def settings(self) -> Row:
         return {"kind": "simulation", **self.profile.columns(), "version": _core.VERSION}
 
     def check(self, users: int, csi: str) -> None:
@@ -63,7 +64,7 @@ class SchemeUnderTest:
         return independent_units(self.profile.slots or 1, users, lost)
 
     @property
-    def names(self) -> tables.Row:
+    def names(self) -> Row:
         """What a table shows of the scheme beyond its identity."""
         return {name: self.settings.get(name) for name in ("code", "decoder", "version")}
 
