@@ -26,7 +26,7 @@ def transmit(scheme, gains, ebn0_db, rng, messages=None, delays=None):
     x, is_real = scheme.encode(messages, ebn0_db=ebn0_db, rng=rng), scheme.channel == Gaussian()
     limit = (1 + is_real) * scheme.k * 10 ** (ebn0_db / 10)
     if scheme.energy_limit == "peak":
-        assert (np.sum(np.abs(x) ** 2, axis=1) <= limit * (1 + 1e-9)).all()
+        assert (np.vecdot(x, x).real <= limit * (1 + 1e-9)).all()
     if not is_real and scheme.channel.asynchronous:
         delays = rng.integers(0, scheme.n, len(x)) if delays is None else delays
         x = np.array([np.roll(word, delay) for word, delay in zip(x, delays, strict=True)])

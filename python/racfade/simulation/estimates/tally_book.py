@@ -26,13 +26,13 @@ class TallyBook:
         self.slots = (self.by_slot and profile.slots) or 1
         self._tested = SchemeUnderTest(scheme, one_slot=True) if self.by_slot else self.frames
         self._csi, self._seed = csi, seed
-        self._tallies: dict[Experiment, Tally] = {}
+        self._tallies: dict[tuple[int, float, tuple[float, ...]], Tally] = {}
 
     def tally(self, users: int, ebn0_db: float, fade_levels: tuple[float, ...]) -> Tally:
-        # Every point has its own seed, so that their errors are independent.
-        key = [self._seed, users, round((ebn0_db + 1000) * 2**20)]
-        seed = int(np.random.SeedSequence(key).generate_state(1, np.uint64)[0])
-        experiment = Experiment(users, float(ebn0_db), self._csi, seed, fade_levels)
-        if experiment not in self._tallies:
-            self._tallies[experiment] = Tally(self._tested, experiment)
-        return self._tallies[experiment]
+        if (point := (users, ebn0_db, fade_levels)) not in self._tallies:
+            # Every point has its own seed, so that their errors are independent.
+            key = [self._seed, users, round((ebn0_db + 1000) * 2**20)]
+            seed = int(np.random.SeedSequence(key).generate_state(1, np.uint64)[0])
+            experiment = Experiment(users, float(ebn0_db), self._csi, seed, fade_levels)
+            self._tallies[point] = Tally(self._tested, experiment)
+        return self._tallies[point]

@@ -102,6 +102,7 @@ impl<'a> GmReceiver<'a> {
             .collect();
         let mut decoded = slot.unexplained.clone();
         for _ in 0..self.settings.outer_iterations {
+            let is_last = matches!(users[..], [Tentative { gain: GainBelief::Known(_), .. }]);
             // The serial schedule: the user at the front is updated, and goes to the back.
             for _ in 0..users.len() {
                 let mut user = users.remove(0);
@@ -115,6 +116,10 @@ impl<'a> GmReceiver<'a> {
                     }
                     _ => users.push(user),
                 }
+            }
+            // A lone user with a known gain would only get the same LLRs again.
+            if is_last {
+                break;
             }
         }
         Ok(())
