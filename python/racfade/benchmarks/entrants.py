@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
+from inspect import isfunction
 from typing import Any
 
 from racfade import _checks
@@ -9,6 +10,7 @@ from racfade.benchmarks.catalogue import Benchmark
 from racfade.errors import InvalidInputError
 from racfade.schemes import registry
 from racfade.schemes.profile import Profile
+from racfade.schemes.protocol import parameters_of
 from racfade.simulation.trials.schemes_for_loads import made_from
 
 
@@ -19,7 +21,11 @@ def made_for(setting: Benchmark, given: Any) -> Any:
     if isinstance(given, str):
         registry.check_channel(_checks.choice("scheme", given, registry.SCHEMES), setting.channel)
         return registry.SCHEMES[given].module.from_options(**setting.design)
-    return made_from(given, getattr(given, "__name__", "the function"), {}, setting.design)
+    # As for `threshold`, a function may call the load what it likes.
+    parameters = parameters_of(given) if isfunction(given) else {}
+    unfilled = (each for each in parameters if parameters[each] and each not in setting.design)
+    load = "ka" if "ka" in parameters else next(unfilled, "ka")
+    return made_from(given, getattr(given, "__name__", "the function"), {}, setting.design, load)
 
 
 def check_fit(setting: Benchmark, scheme: Profile) -> None:

@@ -29,10 +29,13 @@ def schemes_for(given: Any, ka: int) -> list[Scheme]:
     return list(made) if type(made) in (list, tuple) and made else [made]
 
 
-def made_from(given: Any, name: str, asked: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
+def made_from(
+    given: Any, name: str, asked: Mapping[str, Any], offered: Mapping[str, Any], load: str = "ka"
+) -> Any:
     """A scheme, or a function of the load alone.
 
-    The scheme must follow what is ``asked``. What is ``offered`` is passed if it has the parameter.
+    The scheme must follow what is ``asked``. What is ``offered`` is passed if it has the parameter,
+    and so is the load, under the name ``load``.
     """
     if not _makes_schemes(given):
         for size in asked.keys() & {"n", "k"}:
@@ -46,12 +49,9 @@ def made_from(given: Any, name: str, asked: Mapping[str, Any], offered: Mapping[
     if parameters.get("channel"):
         passed.setdefault("channel", PAPERS)
 
-    def make(**load: int) -> Any:
-        return _checked(call(f"{name}()", given, **load, **passed), name, asked)
+    def make(**users: int) -> Any:
+        return _checked(call(f"{name}()", given, **users, **passed), name, asked)
 
-    # A function may call the load what it likes.
-    unfilled = [each for each, is_needed in parameters.items() if is_needed and each not in passed]
-    load = "ka" if "ka" in parameters or isinstance(given, type) or not unfilled else unfilled[0]
     return (lambda ka: make(**{load: ka})) if load in parameters else make()
 
 
