@@ -51,7 +51,11 @@ def test_the_reference_has_every_public_name():
 
 
 def test_the_figures_are_those_that_a_page_shows_each_with_its_table():
-    shown = {name for page in PAGES for name in re.findall(r"figures/([\w-]+)\.png", text_of(page))}
+    shown = {
+        name
+        for page in PAGES
+        for name in re.findall(r"!\[.*?\]\([\w/]*figures/([\w-]+)\.png", text_of(page))
+    }
     kept = {path.name for path in (ROOT / "docs/figures").iterdir()}
     assert kept == {f"{name}.{suffix}" for name in shown for suffix in ("png", "csv")}
 

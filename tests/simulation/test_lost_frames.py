@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,7 +13,25 @@ from racfade.simulation import threshold_table
 from racfade.simulation.estimates.curve import Curve
 from racfade.simulation.estimates.estimator import Estimate
 from racfade.simulation.estimates.intervals import upper_margin
+from racfade.simulation.trials import harness
+from racfade.simulation.trials.counts import outcomes_of
 from toy_schemes import Collapsing
+
+
+@pytest.fixture
+def drawn_at_once(monkeypatch):
+    """The outcomes of `Collapsing` by their law, in place of thousands of frames one by one."""
+
+    def run_trials(scheme, profile, experiment, trials, report):
+        rng = np.random.default_rng([experiment.seed, trials.start])
+        gains, noise = rng.normal(size=(2, len(trials), experiment.users, 2)) @ [1, 1j] / 2**0.5
+        amplitude = (scheme.k * 10 ** (experiment.ebn0_db / 10)) ** 0.5
+        is_weak = np.abs(amplitude * gains + noise) ** 2 <= scheme.LEAST_POWER
+        is_lost = rng.random((len(trials), 1)) < scheme.chance
+        fades = sum((np.abs(gains) ** 2 < level).sum(axis=1) for level in experiment.fade_levels)
+        report(outcomes_of({"missed": (is_weak | is_lost).sum(axis=1), "deep_fades": fades}))
+
+    monkeypatch.setattr(harness, "run_trials", run_trials)
 
 
 @pytest.mark.parametrize("chance", [0, 0.003, 0.01, 0.03, 0.1])
@@ -25,14 +44,17 @@ def test_the_pupe_interval_covers(chance, trials):
 
 
 @pytest.mark.parametrize(("chance", "pupe"), [(0, 0.1), (0.01, 0.1), (0.03, 0.2), (0.1, 0.4)])
-def test_the_thresholds_interval_covers(chance, pupe):
+def test_the_thresholds_interval_covers(chance, pupe, request):
+    # The cheapest case goes through the harness.
+    if chance:
+        request.getfixturevalue("drawn_at_once")
     scheme, options = Collapsing(chance=chance), {"pupe": pupe, "precision": 0.8, "threads": 1}
     rows = [threshold(scheme, ka=100, seed=s, **options).row(0, named=True) for s in range(30)]
     truth = scheme.least_ebn0_db(pupe)
     assert sum(row["ebn0_db_low"] <= truth <= row["ebn0_db_high"] for row in rows) >= 27
 
 
-def test_the_narrow_interval_is_cheaper_and_says_what_it_is(cli):
+def test_the_narrow_interval_is_cheaper_and_says_what_it_is(cli, drawn_at_once):
     scheme, options = Collapsing(chance=0.01), {"ka": 100, "threads": 1, "narrow": True}
     rows = [
         threshold(scheme, precision=0.3, seed=s, **options).row(0, named=True) for s in range(20)
@@ -49,7 +71,7 @@ def test_an_aloha_frame_is_as_many_samples_as_it_has_slots():
     assert row["pupe_high"] < row["pupe"] + 0.03
 
 
-def test_a_floor_just_under_the_target_is_not_called_unreachable():
+def test_a_floor_just_under_the_target_is_not_called_unreachable(drawn_at_once):
     scheme = Collapsing(ka=10, chance=0.09)
     for seed in range(8):
         row = threshold(scheme, ka=10, precision=2, seed=seed, threads=1).row(0, named=True)
