@@ -20,7 +20,10 @@ from toy_schemes import Collapsing
 
 @pytest.fixture
 def drawn_at_once(monkeypatch):
-    """The outcomes of `Collapsing` by their law, in place of thousands of frames one by one."""
+    """The outcomes of `Collapsing` by their law, in place of thousands of frames one by one.
+
+    The cheapest cases of each test of coverage do without it, and go through the harness.
+    """
 
     def run_trials(scheme, profile, experiment, trials, report):
         rng = np.random.default_rng([experiment.seed, trials.start])
@@ -36,7 +39,9 @@ def drawn_at_once(monkeypatch):
 
 @pytest.mark.parametrize("chance", [0, 0.003, 0.01, 0.03, 0.1])
 @pytest.mark.parametrize("trials", [10, 60])
-def test_the_pupe_interval_covers(chance, trials):
+def test_the_pupe_interval_covers(chance, trials, request):
+    if trials > 10:
+        request.getfixturevalue("drawn_at_once")
     scheme = Collapsing(chance=chance)
     options = {"ka": 100, "ebn0_db": 10, "trials": trials, "threads": 1}
     rows = [simulate(scheme, seed=seed, **options).row(0, named=True) for seed in range(100)]
@@ -45,7 +50,6 @@ def test_the_pupe_interval_covers(chance, trials):
 
 @pytest.mark.parametrize(("chance", "pupe"), [(0, 0.1), (0.01, 0.1), (0.03, 0.2), (0.1, 0.4)])
 def test_the_thresholds_interval_covers(chance, pupe, request):
-    # The cheapest case goes through the harness.
     if chance:
         request.getfixturevalue("drawn_at_once")
     scheme, options = Collapsing(chance=chance), {"pupe": pupe, "precision": 0.8, "threads": 1}

@@ -9,7 +9,7 @@ docs/bounds.md gives the terms. As in the published curves, q_t is used for t = 
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import optimize, special
@@ -46,23 +46,29 @@ def _exponents(problem: Problem, power: float) -> Floats:
     t = np.arange(1.0, problem.ka + 1)
     x = power * t
     wrong, right = t * problem.nats - special.gammaln(t + 1), numerics.log_choose(problem.ka, t)
+    gap, two_x, four_x, is_weak = np.abs(x - 1), 2 * x, 4 * x, x < 1
+    gap_squared = gap**2
 
     def exponent(rho: Floats, rho1: Floats) -> Floats:
-        ratio = (1 + rho * rho1) / (1 + rho)
-        root = np.sqrt((x - 1) ** 2 + 4 * x * ratio) + np.abs(x - 1)
+        both, above = rho * rho1, 1 + rho
+        pull = four_x * ((1 + both) / above)
+        root = np.sqrt(gap_squared + pull) + gap
         # Two forms of one root, each free of cancellation on its side.
-        lam = np.where(x < 1, 1 / root, root / (4 * x * ratio)) / (1 + rho)
-        mu = rho * lam / (1 + 2 * x * lam)
-        a = (rho * np.log1p(2 * x * lam) + np.log1p(2 * x * mu)) / 2
-        b = rho * lam - mu / (1 + 2 * x * mu)
+        lam = np.where(is_weak, 1 / root, root / pull) / above
+        tilt, outer = rho * lam, two_x * lam
+        mu = tilt / (1 + outer)
+        inner = two_x * mu
+        a = (rho * np.log1p(outer) + np.log1p(inner)) / 2
+        b = tilt - mu / (1 + inner)
         e0 = rho1 * a + np.log1p(-np.minimum(2 * b * rho1, 1 - 1e-16)) / 2
-        result: Floats = problem.n * e0 - rho * rho1 * wrong - rho1 * right
+        result: Floats = problem.n * e0 - both * wrong - rho1 * right
         return result
 
     # Squared, since the best rho1 can be tiny.
     return _greatest(lambda u: _greatest(lambda rho: exponent(rho, u**2), len(t)), len(t))
 
 
+@lru_cache(maxsize=8)
 def _chi_squared_rule(degrees: int) -> tuple[Floats, Floats]:
     scores, weights = numerics.normal_rule(0.33, reach=7.0)
     tail, shape = special.ndtr(-np.abs(scores)), degrees / 2
