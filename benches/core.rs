@@ -126,7 +126,7 @@ fn greedy_sampling(criterion: &mut Criterion) {
             levels,
         };
         group.bench_function(format!("{name}/250-users"), |bench| {
-            bench.iter(|| problem.sample(&[energy], (0, 0..1), 1, &Cancel::default()));
+            bench.iter(|| problem.sample(None, &[energy], (0, 0..1), 1, &Cancel::default()));
         });
     }
 }
@@ -153,6 +153,7 @@ fn time_trials(
     trials: u64,
 ) {
     let experiment = Experiment {
+        law: None,
         users,
         is_poisson: false,
         ebn0_db,
@@ -233,6 +234,7 @@ fn spread(
     levels: &[(f64, f64)],
 ) -> Spread {
     let settings = SpreadSettings {
+        caution: 0.0,
         channel,
         slots: 1,
         slot_length: n,

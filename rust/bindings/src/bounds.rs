@@ -1,9 +1,11 @@
-//! The sampling behind the random-coding bounds.
+//! The costly parts of the random-coding bounds.
 
-use numpy::{PyArray2, PyReadonlyArray1};
+use num_complex::Complex64;
+use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use racfade_core::bounds::frame::{self, Statistic};
 use racfade_core::bounds::greedy::{Greedy, ListDecoder, Tilt};
+use racfade_core::bounds::ngo::Ngo;
 use racfade_core::bounds::slot::{self, LEADING_COLUMNS, Slot};
 
 use crate::calls::{interruptible, rows};
@@ -79,6 +81,7 @@ pub fn greedy_samples<'py>(
     py: Python<'py>,
     channel: &Channel,
     plan: GreedyPlan,
+    gains: Option<Vec<PyReadonlyArray2<'py, Complex64>>>,
     energies: Vec<f64>,
     seed_and_range: (u64, u64, u64),
     threads: usize,
@@ -98,7 +101,35 @@ pub fn greedy_samples<'py>(
         levels: plan.levels,
     };
     let width = problem.width();
-    let samples =
-        interruptible(py, |cancel| problem.sample(&energies, (seed, first..end), threads, cancel))?;
+    let slices = gains.as_ref().map(|gains| gains.iter().map(|each| each.as_slice()).collect());
+    let slices: Option<Vec<&[Complex64]>> = Option::<Result<_, _>>::transpose(slices)?;
+    let samples = interruptible(py, |cancel| {
+        problem.sample(slices.as_deref(), &energies, (seed, first..end), threads, cancel)
+    })?;
     rows(py, samples, width)
+}
+
+/// The attributes of the Python `_Counts`.
+#[derive(FromPyObject)]
+pub struct NgoCounts {
+    length: f64,
+    nats: f64,
+    least: usize,
+    chances: Vec<f64>,
+    negligible: f64,
+}
+
+#[pyfunction]
+pub fn ngo_sums(
+    counts: NgoCounts,
+    estimates: PyReadonlyArray2<'_, f64>,
+    power: f64,
+    radius: usize,
+    enough: f64,
+    threads: usize,
+) -> PyResult<(f64, f64)> {
+    let NgoCounts { length, nats, least: least_count, ref chances, negligible } = counts;
+    let (py, estimates) = (estimates.py(), estimates.as_slice()?);
+    let ngo = Ngo { length, nats, power, radius, least_count, chances, estimates, negligible };
+    interruptible(py, |cancel| ngo.sums(enough, threads, cancel))
 }

@@ -14,7 +14,7 @@ mod schemes;
 mod _core {
     #[pymodule_export]
     use crate::{
-        bounds::{frame_bound_samples, greedy_samples, slot_bound_samples},
+        bounds::{frame_bound_samples, greedy_samples, ngo_sums, slot_bound_samples},
         calls::InvalidInputError,
         channel::Channel,
         ldpc::{Code, check_matrix_size, lift_protograph},

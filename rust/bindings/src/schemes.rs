@@ -2,12 +2,15 @@
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex64;
-use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{
+    PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods,
+};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use racfade_core::Error;
 use racfade_core::codes::BlindCode;
 use racfade_core::random::{Purpose, stream};
 use racfade_core::schemes::aloha::{self, Aloha};
@@ -15,7 +18,7 @@ use racfade_core::schemes::random_aloha::RandomAloha;
 use racfade_core::schemes::receivers::{Codebook, GmSettings, JointSettings, Reduction};
 use racfade_core::schemes::spread::{EnergyLimit, Level, Spread, SpreadSettings};
 use racfade_core::schemes::{self, decode_frame, encode_frame};
-use racfade_core::trials::{self, Csi, Outcome};
+use racfade_core::trials::{self, Csi, Law, Outcome};
 
 use crate::calls::{InvalidInputError, choice, interruptible, rows, to_python};
 use crate::channel::Channel;
@@ -70,6 +73,8 @@ struct SpreadDesign {
     pilot_length: usize,
     pilot_share: f64,
     effort: usize,
+    #[pyo3(default)]
+    caution: f64,
     #[pyo3(default)]
     levels: Vec<[f64; 2]>,
     energy_limit: String,
@@ -156,6 +161,7 @@ impl Scheme {
             pilot_length: design.pilot_length,
             pilot_share: design.pilot_share,
             effort: design.effort,
+            caution: design.caution,
             levels: design.levels.iter().map(|&[share, power]| Level { share, power }).collect(),
             energy_limit: choice("energy_limit", &design.energy_limit, &limits)?,
         };
@@ -199,20 +205,35 @@ impl Scheme {
     }
 
     /// Calls `report` with the counts of the newly finished trials, an array for each name,
-    /// until the trials end or it returns false.
+    /// until the trials end or it returns false. Any `law` is called with a trial's index and its
+    /// number of users, for their gains.
     fn run_trials(
         &self,
-        py: Python<'_>,
         experiment: Experiment,
+        law: Option<Py<PyAny>>,
         fold: Option<usize>,
         trials: (u64, u64),
         threads: usize,
-        report: Py<PyAny>,
+        report: Bound<'_, PyAny>,
     ) -> PyResult<()> {
+        let (py, report) = (report.py(), report.unbind());
         let Experiment { users, is_poisson, ebn0_db, csi, fade_levels, seed } = experiment;
         let cases = [("blind", Csi::Blind), ("count", Csi::Count), ("full", Csi::Full)];
         let csi = choice("csi", &csi, &cases)?;
+        let raised = OnceLock::new();
+        let draw = |law: &Py<PyAny>, index: u64, users: usize| {
+            Python::attach(|py| {
+                let gains = law.bind(py).call1((index, users))?;
+                Ok(gains.extract::<PyReadonlyArray2<Complex64>>()?.to_vec()?)
+            })
+            .map_err(|error: PyErr| {
+                let _ = raised.set(error);
+                Error::Cancelled
+            })
+        };
+        let law = law.map(|law| move |index, users| draw(&law, index, users));
         let experiment = trials::Experiment {
+            law: law.as_ref().map(|law| law as Law),
             users,
             is_poisson,
             ebn0_db,
@@ -236,6 +257,7 @@ impl Scheme {
             }
         };
         let run = || trials::run_trials(&*self.0, &experiment, trials.0..trials.1, threads, relay);
-        py.detach(run).map_err(to_python)?.break_value().unwrap_or(Ok(()))
+        let cause = |error| raised.get().map_or_else(|| to_python(error), |own| own.clone_ref(py));
+        py.detach(run).map_err(cause)?.break_value().unwrap_or(Ok(()))
     }
 }

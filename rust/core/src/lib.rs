@@ -8,6 +8,7 @@ pub mod bounds;
 pub mod channel;
 pub mod codes;
 mod error;
+mod matrix;
 pub mod mixture;
 mod parallel;
 pub mod projection;

@@ -24,6 +24,21 @@ pub fn lane_count(arch: Arch) -> usize {
     arch.dispatch(Count)
 }
 
+/// Runs plain loops with the wide instructions. The closure must be `inline(always)`.
+#[inline(always)]
+pub fn widely<T>(mut work: impl FnMut() -> T) -> T {
+    struct Work<'a, F>(&'a mut F);
+    impl<T, F: FnMut() -> T> WithSimd for Work<'_, F> {
+        type Output = T;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) -> T {
+            (self.0)()
+        }
+    }
+    Arch::new().dispatch(Work(&mut work))
+}
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(32))]
 struct Block([f32; MAX_LANES]);
@@ -74,12 +89,28 @@ pub fn sum_of_sizes(values: &Buffer) -> f32 {
 }
 
 /// The inner product of values that are padded to whole vectors.
+#[inline(always)]
 pub fn dot(a: &[f32], b: &[f32]) -> f32 {
     let mut sums = [0.0; MAX_LANES];
     for (a, b) in a.as_chunks::<MAX_LANES>().0.iter().zip(b.as_chunks::<MAX_LANES>().0) {
         (0..MAX_LANES).for_each(|lane| sums[lane] += a[lane] * b[lane]);
     }
     sums.iter().sum()
+}
+
+/// The sum of the squares. Single precision adds up only short runs of them.
+pub fn energy_of(values: &[f32]) -> f64 {
+    widely(
+        #[inline(always)]
+        || {
+            let (runs, rest) = values.as_chunks::<128>();
+            let mut total = rest.iter().map(|&value| f64::from(value).powi(2)).sum();
+            for run in runs {
+                total += f64::from(dot(run, run));
+            }
+            total
+        },
+    )
 }
 
 /// One vector of `f32`, with operators.

@@ -25,8 +25,13 @@ pub enum Csi {
     Full,
 }
 
-#[derive(Clone, Debug)]
-pub struct Experiment {
+/// From a trial's index and its number of users to their gains, a row of antennas after the other.
+pub type Law<'a> = &'a (dyn Fn(u64, usize) -> Result<Vec<Complex64>> + Sync);
+
+#[derive(Clone)]
+pub struct Experiment<'a> {
+    /// In place of the channel's own gains.
+    pub law: Option<Law<'a>>,
     pub users: usize,
     /// Whether `users` is the mean of a Poisson count. The list is then not cut.
     pub is_poisson: bool,
@@ -100,6 +105,13 @@ fn run_trial(
             User { slot, path: channel.path(scheme.slot_length(), &mut normals(rng)), message }
         })
         .collect();
+    if let Some(law) = experiment.law {
+        let gains = law(index, count)?;
+        require!(gains.len() == count * channel.antennas(), "channel", "gave too few gains");
+        for (user, gains) in users.iter_mut().zip(gains.chunks_exact(channel.antennas())) {
+            user.path.gains.copy_from_slice(gains);
+        }
+    }
     users.sort_by_key(|user| user.slot);
 
     let mut y = vec![Complex64::ZERO; channel.antennas() * scheme.slot_length()];
@@ -290,8 +302,9 @@ mod tests {
         }
     }
 
-    fn experiment(csi: Csi) -> Experiment {
+    fn experiment(csi: Csi) -> Experiment<'static> {
         Experiment {
+            law: None,
             users: 3,
             is_poisson: false,
             ebn0_db: 124.0,

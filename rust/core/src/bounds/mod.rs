@@ -1,5 +1,6 @@
-//! The samplers behind the random-coding bounds.
+//! The costly parts of the random-coding bounds.
 
 pub mod frame;
 pub mod greedy;
+pub mod ngo;
 pub mod slot;

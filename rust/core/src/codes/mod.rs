@@ -40,6 +40,8 @@ pub struct Suspect {
     /// The nats by which a word must beat ln(words). About one word of noise in a frame reaches
     /// ln(words), and each nat more makes that e times rarer.
     pub margin: f64,
+    /// The same for its [`surplus`](Observation::surplus), which tells a word from a near miss.
+    pub least_surplus: f64,
 }
 
 pub trait Finder {

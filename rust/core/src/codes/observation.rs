@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::simd::{Buffer, Lanes, dot};
+use crate::simd::{Buffer, Lanes, dot, widely};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Gain {
@@ -64,7 +64,14 @@ impl Observation {
     pub fn weigh(&self, word: &mut Match, length: usize) {
         let root = (length as f32).sqrt();
         word.correlations.clear();
-        word.correlations.extend(self.columns.iter().map(|part| dot(part, &word.symbols) / root));
+        widely(
+            #[inline(always)]
+            || {
+                for column in &self.columns {
+                    word.correlations.push(dot(column, &word.symbols) / root);
+                }
+            },
+        );
         let (energy, antennas) = (f64::from(word.energy()), self.antennas() as f64);
         word.strength = match self.gain {
             Gain::Known { cost } => (word.correlations[0] * root - cost).into(),
@@ -76,9 +83,16 @@ impl Observation {
     /// Writes the sum of the columns, each times its weight.
     pub fn combine(&self, weights: &[f32], out: &mut Buffer) {
         out.fill(0.0);
-        for (column, &weight) in self.columns.iter().zip(weights) {
-            out.iter_mut().zip(column.iter()).for_each(|(out, value)| *out += weight * value);
-        }
+        widely(
+            #[inline(always)]
+            || {
+                for (column, &weight) in self.columns.iter().zip(weights) {
+                    for (out, value) in out.iter_mut().zip(column.iter()) {
+                        *out += weight * value;
+                    }
+                }
+            },
+        );
     }
 
     /// Writes half of each bit's LLR, at the gain that this word implies.

@@ -4,19 +4,20 @@
 //! The projections are a pivoted Cholesky factorisation of the Gram matrix. As in LAPACK, they are
 //! gathered in panels, so that most of the work is in matrix products.
 
-use faer::linalg::matmul::matmul;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::{Accum, Mat, MatRef, Par};
 use num_complex::Complex64;
 
 use super::{Greedy, Losses, Tilt, Walk, gram, tail, tilt};
+use crate::matrix::{self, Matrix, add_multiple, column, column_mut, inner};
 use crate::random::{Stream, normals};
+use crate::simd::widely;
 use crate::{Cancel, Result};
 
 const PANEL: usize = 32;
 
+/// `given` has each user's gains in turn. With none, they are Rayleigh.
 pub(super) fn walks(
     problem: &Greedy,
+    given: Option<&[Complex64]>,
     energies: &[f64],
     rng: &mut Stream,
     cancel: &Cancel,
@@ -24,36 +25,50 @@ pub(super) fn walks(
     let Greedy { channel, users, .. } = *problem;
     let antennas = channel.antennas();
     let noise = |rng: &mut Stream| channel.noise(&mut normals(rng));
-    let mut gains = Mat::zeros(users, antennas);
-    for user in 0..users {
-        let path = channel.path(1, &mut normals(rng));
-        path.gains
-            .into_iter()
-            .enumerate()
-            .for_each(|(antenna, gain)| gains[(user, antenna)] = gain);
+    let mut gains = matrix::zeros(users, antennas);
+    for index in 0..users * antennas {
+        let gain = given.map_or_else(|| noise(rng), |given| given[index]);
+        gains[(index / antennas, index % antennas)] = gain;
     }
     let (mut upper, _) = gram::coordinates((users, antennas), problem.length, rng, noise);
     let drawn = tilt::draw(&problem.tilts, rng);
     if let Some(tilt) = drawn {
         fade_the_last_user(&mut upper, &mut gains, energies[0], tilt.size);
     }
-    let (words, noise) = upper.as_ref().split_at_col(users);
-    let gram = gram::inner_products(words.subrows(0, users));
-    let (signal, noise_seen) = (words * &gains, words.adjoint() * noise);
+    let gram = matrix::inner_products(&upper, users);
+    let noise_seen = matrix::overlaps(&upper, users, &upper, users);
+    let mut signal = matrix::zeros(users + antennas, antennas);
+    widely(
+        #[inline(always)]
+        || {
+            for (user, a) in (0..users * antennas).map(|at| (at / antennas, at % antennas)) {
+                let word = &column(&upper, user)[..=user];
+                add_multiple(column_mut(&mut signal, a), gains[(user, a)], word);
+            }
+        },
+    );
     let luck_at = |energy: f64| -> Vec<f64> {
-        let output = |j, a| gains[(j, a)] * energy.sqrt() + noise_seen[(j, a)];
-        let total = |j| (0..antennas).map(|a| Complex64::norm_sqr(&output(j, a))).sum::<f64>();
-        (0..users).map(|user| total(user) / (1.0 + energy)).collect()
+        // The law of the output is known only for Rayleigh gains.
+        let output = |j, a| match given {
+            Some(_) => gains[(j, a)],
+            None => (gains[(j, a)] * energy.sqrt() + noise_seen[(j, a)]) / (1.0 + energy).sqrt(),
+        };
+        (0..users).map(|j| (0..antennas).map(|a| output(j, a).norm_sqr()).sum()).collect()
     };
-    let power = gains.squared_norm_l2() / (users * antennas) as f64;
+    let power = energy_of(&gains.entries) / (users * antennas) as f64;
 
     let walk = |&energy: &f64| {
         let amplitude = energy.sqrt();
-        let y = Mat::from_fn(users + antennas, antennas, |i, a| {
-            signal[(i, a)] * amplitude + noise[(i, a)]
+        let mut y = matrix::from_fn(signal.dim(), |(i, a)| {
+            signal[(i, a)] * amplitude + upper[(i, users + a)]
         });
-        let in_span = y.qr().compute_thin_Q().transpose() * words.conjugate();
-        let (losses, last) = Path::new(problem, in_span).follow(gram.as_ref(), cancel)?;
+        widely(
+            #[inline(always)]
+            || matrix::orthonormalise(&mut y),
+        );
+        let seen = matrix::overlaps(&upper, users, &y, 0);
+        let in_span = matrix::from_fn((antennas, users), |(a, user)| seen[(user, a)]);
+        let (losses, last) = Path::new(problem, in_span).follow(&gram, cancel)?;
         let log_ratio = |tilt: &Tilt| {
             let odds = last.share / (1.0 - last.share) / (1.0 + energy * last.energy);
             let dimensions = (problem.length + 1 - users) as f64;
@@ -77,12 +92,12 @@ pub(super) fn walks(
 /// Antennas are isotropic, so the word's output may as well point along the last. The denominator is
 /// then the square of the last entry of `upper`.
 fn fade_the_last_user(
-    upper: &mut Mat<Complex64>,
-    gains: &mut Mat<Complex64>,
+    upper: &mut Matrix<Complex64>,
+    gains: &mut Matrix<Complex64>,
     energy: f64,
     factor: f64,
 ) {
-    let (users, antennas) = gains.shape();
+    let (users, antennas) = gains.dim();
     let (user, corner) = (users - 1, users + antennas - 1);
     let amplitude = energy.sqrt() * upper[(user, user)].re;
     let variance = 1.0 + amplitude * amplitude;
@@ -100,8 +115,9 @@ fn fade_the_last_user(
     }
 }
 
+#[inline(always)]
 fn energy_of(values: &[Complex64]) -> f64 {
-    values.iter().map(Complex64::norm_sqr).sum()
+    inner(values, values).re
 }
 
 /// A word not yet picked, with those picked projected out.
@@ -124,59 +140,60 @@ struct Pick {
 struct Path<'a> {
     problem: &'a Greedy,
     /// For each user, its inner products with an orthonormal basis of what is left of Y.
-    in_span: Mat<Complex64>,
+    in_span: Matrix<Complex64>,
     remainders: Vec<Remainder>,
     losses: Losses,
     last: Pick,
 }
 
 impl<'a> Path<'a> {
-    fn new(problem: &'a Greedy, in_span: Mat<Complex64>) -> Self {
+    fn new(problem: &'a Greedy, in_span: Matrix<Complex64>) -> Self {
         let remainder = |user| Remainder {
             user,
             row: user,
             energy: 1.0,
-            energy_in_span: energy_of(in_span.col_as_slice(user)),
+            energy_in_span: energy_of(column(&in_span, user)),
         };
         let remainders = (0..problem.users).map(remainder).collect();
         Self { problem, in_span, remainders, losses: Losses::new(problem), last: Pick::default() }
     }
 
-    fn follow(mut self, first: MatRef<Complex64>, cancel: &Cancel) -> Result<(Losses, Pick)> {
-        let mut reduced: Option<Mat<Complex64>> = None;
+    fn follow(mut self, first: &Matrix<Complex64>, cancel: &Cancel) -> Result<(Losses, Pick)> {
+        let mut reduced: Option<Matrix<Complex64>> = None;
         loop {
             cancel.check()?;
-            let gram = reduced.as_ref().map_or(first, Mat::as_ref);
-            let mut panel = Mat::zeros(gram.nrows(), PANEL.min(gram.nrows()));
-            if !(0..panel.ncols()).all(|column| self.pick(gram, &mut panel, column)) {
-                return Ok((self.losses, self.last));
+            let gram = reduced.as_ref().unwrap_or(first);
+            let mut panel = matrix::zeros(gram.nrows(), PANEL.min(gram.nrows()));
+            for step in 0..panel.ncols() {
+                let goes_on = widely(
+                    #[inline(always)]
+                    || self.pick(gram, &mut panel, step),
+                );
+                if !goes_on {
+                    return Ok((self.losses, self.last));
+                }
             }
             let rows: Vec<usize> = self.remainders.iter().map(|word| word.row).collect();
             self.remainders.iter_mut().enumerate().for_each(|(row, word)| word.row = row);
-            let panel = Mat::from_fn(rows.len(), PANEL, |i, j| panel[(rows[i], j)]);
-            let mut rest = Mat::zeros(rows.len(), rows.len());
-            for (j, &column) in rows.iter().enumerate() {
-                let kept = rest.col_as_slice_mut(j)[j..].iter_mut().zip(&rows[j..]);
-                kept.for_each(|(entry, &row)| *entry = gram[(row, column)]);
+            let panel = matrix::from_fn((rows.len(), PANEL), |(i, j)| panel[(rows[i], j)]);
+            let mut rest = matrix::zeros(rows.len(), rows.len());
+            for (j, &old) in rows.iter().enumerate() {
+                let (old, kept) = (column(gram, old), &mut column_mut(&mut rest, j)[j..]);
+                kept.iter_mut().zip(&rows[j..]).for_each(|(entry, &row)| *entry = old[row]);
             }
-            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-            triangular::matmul(
-                &mut rest,
-                lower,
-                Accum::Add,
-                &panel,
-                full,
-                panel.adjoint(),
-                full,
-                -Complex64::ONE,
-                Par::Seq,
-            );
+            matrix::add_outer(&mut rest, -1.0, &panel);
             reduced = Some(rest);
         }
     }
 
     /// One step, which fills a column of the panel. Says whether the path goes on.
-    fn pick(&mut self, gram: MatRef<Complex64>, panel: &mut Mat<Complex64>, column: usize) -> bool {
+    #[inline(always)]
+    fn pick(
+        &mut self,
+        gram: &Matrix<Complex64>,
+        panel: &mut Matrix<Complex64>,
+        step: usize,
+    ) -> bool {
         let antennas = self.in_span.nrows();
         let outside = self.problem.length as f64 - (self.losses.steps + antennas) as f64;
         let share_of = |word: &Remainder| word.energy_in_span / word.energy;
@@ -197,32 +214,23 @@ impl<'a> Path<'a> {
 
         let picked = self.remainders.remove(best);
         let (row, scale) = (picked.row, picked.energy.sqrt().recip());
-        let (earlier, later) = panel.as_mut().split_at_col_mut(column);
-        let mut overlaps = later.subcols_mut(0, 1);
-        (0..row).for_each(|other| overlaps[(other, 0)] = gram[(row, other)].conj());
-        (row..gram.nrows()).for_each(|other| overlaps[(other, 0)] = gram[(other, row)]);
-        let earlier = earlier.as_ref();
-        matmul(
-            &mut overlaps,
-            Accum::Add,
-            earlier,
-            earlier.subrows(row, 1).adjoint(),
-            -Complex64::ONE,
-            Par::Seq,
-        );
-        let overlaps = panel.col_as_slice_mut(column);
+        let (earlier, later) = panel.entries.split_at_mut(step * gram.nrows());
+        let overlaps = &mut later[..gram.nrows()];
+        (0..row).for_each(|other| overlaps[other] = gram[(row, other)].conj());
+        overlaps[row..].copy_from_slice(&column(gram, row)[row..]);
+        for before in earlier.chunks_exact(gram.nrows()) {
+            add_multiple(overlaps, -before[row].conj(), before);
+        }
         overlaps.iter_mut().for_each(|overlap| *overlap *= scale);
 
         // Y's basis loses the picked word's part, and is stretched back along that direction.
-        let along: Vec<_> =
-            self.in_span.col_as_slice(picked.user).iter().map(|x| x * scale).collect();
+        let along: Vec<_> = column(&self.in_span, picked.user).iter().map(|x| x * scale).collect();
         let kept = (1.0 - share).sqrt();
         let stretch = (kept * (1.0 + kept)).recip();
         for word in &mut self.remainders {
-            let (overlap, in_span) = (overlaps[word.row], self.in_span.col_as_slice_mut(word.user));
-            let common: Complex64 = in_span.iter().zip(&along).map(|(x, y)| x * y.conj()).sum();
-            let step = (common - overlap * share) * stretch - overlap;
-            in_span.iter_mut().zip(&along).for_each(|(x, y)| *x += step * y);
+            let (overlap, in_span) = (overlaps[word.row], column_mut(&mut self.in_span, word.user));
+            let change = (inner(in_span, &along) - overlap * share) * stretch - overlap;
+            add_multiple(in_span, change, &along);
             word.energy_in_span = energy_of(in_span);
             word.energy = (word.energy - overlap.norm_sqr()).max(f64::MIN_POSITIVE);
         }

@@ -12,6 +12,7 @@ mod tilt;
 
 use std::ops::Range;
 
+use num_complex::Complex64;
 use rayon::prelude::*;
 
 pub use self::list::ListDecoder;
@@ -36,14 +37,14 @@ pub struct Greedy {
     pub is_poisson: bool,
     pub decoders: Vec<ListDecoder>,
     /// Groups of levels for a user's luck: what its matched filter would show were it alone. That
-    /// is Gamma(antennas) under fading, and N(0, 1) without.
+    /// is Gamma(antennas) under fading, and N(0, 1) without. For given gains, it is their power.
     pub levels: Vec<Vec<f64>>,
 }
 
-/// A row holds the share of users lost, the margin (infinite if the sample was tilted), the weight,
+/// A row holds the share of users lost, both margins (infinite if the sample was tilted), the weight,
 /// the mean fading power, and then, for each group of levels, the share of the pairs of a user and a
 /// level above its luck. Last come each list decoder's misses and false alarms. All are over `users`.
-pub const LEADING_COLUMNS: usize = 4;
+pub const LEADING_COLUMNS: usize = 5;
 
 /// One draw at one energy.
 struct Walk {
@@ -66,8 +67,11 @@ impl Greedy {
     pub const MAX_USERS: usize = 4000;
 
     /// A row for each of the `samples` at each of the energies, which share their draws.
+    ///
+    /// `gains` may give each sample's users, a row of antennas after the other.
     pub fn sample(
         &self,
+        gains: Option<&[&[Complex64]]>,
         energies: &[f64],
         (seed, samples): (u64, Range<u64>),
         threads: usize,
@@ -83,18 +87,28 @@ impl Greedy {
             "tilts",
             "do not fit the problem"
         );
+        let is_whole = |gains: &[&[Complex64]]| gains.len() == samples.clone().count();
+        require!(
+            gains.is_none_or(|gains| is_whole(gains) && self.tilts.is_empty()),
+            "gains",
+            "do not fit the samples"
+        );
         let width = self.width();
         let mut rows = vec![0.0; samples.clone().count() * energies.len() * width];
         let fill = |(index, rows): (usize, &mut [f64])| {
             cancel.check()?;
             let rng = &mut stream(Purpose::GreedyBound, seed, samples.start + index as u64);
-            let drawn = self.is_poisson.then(|| self.with_users(poisson(rng, self.users)));
+            let given = gains.map(|gains| gains[index]);
+            let count = given.map(|gains| gains.len() / self.channel.antennas());
+            let count = count.or_else(|| self.is_poisson.then(|| poisson(rng, self.users)));
+            let drawn = count.filter(|&count| count != self.users || self.is_poisson);
+            let drawn = drawn.map(|count| self.with_users(count));
             let frame = drawn.as_ref().unwrap_or(self);
             let walks = match self.channel {
                 _ if frame.users == 0 => energies.iter().map(|_| Walk::empty(frame)).collect(),
                 Channel::Gaussian => gaussian::walks(frame, energies, rng),
                 Channel::Rayleigh { .. } | Channel::Asynchronous => {
-                    fading::walks(frame, energies, rng, cancel)?
+                    fading::walks(frame, given, energies, rng, cancel)?
                 }
             };
             rows.chunks_mut(width).zip(walks).for_each(|(row, walk)| self.write(row, &walk));
@@ -134,6 +148,7 @@ impl Greedy {
         leading.copy_from_slice(&[
             losses.missed() / users,
             if walk.is_tilted { f64::INFINITY } else { losses.margin },
+            if walk.is_tilted { f64::INFINITY } else { losses.step_margin },
             walk.weight,
             walk.power * (losses.users as f64 / users),
         ]);
@@ -163,6 +178,8 @@ struct Losses {
     lost: f64,
     /// -ln of the sum of one rival's chances in the early steps. Below ln M, the frame is mostly lost.
     margin: f64,
+    /// The same for the worst of those steps alone, which is what stops a list decoder.
+    step_margin: f64,
 }
 
 impl Losses {
@@ -179,6 +196,7 @@ impl Losses {
             steps: 0,
             lost: 0.0,
             margin: f64::INFINITY,
+            step_margin: f64::INFINITY,
         }
     }
 
@@ -193,9 +211,8 @@ impl Losses {
             self.log_union = high + (low - high).exp().ln_1p();
         }
         if self.steps < self.early_steps {
-            // A list decoder is stopped by one step's chance, not by their sum.
-            let single = self.margin.min(-log_chance);
-            self.margin = if self.lists.errors.is_empty() { -self.log_union } else { single };
+            self.margin = -self.log_union;
+            self.step_margin = self.step_margin.min(-log_chance);
         }
         // 1 - (1 - union)^rivals, in logs since the union is near 2^-k.
         let union = self.log_union.exp().min(1.0 - f64::EPSILON);

@@ -3,9 +3,9 @@
 //! A tilt makes a few given users unlucky together. Its sample is kept only if they are the last on
 //! the path. So a weight needs the likelihood ratio of the path's last users, not of every subset.
 
-use faer::Mat;
 use rand::RngExt;
 
+use crate::matrix::Matrix;
 use crate::random::Stream;
 
 #[derive(Clone, Copy, Debug)]
@@ -50,21 +50,20 @@ impl Tilt {
     }
 
     /// Tilts the first words.
-    pub(super) fn correlate(&self, gram: &mut Mat<f64>) {
+    pub(super) fn correlate(&self, gram: &mut Matrix<f64>) {
         let (last, users) = (gram.nrows() - 1, self.users as f64);
         let (common, own) = (self.size.sqrt(), self.spread().sqrt());
-        let mut matrix = gram.as_mut();
         // The columns, and then the rows.
-        for _ in 0..2 {
+        for is_flipped in [false, true] {
+            let at = |i: usize, j: usize| if is_flipped { (j, i) } else { (i, j) };
             for row in 0..=last {
-                let mean = (0..self.users).map(|j| matrix[(row, j)]).sum::<f64>() / users;
+                let mean = (0..self.users).map(|j| gram[at(row, j)]).sum::<f64>() / users;
                 for j in 0..self.users {
-                    matrix[(row, j)] = common * mean + own * (matrix[(row, j)] - mean);
+                    gram[at(row, j)] = common * mean + own * (gram[at(row, j)] - mean);
                 }
-                matrix[(row, last)] = self.pull * common * users.sqrt() * mean
-                    + self.noise.sqrt() * matrix[(row, last)];
+                gram[at(row, last)] = self.pull * common * users.sqrt() * mean
+                    + self.noise.sqrt() * gram[at(row, last)];
             }
-            matrix = matrix.transpose_mut();
         }
     }
 

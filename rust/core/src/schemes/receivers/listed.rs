@@ -159,7 +159,8 @@ impl Finder for ListFinder<'_> {
                 if is_valid && self.weigh(seen, &path) > word.strength {
                     self.decoder.message(&path, &mut word.message);
                     word.strength = self.path.strength;
-                    surplus = seen.surplus(&self.path, sizes, &mut self.llr);
+                    surplus =
+                        seen.surplus(&self.path, sizes, &mut self.llr) - suspect.least_surplus;
                 }
             }
         }

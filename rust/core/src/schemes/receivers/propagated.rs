@@ -44,7 +44,12 @@ impl Finder for LdpcFinder<'_> {
         cancel: &Cancel,
     ) -> Result<Vec<Detection>> {
         if seen.has_one_unknown_gain() {
-            return self.joint.find(seen, cancel);
+            // It has a bar of its own, which only more caution than usual can raise.
+            let mut found = self.joint.find(seen, cancel)?;
+            let bar =
+                if suspect.least_surplus > 0.0 { self.nats + suspect.margin } else { f64::MIN };
+            found.retain(|word| word.strength > bar);
+            return Ok(found);
         }
         let (length, is_unknown) = (self.codebook.length(), seen.gain == Gain::Unknown);
         seen.combine(&seen.direction, &mut self.llr);
@@ -65,7 +70,8 @@ impl Finder for LdpcFinder<'_> {
         seen.weigh(&mut self.word, length);
         let strength = self.word.strength;
         let is_found = strength > self.nats + suspect.margin
-            && seen.surplus(&self.word, (length, message.len()), &mut self.llr) > 0.0;
+            && seen.surplus(&self.word, (length, message.len()), &mut self.llr)
+                > suspect.least_surplus;
         Ok(if is_found { vec![Detection { message, strength }] } else { Vec::new() })
     }
 }

@@ -37,6 +37,8 @@ pub struct SpreadSettings {
     /// The pilot's share of a codeword's energy.
     pub pilot_share: f64,
     pub effort: usize,
+    /// The nats by which a word must beat the usual bar. Below 0, it lowers the bar.
+    pub caution: f64,
     pub levels: Vec<Level>,
     pub energy_limit: EnergyLimit,
 }
@@ -49,6 +51,7 @@ pub struct Spread {
     slot_length: usize,
     pilot_share: f64,
     effort: usize,
+    caution: f64,
     levels: Levels,
 }
 
@@ -75,6 +78,7 @@ impl Spread {
             pilot_length,
             pilot_share,
             effort,
+            caution,
             levels,
             energy_limit,
         } = settings;
@@ -130,6 +134,7 @@ impl Spread {
             slot_length,
             pilot_share,
             effort,
+            caution,
         })
     }
 

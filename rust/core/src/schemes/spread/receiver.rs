@@ -100,7 +100,10 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
                 return Ok(true);
             }
             let (noise, mut is_new) = (self.residual.noise(), false);
-            let suspect = Suspect { is_thorough, margin: self.residual.margin() };
+            let (caution, margin) = (self.scheme.caution, self.residual.margin());
+            // Cancelling a near miss does harm, so that bar is never lowered.
+            let least_surplus = caution.max(0.0);
+            let suspect = Suspect { is_thorough, margin: margin + caution, least_surplus };
             for Detection { message, strength } in self.finder.find(&self.seen, suspect, cancel)? {
                 let doubted_at = (strength < doubtful).then_some(noise);
                 is_new |= self.add(Word { site, payload: message, doubted_at });

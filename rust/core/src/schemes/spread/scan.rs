@@ -4,33 +4,46 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::signatures::{Signatures, Tap};
+use super::signatures::{Signatures, signs};
 use crate::simd::{Lanes, MAX_LANES};
 use crate::{Cancel, Result};
 
-/// Segments whose terms stay in the first-level cache while every family passes over them.
-const TILE: usize = 20;
-/// Vectors of shifts summed at once: with three sums each, they fill the registers.
-const VECTORS: usize = 3;
-const CHUNK: usize = VECTORS * MAX_LANES;
+/// The terms that stay in the first-level cache while every family passes over them.
+const TILE_TERMS: usize = 6000;
+const LEAST_TILE: usize = 12;
+/// The vectors of shifts that may be summed at once, in registers.
+const VECTORS: [usize; 5] = [2, 4, 5, 6, 8];
 
 /// A place has `KINDS` terms. Where a signature's symbol is turned, all but the first are negated.
 pub(super) struct Scanner<'a, const KINDS: usize> {
     signatures: &'a Signatures,
-    /// For each segment of a tile, a row for each kind, repeated so that shifts need no wrap.
-    terms: Vec<f32>,
-    /// For each family, a row for each kind of sums over its shifts.
-    sums: Vec<f32>,
+    vectors: usize,
+    /// The width, padded to so many vectors.
+    padded: usize,
+    /// The segments in a tile.
+    tile: usize,
+    /// For each kind, a row for each segment of a tile, repeated so that shifts need no wrap.
+    terms: [Vec<f32>; KINDS],
+    /// For each kind, a row for each family, of sums over its shifts.
+    sums: [Vec<f32>; KINDS],
     arch: Arch,
 }
 
 impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
     pub fn new(signatures: &'a Signatures) -> Self {
-        let padded = signatures.width.next_multiple_of(CHUNK);
+        let (width, families) = (signatures.width, signatures.families().len());
+        // Each pass over the taps costs about as much as two more vectors.
+        let cost = |vectors: &usize| width.div_ceil(vectors * MAX_LANES) * (vectors + 2);
+        let vectors = VECTORS.into_iter().min_by_key(cost).expect("there are choices");
+        let padded = width.next_multiple_of(vectors * MAX_LANES);
+        let tile = (TILE_TERMS / (width + padded)).max(LEAST_TILE);
         Self {
             signatures,
-            terms: vec![0.0; TILE * KINDS * (signatures.width + padded)],
-            sums: vec![0.0; signatures.families().len() * KINDS * padded],
+            vectors,
+            padded,
+            tile,
+            terms: [(); KINDS].map(|()| vec![0.0; tile * (width + padded)]),
+            sums: [(); KINDS].map(|()| vec![0.0; families * padded]),
             arch: Arch::new(),
         }
     }
@@ -42,19 +55,28 @@ impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
         cancel: &Cancel,
     ) -> Result<()> {
         let Signatures { width, segments, .. } = *self.signatures;
-        let row = width + width.next_multiple_of(CHUNK);
-        self.sums.fill(0.0);
-        for first in (0..segments).step_by(TILE) {
+        let row = width + self.padded;
+        self.sums.iter_mut().for_each(|sums| sums.fill(0.0));
+        for first in (0..segments).step_by(self.tile) {
             cancel.check()?;
-            let segments = first..segments.min(first + TILE);
-            for (rows, segment) in self.terms.chunks_exact_mut(KINDS * row).zip(segments.clone()) {
+            let segments = first..segments.min(first + self.tile);
+            for (start, segment) in (0..).step_by(row).zip(segments.clone()) {
                 for place in 0..width {
-                    let terms = terms(segment * width + place).into_iter().enumerate();
-                    terms.for_each(|(kind, term)| rows[kind * row + place] = term);
+                    let kinds = self.terms.iter_mut().zip(terms(segment * width + place));
+                    kinds.for_each(|(rows, term)| rows[start + place] = term);
                 }
-                rows.chunks_exact_mut(row).for_each(|row| row.copy_within(..width, width));
+                self.terms.iter_mut().for_each(|rows| rows[start..].copy_within(..width, width));
             }
-            self.arch.dispatch(AddTile { scanner: self, segments });
+            for (kind, (terms, sums)) in self.terms.iter().zip(&mut self.sums).enumerate() {
+                self.arch.dispatch(AddTile {
+                    signatures: self.signatures,
+                    segments: segments.clone(),
+                    vectors: self.vectors,
+                    turns: if kind == 0 { &[1.0; 2] } else { signs() },
+                    terms,
+                    sums,
+                });
+            }
         }
         Ok(())
     }
@@ -62,11 +84,10 @@ impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
     /// Calls `visit` with each of these signatures and its sums.
     #[inline(always)]
     pub fn read(&self, signatures: Range<usize>, mut visit: impl FnMut(usize, [f32; KINDS])) {
-        let (width, padded) =
-            (self.signatures.width, self.signatures.width.next_multiple_of(CHUNK));
+        let width = self.signatures.width;
         for family in signatures.start / width..signatures.end.div_ceil(width) {
-            let (first, rows) = (family * width, &self.sums[family * KINDS * padded..]);
-            let rows: [_; KINDS] = std::array::from_fn(|kind| &rows[kind * padded..][..width]);
+            let first = family * width;
+            let rows = self.sums.each_ref().map(|sums| &sums[family * self.padded..][..width]);
             for shift in signatures.start.saturating_sub(first)..width.min(signatures.end - first) {
                 visit(first + shift, rows.map(|row| row[shift]));
             }
@@ -74,41 +95,50 @@ impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
     }
 }
 
-struct AddTile<'a, 'b, const KINDS: usize> {
-    scanner: &'a mut Scanner<'b, KINDS>,
+struct AddTile<'a> {
+    signatures: &'a Signatures,
     segments: Range<usize>,
+    vectors: usize,
+    /// The factors on a straight place's term, and on a turned one's.
+    turns: &'a [f32; 2],
+    terms: &'a [f32],
+    sums: &'a mut [f32],
 }
 
-impl<const KINDS: usize> WithSimd for AddTile<'_, '_, KINDS> {
+impl WithSimd for AddTile<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Scanner { signatures, terms, sums, .. } = self.scanner;
-        let padded = signatures.width.next_multiple_of(CHUNK);
+        match self.vectors {
+            2 => self.run::<S, 2>(simd),
+            4 => self.run::<S, 4>(simd),
+            5 => self.run::<S, 5>(simd),
+            6 => self.run::<S, 6>(simd),
+            _ => self.run::<S, 8>(simd),
+        }
+    }
+}
+
+impl AddTile<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const COUNT: usize>(self, simd: S) {
+        let Self { signatures, segments, turns, terms, sums, .. } = self;
+        let (padded, chunk) = (sums.len() / signatures.families().len(), COUNT * S::F32_LANES);
         let row = signatures.width + padded;
-        for (taps, sums) in signatures.families().zip(sums.chunks_exact_mut(KINDS * padded)) {
-            let taps: &[Tap] = &taps[self.segments.clone()];
-            for first in (0..signatures.width).step_by(VECTORS * S::F32_LANES) {
-                let mut totals = [[Lanes::splat(simd, 0.0); VECTORS]; KINDS];
-                for (tap, rows) in taps.iter().zip(terms.chunks_exact(KINDS * row)) {
-                    let turn = Lanes::splat(simd, [1.0, -1.0][usize::from(tap.is_turned())]);
-                    let rows =
-                        &rows[tap.offset() + first..][..(KINDS - 1) * row + VECTORS * S::F32_LANES];
-                    for (kind, totals) in totals.iter_mut().enumerate() {
-                        let terms = &rows[kind * row..][..VECTORS * S::F32_LANES];
-                        for (total, &term) in totals.iter_mut().zip(S::as_simd_f32s(terms).0) {
-                            let term = Lanes::new(simd, term);
-                            *total =
-                                if kind == 0 { *total + term } else { term.mul_add(turn, *total) };
-                        }
+        for (taps, sums) in signatures.families().zip(sums.chunks_exact_mut(padded)) {
+            for first in (0..signatures.width).step_by(chunk) {
+                let mut totals = [Lanes::splat(simd, 0.0); COUNT];
+                for (tap, row) in taps[segments.clone()].iter().zip(terms.chunks_exact(row)) {
+                    let turn = Lanes::splat(simd, turns[usize::from(tap.is_turned())]);
+                    let terms = S::as_simd_f32s(&row[tap.offset() + first..][..chunk]).0;
+                    for (total, &term) in totals.iter_mut().zip(terms) {
+                        *total = Lanes::new(simd, term).mul_add(turn, *total);
                     }
                 }
-                for (kind, totals) in totals.iter().enumerate() {
-                    let sums = &mut sums[kind * padded + first..][..VECTORS * S::F32_LANES];
-                    for (sum, &total) in S::as_mut_simd_f32s(sums).0.iter_mut().zip(totals) {
-                        *sum = (Lanes::new(simd, *sum) + total).raw;
-                    }
+                let sums = S::as_mut_simd_f32s(&mut sums[first..][..chunk]).0;
+                for (sum, total) in sums.iter_mut().zip(totals) {
+                    *sum = (Lanes::new(simd, *sum) + total).raw;
                 }
             }
         }

@@ -8,6 +8,8 @@
 //! A site is where a receiver may find a word. If frames are aligned, that is a signature. If not,
 //! it is a signature and a delay: each signature is then a family, whose shifts are the delays.
 
+use std::hint::{black_box, select_unpredictable};
+
 use num_complex::Complex32;
 use rand::RngExt;
 
@@ -39,6 +41,12 @@ pub(super) struct Signatures {
     scramblers: Vec<Complex32>,
     /// By family, then by segment.
     taps: Vec<Tap>,
+}
+
+/// For a straight place and a turned one. Were the compiler to see the two values, it would choose
+/// by a branch, which is mispredicted half the time.
+pub(super) fn signs() -> &'static [f32; 2] {
+    black_box(&[1.0, -1.0])
 }
 
 impl Signatures {
@@ -89,16 +97,17 @@ impl Signatures {
     }
 
     /// Where each coded bit goes after the pilot, and whether it is turned.
-    pub fn places(&self, site: usize) -> impl Iterator<Item = (usize, bool)> {
+    #[inline]
+    pub fn places(&self, site: usize) -> impl ExactSizeIterator<Item = (usize, bool)> {
         let shifts = self.roll.unwrap_or(self.width);
         let (family, shift) = (site / shifts, site % shifts);
         // A shift wraps round in each segment, and a delay in the frame.
         let (width, end_step) = (self.width, if self.roll.is_some() { 0 } else { self.width });
         let taps = self.taps[family * self.segments..][..self.segments].iter();
         taps.enumerate().map(move |(segment, tap)| {
-            let (place, end) =
-                (segment * width + tap.offset() + shift, segment * end_step + shifts);
-            (if place < end { place } else { place - shifts }, tap.is_turned())
+            let start = segment * end_step;
+            let within = segment * width - start + tap.offset() + shift;
+            (start + within - select_unpredictable(within < shifts, 0, shifts), tap.is_turned())
         })
     }
 

@@ -12,10 +12,11 @@ use super::super::Spread;
 use super::super::scan::Scanner;
 use super::lanczos::Lanczos;
 use super::rows::Rows;
+use super::whitening::Whitener;
 use super::{Candidate, Residual};
 use crate::codes::{Observation, Pace, strength_with_many_gains};
 use crate::schemes::Scheme;
-use crate::simd::{Buffer, dot};
+use crate::simd::{Buffer, dot, widely};
 use crate::{Cancel, Result};
 
 /// A signature whose power is so many deviations below the noise's is not looked at.
@@ -73,8 +74,7 @@ impl<'a> Antennas<'a> {
     }
 
     fn measure_energy(&mut self) {
-        let rows = (0..self.rows.places()).map(|place| self.rows.row(place));
-        self.data_energy = rows.map(|row| f64::from(dot(row, row))).sum();
+        self.data_energy = self.rows.energy();
     }
 
     /// What is left of the noise alone, since each fitted gain takes some of it.
@@ -106,11 +106,28 @@ impl<'a> Antennas<'a> {
             direction.iter_mut().for_each(|part| *part /= size);
         }
         let steps = if is_cold { COLD_STEPS } else { WARM_STEPS };
-        let multiply = |gain: &[f32], out: &mut [f32]| self.rows.stretch(gain, out);
-        let value = self.lanczos.improve(direction, (steps.min(2 * antennas), scale), multiply);
+        let mut multiply = |gain: &[f32], out: &mut [f32]| self.rows.stretch(gain, out);
+        let value = widely(
+            #[inline(always)]
+            || self.lanczos.improve(direction, (steps.min(2 * antennas), scale), &mut multiply),
+        );
         // About minus ln of the chance that noise gets so far, by the Tracy-Widom law.
         let excess = (value - edge) / scatter + 1.7;
         2.0 / 3.0 * excess * excess.abs().sqrt()
+    }
+
+    /// Correlated antennas colour the interference, which the scan and the decoder take for white.
+    fn whiten(&mut self) {
+        // A word that uses every place cannot be told from interference.
+        if self.scheme.signatures.is_dense() {
+            return;
+        }
+        if let Some(whitener) = Whitener::of(&self.rows) {
+            let (antennas, gains) = (self.rows.antennas, self.users.iter_mut());
+            whitener.apply(antennas, self.rows.all_mut().chain(gains.map(|user| &mut *user.gain)));
+            self.measure_energy();
+            self.directions.fill(0.0);
+        }
     }
 
     /// Fits a user's gains again, shrunk by the share of them that is noise (James and Stein).
@@ -173,7 +190,11 @@ impl Residual for Antennas<'_> {
     fn observe(&mut self, signature: usize, least: f32, seen: &mut Observation) -> f32 {
         let score = self.refine(signature);
         if score >= least {
-            self.rows.transpose(self.noise().sqrt().recip(), &mut seen.columns);
+            self.rows.transpose(
+                self.scheme.signatures.places(signature),
+                self.noise().sqrt().recip(),
+                &mut seen.columns,
+            );
             seen.direction.copy_from_slice(&self.direction(signature)[..seen.columns.len()]);
         }
         score
@@ -220,6 +241,7 @@ impl Residual for Antennas<'_> {
                 break;
             }
         }
+        self.whiten();
     }
 
     fn strength(&self, index: usize) -> f64 {

@@ -12,9 +12,10 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::super::Spread;
 use super::super::scan::Scanner;
+use super::super::signatures::signs;
 use super::{Candidate, Residual};
 use crate::codes::{Gain, Observation, Pace};
-use crate::simd::{Buffer, Lanes};
+use crate::simd::{Buffer, Lanes, energy_of};
 use crate::{Cancel, Result};
 
 /// Beliefs are kept for so many signatures at most, and dropped below this chance.
@@ -45,10 +46,6 @@ pub(in super::super) struct Gaussian<'a> {
 struct Weighed {
     score: f32,
     excess: f32,
-}
-
-fn energy_of(values: &[f32]) -> f64 {
-    values.iter().map(|&value| f64::from(value).powi(2)).sum()
 }
 
 impl<'a> Gaussian<'a> {
@@ -91,11 +88,12 @@ impl<'a> Gaussian<'a> {
         if self.scheme.signatures.is_dense() {
             floor = (floor - self.power_of(signature)).max(1.0).max(1e-5 * self.power);
         }
+        let signs = signs();
         let out = self.samples.iter_mut().zip(self.variances.iter_mut());
         for ((sample, variance), (place, is_turned)) in
             out.zip(self.scheme.signatures.places(signature))
         {
-            *sample = self.data[place] * [1.0, -1.0][usize::from(is_turned)];
+            *sample = self.data[place] * signs[usize::from(is_turned)];
             *variance = floor + (self.crowd[place] - own).max(0.0);
         }
         Arch::new().dispatch(Weigh { power: self.power_of(signature), residual: self })

@@ -19,6 +19,7 @@ impl Lanczos {
 
     /// Improves the unit `vector`, and returns its value. The matrix is `scale` times the one by
     /// which `multiply` multiplies.
+    #[inline(always)]
     pub fn improve(
         &mut self,
         vector: &mut [f32],

@@ -6,6 +6,7 @@ mod lanczos;
 mod one_antenna;
 mod rows;
 mod stretch;
+mod whitening;
 
 use num_complex::Complex64;
 

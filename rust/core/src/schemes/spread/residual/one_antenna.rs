@@ -1,5 +1,7 @@
 //! Fading at one antenna, where each word has a complex gain to be fitted.
 
+use std::hint::black_box;
+
 use num_complex::{Complex32, Complex64};
 use pulp::Arch;
 
@@ -9,7 +11,7 @@ use super::super::scan::Scanner;
 use super::stretch::{self, Probe, Sighting};
 use super::{Candidate, Residual};
 use crate::codes::Observation;
-use crate::{Cancel, Result};
+use crate::{Cancel, Result, simd};
 
 /// The scan is tuned to a user of this many capacity energies.
 const PROBE_ENERGY: f64 = 1.15;
@@ -42,11 +44,12 @@ pub(in super::super) struct OneAntenna<'a> {
 }
 
 fn energy_of(values: &[Complex32]) -> f64 {
-    values.iter().map(|value| f64::from(value.norm_sqr())).sum()
+    simd::energy_of(bytemuck::cast_slice(values))
 }
 
-fn turn(is_turned: bool) -> Complex32 {
-    [Complex32::ONE, Complex32::I][usize::from(is_turned)]
+/// As [`signs`](super::super::signatures::signs), for a complex channel.
+fn turns() -> &'static [Complex32; 2] {
+    black_box(&[Complex32::ONE, Complex32::I])
 }
 
 impl<'a> OneAntenna<'a> {
@@ -137,10 +140,11 @@ impl Residual for OneAntenna<'_> {
     fn observe(&mut self, site: usize, _least: f32, seen: &mut Observation) -> f32 {
         let scale = self.noise().sqrt().recip();
         let (mut power, mut stretch) = (0.0, Complex32::ZERO);
+        let back = black_box(turns().map(|turn| turn.conj() * scale));
         let (re, im) = seen.columns.split_at_mut(1);
         let out = re[0].iter_mut().zip(im[0].iter_mut());
         for ((re, im), (place, is_turned)) in out.zip(self.scheme.signatures.places(site)) {
-            let sample = self.data[place] * (turn(is_turned).conj() * scale);
+            let sample = self.data[place] * back[usize::from(is_turned)];
             power += sample.norm_sqr() - 1.0;
             stretch += sample * sample;
             (*re, *im) = (sample.re, sample.im);
@@ -162,7 +166,9 @@ impl Residual for OneAntenna<'_> {
 
     fn subtract(&mut self, site: usize, symbols: &[f64]) {
         let symbols = symbols.iter().zip(self.scheme.signatures.places(site));
-        let symbols = symbols.map(|(&bit, (_, is_turned))| turn(is_turned) * bit as f32).collect();
+        let symbols = symbols
+            .map(|(&bit, (_, is_turned))| turns()[usize::from(is_turned)] * bit as f32)
+            .collect();
         self.users.push(User { site, symbols, gain: Complex32::ZERO });
         self.refit_user(self.users.len() - 1);
     }

@@ -5,13 +5,13 @@
 use num_complex::Complex64;
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::simd::{Buffer, Lanes, MAX_LANES};
+use crate::simd::{Buffer, Lanes, MAX_LANES, energy_of};
 
 /// Rows taken together, so that each load of a gain or a sum serves several.
 const GROUP: usize = 4;
 
 pub(super) struct Rows {
-    antennas: usize,
+    pub antennas: usize,
     pub stride: usize,
     /// After the last place comes a row of zeros, which fills up the groups.
     data: Buffer,
@@ -64,14 +64,30 @@ impl Rows {
         &self.data[place * self.stride..][..self.stride]
     }
 
-    pub fn choose(&mut self, places: impl Iterator<Item = (usize, bool)>) {
+    pub fn energy(&self) -> f64 {
+        energy_of(&self.data)
+    }
+
+    pub fn all_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
+        let places = self.places();
+        self.data.chunks_exact_mut(self.stride).take(places)
+    }
+
+    pub fn choose(&mut self, places: impl ExactSizeIterator<Item = (usize, bool)>) {
         let zeros = self.places() as u32;
-        self.chosen.iter_mut().for_each(Vec::clear);
+        // Each place is written to both lists and kept in one, which needs no branch.
+        let ([straight, turned], mut counts) = (&mut self.chosen, [0, 0]);
+        let most = places.len() + GROUP;
+        straight.resize(most, (0, 0));
+        turned.resize(most, (0, 0));
         for (bit, (place, is_turned)) in places.enumerate() {
-            self.chosen[usize::from(is_turned)].push((place as u32, bit as u32));
+            let entry = (place as u32, bit as u32);
+            (straight[counts[0]], turned[counts[1]]) = (entry, entry);
+            counts = [counts[0] + usize::from(!is_turned), counts[1] + usize::from(is_turned)];
         }
-        for list in &mut self.chosen {
-            list.resize(list.len().next_multiple_of(GROUP), (zeros, 0));
+        for (list, count) in self.chosen.iter_mut().zip(counts) {
+            list.truncate(count);
+            list.resize(count.next_multiple_of(GROUP), (zeros, 0));
         }
     }
 
@@ -92,15 +108,31 @@ impl Rows {
         self.data[zeros..].fill(0.0);
     }
 
-    /// Writes the chosen rows, turned back and times `scale`, as columns.
-    pub fn transpose(&self, scale: f32, columns: &mut [Buffer]) {
-        let (reals, imaginaries) = columns.split_at_mut(self.antennas);
-        for (list, is_turned) in self.chosen.iter().zip([false, true]) {
-            for &(place, bit) in list.iter().filter(|(place, _)| *place as usize != self.places()) {
-                let (re, im) = self.row(place as usize).split_at(self.antennas);
-                let (re, im, sign) = if is_turned { (im, re, -scale) } else { (re, im, scale) };
-                reals.iter_mut().zip(re).for_each(|(to, re)| to[bit as usize] = scale * re);
-                imaginaries.iter_mut().zip(im).for_each(|(to, im)| to[bit as usize] = sign * im);
+    /// Writes the rows at these places, turned back and times `scale`, as columns.
+    pub fn transpose(
+        &self,
+        places: impl Iterator<Item = (usize, bool)>,
+        scale: f32,
+        columns: &mut [Buffer],
+    ) {
+        let (antennas, places): (_, Vec<_>) = (self.antennas, places.collect());
+        for (block, places) in places.chunks(MAX_LANES).enumerate() {
+            let zeros = &self.row(self.places())[..antennas];
+            let (mut parts, mut scales) = ([[zeros; MAX_LANES]; 2], [[scale; MAX_LANES]; 2]);
+            for (lane, &(place, is_turned)) in places.iter().enumerate() {
+                let (row, first) = (self.row(place), usize::from(is_turned) * antennas);
+                parts[0][lane] = &row[first..][..antennas];
+                parts[1][lane] = &row[antennas - first..][..antennas];
+                scales[1][lane] = [scale, -scale][usize::from(is_turned)];
+            }
+            for ((columns, parts), scales) in
+                columns.chunks_exact_mut(antennas).zip(parts).zip(scales)
+            {
+                let parts = parts.map(|part| &part[..columns.len()]);
+                for (antenna, column) in columns.iter_mut().enumerate() {
+                    column.as_chunks_mut::<MAX_LANES>().0[block] =
+                        std::array::from_fn(|lane| parts[lane][antenna] * scales[lane]);
+                }
             }
         }
     }
@@ -238,7 +270,7 @@ mod tests {
                 (0..8).map(|bit| sample(bit, a) * f64::from(symbols[bit]) - h[a]).sum()
             });
             let mut columns = vec![Buffer::new(8); 2 * antennas];
-            rows.transpose(2.0, &mut columns);
+            rows.transpose(places.into_iter(), 2.0, &mut columns);
             for bit in 0..8 {
                 let row: Vec<f32> = columns.iter().map(|column| column[bit]).collect();
                 check(&row, &|a| 2.0 * (sample(bit, a) - h[a] * f64::from(symbols[bit])));

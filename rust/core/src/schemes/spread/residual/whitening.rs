@@ -1,0 +1,135 @@
+//! Making the interference white across the antennas, from the residual alone.
+//!
+//! The transform has determinant 1. So the noise's variance, if that is then the same everywhere,
+//! is the geometric mean of the old ones, and keeps its floor.
+
+use num_complex::Complex64;
+
+use super::rows::Rows;
+use crate::matrix::{self, Factor, Matrix, add_multiple, column, column_mut};
+use crate::simd::dot;
+
+/// Below this squared spread of the antennas' eigenvalues, whitening would gain under 0.15 dB.
+const LEAST_COLOUR: f64 = 0.07;
+/// Each row is compared with so many others.
+const PARTNERS: usize = 4;
+/// Of the mean variance, added to each antenna's. It keeps single precision enough.
+const LEAST_LOADING: f64 = 1e-3;
+
+pub(super) struct Whitener(Factor);
+
+impl Whitener {
+    /// None if the rows are white enough, or too few to tell.
+    pub fn of(rows: &Rows) -> Option<Self> {
+        let (antennas, places) = (rows.antennas, rows.places());
+        let colour = colour(rows);
+        if colour < LEAST_COLOUR + 3.0 / ((PARTNERS * places) as f64).sqrt() {
+            return None;
+        }
+        let samples =
+            matrix::from_fn((antennas, places), |(a, place)| entry(rows.row(place), a, antennas));
+        let mut covariance = matrix::zeros(antennas, antennas);
+        matrix::add_outer(&mut covariance, 1.0, &samples);
+        // Shrunk towards white by the share of its spread that is chance (Ledoit and Wolf).
+        let mean = (0..antennas).map(|a| covariance[(a, a)].re).sum::<f64>() / antennas as f64;
+        let loading = (antennas as f64 / (places as f64 * colour)).max(LEAST_LOADING);
+        (0..antennas).for_each(|a| covariance[(a, a)] += loading * mean);
+        let inverse = inverse_root(covariance);
+        let log_size = (0..antennas).map(|a| inverse[(a, a)].re.ln()).sum::<f64>();
+        let scale = (-log_size / antennas as f64).exp();
+        scale.is_finite().then(|| Self(Factor::new(inverse.dim(), |i, j| inverse[(i, j)] * scale)))
+    }
+
+    /// To rows, or to gains.
+    pub fn apply<'a>(&self, antennas: usize, vectors: impl Iterator<Item = &'a mut [f32]>) {
+        let vectors: Vec<_> = vectors.collect();
+        let before =
+            matrix::from_fn((antennas, vectors.len()), |(a, j)| entry(vectors[j], a, antennas));
+        let after = self.0.times(&before, 0..vectors.len());
+        for (index, vector) in vectors.into_iter().enumerate() {
+            for (a, value) in column(&after, index).iter().enumerate() {
+                (vector[a], vector[antennas + a]) = (value.re as f32, value.im as f32);
+            }
+        }
+    }
+}
+
+fn entry(row: &[f32], antenna: usize, antennas: usize) -> Complex64 {
+    Complex64::new(row[antenna].into(), row[antennas + antenna].into())
+}
+
+/// The variance of the covariance's eigenvalues, over their squared mean. Two rows' squared inner
+/// product has the sum of the squared eigenvalues as its mean, so no matrix is needed.
+fn colour(rows: &Rows) -> f64 {
+    let (antennas, places) = (rows.antennas, rows.places());
+    let (mut overlaps, mut energies, mut turned) = (0.0, 0.0, vec![0.0; rows.stride]);
+    for place in 0..places {
+        let row = rows.row(place);
+        turned[..antennas].iter_mut().zip(&row[antennas..]).for_each(|(to, im)| *to = -im);
+        turned[antennas..2 * antennas].copy_from_slice(&row[..antennas]);
+        energies += f64::from(dot(row, row));
+        for partner in 1..=PARTNERS {
+            let other = rows.row((place + partner * places / (2 * PARTNERS + 1)) % places);
+            overlaps += f64::from(dot(row, other)).powi(2) + f64::from(dot(&turned, other)).powi(2);
+        }
+    }
+    let ratio =
+        overlaps / PARTNERS as f64 * places as f64 / energies.powi(2).max(f64::MIN_POSITIVE);
+    antennas as f64 * ratio - 1.0
+}
+
+/// The inverse of Cholesky's factor, from the lower triangle of a positive definite matrix.
+fn inverse_root(mut matrix: Matrix<Complex64>) -> Matrix<Complex64> {
+    let size = matrix.ncols();
+    for j in 0..size {
+        let scale = matrix[(j, j)].re.sqrt().recip();
+        let root: Vec<_> = column(&matrix, j).iter().map(|entry| entry * scale).collect();
+        column_mut(&mut matrix, j).copy_from_slice(&root);
+        for later in j + 1..size {
+            add_multiple(
+                &mut column_mut(&mut matrix, later)[later..],
+                -root[later].conj(),
+                &root[later..],
+            );
+        }
+    }
+    let mut inverse =
+        matrix::from_fn((size, size), |(i, j)| Complex64::from(f64::from(u8::from(i == j))));
+    for j in 0..size {
+        let solution = column_mut(&mut inverse, j);
+        for i in j..size {
+            let value = solution[i] / matrix[(i, i)].re;
+            solution[i] = value;
+            add_multiple(&mut solution[i + 1..], -value, &column(&matrix, i)[i + 1..]);
+        }
+    }
+    inverse
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{Purpose, complex_normal, stream};
+
+    /// Each antenna has `shared` of the one before it, turned.
+    fn rows_with(shared: f64) -> Rows {
+        let (rng, antennas, places) = (&mut stream(Purpose::Trial, 0, 0), 6, 4000);
+        let mut y: Vec<_> = (0..antennas * places).map(|_| complex_normal(rng)).collect();
+        (places..y.len()).for_each(|at| y[at] = y[at] + y[at - places] * Complex64::I * shared);
+        let mut rows = Rows::new(places, antennas);
+        rows.load(&y, 0);
+        rows
+    }
+
+    #[test]
+    fn coloured_rows_become_white_at_their_geometric_mean() {
+        assert!(Whitener::of(&rows_with(0.0)).is_none());
+        let mut rows = rows_with(0.9);
+        assert!(colour(&rows) > 1.0);
+        Whitener::of(&rows).unwrap().apply(6, rows.all_mut());
+        assert!(colour(&rows).abs() < 0.03);
+        // Adding a part of one antenna to the next kept the determinant at 1.
+        let energy: f32 = rows.all_mut().map(|row| dot(row, row)).sum();
+        assert!((energy / 24_000.0 - 1.0).abs() < 0.03, "{energy}");
+    }
+}
