@@ -24,6 +24,7 @@ __all__ = [
     "frame_bound_samples",
     "greedy_samples",
     "lift_protograph",
+    "ngo_sums",
     "polar_frozen_set",
     "projection_search",
     "score",
@@ -63,10 +64,19 @@ def frame_bound_samples(
 def greedy_samples(
     channel: Channel,
     plan: object,
+    gains: Sequence[NDArray[np.complex128]] | None,
     energies: Sequence[float],
     seed_and_range: tuple[int, int, int],
     threads: int,
 ) -> NDArray[np.float64]: ...
+def ngo_sums(
+    counts: object,
+    estimates: NDArray[np.float64],
+    power: float,
+    radius: int,
+    enough: float,
+    threads: int,
+) -> tuple[float, float]: ...
 def score(sent: NDArray[np.uint8], list: NDArray[np.uint8], is_cut: bool) -> dict[str, int]: ...
 def slot_bound_samples(
     collision: object,
@@ -160,6 +170,7 @@ class Scheme:
     def run_trials(
         self,
         experiment: object,
+        law: Callable[[int, int], NDArray[np.complex128]] | None,
         fold: int | None,
         trials: tuple[int, int],
         threads: int,

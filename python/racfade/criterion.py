@@ -50,6 +50,13 @@ class Criterion:
         given: dict[str, object] = {"activity": self.activity} if self.is_poisson else {}
         return given if self.false_alarms is None else given | {"false_alarms": self.false_alarms}
 
+    @property
+    def phrase(self) -> str:
+        """For an error."""
+        if self.measure != "pupe":
+            return "the measure md+fa"
+        return "a fixed count" if self.is_the_papers else "a false-alarm target or a Poisson count"
+
     def columns(self) -> Row:
         return dict(zip(COLUMNS, (self.activity, self.measure, self.false_alarms), strict=True))
 

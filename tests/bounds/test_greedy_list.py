@@ -8,9 +8,10 @@ from scipy import special, stats
 
 import racfade
 from channel import complex_normal
-from racfade import Gaussian, Rayleigh
+from racfade import Gaussian, Rayleigh, _core
 from racfade.bounds.finite.greedy_list import ListSampler
-from racfade.bounds.finite.greedy_sampling import ListDecoder, _Margins
+from racfade.bounds.finite.greedy_moments import Margins
+from racfade.bounds.finite.greedy_sampling import ListDecoder
 from racfade.bounds.problem import Problem
 from racfade.criterion import Criterion
 
@@ -68,7 +69,7 @@ def test_the_real_decoder_stays_within_both_bounds(channel, ebn0_db, activity, d
         errors.append([users - np.sum(listed < users), np.sum(listed >= users)])
     # These messages never repeat, so the core's samples are the whole bound.
     sampler, samples = ListSampler(problem, 0.5), range(20_000)
-    plan, _ = sampler._plan(ebn0_db, [decoder])
+    plan = sampler._plan(ebn0_db, [decoder])
     bounds = ka * np.concatenate(list(sampler._rows(plan, [ebn0_db], samples, samples)))[:, -2:]
     assert (0.4 * bounds.mean(axis=0) < np.mean(errors, axis=0)).all()
     assert (np.mean(errors, axis=0) < bounds.mean(axis=0) + 2 * stats.sem(errors)).all()
@@ -76,7 +77,7 @@ def test_the_real_decoder_stays_within_both_bounds(channel, ebn0_db, activity, d
 
 def test_the_interval_allows_for_an_early_stop_that_no_sample_met():
     problem, spread = Problem(100, 30_000, 100), stats.norm(12, 1.2)
-    margins = _Margins(problem)
+    margins = Margins(problem)
     margins.add(problem.nats + spread.rvs(200, random_state=0))
     stop = math.exp(-spread.ppf(0.001))
     assert margins.unseen_losses(None) < 0.001 < margins.unseen_losses(stop)
@@ -141,3 +142,32 @@ def test_a_benchmark_quotes_only_what_holds_for_its_criterion():
     assert set(strict["false_alarm_target"]) == {0.001}
     unknown = racfade.benchmark("fading", ka=10, activity="poisson")
     assert set(unknown["kind"]) == {"converse", "achievability"}
+
+
+def test_it_reads_greedys_paths_and_does_not_depend_on_what_else_is_asked(monkeypatch):
+    drawn, sample = [], _core.greedy_samples
+
+    def counted(*arguments):
+        drawn.append(len(rows := sample(*arguments)))
+        return rows
+
+    monkeypatch.setattr(_core, "greedy_samples", counted)
+    racfade.bound(100, curves="greedy")
+    alone = sum(drawn)
+    both = racfade.bound(100, curves=["greedy", "greedy-list"])
+    assert sum(drawn) - alone <= 1.2 * alone
+    assert both[1].equals(racfade.bound(100, curves="greedy-list"))
+
+
+def test_a_tiny_pupe_lies_between_the_converse_and_greedy():
+    options = {
+        "n": 2000,
+        "k": 60,
+        "ebn0_db": 50,
+        "curves": ["converse-blind", "greedy", "greedy-list"],
+    }
+    converse, greedy, listed = racfade.bound(1, **options).iter_rows(named=True)
+    # A lone user's list has one place, so the two decoders are one.
+    assert converse["pupe"] < listed["pupe_high"] < 1e-5
+    assert listed["pupe_low"] < greedy["pupe_high"]
+    assert greedy["pupe_low"] < listed["pupe_high"]

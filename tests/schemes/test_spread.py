@@ -1,6 +1,7 @@
 import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -177,3 +178,42 @@ def test_the_benchmark_times_the_real_design():
 def test_bad_input_is_named(call, name):
     with pytest.raises(InvalidInputError, match=f"^{name}: "):
         call()
+
+
+def test_a_false_alarm_target_shapes_the_design_and_is_met():
+    def measured(target):
+        table = simulate(
+            partial(Spread.for_load, n=2000, k=32),
+            ka=20,
+            ebn0_db=9,
+            trials=200,
+            false_alarms=target,
+        )
+        return table["false_alarms"].item() / 4000, table["pupe"].item()
+
+    (strict, paid), (loose, saved) = measured(0.001), measured(0.1)
+    assert strict <= 0.001 < 0.01 < loose < 0.1
+    assert saved < paid < saved + 0.02
+    assert Spread.for_load(100, false_alarms=1e-12).caution > 0
+
+
+@pytest.mark.parametrize("code", [None, PolarCode.design(256, 40, crc=6)], ids=["ldpc", "polar"])
+def test_caution_trades_false_alarms_for_misses(code):
+    usual, cautious = (
+        simulate(
+            Spread(n=3000, k=50, signature_bits=10, code=code, caution=caution),
+            ka=20,
+            ebn0_db=9,
+            trials=40,
+        ).row(0, named=True)
+        for caution in (0, 20)
+    )
+    assert cautious["false_alarms"] <= usual["false_alarms"] / 5
+    assert usual["missed"] < cautious["missed"]
+    assert cautious["code"].endswith(" caution=20")
+
+
+def test_a_poisson_count_gets_the_design_of_its_busy_frames():
+    assert len(Spread.for_load(1100).levels) < len(Spread.for_load(1100, activity="poisson").levels)
+    with pytest.warns(RuntimeWarning, match="with 1630 in a busy frame"):
+        Spread.for_load(1590, activity="poisson")

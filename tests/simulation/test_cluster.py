@@ -66,6 +66,10 @@ def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, tmp_path
     remote = threshold(Aloha(), executor=client.get_executor(pure=False), **options)
     assert remote.drop("seconds").equals(threshold(Aloha(), **options).drop("seconds"))
 
+    options = {"ka": 20, "ebn0_db": 8, "trials": 30, "activity": "poisson"}
+    remote = simulate(Aloha(), executor=client.get_executor(pure=False), **options)
+    assert remote.drop("seconds").equals(simulate(Aloha(), **options).drop("seconds"))
+
     file = tmp_path / "run.ckpt"
     line = "decode-sim --scheme toy_schemes:slow --ka 2 --ebn0 6 --trials 1500 --format json"
     command = [sys.executable, "-m", "racfade", *line.split(), "--checkpoint", file]

@@ -211,3 +211,16 @@ def test_long_codewords_arrive_bit_for_bit(write, second):
     x = octave(write(source)).encode(np.zeros((200, 60)), ebn0_db=0)
     ramp = np.arange(1, 701)
     assert (x == np.arange(1, 201)[:, None] / 7 + ramp + 1j * ramp * (second != "0")).all()
+
+
+def test_a_setting_holds_the_false_alarm_target_and_the_activity(write, cli):
+    source = listing("list = [];").replace("mine()", "mine(setting)")
+    named = "s.name = sprintf('%s %g', setting.activity, setting.false_alarms); s.k"
+    file, options = write(source.replace("s.k", named)), {"ka": 1, "ebn0_db": 0, "trials": 1}
+    assert simulate(octave(file), threads=1, **options)["scheme"].item() == "fixed Inf"
+    line = (
+        "decode-sim --ka 1 --ebn0 0 --trials 1 --threads 1 --activity poisson --false-alarms 0.25"
+    )
+    assert "poisson 0.25" in cli(line, "--scheme", file, "--interpreter", "octave")[1]
+    strict = simulate(octave(file), threads=1, false_alarms=0.5, **options)
+    assert strict["scheme"].item() == "fixed 0.5"

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
+from dataclasses import asdict
 from typing import Any
 
 import polars as pl
@@ -20,7 +21,7 @@ from racfade.errors import InvalidInputError
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.threshold_table import LAST_COLUMNS, Thresholds, deadline_of, run_all
 
-_BOUNDS = ("converse", "converse-blind", "polyanskiy", "greedy", "greedy-list")
+_BOUNDS = ("converse", "converse-blind", "polyanskiy", "greedy", "greedy-list", "ngo")
 _COLUMNS = ["series", "label", "kind", "ka", "n", "k", "pupe"]
 _COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "curve", "scheme"]
 _COLUMNS += ["code", "decoder", "csi", "slots", "fold", "seed", "version", "note", "seconds"]
@@ -113,10 +114,11 @@ def benchmark(
             for label, curve in zip(names, curves, strict=True)
             for row in curve.rows()
         ]
-        return _numbered([*measured, *_published(setting), *bounds])
+        by_curve = sorted(bounds, key=lambda row: _BOUNDS.index(str(row["curve"])))
+        return _numbered([*measured, *_published(setting), *by_curve])
 
     with tables.keeping(table), runner, progress_bar(progress) as update:
-        # Row by row, so that an interruption keeps what is finished.
+        # Load by load, so that an interruption keeps what is finished.
         for row in _bound_rows(setting, loads, seed, runner.threads, update):
             bounds.append(row)
         led = [(f"{label}, ", curve) for label, curve in zip(names, curves, strict=True)]
@@ -142,22 +144,23 @@ def _bound_rows(
     setting: Benchmark, loads: list[int], seed: int, threads: int, update: Progress
 ) -> Iterable[Row]:
     n, k, channel = setting.n, setting.k, setting.channel
-    points = []
+    curves: dict[int, list[str]] = {ka: [] for ka in loads}
     for curve in filter(names_for(channel._family, setting.criterion).__contains__, _BOUNDS):
         cheap = [ka for ka in loads if CURVES[curve].is_cheap(Problem(ka, n, k, channel=channel))]
         if len(cheap) < len(loads):
             heavy = min(set(loads) - set(cheap))
             message = f"the {curve} bound is left out from Ka = {heavy} on, where it is too slow"
             warnings.warn(message, RuntimeWarning, stacklevel=3)
-        points += [(curve, ka) for ka in cheap]
+        for ka in cheap:
+            curves[ka].append(curve)
     options: dict[str, Any] = {"pupe": setting.pupe, "seed": seed, "threads": threads}
-    options |= setting.criterion.design
-    for done, (curve, ka) in enumerate(points):
-        update(f"{curve}, {ka} users", done / len(points), 1 / len(points))
-        found = bound(ka, curves=curve, n=n, k=k, channel=channel, **options)
-        yield (
-            setting.criterion.columns() | found.row(0, named=True) | {"label": CURVES[curve].title}
-        )
+    options |= asdict(setting.criterion)
+    for done, (ka, names) in enumerate(curves.items()):
+        update(f"bounds for {ka} users", done / len(curves), 1 / len(curves))
+        # In one call, so that they share their samples.
+        found = bound(ka, curves=names, n=n, k=k, channel=channel, **options) if names else None
+        for row in found.iter_rows(named=True) if found is not None else ():
+            yield setting.criterion.columns() | row | {"label": CURVES[row["curve"]].title}
 
 
 def _published(setting: Benchmark) -> Iterable[Row]:

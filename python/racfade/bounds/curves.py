@@ -49,7 +49,14 @@ class Curve:
     is_aloha: bool = False
     is_default: bool = True
     is_for_any_criterion: bool = False  # a false-alarm target, and a Poisson count
+    is_for_shares: bool = False  # it bounds p_md and p_fa, and only for a Poisson count
     options: Mapping[str, bool] = field(default_factory=dict)
+
+    def holds_for(self, criterion: Criterion) -> bool:
+        if self.is_for_shares:
+            return criterion.is_poisson
+        is_pupe = criterion.measure == "pupe"
+        return criterion.is_the_papers or (self.is_for_any_criterion and is_pupe)
 
     def _module(self, problem: Problem) -> ModuleType | None:
         name = self.modules[problem.channel._family]
@@ -153,6 +160,12 @@ CURVES = {
         is_for_any_criterion=True,
         options={"lists": True},
     ),
+    "ngo": Curve(
+        "Achievability for p_md and p_fa, Ngo et al.",
+        "achievability",
+        {"gaussian": "ngo"},
+        is_for_shares=True,
+    ),
 }
 
 
@@ -166,10 +179,7 @@ def names_for(family: str, criterion: Criterion = PAPERS_CRITERION) -> list[str]
     return [
         name
         for name, curve in CURVES.items()
-        if family in curve.modules
-        and (
-            criterion.is_the_papers or (curve.is_for_any_criterion and criterion.measure == "pupe")
-        )
+        if family in curve.modules and curve.holds_for(criterion)
     ]
 
 

@@ -1,8 +1,8 @@
 """What a bound is asked, and what it answers."""
 
 import math
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 from racfade.channels import PAPERS, Channel
 from racfade.criterion import PAPERS_CRITERION, Criterion
@@ -13,6 +13,7 @@ TOO_FLAT = "the curve is too flat here for so few samples"
 UNPROVEN = "an estimate only: losses too rare to have been sampled could put the bound far higher"
 FALLS_SHORT = (IMPRECISE, TOO_FLAT, UNPROVEN)
 """The notes of sampled rows that a proven range does not quote."""
+OTHER_MEASURE = "it bounds p_md and p_fa, not the PUPE, so it is no part of the proven range"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Problem:
     channel: Channel = PAPERS
     is_named: bool = True  # False for a curve that is only there by default
     criterion: Criterion = PAPERS_CRITERION  # with a Poisson count, it has its false alarms
+    memo: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
+    """Work that the curves of one call share."""
 
     @property
     def density(self) -> float:

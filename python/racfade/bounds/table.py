@@ -92,13 +92,17 @@ def _curve_names(
     curves: str | Iterable[str] | None, channel: Channel, criterion: Criterion
 ) -> list[str]:
     offered = names_for(channel._family, criterion)
+    if not offered:
+        raise InvalidInputError(
+            "measure: the only bound on p_md + p_fa is ngo, for a Poisson count with no fading"
+        )
     if curves is None:
         return [name for name in offered if CURVES[name].is_default]
     names = _checks.sweep("curves", curves, partial(_checks.choice, choices=CURVES))
     for name in names:
         if name not in offered:
-            is_for_the_channel = name in names_for(channel._family)
-            what = "a false-alarm target or a Poisson count" if is_for_the_channel else channel
+            is_for_the_channel = channel._family in CURVES[name].modules
+            what = criterion.phrase if is_for_the_channel else channel
             raise InvalidInputError(
                 f"curves: {name} is not for {what}, which has {', '.join(offered)}"
             )
@@ -115,6 +119,7 @@ def bound(
     ebn0_db: float | Iterable[float] | None = None,
     channel: Channel = PAPERS,
     false_alarms: float | None = None,
+    measure: str = "pupe",
     activity: str = "fixed",
     fold: int | Iterable[int] | None = None,
     slots: int | Iterable[int] | None = None,
@@ -129,8 +134,8 @@ def bound(
     curve and combination of values; its ``kind`` says what may be claimed (see docs/bounds.md). By
     default the curves are those for the channel, with ``greedy`` only where it is cheap.
 
-    ``false_alarms`` and ``activity`` are as in :func:`threshold`, and leave the converses and
-    ``greedy-list``.
+    ``false_alarms``, ``measure`` and ``activity`` are as in :func:`threshold`, and leave only the
+    curves that hold for them.
 
     ``fold`` (1 and 4) and ``slots`` (optimised) apply to the ALOHA curves. ``samples`` is the
     Monte Carlo size, for ALOHA that for each number of users in a slot; by default it is enough for
@@ -144,7 +149,7 @@ def bound(
     0.67
     """
     channel = channels.checked(channel)
-    criterion = Criterion.checked(false_alarms, activity=activity)
+    criterion = Criterion.checked(false_alarms, measure, activity)
     names = _curve_names(curves, channel, criterion)
     for name, given in [("fold", fold), ("slots", slots)]:
         if given is not None and not (channel == PAPERS and criterion.is_the_papers):
@@ -153,7 +158,7 @@ def bound(
                 + ", a fixed count and no false-alarm target" * (channel == PAPERS)
             )
     question = Question.of(pupe, ebn0_db)
-    if criterion.is_poisson and false_alarms is None and ebn0_db is not None:
+    if criterion.at(0.1) != criterion and ebn0_db is not None:
         raise InvalidInputError("false_alarms: the PUPE of a Poisson count needs a target for them")
     loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
     lengths = _checks.integers("n", n, 2, _checks.MAX_BOUND_LENGTH)

@@ -5,10 +5,12 @@ import textwrap
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
-from racfade.bounds.problem import FALLS_SHORT
+from racfade.bounds.problem import FALLS_SHORT, OTHER_MEASURE
 
 if TYPE_CHECKING:
     import polars as pl
+
+_UNQUOTED = (*FALLS_SHORT, OTHER_MEASURE)
 
 
 def with_proven_ranges(table: "pl.DataFrame") -> str:
@@ -23,7 +25,7 @@ def with_proven_ranges(table: "pl.DataFrame") -> str:
     form, what = ("{:.2f} dB ({})", "Eb/N0") if found == "ebn0_db" else ("{:.3g} ({})", "PUPE")
     lines = []
     for setting, rows in settings.items():
-        sound = [row for row in rows if row["note"] not in FALLS_SHORT]
+        sound = [row for row in rows if not (row["note"] or "").startswith(_UNQUOTED)]
         # Of each interval, the end that claims less.
         below, above = (
             [

@@ -1,6 +1,6 @@
 """What may be given in place of one scheme: a class or function that makes it, or a list."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from inspect import Parameter, Signature
@@ -30,15 +30,19 @@ def _maker(given: Any) -> Any:
     if not isinstance(given, MatlabScheme):
         return given
 
-    def make(n: Any = None, k: Any = None, channel: Any = None, energy_limit: Any = None) -> Any:
-        return given._for_setting(energy_limit, n=n, k=k, channel=channel)
+    def make(energy_limit: Any = None, **setting: Any) -> Any:
+        return given._for_setting(energy_limit, **setting)
 
-    def make_for(
-        ka: int, n: Any = None, k: Any = None, channel: Any = None, energy_limit: Any = None
-    ) -> Any:
-        return given._for_setting(energy_limit, ka=ka, n=n, k=k, channel=channel)
+    optional = ["n", "k", "channel", "energy_limit", *DESIGN_PARAMETERS * given._needs_ka]
+    return _taking(make, ["ka"] * given._needs_ka, optional)
 
-    return make_for if given._needs_ka else make
+
+def _taking(function: Any, needed: list[str], optional: Sequence[str] = ()) -> Any:
+    """Gives a function of keywords these parameters."""
+    parameters = [Parameter(each, Parameter.KEYWORD_ONLY) for each in needed]
+    parameters += [Parameter(each, Parameter.KEYWORD_ONLY, default=None) for each in optional]
+    vars(function)["__signature__"] = Signature(parameters)
+    return function
 
 
 def _open_parameters(maker: Any) -> list[str]:
@@ -50,7 +54,7 @@ def takes(given: Any, parameter: str) -> bool:
     """Whether some maker among what is given has this parameter."""
     if type(given) in (list, tuple):
         return any(takes(each, parameter) for each in given)
-    return _makes_schemes(given) and parameter in _open_parameters(given)
+    return _makes_schemes(given := _maker(given)) and parameter in _open_parameters(given)
 
 
 def schemes_for(given: Any, ka: int, design: Mapping[str, Any]) -> list[Made]:
@@ -76,12 +80,12 @@ def schemes_for(given: Any, ka: int, design: Mapping[str, Any]) -> list[Made]:
     else:
         made, took_ka = call(f"{name}({ka})", given, ka, **passed), True
     listed = made if type(made) in (list, tuple) and made else [made]
-    return [Made(_completed(each, ka), took_ka) for each in listed]
+    return [Made(_completed(each, ka, design), took_ka) for each in listed]
 
 
-def _completed(scheme: Any, ka: int) -> Any:
+def _completed(scheme: Any, ka: int, design: Mapping[str, Any]) -> Any:
     is_waiting = isinstance(scheme, MatlabScheme) and scheme._needs_ka
-    return scheme._for_setting(ka=ka) if is_waiting else scheme
+    return scheme._for_setting(ka=ka, **design) if is_waiting else scheme
 
 
 def made_from(
@@ -108,12 +112,7 @@ def made_from(
         return _checked(call(f"{name}()", given, **later, **passed), name, asked)
 
     left = ["ka"] * (load in parameters) + [each for each in DESIGN_PARAMETERS if each in unfixed]
-    if not left:
-        return make()
-    vars(make)["__signature__"] = Signature(
-        [Parameter(each, Parameter.KEYWORD_ONLY) for each in left]
-    )
-    return make
+    return _taking(make, left) if left else make()
 
 
 def _checked(scheme: Any, name: str, asked: Mapping[str, Any]) -> Any:

@@ -1,6 +1,7 @@
 """A scheme written for MATLAB or Octave."""
 
 import copy
+import math
 import os
 import re
 import threading
@@ -13,11 +14,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from racfade import _arrays, _checks, _files, channels
 from racfade.channels import PAPERS, Channel
+from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code.fingerprint import hashed
 from racfade.own_code.interpreter import Interpreter
 
 _CODE = re.compile(r"\.(m|p|oct|mex\w*)")
+_USUAL_CRITERION = {"activity": "fixed", "false_alarms": math.inf}
 _HIDDEN_FOLDERS = re.compile(r"private|[+@].*")
 
 
@@ -72,9 +75,9 @@ def close_interpreter() -> None:
 class MatlabScheme:
     """A scheme in a ``.m`` file: a function that returns a struct. See docs/matlab.md.
 
-    If the function takes an argument, that is a struct of ``ka``, ``n``, ``k``, ``antennas`` and
-    ``channel``, and the scheme counts as given Ka. :func:`simulate`, :func:`threshold` and
-    :func:`benchmark` then supply what is not given here.
+    If the function takes an argument, that is a struct of ``ka``, ``n``, ``k``, ``antennas``,
+    ``channel``, ``activity`` and ``false_alarms``, and the scheme counts as given Ka.
+    :func:`simulate`, :func:`threshold` and :func:`benchmark` then supply what is not given here.
 
     ``energy_limit`` applies if the struct states none.
 
@@ -90,6 +93,8 @@ class MatlabScheme:
         n: int | None = None,
         k: int | None = None,
         channel: Channel | None = None,
+        false_alarms: float | None = None,
+        activity: str | None = None,
         energy_limit: str | None = None,
         interpreter: _files.StrPath | None = None,
     ) -> None:
@@ -103,7 +108,9 @@ class MatlabScheme:
         self._interpreter = None if interpreter is None else str(_files.as_path(interpreter))
         self._code = _read(self._path.parent)
         self._digest = hashed([(name, hashed(each)) for name, each in self._code.items()])
-        self._setting = _checked_setting(ka=ka, n=n, k=k, channel=channel)
+        self._setting = _checked_setting(
+            ka=ka, n=n, k=k, channel=channel, false_alarms=false_alarms, activity=activity
+        )
         self._energy_limit = energy_limit
 
     def __repr__(self) -> str:
@@ -150,7 +157,7 @@ class MatlabScheme:
             # The same seed everywhere, so that all workers draw one codebook.
             request: dict[str, Any] = {"step": "make", "name": self._path.stem, "seed": 0.0}
             if self._takes_setting:
-                request["setting"] = self._setting_struct()
+                request["setting"] = _USUAL_CRITERION | self._setting_struct()
             answer = session.interpreter.ask(self._path.name, request | {"index": float(index)})
             struct = answer["scheme"][0, 0]
             session.made[name] = (
@@ -248,14 +255,17 @@ class MatlabScheme:
         return found if found.size else np.zeros((0, self.k))
 
 
-def _checked_setting(**setting: Any) -> dict[str, Any]:
-    return {
-        name: channels.checked(value)
-        if name == "channel"
-        else _checks.integer(name, value, 1, _checks.MAX_FRAME_LENGTH)
-        for name, value in setting.items()
+def _checked_setting(
+    channel: Any = None, false_alarms: Any = None, activity: Any = None, **sizes: Any
+) -> dict[str, Any]:
+    """What is not given is left out, and so is the usual criterion."""
+    setting: dict[str, Any] = {
+        name: _checks.integer(name, value, 1, _checks.MAX_FRAME_LENGTH)
+        for name, value in sizes.items()
         if value is not None
     }
+    setting |= {} if channel is None else {"channel": channels.checked(channel)}
+    return setting | Criterion.checked(false_alarms, activity=activity or "fixed").design
 
 
 def _plain(field: NDArray[Any]) -> Any:

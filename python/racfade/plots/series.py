@@ -91,8 +91,9 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
 
 
 def _with_the_best_bound(curves: list[Series]) -> list[Series]:
-    """One achievability bound in place of several: the lowest at each load."""
-    bounds = [curve for curve in curves if curve.kind == "achievability"]
+    """One achievability bound on the PUPE in place of several: the lowest at each load."""
+    apart = {curve.title for curve in CURVES.values() if curve.is_for_shares}
+    bounds = [each for each in curves if each.kind == "achievability" and each.label not in apart]
     labels = {curve.label for curve in bounds}
     is_one_setting = len(labels) == len(bounds) and len({curve.marks for curve in bounds}) == 1
     if len(bounds) < 2 or not is_one_setting or not labels <= set(map(title_of, CURVES)):
@@ -104,7 +105,7 @@ def _with_the_best_bound(curves: list[Series]) -> list[Series]:
     return [
         best if curve is bounds[0] else curve
         for curve in curves
-        if curve is bounds[0] or curve.kind != "achievability"
+        if all(curve is not other for other in bounds[1:])
     ]
 
 

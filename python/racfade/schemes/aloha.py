@@ -110,7 +110,7 @@ class Aloha(BuiltIn):
         )
 
 
-def describe(identity: dict[str, Any], code_name: str) -> tuple[Row, int]:
+def describe(identity: dict[str, Any], code_name: str, antennas: int = 1) -> tuple[Row, int]:
     """How tables name the scheme with this identity, and today's revision of its trials."""
     name = kind = decoder = identity["decoder"]
     if isinstance(decoder, dict):

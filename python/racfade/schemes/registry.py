@@ -1,7 +1,7 @@
 """The built-in schemes and their options, from which the command line's flags and help come.
 
 A scheme's module has ``from_options(channel, **options)``, which gives what a sweep takes as its
-scheme, and ``describe(identity, code_name)``, which names one from
+scheme, and ``describe(identity, code_name, antennas)``, which names one from
 what a checkpoint holds.
 """
 

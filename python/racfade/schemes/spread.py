@@ -9,6 +9,7 @@ from typing import Any, Self
 from racfade import _arrays, _checks, _core, _files, channels
 from racfade._rows import Row
 from racfade.channels import PAPERS, Channel
+from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
@@ -17,7 +18,7 @@ from racfade.schemes import spread_design, spread_rehearsal
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.profile import Profile
 
-REVISIONS = {"ldpc": 1, "polar": 1}
+_REVISION, _REVISION_AT_ANTENNAS = 1, 2
 _MOST_LEVELS = 64
 _SIGNATURE_BITS = {"rayleigh": 16, "gaussian": 16, "antennas": 14, "asynchronous": 5}
 
@@ -34,7 +35,8 @@ class Spread(BuiltIn):
     the energy: none by default, since the data alone find a user as well.
     ``code``, an :class:`LdpcCode` or a :class:`PolarCode`, carries
     ``k - signature_bits - log2(slots)`` bits; by default an LDPC code is designed for them.
-    ``effort``, from 0 to 2, trades time for energy in the receiver.
+    ``effort``, from 0 to 2, trades time for energy in the receiver. ``caution`` raises the bar
+    that a word must pass, in nats: false alarms then fall, and misses rise. It may be negative.
 
     ``levels`` are pairs of a share of the signatures and their relative power; unequal powers let
     more users be cancelled. The strongest level spends the energy allowed or, if ``energy_limit``
@@ -63,6 +65,7 @@ class Spread(BuiltIn):
         levels: Iterable[tuple[float, float]] = (),
         channel: Channel = PAPERS,
         energy_limit: str = "peak",
+        caution: float = 0.0,
     ) -> None:
         limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
         self._made_for = channels.checked(channel), limit
@@ -85,6 +88,8 @@ class Spread(BuiltIn):
         }
         if len(checked := _checked_levels(levels)) > 1:
             self._design["levels"] = checked
+        if caution := _checks.real("caution", caution, -20, 200):
+            self._design["caution"] = caution
         coded = k - self._design["signature_bits"] - (self._slots.bit_length() - 1)
         if code is None and coded < family.LEAST_MESSAGE_BITS:
             raise InvalidInputError(
@@ -110,12 +115,18 @@ class Spread(BuiltIn):
         effort: int = 1,
         channel: Channel = PAPERS,
         energy_limit: str = "peak",
+        false_alarms: float | None = None,
+        activity: str = "fixed",
     ) -> Self:
         """Settings for about ``ka`` users, by the rule in docs/spread.md.
 
         The load only shapes the design. The decoder is never told how many users sent. For few
         users in a short frame, designs are tried out first. A load that no design is known to
         carry gets a ``RuntimeWarning``.
+
+        ``false_alarms`` is the most that are wanted for each user: a strict target costs a little
+        energy, and a loose one saves a little. With ``activity="poisson"``, ``ka`` is the mean, and
+        the design is for its busier frames.
         """
         ka = _checks.integer("ka", ka, 1, _checks.MAX_USERS)
         n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
@@ -123,7 +134,9 @@ class Spread(BuiltIn):
         limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
         effort = _checks.integer("effort", effort, 0, 2)
         channels.checked(channel)._check_samples(n)
-        rule = spread_design.Rule(ka, n, k, channel, limit)
+        criterion = Criterion.checked(false_alarms, activity=activity)
+        ka = spread_design.busy_frame(ka, criterion)
+        rule = spread_design.Rule(ka, n, k, channel, limit, criterion)
         make = partial(cls, n=n, k=k, effort=effort, channel=channel, energy_limit=limit)
         first: Self | None = None
         passable: Self | None = None
@@ -153,8 +166,9 @@ class Spread(BuiltIn):
         elif ka > rule.most_users:
             problem = f"is not known to carry more than about {math.floor(rule.most_users)} users"
         if problem:
+            count = f"{ka}{' in a busy frame' * criterion.is_poisson}"
             message = (
-                f"spread {problem} at n = {n} and k = {k}; with {ka}, whole frames may be lost"
+                f"spread {problem} at n = {n} and k = {k}; with {count}, whole frames may be lost"
             )
             warnings.warn(f"{message} at any energy", RuntimeWarning, stacklevel=2)
         return first
@@ -167,7 +181,9 @@ class Spread(BuiltIn):
     def _profile(self) -> Profile:
         identity = self._design | {"code": self._code._digest}
         identity |= {"polar": True} if isinstance(self._code, PolarCode) else {}
-        return self._common_profile(identity, *describe(identity, self._code.name))
+        return self._common_profile(
+            identity, *describe(identity, self._code.name, self._made_for[0].antennas)
+        )
 
     @property
     def _slot_length(self) -> int:
@@ -192,6 +208,10 @@ class Spread(BuiltIn):
     @property
     def pilot_share(self) -> float:
         return float(self._design["pilot_share"])
+
+    @property
+    def caution(self) -> float:
+        return float(self._design.get("caution", 0.0))
 
     @property
     def levels(self) -> list[tuple[float, float]]:
@@ -219,15 +239,17 @@ def _checked_levels(levels: Iterable[tuple[float, float]]) -> list[list[float]]:
     return checked
 
 
-def describe(identity: dict[str, Any], code_name: str) -> tuple[Row, int]:
+def describe(identity: dict[str, Any], code_name: str, antennas: int) -> tuple[Row, int]:
     """How tables name the scheme with this identity, and today's revision of its trials."""
     share, effort = identity["pilot_share"], identity["effort"]
     pilot = f" pilot={identity['pilot_length']}@{share:g}" if share else ""
     code = f"{code_name} J={identity['signature_bits']}{pilot}"
     if "levels" in identity:
         code += " levels=" + "+".join(f"{part:g}@{power:g}" for part, power in identity["levels"])
+    if "caution" in identity:
+        code += f" caution={identity['caution']:g}"
     decoder = None if effort == 1 else f"effort={effort}"
-    revision = REVISIONS["polar" if "polar" in identity else "ldpc"]
+    revision = _REVISION if antennas == 1 else _REVISION_AT_ANTENNAS
     return {"scheme": "spread", "code": code, "decoder": decoder}, revision
 
 

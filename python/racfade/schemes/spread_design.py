@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from statistics import NormalDist
 from typing import Any
 
 from racfade import polar
 from racfade.channels import Channel
+from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode
@@ -23,6 +25,8 @@ _LONGEST_DENSE_CODE = 6000  # a longer one takes too long to design
 _DENSE_SIGNATURE_BITS = 8  # each may have to be tried
 _DENSE_LEVELS = [(0.25, 0.06), (0.25, 0.16), (0.25, 0.4), (0.25, 1.0)]
 _SITE_BITS = 20  # log2 of the signatures times the delays
+_NEAR_MISSES, _NOISE_WORDS = 0.35, 0.4  # their shares of the false alarms allowed
+_MOST_CRC_SAVED, _LEAST_CAUTION = 2, -2.0  # past these, false words that are cancelled do harm
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +40,9 @@ class _Recipe:
     most_signature_bits: int = 18
     scan_bits: float = 25  # log2 of the signatures times the code's length, unless users are many
     crc: int = 11
+    # The two kinds of false alarm, for each user, near the least energy.
+    near_misses: float = 0.002
+    noise_words: float = 0.003
     levels: Callable[[float], spread_levels.Levels] = lambda load: []
     most_load: float
     most_load_with_ldpc: float
@@ -46,6 +53,7 @@ def _one_antenna(load: float) -> _Recipe:
     return _Recipe(
         least_symbols_for_a_bit=_SYMBOLS_FOR_A_BIT,
         crc=11 if load > 2.5 else 10,
+        near_misses=0.001 + 0.0006 * load,
         levels=spread_levels.fading,
         most_load=spread_levels.MOST_FADING_LOAD,
         most_load_with_ldpc=3.4,
@@ -74,39 +82,74 @@ def _antennas(antennas: int, k: int) -> _Recipe:
         most_signature_bits=min(math.floor(22 - math.log2(antennas)), 16),
         scan_bits=22,
         crc=12,
+        near_misses=0.001,
+        noise_words=0.002,
         most_load=most_load,
         most_load_with_ldpc=0.6 * most_load,
         safe_loads=(math.sqrt(antennas), 0.4 * math.sqrt(antennas)),
     )
 
 
-def _gaussian(load: float, k: int, limit: str) -> _Recipe:
+def _gaussian(load: float, k: int, limit: str, is_poisson: bool) -> _Recipe:
     # Fewer users meet at a place with a shorter code, which pays once they are many.
     is_light = load <= (0.58 if limit == "mean" else 0.42)
+    # A longer one makes up for the busy frames of a Poisson count, but it needs levels sooner.
+    is_long = is_poisson and load <= 0.4
+    levels = partial(spread_levels.gaussian, k=k, limit=limit, is_sparse=not is_light)
     return _Recipe(
-        symbols_for_a_bit=4 if is_light else 2.4,
+        symbols_for_a_bit=5 if is_long else 4 if is_light else 2.4,
         signature_share=0.16 if is_light else 0.18,
         scan_bits=26,
         crc=14 if is_light else 13,
-        levels=partial(spread_levels.gaussian, k=k, limit=limit, is_sparse=not is_light),
+        near_misses=0.006,
+        noise_words=0.0005,
+        levels=lambda load: levels(load * (1.25 if is_long else 1)),
         most_load=1.7,
         most_load_with_ldpc=0.3,
         safe_loads=(0.2, 0.2),
     )
 
 
-class Rule:
-    """The designs for one setting, as arguments of ``Spread``."""
+def busy_frame(ka: int, criterion: Criterion) -> int:
+    """The users to design for. The stricter the target, the rarer the frames that still matter."""
+    if not criterion.is_poisson:
+        return ka
+    deviations = 0.36 - NormalDist().inv_cdf(min(criterion.false_alarms or 0.1, 0.1)) / 2
+    return math.ceil(ka + deviations * math.sqrt(ka))
 
-    def __init__(self, ka: int, n: int, k: int, channel: Channel, energy_limit: str) -> None:
+
+def _held_to(recipe: _Recipe, ka: int, false_alarms: float | None) -> tuple[_Recipe, float, float]:
+    """With its CRC changed; and the caution for a polar code, and for an LDPC code.
+
+    Each bit of CRC halves the near misses. Each nat of caution divides the words of noise by e, and
+    a frame has about as many of those however crowded it is.
+    """
+    if false_alarms is None:
+        return recipe, 0.0, 0.0
+    halvings = math.ceil(math.log2(recipe.near_misses / (_NEAR_MISSES * false_alarms)))
+    more = min(max(halvings, -_MOST_CRC_SAVED), polar.MAX_CRC - recipe.crc)
+    nats = math.log(recipe.noise_words * min(150 / ka, 1) / (_NOISE_WORDS * false_alarms))
+    cautions = max(nats, _LEAST_CAUTION), max(nats, halvings * math.log(2), 0.0)
+    return replace(recipe, crc=recipe.crc + more), round(cautions[0], 1), round(cautions[1], 1)
+
+
+class Rule:
+    """The designs for ``ka`` users in a busy frame, as arguments of ``Spread``."""
+
+    def __init__(
+        self, ka: int, n: int, k: int, channel: Channel, energy_limit: str, criterion: Criterion
+    ) -> None:
         self._ka, self._n, self._k, self._channel = ka, n, k, channel
         self._load = load = ka * k / n
-        self._recipe = recipe = {
+        recipe = {
             "rayleigh": _one_antenna(load),
             "asynchronous": _asynchronous(n, k),
             "antennas": _antennas(channel.antennas, k),
-            "gaussian": _gaussian(load, k, energy_limit),
+            "gaussian": _gaussian(load, k, energy_limit, criterion.is_poisson),
         }[channel._family]
+        self._recipe, self._polar_caution, self._caution = _held_to(
+            recipe, ka, criterion.false_alarms
+        )
         self.most_users = math.inf
         """That the usual design is known to carry, if they are many."""
         self._rate = 1.0  # of its code
@@ -136,13 +179,14 @@ class Rule:
             needed = math.log2(min(recipe.signatures_for_a_user, 20) * ka) - slot_bits
             return max(min(bits, max(affordable, math.ceil(needed))), 1)
 
-        design: dict[str, Any] = {"slots": 1 << slot_bits}
+        design: dict[str, Any] = {"slots": 1 << slot_bits, "caution": self._caution}
         if length := _polar_length(recipe, left - bits, room):
             bits = scannable(length, recipe.scan_bits)
             # The places past the last whole segment stay empty.
             load = self._load * (room / (room - room % length))
             self.most_users = ka * recipe.most_load / load
             design["code"] = polar.PolarCode.design(length, left - bits, crc=recipe.crc)
+            design["caution"] = self._polar_caution
             design["levels"] = recipe.levels(min(load, recipe.most_load))
         else:
             self.most_users = ka * recipe.most_load_with_ldpc / self._load
@@ -168,7 +212,7 @@ class Rule:
             yield self.usual
         if (bits := self._dense_bits()) is not None:
             code = LdpcCode.design(self._n - _PILOT_LENGTH, self._k - bits)
-            yield (dense := {"signature_bits": bits, "code": code})
+            yield (dense := {"signature_bits": bits, "code": code, "caution": self._caution})
             if self._channel.is_real:
                 yield dense | {"levels": _DENSE_LEVELS}
 

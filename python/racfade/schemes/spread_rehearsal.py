@@ -27,5 +27,5 @@ def share_lost(scheme: _core.Scheme, ka: int, n: int) -> float:
         _progress.within_step(f"trying a design for {ka} users: {len(missed)} of {frames} frames")
         return sum(missed) < MOST_PUPE * frames * ka
 
-    scheme.run_trials(point, None, (0, frames), _checks.threads(None), report)
+    scheme.run_trials(point, None, None, (0, frames), _checks.threads(None), report)
     return min(sum(missed) / (frames * ka), MOST_PUPE)

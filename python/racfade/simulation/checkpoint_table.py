@@ -91,7 +91,8 @@ def _names_and_revision(settings: dict[str, Any]) -> tuple[Row, int]:
     if not isinstance(content, dict):
         return {}, harness.REVISION
     code = _shipped().get(content["code"], f"code-{content['code'][:8]}")
-    described: tuple[Row, int] = SCHEMES[settings["scheme"]].module.describe(content, code)
+    module = SCHEMES[settings["scheme"]].module
+    described: tuple[Row, int] = module.describe(content, code, settings.get("antennas", 1))
     return described
 
 

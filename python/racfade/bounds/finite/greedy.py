@@ -5,19 +5,22 @@ With ``p_i`` the chance that one unsent word wins step ``i`` of the greedy decod
     PUPE <= C(Ka, 2) / M + E[mean over j < Ka of 1 - (1 - min(1, p_0 + ... + p_j))^(M - Ka)].
 
 A pilot finds the energy roughly. Fresh samples, at two energies around it, give the answer. With
-``lists``, the same search gives ``greedy-list``.
+``lists`` it is ``greedy-list``, which reads ``greedy``'s paths, and draws more only if it must.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 from scipy import optimize, special
 
 from racfade import _checks, _core
 from racfade.bounds.finite import lone_user
-from racfade.bounds.finite.greedy_list import ListSampler
-from racfade.bounds.finite.greedy_sampling import Loss, Sampler, seconds_for_a_sample
+from racfade.bounds.finite.greedy_list import ListSampler, SharedSampler
+from racfade.bounds.finite.greedy_moments import Loss
+from racfade.bounds.finite.greedy_sampling import Sampler, seconds_for_a_sample
 from racfade.bounds.numerics import PRECISION_DB
 from racfade.bounds.problem import IMPRECISE, TOO_FLAT, UNPROVEN, Answer, Problem
 from racfade.channels import PAPERS
@@ -33,6 +36,7 @@ _LEAST_UNLUCKY_USERS, _UNLUCKY_USERS_IN_A_PILOT = 800, 200
 _RELATIVE_PRECISION = 0.01
 _LOWEST_DB, _HIGHEST_DB = _checks.EBN0_DB_RANGE
 _MOST_ROUNDS = 10
+_FIRST_REACH_DB = 0.15
 _MOST_FALL = 0.6  # in normal scores, between two energies that a line may join
 # Past these, what was not sampled could outweigh what was.
 _WIDEST_DB, _WIDEST_RATIO = 1.0, 3.0
@@ -75,47 +79,86 @@ class _Sizes:
         return min(math.ceil(count * min(max(1.3 * growth, 1.0), 30.0)), self.most)
 
 
+class _Round(NamedTuple):
+    """Samples that are already drawn: their energies, the loss at each, and their number."""
+
+    energies_db: Sequence[float]
+    losses: list[Loss]
+    samples: int
+
+
+def _on_shared_paths(
+    problem: Problem,
+    asked: tuple[str, float],
+    lists: bool,
+    make: Callable[[type[Sampler]], Sampler],
+    solve: Callable[[Sampler, _Round | None], Answer],
+) -> Answer:
+    """So that a row does not depend on what else is asked, ``greedy`` always comes first."""
+    if not problem.criterion.is_the_papers:
+        return solve(make(ListSampler), None)
+    if (key := (problem, asked)) not in problem.memo:
+        problem.memo[key] = solve(shared := make(SharedSampler), None), shared
+    answer, shared = problem.memo[key]
+    return solve(shared.for_the_list(), _Round(*shared.latest)) if lists else answer
+
+
 def pupe_at(problem: Problem, ebn0_db: float, *, lists: bool = False) -> Answer:
     if problem.repeat_chance >= 1:
         return Answer.exact(1.0)
-    rough = lone_user.pupe_at(problem, ebn0_db)
-    kind = ListSampler if lists else Sampler
-    for _ in range(2):
+
+    def make(kind: type[Sampler]) -> Sampler:
+        rough = lone_user.pupe_at(problem, ebn0_db)
+        for _ in range(2):
+            sampler = kind(problem, rough)
+            pilot = sampler.pilot(ebn0_db, range(_Sizes(problem, sampler).pilot))
+            rough = max(pilot.mean, rough / 3)
         sampler = kind(problem, rough)
-        sampler.tune(ebn0_db, samples := range(_Sizes(problem, sampler).pilot))
-        (pilot,) = sampler.losses([ebn0_db], samples)
-        rough = max(pilot.mean, rough / 3)
-    sampler = kind(problem, rough)
-    sizes = _Sizes(problem, sampler)
-    sampler.tune(ebn0_db, range(sizes.pilot))
-    sampler.fresh(sizes.most)  # past those of the pilots
-    count = sizes.first
-    while True:
-        (loss,) = sampler.losses([ebn0_db], sampler.fresh(count))
-        value, low, high = (
-            min(problem.repeat_chance + each, 1.0) for each in (loss.mean, loss.low, loss.high)
-        )
-        # Where the PUPE is small, it is steep: so the precision is relative to its logarithm.
-        excess = (high / value - 1) / (_RELATIVE_PRECISION * max(-math.log(value) / 2, 1))
-        if sizes.is_enough(count, excess):
-            note = IMPRECISE if excess > 2 and problem.samples is None else None
-            return Answer(value, low, high, note=UNPROVEN if high > _WIDEST_RATIO * value else note)
-        count = sizes.after(count, excess)
+        sizes = _Sizes(problem, sampler)
+        sampler.pilot(ebn0_db, range(sizes.pilot))
+        sampler.fresh(sizes.most)  # past those of the pilots
+        return sampler
+
+    def solve(sampler: Sampler, known: _Round | None) -> Answer:
+        sizes = _Sizes(problem, sampler)
+        count = known.samples if known else sizes.first
+        while True:
+            (loss,) = known.losses if known else sampler.losses([ebn0_db], sampler.fresh(count))
+            value, low, high = (
+                min(problem.repeat_chance + each, 1.0) for each in (loss.mean, loss.low, loss.high)
+            )
+            # Where the PUPE is small, it is steep: so the precision is relative to its logarithm.
+            excess = (high / value - 1) / (_RELATIVE_PRECISION * max(-math.log(value) / 2, 1))
+            if sizes.is_enough(count, excess):
+                note = IMPRECISE if excess > 2 and problem.samples is None else None
+                note = UNPROVEN if high > _WIDEST_RATIO * value else note
+                return Answer(value, low, high, note=note)
+            count, known = sizes.after(count, excess), None
+
+    return _on_shared_paths(problem, ("ebn0_db", ebn0_db), lists, make, solve)
 
 
 def least_ebn0(problem: Problem, pupe: float, *, lists: bool = False) -> Answer:
-    answer = _crossing(problem, pupe, ListSampler if lists else Sampler)
+    if (room := pupe - problem.repeat_chance) <= 0:
+        return problem.unreachable_by_repeats()
+    answer = _on_shared_paths(
+        problem,
+        ("pupe", pupe),
+        lists,
+        lambda kind: kind(problem, room),
+        lambda sampler, known: _crossing(problem, room, sampler, known),
+    )
     is_too_wide = math.isfinite(answer.value) and answer.high > answer.value + _WIDEST_DB
     return replace(answer, note=UNPROVEN) if is_too_wide else answer
 
 
-def _crossing(problem: Problem, pupe: float, kind: type[Sampler]) -> Answer:
-    if (room := pupe - problem.repeat_chance) <= 0:
-        return problem.unreachable_by_repeats()
+def _crossing(problem: Problem, room: float, sampler: Sampler, known: _Round | None) -> Answer:
     start = min(max(lone_user.least_ebn0_db(problem, room), _LOWEST_DB), _HIGHEST_DB)
-    sampler = kind(problem, room)
     sizes = _Sizes(problem, sampler)
-    count, pilot, centre, reach = sizes.first, sizes.pilot, math.nan, 0.15
+    count, pilot, centre, reach = sizes.first, sizes.pilot, math.nan, _FIRST_REACH_DB
+    if known := known if known and len(known.energies_db) == 2 else None:
+        (low, high), count = known.energies_db, known.samples
+        centre, reach = (low + high) / 2, (high - low) / 2
     for _ in range(_MOST_ROUNDS):
         if math.isnan(centre):
             sampler.ahead = count
@@ -130,7 +173,7 @@ def _crossing(problem: Problem, pupe: float, kind: type[Sampler]) -> Answer:
             centre, count = math.nan, sizes.after(count, 3.0)
             continue
         ends = [centre - reach, centre + reach]
-        losses = sampler.losses(ends, sampler.fresh(count))
+        losses, known = known.losses if known else sampler.losses(ends, sampler.fresh(count)), None
         answer = _interpolated(ends, losses, room)
         if (fall := _score(losses[0].mean) - _score(losses[1].mean)) > _MOST_FALL:
             centre = answer.value if abs(answer.value - centre) < 10 * reach else math.nan
@@ -159,17 +202,14 @@ def _crossing(problem: Problem, pupe: float, kind: type[Sampler]) -> Answer:
 def _rough_crossing(sampler: Sampler, samples: range, target: float, start: float) -> float:
     @cache
     def excess(ebn0_db: float) -> float:
-        sampler.tune(ebn0_db, samples)
-        return math.log(max(sampler.losses([ebn0_db], samples)[0].mean / target, 1e-3))
+        return math.log(max(sampler.pilot(ebn0_db, samples).mean / target, 1e-3))
 
     side, here, step = math.copysign(1, excess(start)), start, 0.5
     while side * excess(there := min(max(here + side * step, _LOWEST_DB), _HIGHEST_DB)) > 0:
         if there in (_LOWEST_DB, _HIGHEST_DB):
             return side * math.inf
         here, step = there, 3 * step
-    found = float(optimize.brentq(excess, here, there, xtol=0.03))
-    sampler.tune(found, samples)
-    return found
+    return float(optimize.brentq(excess, here, there, xtol=0.03))
 
 
 def _score(pupe: float) -> float:
@@ -177,7 +217,7 @@ def _score(pupe: float) -> float:
     return float(special.ndtri(min(pupe, 1 - 1e-12)))
 
 
-def _interpolated(ends: list[float], losses: list[Loss], target: float) -> Answer:
+def _interpolated(ends: Sequence[float], losses: list[Loss], target: float) -> Answer:
     def crossing(first: float, second: float, default: float) -> float:
         if (fall := _score(first) - _score(second)) <= 0:
             return default

@@ -84,7 +84,9 @@ class Ledger:
     def why_none(self, tally: Tally) -> str | None:
         """Why it has no records, if it has some that seem to be its own."""
         tested, settings = tally.tested, tally.settings
-        if tally.needs_shares and self.checkpoint.records(settings):
+        if tally.needs_shares and any(
+            each.counts.lacks_later_fields for each in self.checkpoint.records(settings)
+        ):
             return "it has them without p_md and p_fa, which this measure needs"
         if (known := self._lineages.get(tested)) is not None:
             for lineage, difference in known.other.items():

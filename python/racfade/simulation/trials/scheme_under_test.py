@@ -154,5 +154,5 @@ class SchemeUnderTest:
         else:
             ends, fold = (trials.start, trials.stop), self.profile.fold
             self._core.run_trials(
-                experiment, fold, ends, threads, lambda new: report(outcomes_of(new))
+                experiment, None, fold, ends, threads, lambda new: report(outcomes_of(new))
             )
