@@ -13,6 +13,7 @@ nav:
       - simulation.md
       - own-scheme.md
       - matlab.md
+      - channels.md
       - long-runs.md
       - tables.md
   - Schemes and codes:

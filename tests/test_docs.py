@@ -45,6 +45,19 @@ def test_the_tutorial_ends_in_a_figure(cli, tmp_path, monkeypatch):
     assert Path("first.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_channel_goes_from_ten_lines_to_a_figure(cli, tmp_path, monkeypatch):
+    page = ROOT / "docs" / "channels.md"
+    monkeypatch.chdir(tmp_path)
+    Path("street.py").write_text(blocks(page, "python")[0])
+    (line,) = blocks(page, "sh")
+    assert cli("", *shlex.split(line)[1:], "--out", "table.csv")[0] == 0
+    table = pl.read_csv("table.csv").filter(ka=15)
+    labels = "Converse", "Achievability, greedy list", "spread"
+    converse, achieved, measured = (table.filter(label=name)["ebn0_db"].item() for name in labels)
+    assert converse < achieved < measured < achieved + 1.5
+    assert Path("street.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_reference_has_every_public_name():
     listed = re.findall(r"^::: racfade\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(racfade.__all__)

@@ -78,7 +78,7 @@ class OnAnyChannel(Orthogonal):
         self.channel = channel
 
     def encode(self, messages, *, ebn0_db, rng):
-        doubled = 2**0.5 if self.channel.name == "gaussian" else 1
+        doubled = 2**0.5 if self.channel.is_real else 1
         return doubled * super().encode(messages, ebn0_db=ebn0_db, rng=rng)
 
     def decode(self, y, *, ebn0_db):

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING
 
 from racfade import _lazy
 from racfade._core import VERSION as _VERSION
-from racfade.channels import Gaussian, Rayleigh
+from racfade.channels import Channel, Gaussian, Rayleigh
 from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
 
 if TYPE_CHECKING:
     from racfade import sampling
     from racfade.benchmarks import benchmark
     from racfade.bounds import asymptotic, bound, projection_bound
+    from racfade.channels.fading import Fading
     from racfade.figures import reproduce
     from racfade.ldpc import DecodeResult, LdpcCode
     from racfade.mixture import GaussianMixture
@@ -31,7 +32,9 @@ if TYPE_CHECKING:
 __version__ = _VERSION
 __all__ = [
     "Aloha",
+    "Channel",
     "DecodeResult",
+    "Fading",
     "Gaussian",
     "GaussianMixture",
     "GmDecoder",
@@ -62,6 +65,7 @@ __all__ = [
 _MEMBERS = {
     "benchmarks": ["benchmark"],
     "bounds": ["asymptotic", "bound", "projection_bound"],
+    "channels.fading": ["Fading"],
     "figures": ["reproduce"],
     "ldpc": ["DecodeResult", "LdpcCode"],
     "mixture": ["GaussianMixture"],

@@ -183,7 +183,7 @@ def test_bad_input_is_named(call, name):
 def test_a_false_alarm_target_shapes_the_design_and_is_met():
     def measured(target):
         table = simulate(
-            partial(Spread.for_load, n=2000, k=32),
+            partial(Spread.for_load, n=2000, k=32, effort=0),
             ka=20,
             ebn0_db=9,
             trials=200,

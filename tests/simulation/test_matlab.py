@@ -224,3 +224,13 @@ def test_a_setting_holds_the_false_alarm_target_and_the_activity(write, cli):
     assert "poisson 0.25" in cli(line, "--scheme", file, "--interpreter", "octave")[1]
     strict = simulate(octave(file), threads=1, false_alarms=0.5, **options)
     assert strict["scheme"].item() == "fixed 0.5"
+
+
+def test_a_matlab_scheme_runs_on_a_users_channel(write):
+    channel = racfade.Fading(
+        lambda rng, users: rng.normal(size=(users, 2)), antennas=2, name="Mine"
+    )
+    options = {"ka": 2, "ebn0_db": 3, "trials": 15, "threads": 1}
+    theirs = simulate(octave(write(ORTHOGONAL), channel=channel), **options)
+    assert theirs[COUNTS].equals(simulate(OnAnyChannel(channel), **options)[COUNTS])
+    assert theirs["channel"].item() == "Mine"

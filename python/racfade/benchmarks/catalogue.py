@@ -106,11 +106,9 @@ def named(
             is_alike = replace(wanted.criterion, false_alarms=None) == each.criterion
             return replace(each, criterion=wanted.criterion, published=each.published * is_alike)
     # The same bits for each channel use, as in the benchmark of the nearest channel.
-    alike = [
-        each
-        for each in (base, *BENCHMARKS.values())
-        if each.channel._family == wanted.channel._family
-    ]
+    family = wanted.channel._family
+    alike = [each for each in (base, *BENCHMARKS.values()) if each.channel._family == family]
+    alike = alike or [base]
     model = min(
         alike, key=lambda each: abs(math.log(each.channel.antennas / wanted.channel.antennas))
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 from racfade import _checks
 from racfade.benchmarks.catalogue import Benchmark
+from racfade.channels import Channel, same
 from racfade.criterion import DESIGN_PARAMETERS
 from racfade.errors import InvalidInputError
 from racfade.own_code.making import made_from
@@ -36,7 +37,8 @@ def made_for(setting: Benchmark, given: Any) -> Any:
 def check_fit(setting: Benchmark, scheme: Profile) -> None:
     """A scheme for another setting would be compared with curves that say nothing about it."""
     for name, wanted in setting.design.items():
-        if (own := getattr(scheme, name)) != wanted:
+        own = getattr(scheme, name)
+        if not (same(own, wanted) if isinstance(wanted, Channel) else own == wanted):
             raise InvalidInputError(
                 f"scheme: {scheme.names['scheme']} has {name} = {own}, but this benchmark has "
                 f"{wanted}; give a class or function with a parameter `{name}`, and keep that as "

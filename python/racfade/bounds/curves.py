@@ -88,7 +88,9 @@ def _with_the_floor(converse: Solver, problem: Problem, given: str, value: float
     if given == "pupe":
         return Answer.exact(math.inf, note=note) if value < floor else converse(problem, value)
     answer = converse(problem, value)
-    return Answer.exact(floor, note=note) if answer.value < floor else answer
+    return (
+        Answer(floor, floor, max(answer.high, floor), note=note) if answer.value < floor else answer
+    )
 
 
 LIMIT_CURVES = {
@@ -107,7 +109,8 @@ def _in_the_limit(name: str) -> Curve:
     return Curve(LIMIT_CURVES[name].title, "asymptotic", {"rayleigh": LIMIT_CURVES[name]})
 
 
-_ALIGNED = ("rayleigh", "antennas", "gaussian")
+_LAWS = ("law", "law-antennas")
+_ALIGNED = ("rayleigh", "antennas", "gaussian", *_LAWS)
 _FADING = ("rayleigh", "antennas", "asynchronous")
 _ALOHA_FBL = {"rayleigh": "aloha_fbl"}
 
@@ -115,7 +118,9 @@ CURVES = {
     "converse": Curve(
         "Converse",
         "converse",
-        {**dict.fromkeys(_FADING, "converse"), "gaussian": "gaussian_converse"},
+        dict.fromkeys(_FADING, "converse")
+        | dict.fromkeys(_LAWS, "law_converse")
+        | {"gaussian": "gaussian_converse"},
         is_for_any_criterion=True,
     ),
     "tin": Curve("Interference as noise", "approximation", {"rayleigh": "tin"}),

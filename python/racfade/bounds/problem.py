@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
-from racfade.channels import PAPERS, Channel
+from racfade.channels import PAPERS, Channel, Load
 from racfade.criterion import PAPERS_CRITERION, Criterion
 
+if TYPE_CHECKING:
+    from racfade.channels.fading import Fading, Powers
+
+_USERS_OF_A_LAW = 2e6
 RULES_OUT_NOTHING = "this converse rules out no energy at this PUPE"
 IMPRECISE = "the samples allowed did not reach the usual precision; set samples for more"
 TOO_FLAT = "the curve is too flat here for so few samples"
@@ -26,11 +30,27 @@ class Problem:
     samples: int | None = None  # None: enough for the default precision
     seed: int = 0
     threads: int = 1
-    channel: Channel = PAPERS
+    channel: Channel = field(default=PAPERS, hash=False)
     is_named: bool = True  # False for a curve that is only there by default
     criterion: Criterion = PAPERS_CRITERION  # with a Poisson count, it has its false alarms
     memo: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
     """Work that the curves of one call share."""
+
+    @property
+    def law(self) -> "Fading | None":
+        """The channel, if it is a user's. Only such a one has bounds."""
+        return None if self.channel._is_built_in else cast("Fading", self.channel)
+
+    def powers(self) -> "Powers":
+        """A sample of the ``law``, which is the same for all the curves of one load."""
+        assert self.law is not None
+        load = Load(self.ka, self.criterion.is_poisson, self.seed)
+        # Only the last is kept, since each is large.
+        if self.memo.get("load") != load:
+            users = _USERS_OF_A_LAW if self.samples is None else self.samples * self.ka
+            self.memo.update(load=load, powers=self.law._powers(load, users))
+        sample: Powers = self.memo["powers"]
+        return sample
 
     @property
     def density(self) -> float:

@@ -92,6 +92,11 @@ def _curve_names(
     curves: str | Iterable[str] | None, channel: Channel, criterion: Criterion
 ) -> list[str]:
     offered = names_for(channel._family, criterion)
+    if channel._family == channels.OWN:
+        raise InvalidInputError(
+            f"channel: no bound holds for {channel}, of which nothing is known; gains that are "
+            "constant over a frame have bounds, as a racfade.Fading"
+        )
     if not offered:
         raise InvalidInputError(
             "measure: the only bound on p_md + p_fa is ngo, for a Poisson count with no fading"
@@ -187,6 +192,8 @@ def bound(
     for name in names:
         if effort.is_named and max(loads) > (most := CURVES[name].most_users(effort)):
             raise InvalidInputError(f"ka: the {name} curve takes at most {most:g}")
+
+    channel._check_behaviour(max(loads), 1)
 
     def answer(name: str, problem: Problem, value: float) -> Row:
         curve = CURVES[name]

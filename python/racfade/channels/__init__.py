@@ -1,16 +1,30 @@
-"""The channels. Each is a small frozen value, and the Rust core draws its gains and noise."""
+"""The channels: ours, whose gains and noise the Rust core draws, and those that a user writes."""
 
 from racfade.channels.builtin import PAPERS, Gaussian, Rayleigh, named
-from racfade.channels.protocol import COLUMNS, ENERGY_LIMITS, Channel, FadeControl, checked
+from racfade.channels.likeness import same
+from racfade.channels.protocol import (
+    COLUMNS,
+    ENERGY_LIMITS,
+    OWN,
+    Channel,
+    FadeControl,
+    Load,
+    checked,
+    title_of,
+)
 
 __all__ = [
     "COLUMNS",
     "ENERGY_LIMITS",
+    "OWN",
     "PAPERS",
     "Channel",
     "FadeControl",
     "Gaussian",
+    "Load",
     "Rayleigh",
     "checked",
     "named",
+    "same",
+    "title_of",
 ]

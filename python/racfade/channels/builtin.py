@@ -1,19 +1,55 @@
 """The built-in channels."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from racfade import _checks, _core
-from racfade.channels.protocol import Channel, FadeControl
+from racfade.channels.protocol import BUILT_IN_NAMES, Channel, FadeControl, Load
 from racfade.errors import InvalidInputError
 
-_ASYNCHRONOUS = "rayleigh-asynchronous"  # in a table
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+_ASYNCHRONOUS = BUILT_IN_NAMES[2]  # in a table
+
+
+class _InTheCore(Channel):
+    """The Rust core turns N(0, 1) draws into the users' paths, and then into the noise."""
+
+    _is_built_in: ClassVar[bool] = True
+
+    def transmit(self, x: "NDArray[Any]", rng: "np.random.Generator") -> "NDArray[Any]":
+        import numpy as np
+
+        from racfade import _arrays
+
+        words = _arrays.numeric_array("x", x, allow_complex=True)
+        if words.ndim != 2 or not words.shape[1]:
+            raise InvalidInputError(f"x: must have shape (users, n), got {words.shape}")
+        normals = np.zeros(self._core.normals_needed(*words.shape))
+        rng.standard_normal(out=normals[: self._core.normals_needed(len(words), 0)])
+        return self._through(np.ascontiguousarray(words, complex), normals, ())[0]
+
+    def _received(
+        self, x: "NDArray[np.complex128]", rng: "np.random.Generator", levels: Sequence[float]
+    ) -> "tuple[NDArray[Any], int]":
+        return self._through(x, rng.standard_normal(self._core.normals_needed(*x.shape)), levels)
+
+    def _through(
+        self, x: "NDArray[np.complex128]", normals: "NDArray[np.float64]", levels: Sequence[float]
+    ) -> "tuple[NDArray[Any], int]":
+        rows, deep_fades = self._core.transmit(x, normals, levels)
+        return rows.real.T if self.is_real else rows.T, deep_fades
+
+    def _check_behaviour(self, users: int, n: int) -> None:
+        """There is nothing to try."""
 
 
 @dataclass(frozen=True)
-class Rayleigh(Channel):
+class Rayleigh(_InTheCore):
     """Quasi-static fading: ``y = sum of h_i x_i + z`` over ``n`` complex channel uses.
 
     The gains and the noise are CN(0, 1), and independent at each of the receiver's ``antennas``.
@@ -42,8 +78,9 @@ class Rayleigh(Channel):
         shown = "asynchronous=True" if self.asynchronous else f"antennas={self.antennas}"
         return f"Rayleigh({shown})"
 
-    def _columns(self) -> dict[str, str | int]:
-        return super()._columns() | ({"channel": _ASYNCHRONOUS} if self.asynchronous else {})
+    @property
+    def _name(self) -> str:
+        return _ASYNCHRONOUS if self.asynchronous else self.name
 
     @property
     def _title(self) -> str:
@@ -62,7 +99,7 @@ class Rayleigh(Channel):
             return _core.Channel.asynchronous()
         return _core.Channel.rayleigh(self.antennas)
 
-    def _fade_control(self, chances: Iterable[float]) -> FadeControl:
+    def _fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
         import numpy as np
         from scipy import special
 
@@ -75,7 +112,7 @@ class Rayleigh(Channel):
 
 
 @dataclass(frozen=True)
-class Gaussian(Channel):
+class Gaussian(_InTheCore):
     """No fading: ``y = sum of x_i + z`` over ``n`` **real** channel uses, with N(0, 1) noise.
 
     N0 is then 2, so a codeword's energy is at most ``2 k Eb/N0``. These are the conventions of
@@ -89,10 +126,6 @@ class Gaussian(Channel):
     is_real: ClassVar[bool] = True
 
     @property
-    def antennas(self) -> int:  # type: ignore[override]
-        return 1
-
-    @property
     def _title(self) -> str:
         return "Real Gaussian channel"
 
@@ -100,21 +133,13 @@ class Gaussian(Channel):
     def _family(self) -> str:
         return "gaussian"
 
-    @property
-    def _core(self) -> _core.Channel:
-        return _core.Channel.gaussian()
-
-    def _fade_control(self, chances: Iterable[float]) -> FadeControl:
-        return FadeControl()
-
 
 PAPERS = Rayleigh()
 
 
 def named(name: str | None, antennas: int | None, asynchronous: bool = False) -> Channel:
     """As the flags and a table's columns give it."""
-    names = Rayleigh.name, Gaussian.name, _ASYNCHRONOUS
-    name = _checks.choice("channel", Rayleigh.name if name is None else name, names)
+    name = _checks.choice("channel", Rayleigh.name if name is None else name, BUILT_IN_NAMES)
     if name != Gaussian.name:
         return Rayleigh(1 if antennas is None else antennas, asynchronous or name == _ASYNCHRONOUS)
     if asynchronous or antennas not in (None, 1):

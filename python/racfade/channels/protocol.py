@@ -1,16 +1,22 @@
 """What every channel provides."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from racfade import _checks, _core
 from racfade.errors import InvalidInputError
 
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
+
 COLUMNS = ["channel", "antennas", "energy_limit"]
 ENERGY_LIMITS = ("peak", "mean")
+BUILT_IN_NAMES = ("rayleigh", "gaussian", "rayleigh-asynchronous")
+OWN = "own"
+"""The family of a channel of which nothing is known."""
 
 
 @dataclass(frozen=True)
@@ -19,27 +25,43 @@ class FadeControl:
 
     levels: tuple[float, ...] = ()
     mean: float = 0.0
+    frames: float = math.inf  # from which the mean was estimated
 
 
-class Channel(ABC):
-    """:class:`Rayleigh` or :class:`Gaussian`."""
+@dataclass(frozen=True)
+class Load:
+    """Whose gains a law is asked for."""
 
-    name: ClassVar[str]
+    users: int
+    is_poisson: bool = False
+    seed: int = 0
+
+
+class Channel:
+    """What happens to the codewords on their way. Subclass it for a channel of your own.
+
+    Write :meth:`transmit`, and set ``antennas`` if there are several. racfade adds the noise, which
+    is CN(0, 1), or N(0, 1) if ``is_real`` is true. Tables show its ``name``, or else its class. For
+    gains that are constant over a frame, use :class:`Fading`, which has bounds too.
+
+    >>> import numpy as np
+    >>> class Echo(Channel):
+    ...     def transmit(self, x, rng):
+    ...         return np.convolve(x.sum(axis=0), [0.8, 0.6])[:, None]
+    >>> Echo().transmit(np.ones((2, 3)), np.random.default_rng(0)).shape
+    (4, 1)
+    """
+
+    antennas: int = 1
     is_real: ClassVar[bool] = False
-    antennas: int
+    _is_built_in: ClassVar[bool] = False
 
-    @property
-    @abstractmethod
-    def _family(self) -> str:
-        """Its kind, as the registries of curves and schemes know it."""
+    def transmit(self, x: "NDArray[Any]", rng: "np.random.Generator") -> "ArrayLike":
+        """Maps ``(users, n)`` codewords to the ``(samples, antennas)`` frame, with no noise.
 
-    @property
-    @abstractmethod
-    def _core(self) -> _core.Channel: ...
-
-    @abstractmethod
-    def _fade_control(self, chances: Iterable[float]) -> FadeControl:
-        """Levels that a user's power is below with these chances."""
+        Draw all that is random from ``rng``.
+        """
+        raise NotImplementedError
 
     def codeword_energy(self, k: int, ebn0_db: float) -> float:
         """The most energy that a codeword may have, where one sample's noise has variance 1.
@@ -50,6 +72,50 @@ class Channel(ABC):
         """
         k = _checks.integer("k", k, 1, _checks.MAX_MESSAGE_BITS)
         return self._core.codeword_energy(k, _checks.real("ebn0_db", ebn0_db, -math.inf, math.inf))
+
+    def __repr__(self) -> str:
+        return self._name
+
+    @property
+    def _name(self) -> str:
+        """In a table. That of a user's channel never passes for one of ours."""
+        name = getattr(self, "name", None)
+        name = name if isinstance(name, str) and name.strip() else type(self).__name__
+        is_taken = not self._is_built_in and name.casefold() in BUILT_IN_NAMES
+        return f"{name} (own)" if is_taken else name
+
+    @property
+    def _title(self) -> str:
+        """For a picture."""
+        return title_of(self._name, self.antennas)
+
+    @property
+    def _family(self) -> str:
+        """Its kind, as the registries of curves and schemes know it."""
+        return OWN
+
+    @property
+    def _core(self) -> _core.Channel:
+        """With the same noise and antennas, if it is not the same channel."""
+        return _core.Channel.gaussian() if self.is_real else _core.Channel.rayleigh(self.antennas)
+
+    def _received(
+        self, x: "NDArray[np.complex128]", rng: "np.random.Generator", levels: Sequence[float]
+    ) -> "tuple[NDArray[Any], int]":
+        """The ``(samples, antennas)`` frame with its noise, and the deep fades at these levels."""
+        from racfade.channels import calling
+
+        return calling.with_noise(calling.transmitted(self, x, rng), rng), 0
+
+    def _fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
+        """Levels that a user's power is below with these chances."""
+        return FadeControl()
+
+    def _check_behaviour(self, users: int, n: int) -> None:
+        """Tries a user's channel out, before any work."""
+        from racfade.channels import calling
+
+        calling.try_out(self, users, n)
 
     def _check_samples(self, count: int) -> None:
         """``count`` is of channel uses or of users, each of which has a number at each antenna."""
@@ -63,18 +129,33 @@ class Channel(ABC):
         """Of a received frame."""
         return (n,) if self.antennas == 1 else (n, self.antennas)
 
-    @property
-    @abstractmethod
-    def _title(self) -> str:
-        """For a picture."""
-
     def _columns(self) -> dict[str, str | int]:
-        return {"channel": self.name, "antennas": self.antennas}
+        return {"channel": self._name, "antennas": int(self.antennas)}
+
+
+def title_of(name: str, antennas: int) -> str:
+    return f"{name}, {'one antenna' if antennas == 1 else f'{antennas} antennas'}"
 
 
 def checked(channel: object) -> Channel:
+    if isinstance(channel, type) and issubclass(channel, Channel):
+        raise InvalidInputError(f"channel: is a class; write {channel.__name__}()")
     if not isinstance(channel, Channel):
         raise InvalidInputError(
-            f"channel: must be racfade.Rayleigh(...) or racfade.Gaussian(), got {channel!r}"
+            "channel: must be racfade.Rayleigh(...), racfade.Gaussian(), racfade.Fading(gains), or "
+            f"of a subclass of racfade.Channel, got {channel!r}"
         )
+    kind = type(channel)
+    ours: Any = next(
+        each for each in kind.__mro__ if each.__module__.startswith("racfade.channels.")
+    )
+    is_replaced = kind.transmit is not ours.transmit
+    if ours is Channel and not is_replaced:
+        raise InvalidInputError(f"channel: {kind.__name__} lacks transmit(self, x, rng)")
+    if ours is not Channel and is_replaced:
+        raise InvalidInputError(
+            f"channel: {kind.__name__} replaces the transmit of {ours.__name__}, whose bounds "
+            "would then be wrong; subclass racfade.Channel"
+        )
+    _checks.integer("channel: antennas", channel.antennas, 1, _core.MAX_ANTENNAS)
     return channel

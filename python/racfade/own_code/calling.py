@@ -15,7 +15,14 @@ from racfade.errors import InvalidInputError
 from racfade.own_code.libraries import is_library_file
 
 
-def call(what: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+def call(
+    what: str,
+    function: Callable[..., Any],
+    /,
+    *arguments: Any,
+    blamed: str = "scheme",
+    **options: Any,
+) -> Any:
     """What the user's code raises becomes one line that says where."""
     try:
         return function(*arguments, **options)
@@ -28,7 +35,7 @@ def call(what: str, function: Callable[..., Any], *arguments: Any, **options: An
             f" at {Path(e.filename).name} line {e.lineno}" for e in (own or frames)[-1:]
         )
         problem = f"{what} raised {type(error).__name__}{where}: {error}"
-        raise InvalidInputError(f"scheme: {problem}") from error
+        raise InvalidInputError(f"{blamed}: {problem}") from error
 
 
 class _GlobalGenerators:
@@ -56,18 +63,30 @@ class _GlobalGenerators:
                     random.setstate(self._saved[1])
 
     @contextlib.contextmanager
-    def seeded(self, key: object, user: str) -> Iterator[None]:
+    def seeded(self, key: object, user: str | None) -> Iterator[None]:
         """By a hash of the ``key``. Other threads wait, unless this ``user`` draws nothing."""
         with contextlib.ExitStack() as held:
             held.enter_context(self._lock)
             _seed(key)
-            if self._draws.get(user) is False:
+            if user is not None and self._draws.get(user) is False:
                 held.close()
             yield
-            if user not in self._draws:
+            if user is not None and user not in self._draws:
                 reached = _position()
                 _seed(key)
                 self._draws[user] = reached != _position()
+
+    @contextlib.contextmanager
+    def aside(self, key: object) -> Iterator[None]:
+        """For draws that must neither show in the states around them, nor depend on those."""
+        with self._lock:
+            saved = np.random.get_state(legacy=False), random.getstate()  # noqa: NPY002
+            _seed(key)
+            try:
+                yield
+            finally:
+                np.random.set_state(saved[0])  # noqa: NPY002
+                random.setstate(saved[1])
 
 
 def _seed(key: object) -> None:

@@ -67,7 +67,9 @@ class Fingerprint:
         self._homes: set[str] = set()
         self._names: set[str] = set()  # all that the code mentions, as a name or in a string
 
-    def survey(self, scheme: object) -> None:
+    def survey(self, scheme: object, channel: object) -> None:
+        if channel is not None:
+            self.settings["its channel"] = self.digest(channel)
         self.settings["its class"] = self.digest(type(scheme))
         for name, value in sorted(attributes_of(scheme).items()):
             self.settings[f"attribute {name}"] = self.digest(value, is_attribute=True)
@@ -210,6 +212,7 @@ def _recipe(value: Any) -> object:
     return recipe[:2], state, tuple(tuple(each or ()) for each in recipe[3:5]), revision
 
 
-def of(scheme: object) -> Fingerprint:
-    (found := Fingerprint(Boundary(type(scheme).__module__))).survey(scheme)
+def of(scheme: object, channel: object = None) -> Fingerprint:
+    """Of a scheme, with any ``channel`` of the user's that it runs on; or of a channel."""
+    (found := Fingerprint(Boundary(type(scheme).__module__))).survey(scheme, channel)
     return found

@@ -1,4 +1,4 @@
-"""What a checkpoint knows a user's scheme by."""
+"""What a checkpoint knows a user's scheme or channel by."""
 
 import os
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class Key:
         return [name for name in names if own["settings"].get(name) != (theirs or {}).get(name)]
 
 
-def of(scheme: object, code: Fingerprint) -> Key:
+def of(scheme: object, code: Fingerprint, role: str = "scheme") -> Key:
     named: Any = getattr(scheme, "checkpoint_files", None) or ()
     files: dict[str, str] = {}
     for each in [named] if isinstance(named, str | os.PathLike) else named:
@@ -45,7 +45,7 @@ def of(scheme: object, code: Fingerprint) -> Key:
             name = f"file {Path(each).name}"
             files[name] = hashed((files.get(name), hashed(Path(each).read_bytes())))
         except (OSError, TypeError) as error:
-            raise InvalidInputError(f"scheme: checkpoint_files: {error}") from None
+            raise InvalidInputError(f"{role}: checkpoint_files: {error}") from None
     if (version := version_of(scheme)) is not None or isinstance(scheme, MatlabScheme):
         if isinstance(scheme, MatlabScheme):
             plain, source = scheme._identity, scheme._digest
@@ -56,7 +56,7 @@ def of(scheme: object, code: Fingerprint) -> Key:
         return Key(source if version is None else "", settings | files)
     if code.opaque:
         raise InvalidInputError(
-            f"checkpoint: the scheme holds a {code.opaque[0]}, which is not picklable, so a change "
+            f"checkpoint: the {role} holds a {code.opaque[0]}, which is not picklable, so a change "
             "to it would go unseen; make it when it is first used, or state a checkpoint_version"
         )
     return Key(code.source, code.settings | files)

@@ -1,4 +1,4 @@
-"""Loading the scheme that ``--scheme`` names."""
+"""Loading the scheme that ``--scheme`` names, or the channel that ``--channel`` does."""
 
 import importlib
 import re
@@ -12,13 +12,15 @@ from types import ModuleType
 from typing import Any
 
 from racfade import _files
+from racfade.channels import Channel, checked
 from racfade.errors import InvalidInputError
 from racfade.own_code.calling import call
 from racfade.own_code.making import made_from
 from racfade.own_code.matlab import MatlabScheme
 from racfade.own_code.modules import without_bytecode
+from racfade.schemes.protocol import parameters_of
 
-PREFIX = "racfade_scheme_"
+PREFIXES = {"scheme": "racfade_scheme_", "channel": "racfade_channel_"}
 """Of the module that a file is loaded as."""
 
 
@@ -36,9 +38,9 @@ def _importing_from(folder: Path) -> Iterator[None]:
         sys.path.insert(place, str(folder))
 
 
-def _run_file(file: Path) -> ModuleType:
+def _run_file(file: Path, role: str) -> ModuleType:
     # Not under the file's own name, which may be that of another module, or no name at all.
-    spec = spec_from_file_location(PREFIX + re.sub(r"\W", "_", file.stem), file)
+    spec = spec_from_file_location(PREFIXES[role] + re.sub(r"\W", "_", file.stem), file)
     assert spec is not None
     module = sys.modules[spec.name] = module_from_spec(spec)
     exec(compile(_files.read_bytes(file), file, "exec", dont_inherit=True), vars(module))
@@ -50,15 +52,42 @@ def load(reference: str, asked: Mapping[str, Any], offered: Mapping[str, Any]) -
     if reference.endswith(".m"):
         scheme = MatlabScheme(reference, interpreter=asked.get("interpreter"))
         return made_from(scheme, Path(reference).name, asked, offered)
+    name, found = _named(reference, "scheme")
+    return made_from(found, name, asked, offered)
+
+
+def load_channel(reference: str, antennas: int | None) -> Channel:
+    """``Name`` is a channel, or makes one. That is passed any ``antennas`` if it takes them."""
+    name, found = _named(reference, "channel")
+    if callable(found) and not isinstance(found, Channel):
+        parameters = parameters_of(found)
+        passed = {"antennas": antennas} if antennas is not None and "antennas" in parameters else {}
+        if needed := [each for each in parameters if parameters[each] and each not in passed]:
+            advice = (
+                "if it draws gains, name racfade.Fading of it"
+                if len(needed) > 1
+                else "give it a default"
+            )
+            raise InvalidInputError(f"channel: {name} needs {' and '.join(needed)}; {advice}")
+        found = call(f"{name}()", found, blamed="channel", **passed)
+    channel = checked(found)
+    if antennas not in (None, channel.antennas):
+        raise InvalidInputError(
+            f"antennas: {name} has {channel.antennas}; to choose, give it a parameter `antennas`"
+        )
+    return channel
+
+
+def _named(reference: str, role: str) -> tuple[str, Any]:
     place, _, name = reference.rpartition(":")
     if place.endswith(".py"):
         if not _files.exists(place) or not (file := Path(place).resolve()).is_file():
-            raise InvalidInputError(f"scheme: {place} is not a file")
+            raise InvalidInputError(f"{role}: {place} is not a file")
         with _importing_from(file.parent):
-            module = call(f"importing {place}", _run_file, file)
+            module = call(f"importing {place}", _run_file, file, role, blamed=role)
     else:
         with _importing_from(Path.cwd()):
-            module = call(f"importing {place}", importlib.import_module, place)
+            module = call(f"importing {place}", importlib.import_module, place, blamed=role)
     if not hasattr(module, name):
-        raise InvalidInputError(f"scheme: {place} has no {name!r}")
-    return made_from(getattr(module, name), name, asked, offered)
+        raise InvalidInputError(f"{role}: {place} has no {name!r}")
+    return name, getattr(module, name)

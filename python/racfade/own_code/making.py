@@ -7,7 +7,7 @@ from inspect import Parameter, Signature
 from typing import Any, NamedTuple
 
 from racfade import _checks
-from racfade.channels import ENERGY_LIMITS, PAPERS
+from racfade.channels import ENERGY_LIMITS, PAPERS, same
 from racfade.criterion import DESIGN_PARAMETERS
 from racfade.errors import InvalidInputError
 from racfade.own_code.calling import call
@@ -96,6 +96,8 @@ def made_from(
     The scheme must follow what is ``asked``. What is ``offered`` is passed if it has the parameter,
     and so is the load, under the name ``load``.
     """
+    if (channel := offered.get("channel")) is not None and not channel._is_built_in:
+        asked = {"channel": channel, **asked}
     if not _makes_schemes(given := _maker(given)):
         for size in asked.keys() & {"n", "k"}:
             raise InvalidInputError(f"{size}: {name} is already made, and keeps its own")
@@ -117,7 +119,11 @@ def made_from(
 
 def _checked(scheme: Any, name: str, asked: Mapping[str, Any]) -> Any:
     """A flag that the scheme did not take must not pass for having been applied."""
-    if asked.get("channel", channel := channel_of(scheme)) != channel:
+    wanted = asked.get("channel")
+    if wanted is not None and not wanted._is_built_in and not hasattr(scheme, "channel"):
+        with suppress(AttributeError):
+            scheme.channel = wanted
+    if not same(channel := channel_of(scheme), channel if wanted is None else wanted):
         raise InvalidInputError(
             f"channel: {name} is made for {channel}, not {asked['channel']}; give it a parameter "
             "`channel`, and keep that as its attribute"

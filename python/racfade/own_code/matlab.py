@@ -184,11 +184,19 @@ class MatlabScheme:
             facts[size] = _checks.integer(
                 f"scheme: {size}", facts[size], 1, _checks.MAX_FRAME_LENGTH
             )
-        name = facts.get("channel")
+        name, given = facts.get("channel"), self._setting.get("channel", PAPERS)
+        antennas = facts.get("antennas")
         try:
-            facts["channel"] = channels.named(
-                name.lower() if isinstance(name, str) else name, facts.get("antennas")
-            )
+            if given._is_built_in or name not in (None, given._name):
+                facts["channel"] = channels.named(
+                    name.lower() if isinstance(name, str) else name, antennas
+                )
+            elif antennas in (None, given.antennas):
+                facts["channel"] = given
+            else:
+                raise InvalidInputError(
+                    f"antennas: is {antennas}, but {given} has {given.antennas}"
+                )
         except InvalidInputError as error:
             raise InvalidInputError(f"scheme: in {self._path.name}, s.{error}") from None
         for name in ("n", "k", "channel"):

@@ -123,8 +123,9 @@ def shared_setting(sheets: Sequence[Sheet], x: str, y: str) -> str | None:
     if isinstance(name := shared("channel"), str) and isinstance(
         count := shared("antennas"), float
     ):
+        parts.append(channels.title_of(name, int(count)))
         with contextlib.suppress(InvalidInputError):
-            parts.append(channels.named(name, int(count))._title)
+            parts[0] = channels.named(name, int(count))._title
     for column, form in _SETTING.items():
         if isinstance(value := shared(column), float):
             parts.append(form.format(f"{value:.10g}"))

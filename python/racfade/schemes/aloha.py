@@ -32,7 +32,8 @@ class Aloha(BuiltIn):
     too. ``gm`` looks for T users at a time (4 if not given); ``joint`` has no such limit.
 
     With ``decoder="projection"`` the code is a :class:`RandomCodebook`, by default one of
-    ``2^k`` words of ``slot_length`` symbols. Only the paper's ``channel`` is accepted.
+    ``2^k`` words of ``slot_length`` symbols. The ``channel`` is the paper's, or a
+    :class:`Fading` at one antenna.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(1)
@@ -57,6 +58,8 @@ class Aloha(BuiltIn):
         channel: Channel = PAPERS,
     ) -> None:
         registry.check_channel("aloha", channels.checked(channel))
+        if channel != PAPERS:
+            self.channel, self._made_for = channel, (channel, "peak")
         self._decoder = resolve_decoder(decoder)
         self._fold = None if fold is None else _checks.integer("fold", fold, 1, _checks.MAX_USERS)
         self._n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
@@ -78,10 +81,12 @@ class Aloha(BuiltIn):
     def _profile(self) -> Profile:
         decoder = self._decoder if isinstance(self._decoder, str) else asdict(self._decoder)
         identity = {"code": self._code._digest, "decoder": decoder}
+        lone_slot = LoneSlot(self._code.n, lambda: self._with_slots(1))
         return replace(
             self._common_profile(identity, *describe(identity, self._code.name)),
             fold=self._fold,
-            lone_slot=LoneSlot(self._code.n, lambda: self._with_slots(1)),
+            # A law may tie the users of different slots together.
+            lone_slot=lone_slot if self._made_for[0] == PAPERS else None,
             csi_cases=("blind", "count") + ("full",) * (self._decoder != "projection"),
             is_fast=isinstance(self._decoder, JointDecoder),
         )
@@ -104,9 +109,10 @@ class Aloha(BuiltIn):
         return self._fold
 
     def __repr__(self) -> str:
+        channel = f", channel={self.channel}" * (self.channel != PAPERS)
         return (
             f"Aloha(code={self._code.name!r}, decoder={self.decoder!r}, "
-            f"fold={self._fold}, n={self._n})"
+            f"fold={self._fold}, n={self._n}{channel})"
         )
 
 
@@ -141,7 +147,9 @@ def from_options(
     # A comma separates codes, unless it is part of a file's name.
     names = (name for text in code for name in ([text] if _files.exists(text) else text.split(",")))
     codes: list[LdpcCode | None] = [resolve_code(name, **reading) for name in names]
-    return [Aloha(code=each, decoder=settings, **options) for each in codes or [None]]
+    return [
+        Aloha(code=each, decoder=settings, channel=channel, **options) for each in codes or [None]
+    ]
 
 
 def _choose_code(

@@ -41,7 +41,7 @@ class BuiltIn(ABC):
         """The core is made once, so a setting assigned later would only mislabel its results."""
         now = {"channel": channel_of(self), "energy_limit": energy_limit_of(self)}
         for (name, assigned), made in zip(now.items(), self._made_for, strict=True):
-            if assigned != made:
+            if assigned is not made and assigned != made:
                 raise InvalidInputError(
                     f"{name}: the scheme was made for {made}; pass {assigned} when making it"
                 )

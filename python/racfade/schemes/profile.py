@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from racfade import _core
 from racfade._rows import Row
-from racfade.channels import PAPERS, Channel
+from racfade.channels import PAPERS, Channel, same
 from racfade.errors import InvalidInputError
 
 
@@ -41,7 +41,13 @@ class Profile:
         sizes = {"n": self.n, "k": self.k, "slots": self.slots, "fold": self.fold}
         return {**self.names, **sizes, **self.channel._columns(), "energy_limit": self.energy_limit}
 
+    def has_the_setting_of(self, other: Self) -> bool:
+        mine, theirs = ((each.n, each.k, each.energy_limit) for each in (self, other))
+        return mine == theirs and same(self.channel, other.channel)
+
     def of_one_slot(self) -> Self:
+        if not self.channel._is_built_in:
+            raise InvalidInputError("users: your channel's law is that of a whole frame; give ka")
         if self.lone_slot is None:
             raise InvalidInputError("users: only ALOHA can run one slot alone; give ka")
         return replace(self, n=self.lone_slot.length, slots=1, make_core=self.lone_slot.make_core)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from racfade import _checks
-from racfade.channels import ENERGY_LIMITS, PAPERS, Channel
+from racfade.channels import ENERGY_LIMITS, PAPERS, Channel, checked
 from racfade.errors import InvalidInputError
 
 
@@ -47,7 +47,7 @@ def channel_of(scheme: object) -> Channel:
     channel = getattr(scheme, "channel", None)
     if isinstance(channel, type) and issubclass(channel, Channel):
         raise InvalidInputError(f"scheme: its channel is a class; write {channel.__name__}()")
-    return channel if isinstance(channel, Channel) else PAPERS
+    return checked(channel) if isinstance(channel, Channel) else PAPERS
 
 
 def check_channel_attribute(scheme: object) -> None:
@@ -58,7 +58,8 @@ def check_channel_attribute(scheme: object) -> None:
         kind = repr(channel) if isinstance(channel, str) else f"a {type(channel).__name__}"
         warnings.warn(
             f"the scheme's channel is {kind}, not a racfade channel, so it runs on {PAPERS}; "
-            "set it to racfade.Gaussian() or racfade.Rayleigh(...), or rename it",
+            "set it to racfade.Gaussian(), racfade.Rayleigh(...) or another racfade.Channel, or "
+            "rename it",
             RuntimeWarning,
             stacklevel=2,
         )

@@ -11,7 +11,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from racfade.channels import Channel
+from racfade.channels import OWN, Channel
 from racfade.errors import InvalidInputError
 from racfade.schemes.decoders import GmDecoder
 
@@ -69,10 +69,10 @@ _GM = {
 }
 
 SCHEMES = {
-    "aloha": Entry("aloha", ("rayleigh",), SIZES | _EFFORT | _ALOHA | _GM),
+    "aloha": Entry("aloha", ("rayleigh", "law"), SIZES | _EFFORT | _ALOHA | _GM),
     "spread": Entry(
         "spread",
-        ("rayleigh", "antennas", "gaussian", "asynchronous"),
+        ("rayleigh", "antennas", "gaussian", "asynchronous", "law", "law-antennas"),
         SIZES | _EFFORT | ENERGY_LIMIT,
     ),
 }
@@ -82,7 +82,8 @@ OPTIONS = {name: option for entry in SCHEMES.values() for name, option in entry.
 def check_channel(name: str, channel: Channel) -> None:
     if channel._family not in SCHEMES[name].families:
         others = [each for each, entry in SCHEMES.items() if channel._family in entry.families]
+        reason = ", since it needs gains that are constant over a frame, as racfade.Fading has"
         raise InvalidInputError(
-            f"scheme: {name} does not run on {channel}; "
+            f"scheme: {name} does not run on {channel}{reason * (channel._family == OWN)}; "
             f"{' or '.join([*others, 'a scheme of your own'])} can"
         )

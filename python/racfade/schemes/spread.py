@@ -14,13 +14,14 @@ from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
 from racfade.polar import PolarCode
-from racfade.schemes import spread_design, spread_rehearsal
+from racfade.schemes import registry, spread_design, spread_rehearsal
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.profile import Profile
 
 _REVISION, _REVISION_AT_ANTENNAS = 1, 2
 _MOST_LEVELS = 64
 _SIGNATURE_BITS = {"rayleigh": 16, "gaussian": 16, "antennas": 14, "asynchronous": 5}
+_SIGNATURE_BITS |= {"law": 16, "law-antennas": 14}
 
 
 class Spread(BuiltIn):
@@ -68,7 +69,8 @@ class Spread(BuiltIn):
         caution: float = 0.0,
     ) -> None:
         limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
-        self._made_for = channels.checked(channel), limit
+        registry.check_channel("spread", channels.checked(channel))
+        self._made_for = channel, limit
         # The defaults are the class's, which a subclass may have replaced.
         if self._made_for != BuiltIn._made_for:
             self.channel, self.energy_limit = self._made_for
@@ -133,7 +135,8 @@ class Spread(BuiltIn):
         k = _checks.integer("k", k, 12, _checks.MAX_MESSAGE_BITS)
         limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
         effort = _checks.integer("effort", effort, 0, 2)
-        channels.checked(channel)._check_samples(n)
+        registry.check_channel("spread", channels.checked(channel))
+        channel._check_samples(n)
         criterion = Criterion.checked(false_alarms, activity=activity)
         ka = spread_design.busy_frame(ka, criterion)
         rule = spread_design.Rule(ka, n, k, channel, limit, criterion)
@@ -152,7 +155,7 @@ class Spread(BuiltIn):
             first = scheme if first is None else first
             if not rule.needs_rehearsal:
                 break
-            lost = spread_rehearsal.share_lost(scheme._core, ka, n)
+            lost = spread_rehearsal.share_lost(scheme._core, ka, n, channel)
             if lost < spread_rehearsal.CLEAN_PUPE:
                 return scheme
             if passable is None and lost < spread_rehearsal.MOST_PUPE:

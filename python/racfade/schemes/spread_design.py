@@ -9,11 +9,12 @@ from typing import Any
 
 from racfade import polar
 from racfade.channels import Channel
+from racfade.channels.fading import Fading
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode
-from racfade.schemes import spread_levels
+from racfade.schemes import spread_laws, spread_levels
 
 _LONGEST_SLOT = 2**16
 _PILOT_LENGTH = 4
@@ -26,7 +27,7 @@ _DENSE_SIGNATURE_BITS = 8  # each may have to be tried
 _DENSE_LEVELS = [(0.25, 0.06), (0.25, 0.16), (0.25, 0.4), (0.25, 1.0)]
 _SITE_BITS = 20  # log2 of the signatures times the delays
 _NEAR_MISSES, _NOISE_WORDS = 0.35, 0.4  # their shares of the false alarms allowed
-_MOST_CRC_SAVED, _LEAST_CAUTION = 2, -2.0  # past these, false words that are cancelled do harm
+_LEAST_CAUTION = -2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,7 @@ class _Recipe:
     most_signature_bits: int = 18
     scan_bits: float = 25  # log2 of the signatures times the code's length, unless users are many
     crc: int = 11
+    spare_crc: int = 2  # with still fewer bits, near misses that are cancelled do harm
     # The two kinds of false alarm, for each user, near the least energy.
     near_misses: float = 0.002
     noise_words: float = 0.003
@@ -93,21 +95,50 @@ def _antennas(antennas: int, k: int) -> _Recipe:
 def _gaussian(load: float, k: int, limit: str, is_poisson: bool) -> _Recipe:
     # Fewer users meet at a place with a shorter code, which pays once they are many.
     is_light = load <= (0.58 if limit == "mean" else 0.42)
-    # A longer one makes up for the busy frames of a Poisson count, but it needs levels sooner.
+    # A longer one, with more signatures, makes up for the busy frames of a Poisson count.
     is_long = is_poisson and load <= 0.4
-    levels = partial(spread_levels.gaussian, k=k, limit=limit, is_sparse=not is_light)
     return _Recipe(
         symbols_for_a_bit=5 if is_long else 4 if is_light else 2.4,
         signature_share=0.16 if is_light else 0.18,
-        scan_bits=26,
+        scan_bits=26 + is_long,
+        spare_crc=int(is_light),
         crc=14 if is_light else 13,
         near_misses=0.006,
         noise_words=0.0005,
-        levels=lambda load: levels(load * (1.25 if is_long else 1)),
+        levels=partial(
+            spread_levels.gaussian, k=k, limit=limit, is_sparse=not is_light, is_poisson=is_poisson
+        ),
         most_load=1.7,
         most_load_with_ldpc=0.3,
         safe_loads=(0.2, 0.2),
     )
+
+
+def _law(channel: Fading, ka: int, load: float, k: int) -> _Recipe:
+    if channel.antennas > 1:
+        recipe = _antennas(channel.antennas, k)
+        most = _antennas(spread_laws.effective_antennas(channel, ka), k).most_load
+        return replace(recipe, most_load=most, most_load_with_ldpc=0.6 * most)
+    law = spread_laws.Crowding(channel, ka)
+    return replace(
+        _one_antenna(load),
+        levels=law.levels,
+        most_load=law.most_load,
+        most_load_with_ldpc=0.9 * law.load_of([]),
+        safe_loads=(0.27 * law.load_of([]), 0.11 * law.load_of([])),
+    )
+
+
+def _recipe_for(channel: Channel, ka: int, n: int, k: int, limit: str, is_poisson: bool) -> _Recipe:
+    load = ka * k / n
+    if isinstance(channel, Fading):
+        return _law(channel, ka, load, k)
+    return {
+        "rayleigh": _one_antenna(load),
+        "asynchronous": _asynchronous(n, k),
+        "antennas": _antennas(channel.antennas, k),
+        "gaussian": _gaussian(load, k, limit, is_poisson),
+    }[channel._family]
 
 
 def busy_frame(ka: int, criterion: Criterion) -> int:
@@ -127,7 +158,7 @@ def _held_to(recipe: _Recipe, ka: int, false_alarms: float | None) -> tuple[_Rec
     if false_alarms is None:
         return recipe, 0.0, 0.0
     halvings = math.ceil(math.log2(recipe.near_misses / (_NEAR_MISSES * false_alarms)))
-    more = min(max(halvings, -_MOST_CRC_SAVED), polar.MAX_CRC - recipe.crc)
+    more = min(max(halvings, -recipe.spare_crc), polar.MAX_CRC - recipe.crc)
     nats = math.log(recipe.noise_words * min(150 / ka, 1) / (_NOISE_WORDS * false_alarms))
     cautions = max(nats, _LEAST_CAUTION), max(nats, halvings * math.log(2), 0.0)
     return replace(recipe, crc=recipe.crc + more), round(cautions[0], 1), round(cautions[1], 1)
@@ -141,12 +172,7 @@ class Rule:
     ) -> None:
         self._ka, self._n, self._k, self._channel = ka, n, k, channel
         self._load = load = ka * k / n
-        recipe = {
-            "rayleigh": _one_antenna(load),
-            "asynchronous": _asynchronous(n, k),
-            "antennas": _antennas(channel.antennas, k),
-            "gaussian": _gaussian(load, k, energy_limit, criterion.is_poisson),
-        }[channel._family]
+        recipe = _recipe_for(channel, ka, n, k, energy_limit, criterion.is_poisson)
         self._recipe, self._polar_caution, self._caution = _held_to(
             recipe, ka, criterion.false_alarms
         )

@@ -1,6 +1,7 @@
 """The power levels of ``Spread.for_load``. Loads are in bits a channel use."""
 
 import math
+from typing import NamedTuple
 
 Levels = list[tuple[float, float]]
 
@@ -13,10 +14,30 @@ _FADING = [
     (5.4, 0.4, 0.1),
 ]
 MOST_FADING_LOAD = _FADING[-1][0]
+FADING_LOADS = [load for load, _, _ in _FADING]
 
-# On the Gaussian channel: the load that needs no levels, the most in a level, the load over which
-# the power grows e-fold, and the load of the level that spends a peak limit.
-_EQUAL_LOAD, _LEVEL_LOAD, _E_FOLD_LOAD, _PEAK_LOAD = 0.37, 0.25, 0.53, 0.5
+_LEVEL_LOAD, _PEAK_LOAD = (
+    0.25,
+    0.5,
+)  # on the Gaussian channel: of a level, and of one at a peak limit
+
+
+class _Stairs(NamedTuple):
+    """Of the Gaussian channel."""
+
+    equal_load: float = 0.37  # which needs no levels
+    weakest_load: float = 0.3
+    first_step: float = 1.13
+    e_fold_load: float = 0.53  # over which the power grows e-fold
+
+    def parts(self, load: float) -> Levels:
+        """Each level's load and power."""
+        if load <= self.equal_load:
+            return [(load, 1.0)]
+        count = math.ceil((load - self.weakest_load) / _LEVEL_LOAD)
+        part = (load - self.weakest_load) / count
+        rises = (math.exp((index + 0.5) * part / self.e_fold_load) for index in range(count))
+        return [(self.weakest_load, 1.0), *((part, self.first_step * rise) for rise in rises)]
 
 
 def fading(load: float) -> Levels:
@@ -24,14 +45,17 @@ def fading(load: float) -> Levels:
     return [(share, power), (1 - share, 1.0)] if share else []
 
 
-def gaussian(load: float, *, k: int, limit: str, is_sparse: bool) -> Levels:
+def gaussian(load: float, *, k: int, limit: str, is_sparse: bool, is_poisson: bool) -> Levels:
     # Longer words fail more alike, so chance sets fewer of them apart.
     load *= (k / 100) ** 0.15
     weakest = 0.35 if is_sparse else 0.3
-    if limit == "mean":
-        parts = _stairs(load, weakest)
+    if limit == "mean" and is_poisson:
+        # Smaller steps suit more counts.
+        parts = _Stairs(0.3, 0.65 * weakest, 1.08, 0.64).parts(load)
+    elif limit == "mean":
+        parts = _Stairs(weakest_load=weakest).parts(load)
     elif load > _PEAK_LOAD + 0.03:
-        parts = _stairs(load - _PEAK_LOAD, 0.3)
+        parts = _Stairs().parts(load - _PEAK_LOAD)
         # The strongest must stand above the noise and all the others.
         parts.append((_PEAK_LOAD, 1.1 + 2.3 * sum(part * power for part, power in parts)))
     else:
@@ -39,13 +63,3 @@ def gaussian(load: float, *, k: int, limit: str, is_sparse: bool) -> Levels:
     shares = [round(part / load, 2) for part, _ in parts]
     shares[0] = round(1 - sum(shares[1:]), 2)
     return [(share, round(power, 2)) for share, (_, power) in zip(shares, parts, strict=True)]
-
-
-def _stairs(load: float, weakest: float) -> Levels:
-    """Each level's load and power. The weakest level takes the load ``weakest``."""
-    if load <= _EQUAL_LOAD:
-        return [(load, 1.0)]
-    count = math.ceil((load - weakest) / _LEVEL_LOAD)
-    part = (load - weakest) / count
-    powers = (1.13 * math.exp((index + 0.5) * part / _E_FOLD_LOAD) for index in range(count))
-    return [(weakest, 1.0), *((part, power) for power in powers)]

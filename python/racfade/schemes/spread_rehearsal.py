@@ -1,10 +1,15 @@
 """Trying a design out. With few users, chance decides more than the load, and no rule can say."""
 
 from collections.abc import Mapping
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 from racfade import _checks, _core, _progress
+from racfade.channels import Channel
+from racfade.channels.fading import Fading
+from racfade.own_code.calling import GLOBAL_GENERATORS
+from racfade.schemes import spread_laws
 
 _AMPLE_DB = 40.0
 _SEED = 2**64 - 1  # no simulation of the user's has it
@@ -14,10 +19,13 @@ CLEAN_PUPE = 0.01  # above this, a design may have passed by luck, so the others
 _FRAMES, _USERS_TIMES_LENGTH = (24, 200), 150_000
 
 
-def share_lost(scheme: _core.Scheme, ka: int, n: int) -> float:
+def share_lost(scheme: _core.Scheme, ka: int, n: int, channel: Channel) -> float:
     """Of the users, where the energy is ample. It is counted only as far as ``MOST_PUPE``."""
+    law, ample_db = None, _AMPLE_DB
+    if isinstance(channel, Fading):
+        law, ample_db = partial(channel._frame, _SEED), _AMPLE_DB - spread_laws.weak_db(channel, ka)
     point = SimpleNamespace(
-        users=ka, ebn0_db=_AMPLE_DB, csi="blind", seed=_SEED, fade_levels=(), is_poisson=False
+        users=ka, ebn0_db=ample_db, csi="blind", seed=_SEED, fade_levels=(), is_poisson=False
     )
     frames = min(max(_USERS_TIMES_LENGTH // (ka * n), _FRAMES[0]), _FRAMES[1])
     missed: list[int] = []
@@ -27,5 +35,6 @@ def share_lost(scheme: _core.Scheme, ka: int, n: int) -> float:
         _progress.within_step(f"trying a design for {ka} users: {len(missed)} of {frames} frames")
         return sum(missed) < MOST_PUPE * frames * ka
 
-    scheme.run_trials(point, None, None, (0, frames), _checks.threads(None), report)
+    with GLOBAL_GENERATORS.borrowed():
+        scheme.run_trials(point, law, None, (0, frames), _checks.threads(None), report)
     return min(sum(missed) / (frames * ka), MOST_PUPE)

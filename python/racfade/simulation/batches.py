@@ -21,7 +21,7 @@ _worker = threading.local()
 def pack(tested: SchemeUnderTest) -> bytes:
     """The scheme, as :func:`run_batch` takes it."""
     try:
-        code = None if tested.is_built_in else tested.own_code
+        code = tested.own_code if tested.has_own_code else None
         packed = Parcel.of(tested, code)
         return pickle.dumps((tested.profile.revision, packed))
     except Exception as error:

@@ -79,9 +79,8 @@ def _row(description: dict[str, Any], counts: Counts) -> Row:
     elif "is_searched" not in description and settings["seed"] >= 2**32:
         notes.append("format 1 does not say whether a search by threshold derived this seed")
     row["note"] = "; ".join(filter(None, notes)) or None
-    scheme = {
-        name: settings[name] for name in ("content", "revision", "lineage") if name in settings
-    }
+    keyed = ("content", "revision", "lineage", "channel_key")
+    scheme = {name: settings[name] for name in keyed if name in settings}
     return row | {"key": key_of(scheme)[:8]}
 
 

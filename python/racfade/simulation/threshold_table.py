@@ -149,8 +149,8 @@ class Thresholds:
                     )
                 books[id(each)].frames.check(load, csi, asked)
                 contenders.append(books[id(each)])
-            profiles = (book.frames.profile for book in contenders)
-            if len({(each.n, each.k, each.channel, each.energy_limit) for each in profiles}) > 1:
+            first, *others = (book.frames.profile for book in contenders)
+            if not all(map(first.has_the_setting_of, others)):
                 raise InvalidInputError(
                     "scheme: the schemes or codes compared must have one n, k, channel and "
                     "energy limit"

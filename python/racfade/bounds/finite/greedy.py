@@ -21,7 +21,7 @@ from racfade.bounds.finite import lone_user
 from racfade.bounds.finite.greedy_list import ListSampler, SharedSampler
 from racfade.bounds.finite.greedy_moments import Loss
 from racfade.bounds.finite.greedy_sampling import Sampler, seconds_for_a_sample
-from racfade.bounds.numerics import PRECISION_DB
+from racfade.bounds.numerics import PRECISION_DB, UNSEEN
 from racfade.bounds.problem import IMPRECISE, TOO_FLAT, UNPROVEN, Answer, Problem
 from racfade.channels import PAPERS
 
@@ -36,7 +36,9 @@ _LEAST_UNLUCKY_USERS, _UNLUCKY_USERS_IN_A_PILOT = 800, 200
 _RELATIVE_PRECISION = 0.01
 _LOWEST_DB, _HIGHEST_DB = _checks.EBN0_DB_RANGE
 _MOST_ROUNDS = 10
-_FIRST_REACH_DB = 0.15
+_UNSEEN_SHARE, _WORK_FOR_A_LAW = 0.011, 4.0
+# A law's first round is large, so it is wide enough to serve `greedy-list` too.
+_FIRST_REACH_DB, _FIRST_REACH_FOR_A_LAW = 0.15, 0.25
 _MOST_FALL = 0.6  # in normal scores, between two energies that a line may join
 # Past these, what was not sampled could outweigh what was.
 _WIDEST_DB, _WIDEST_RATIO = 1.0, 3.0
@@ -61,13 +63,21 @@ class _Sizes:
         self.most = max(int(work / cost), _LEAST_SAMPLES)
         self._fine = _MOST_WORK_FOR_THE_FINEST / cost
         wanted = max(_LEAST_WORK / cost, _LEAST_UNLUCKY_USERS / unlucky, _LEAST_SAMPLES)
+        self.precision_db = PRECISION_DB
+        if problem.law is not None:
+            self.precision_db *= 2
+            # Enough for the fades not yet met to count for little.
+            wanted = max(
+                wanted, min(UNSEEN / (_UNSEEN_SHARE * sampler.pupe), _WORK_FOR_A_LAW / cost)
+            )
         self.first = min(math.ceil(wanted), self.most)
         if problem.samples is not None:
             self.first = self.most = (
                 problem.samples if problem.is_named else min(problem.samples, self.most)
             )
         self.pilot = max(
-            min(math.ceil(_UNLUCKY_USERS_IN_A_PILOT / unlucky), self.most // 20), _LEAST_PILOT
+            min(math.ceil(_UNLUCKY_USERS_IN_A_PILOT / unlucky), self.most // 20),
+            _LEAST_PILOT if problem.law is None else max(self.first // 60, _LEAST_PILOT),
         )
 
     def is_enough(self, count: int, excess: float) -> bool:
@@ -155,7 +165,8 @@ def least_ebn0(problem: Problem, pupe: float, *, lists: bool = False) -> Answer:
 def _crossing(problem: Problem, room: float, sampler: Sampler, known: _Round | None) -> Answer:
     start = min(max(lone_user.least_ebn0_db(problem, room), _LOWEST_DB), _HIGHEST_DB)
     sizes = _Sizes(problem, sampler)
-    count, pilot, centre, reach = sizes.first, sizes.pilot, math.nan, _FIRST_REACH_DB
+    count, pilot, centre = sizes.first, sizes.pilot, math.nan
+    reach = _FIRST_REACH_DB if problem.law is None else _FIRST_REACH_FOR_A_LAW
     if known := known if known and len(known.energies_db) == 2 else None:
         (low, high), count = known.energies_db, known.samples
         centre, reach = (low + high) / 2, (high - low) / 2
@@ -181,8 +192,8 @@ def _crossing(problem: Problem, room: float, sampler: Sampler, known: _Round | N
             continue
         half_width = max(answer.high - answer.value, answer.value - answer.low)
         is_inside = centre - 1.5 * reach <= answer.low and answer.high <= centre + 1.5 * reach
-        if is_inside and sizes.is_enough(count, half_width / PRECISION_DB):
-            is_precise = half_width <= 2 * PRECISION_DB or problem.samples is not None
+        if is_inside and sizes.is_enough(count, half_width / sizes.precision_db):
+            is_precise = half_width <= 2 * sizes.precision_db or problem.samples is not None
             return answer if is_precise else replace(answer, note=IMPRECISE)
         if count >= sizes.most and max(answer.value - centre, centre - answer.low) <= 1.5 * reach:
             high = _surely_enough(sampler, sizes, room, answer.value, reach)
@@ -194,7 +205,7 @@ def _crossing(problem: Problem, room: float, sampler: Sampler, known: _Round | N
             answer.value,
             min(max(1.2 * half_width, abs(answer.value - centre) / 2, min(reach, 0.04)), 3.0),
         )
-        count = sizes.after(count, half_width / PRECISION_DB)
+        count = sizes.after(count, half_width / sizes.precision_db)
     # The bound is flat or jumps here, so lines between two energies told nothing.
     return _bracketed(sampler, sizes, room, start)
 

@@ -24,7 +24,7 @@ class ListSampler(Sampler):
 
     def __init__(self, problem: Problem, pupe: float) -> None:
         super().__init__(problem, pupe)
-        self._pupe = pupe
+        self._given_pupe = pupe
         ka, limit = problem.ka, problem.criterion.false_alarms or math.inf
         self._cap = _cap(ka, pupe, limit) if problem.criterion.is_poisson else ka
         self._limit = limit - problem.repeat_chance * self._cap / ka
@@ -88,7 +88,7 @@ class SharedSampler(ListSampler):
 
     def for_the_list(self) -> ListSampler:
         """One that goes on from here, with the same decoder and fresh samples."""
-        sampler = ListSampler(self._problem, self._pupe)
+        sampler = ListSampler(self._problem, self._given_pupe)
         sampler.drawn, sampler.decoders = self.drawn, self.decoders
         return sampler
 

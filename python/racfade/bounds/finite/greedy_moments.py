@@ -25,20 +25,24 @@ class Loss:
 
 
 class Sums:
-    """The moments of the weighted loss and of controls whose true mean is zero."""
+    """The moments of the weighted loss and of controls whose mean is zero.
 
-    def __init__(self, size: int) -> None:
-        self._count, self._totals, self._products = 0, np.zeros(size), np.zeros((size, size))
+    That may be known only from a sample of so many ``frames``.
+    """
+
+    def __init__(self, size: int, frames: float) -> None:
+        self._frames = frames
+        self.count, self._totals, self._products = 0, np.zeros(size), np.zeros((size, size))
 
     def add(self, values: Floats) -> None:
-        self._count += values.shape[1]
+        self.count += values.shape[1]
         self._totals += values.sum(axis=1)
         # Not BLAS, whose rounding depends on its thread count.
         self._products += np.einsum("is,js->ij", values, values)
 
     def loss(self, unseen: float, *, must_hit: bool, most: float = 1.0) -> Loss:
         """With ``must_hit``, a mean that rests on a few heavy weights has no upper end."""
-        count, means = self._count, self._totals / self._count
+        count, means = self.count, self._totals / self.count
         scatter = self._products - count * np.outer(means, means)
         mean, variance, freedom = means[0], scatter[0, 0] / (count * (count - 1)), count - 1
         # A control whose mean is far from zero has not been sampled where its mass is.
@@ -48,7 +52,7 @@ class Sums:
             if scatter[i, i] > 1e-9 * self._products[i, i]
             and self._totals[i] ** 2 < 16 * scatter[i, i]
         ]
-        if used := used[: count // _SAMPLES_FOR_A_CONTROL]:
+        if used := used[: count // _SAMPLES_FOR_A_CONTROL * (count < self._frames)]:
             scale = np.sqrt(scatter.diagonal()[used])
             inverse = np.linalg.pinv(scatter[np.ix_(used, used)] / np.outer(scale, scale), 1e-9)
             shared, surprise = scatter[0, used] / scale, means[used] / scale
@@ -57,6 +61,7 @@ class Sums:
                 freedom -= len(used)
                 residual = max(scatter[0, 0] - shared @ inverse @ shared, 0.0) / freedom
                 mean, variance = controlled, residual * (1 / count + surprise @ inverse @ surprise)
+                variance += shared @ inverse @ shared / (count * self._frames)
         noise = float(special.stdtrit(freedom, 0.975)) * math.sqrt(max(variance, 0.0))
         # The mean of heavy weights is skewed, and so nearer to normal in its logarithm.
         upward = noise * (1 + noise / mean) if must_hit and mean > 0 else noise

@@ -11,14 +11,16 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from racfade import _core, _progress
 from racfade.bounds.finite import greedy_tilts
 from racfade.bounds.finite.greedy_moments import LEAST_PUPE, Loss, Margins, Sums
 from racfade.bounds.finite.greedy_tilts import Tilt
-from racfade.bounds.numerics import Floats
+from racfade.bounds.numerics import UNSEEN, Floats
 from racfade.bounds.problem import Problem
+from racfade.own_code.calling import GLOBAL_GENERATORS
 
 # The soft steps: their centres and widths, in standard normal scores around the PUPE's.
 _STEPS = [(0.0, 0.015), (0.0, 0.06), (-0.05, 0.2), (-0.2, 0.6)]
@@ -55,7 +57,8 @@ def seconds_for_a_sample(problem: Problem) -> float:
     if problem.channel.is_real:
         return 2e-6 + users * (6e-7 + users * (8e-9 + users * 1.2e-11))
     size = users + antennas
-    return 8e-6 + 4e-7 * size + 2e-10 * users**3 + size**2 * (2.5e-8 + 2.2e-9 * antennas)
+    law = 0.0 if problem.law is None else 8e-5 + 3e-8 * users * antennas
+    return law + 8e-6 + 4e-7 * size + 2e-10 * users**3 + size**2 * (2.5e-8 + 2.2e-9 * antennas)
 
 
 @dataclass(frozen=True)
@@ -64,12 +67,20 @@ class Controls:
 
     levels: list[list[float]]
     means: Floats
+    frames: float = math.inf  # from which the means were estimated
 
     @classmethod
     def around(cls, problem: Problem, pupe: float) -> Self:
         score = float(special.ndtri(pupe))
         scores = np.array([score + centre + width * _STEP_SHAPE for centre, width in _STEPS])
         chances = special.ndtr(scores)
+        if problem.law is not None:
+            # A user's luck is then its power, whose law is known only from a sample.
+            sample = problem.powers()
+            ordered = np.sort(sample.values)
+            levels = ordered[(chances * (len(ordered) - 1)).astype(int)] * (1 + 1e-7)
+            means = np.searchsorted(ordered, levels).mean(axis=1) / (sample.frames * problem.ka)
+            return cls(levels.tolist(), means, sample.frames)
         if not problem.channel.is_real:
             scores = special.gammaincinv(problem.channel.antennas, chances)
         return cls(scores.tolist(), chances.mean(axis=1))
@@ -79,8 +90,10 @@ class Paths:
     """What some paths say at one energy, of ``greedy`` and of any one list decoder."""
 
     def __init__(self, problem: Problem, plan: Plan, controls: Controls) -> None:
-        self._plan, self._controls = plan, controls
-        self.misses, self.list_misses, self.false_alarms = (Sums(3 + len(_STEPS)) for _ in range(3))
+        self._plan, self._controls, self._is_built_in = plan, controls, problem.law is None
+        self.misses, self.list_misses, self.false_alarms = (
+            Sums(3 + len(_STEPS), controls.frames) for _ in range(3)
+        )
         self._margins, self._step_margins = Margins(problem), Margins(problem)
         # Where the tilts' own estimate is far below anything claimed, their weights may underflow.
         self.must_hit = plan.rough_pupe > 1e-6 * LEAST_PUPE
@@ -90,7 +103,12 @@ class Paths:
         shares, listed = np.array(rest[: len(_STEPS)]), rest[len(_STEPS) :]
         controls = weight * shares - self._controls.means[:, None]
         # The likeliest to help come first, for when samples are few.
-        columns = [controls[1], weight - 1, weight * (power - 1), *controls[[2, 0, 3]]]
+        columns = [
+            controls[1],
+            weight - 1,
+            weight * (power - 1) * self._is_built_in,
+            *controls[[2, 0, 3]],
+        ]
         outputs = self.misses, self.list_misses, self.false_alarms
         for sums, output in zip(outputs, [missed, *listed], strict=False):
             sums.add(np.array([weight * output, *columns]))
@@ -99,6 +117,9 @@ class Paths:
 
     def unseen_losses(self, stop: float | None = None) -> float:
         """With a ``stop``, they are the list decoder's."""
+        if not self._is_built_in:
+            # Nothing is known of the law's tail.
+            return min(UNSEEN / self.misses.count, 1.0)
         if not self._plan.is_poisson and self._plan.users <= max(self._plan.aimed_at, 1):
             return 0.0
         return (self._margins if stop is None else self._step_margins).unseen_losses(stop)
@@ -111,7 +132,7 @@ class Sampler:
         self._problem = problem
         pupe = min(max(pupe, LEAST_PUPE), 0.999)
         self._controls = Controls.around(problem, pupe)
-        self.is_tilted = problem.ka * pupe < 0.5
+        self.pupe, self.is_tilted = pupe, problem.ka * pupe < 0.5 and problem.law is None
         self.unlucky_in_a_sample = problem.ka * pupe + 0.35 * self.is_tilted
         self.drawn = self._spent = 0
         self.decoders: list[ListDecoder] = []
@@ -156,6 +177,19 @@ class Sampler:
         sizes, is_poisson = (problem.ka, problem.n, problem.k), problem.criterion.is_poisson
         return Plan(*sizes, tilts, aimed_at, self._controls.levels, is_poisson, decoders, rough)
 
+    def _gains(self, samples: range) -> list[NDArray[np.complex128]] | None:
+        """For a user's law."""
+        problem, found = self._problem, []
+        if problem.law is None:
+            return None
+        with GLOBAL_GENERATORS.borrowed():
+            for index in samples:
+                users = problem.ka
+                if problem.criterion.is_poisson:
+                    users = int(np.random.default_rng([problem.seed, index]).poisson(users))
+                found.append(problem.law._frame(problem.seed, index, users))
+        return found
+
     def _rows(
         self, plan: Plan, energies_db: Sequence[float], part: range, samples: range
     ) -> Iterator[Floats]:
@@ -170,6 +204,11 @@ class Sampler:
             )
             drawn = problem.seed, first, end
             yield _core.greedy_samples(
-                problem.channel._core, plan, None, energies, drawn, problem.threads
+                problem.channel._core,
+                plan,
+                self._gains(range(first, end)),
+                energies,
+                drawn,
+                problem.threads,
             )
             self._spent += end - first

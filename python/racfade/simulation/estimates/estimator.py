@@ -100,7 +100,7 @@ class Estimator:
         # Rounded, so that similar loads use the same tallies.
         faded = 2 ** (round(3 * math.log2(max(rough_pupe - self.floor, rough_pupe / 64))) / 3)
         chances = np.minimum(faded * _FADE_LEVELS, 0.999)
-        self._control = book.frames.profile.channel._fade_control(chances)
+        self._control = book.frames.profile.channel._fade_control(chances, book.load(ka))
 
     def of_false_alarms(self, origin_db: float) -> "Estimator":
         """For false alarms in the same whole frames. Its energies count from ``origin_db``."""
@@ -199,4 +199,9 @@ class Estimator:
         slope = counts.scatter(loss, DEEP_FADES) / spread
         surprise = counts.total(DEEP_FADES) / trials - expected
         residual = (max(scatter - slope**2 * spread, 0.0) + prior) / (trials - 2)
-        return mean - slope * surprise, residual * (1 / trials + surprise**2 / spread)
+        # A user's law has only a sample's mean, which weighs as its frames do. Its error is the
+        # same at the two energies that a search joins, so it counts twice.
+        pooled = trials + self._control.frames
+        doubt = 2 * slope**2 * spread / (trials - 1) / pooled
+        surprise *= 1 - trials / pooled
+        return mean - slope * surprise, residual * (1 / trials + surprise**2 / spread) + doubt

@@ -7,7 +7,7 @@ from racfade._rows import Row
 from racfade.bounds.finite import lone_user
 from racfade.bounds.limit.converse import single_user_db
 from racfade.bounds.problem import Problem
-from racfade.channels import PAPERS
+from racfade.channels import OWN, PAPERS, Gaussian, Rayleigh, calling
 from racfade.criterion import Criterion
 from racfade.schemes.profile import Profile
 from racfade.simulation.estimates.curve import Crossing
@@ -21,16 +21,21 @@ from racfade.simulation.running.tallies import Quota
 from racfade.simulation.trials.energy import MeanEnergy
 
 _COARSEST_DB = 0.8
+_FRAMES_FOR_A_GUESS = 500  # of a user's law
 _LEAST_MISSES_TO_SCOUT = 2  # in a frame, at the target
 
 
-def first_guess_db(scheme: Profile, pupe: float) -> float:
+def first_guess_db(scheme: Profile, ka: int, pupe: float) -> float:
     """Good schemes are about two decibels from a lone user's converse."""
-    if scheme.channel == PAPERS:
+    channel, gain_db = scheme.channel, 0.0
+    if channel == PAPERS:
         return single_user_db(scheme.k, pupe) + 2
-    return (
-        lone_user.least_ebn0_db(Problem(1, scheme.n, scheme.k, channel=scheme.channel), pupe) + 1.5
-    )
+    if channel._family == OWN:
+        gain_db = calling.typical_gain_db(channel, scheme.n)
+        channel = Gaussian() if channel.is_real else Rayleigh(channel.antennas)
+    problem = Problem(ka, scheme.n, scheme.k, channel=channel, samples=_FRAMES_FOR_A_GUESS)
+    guess = lone_user.least_ebn0_db(problem, pupe) + 1.5 - gain_db
+    return guess if scheme.channel._is_built_in else min(max(guess, -45.0), 95.0)
 
 
 class Race:
@@ -50,7 +55,7 @@ class Race:
         self._ka, self._pupe, self._precision, self._narrow = ka, pupe, precision, narrow
         self._false_alarms = false_alarms
         start_db = (
-            first_guess_db(contenders[0].frames.profile, pupe) if near_db is None else near_db
+            first_guess_db(contenders[0].frames.profile, ka, pupe) if near_db is None else near_db
         )
 
         def search(book: TallyBook) -> Search | TwoTargets:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from racfade.channels import Load
 from racfade.criterion import PAPERS_CRITERION, Criterion
 from racfade.schemes import Scheme
 from racfade.simulation.running.tallies import Tally
@@ -38,6 +39,9 @@ class TallyBook:
         self.csi, self._seed = csi, seed
         self.measure, self.activity = criterion.measure, criterion.activity
         self._tallies: dict[tuple[int, float, tuple[float, ...]], Tally] = {}
+
+    def load(self, users: int) -> Load:
+        return Load(users, self.activity == "poisson", self._seed)
 
     def tally(self, users: int, ebn0_db: float, fade_levels: tuple[float, ...]) -> Tally:
         if (point := (users, ebn0_db, fade_levels)) not in self._tallies:

@@ -9,7 +9,7 @@ import secrets
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from racfade.own_code.loading import PREFIX
+from racfade.own_code.loading import PREFIXES
 from racfade.simulation.running.checkpoint import Checkpoint
 from racfade.simulation.running.checkpoint_format import Record
 from racfade.simulation.running.tallies import Tally
@@ -92,24 +92,26 @@ class Ledger:
             for lineage, difference in known.other.items():
                 if self.checkpoint.records(settings | {"lineage": lineage}):
                     return (
-                        f"a stored trial gave {difference} when it was run again: the scheme has "
-                        "changed in a way that its key does not show, or its trials do not repeat "
-                        "and it needs a checkpoint_version"
+                        f"a stored trial gave {difference} when it was run again: the scheme "
+                        f"{'or its channel ' * (tested.own_channel is not None)}has changed in a "
+                        "way that its key does not show, or its trials do not repeat and it needs "
+                        "a checkpoint_version"
                     )
         if self._all_but("revision", settings):
             return "it has them from a version of racfade that ran other trials"
+        if tested.own_channel is not None and self._all_but("channel_key", settings, "content"):
+            return "it has them for another version of the channel"
         if not (others := self._all_but("content", settings)):
             return None
         changes = (tested.changes_since(each.get("own_code") or {}) for each in others)
         if names := min(filter(None, changes), key=len, default=None):
             listed = ", ".join(names[:_MOST_NAMES]) + " and more" * (len(names) > _MOST_NAMES)
-            return (
-                f"the scheme's source is the same, but it differs in {listed.replace(PREFIX, '')}"
-            )
+            listed = listed.replace(PREFIXES["scheme"], "").replace(PREFIXES["channel"], "")
+            return f"the scheme's source is the same, but it differs in {listed}"
         return "it has them for another version of the scheme"
 
-    def _all_but(self, name: str, settings: dict[str, Any]) -> list[dict[str, Any]]:
-        rest = {each: value for each, value in settings.items() if each != name}
+    def _all_but(self, name: str, settings: dict[str, Any], *free: str) -> list[dict[str, Any]]:
+        rest = {each: value for each, value in settings.items() if each not in (name, *free)}
         found = self.checkpoint.descriptions_with(rest)
         return [each for each in found if each["settings"].get(name) != settings[name]]
 

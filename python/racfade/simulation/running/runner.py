@@ -82,7 +82,7 @@ class Runner:
     def admit(self, schemes: Iterable[SchemeUnderTest]) -> None:
         """Keys the user's schemes, before any trial can have changed what they hold."""
         for tested in schemes:
-            if not tested.is_built_in and tested not in self._admitted:
+            if tested.has_own_code and tested not in self._admitted:
                 if not self._admitted:
                     self._cleanup.enter_context(prints.diverted())
                     self._cleanup.callback(matlab.close_interpreter)

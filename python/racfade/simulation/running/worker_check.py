@@ -48,6 +48,6 @@ class WorkerCheck:
 
     def failed(self, tally: Tally, trial: int, error: InvalidInputError) -> None:
         """Of a worker's error. If the scheme is at fault, running the trial here raises it too."""
-        if not tally.tested.is_built_in and tally.tested not in self._is_settled:
+        if tally.tested.has_own_code and tally.tested not in self._is_settled:
             tally.tested.witness(tally.experiment, trial)
             raise WorkersDifferError(f"{error}, in a worker but not here") from error

@@ -1,6 +1,7 @@
 """Trials of a scheme written in Python. The harness holds it to the rules, and scores it."""
 
 import time
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, parame
 from racfade.simulation.trials import energy
 from racfade.simulation.trials.counts import Report, outcomes_of
 from racfade.simulation.trials.experiment import Experiment
-from racfade.simulation.trials.witness import Witness
+from racfade.simulation.trials.witness import Witness, sketch_of
 
 REVISION = 1
 
@@ -123,18 +124,19 @@ def _run_trial(
     if experiment.is_poisson:
         users = int(nature.poisson(users))
     messages = nature.integers(0, 2, (users, profile.k), dtype=np.uint8)
-    normals = nature.standard_normal(channel._core.normals_needed(users, profile.n))
     # Nor is the decoder's the encoder's, whose draws it may not know.
-    options = {"rng": np.random.default_rng(stream(2))} if takes_rng else {}
+    options: dict[str, Any] = {"rng": np.random.default_rng(stream(2))} if takes_rng else {}
 
     with GLOBAL_GENERATORS.seeded((experiment.seed, index), profile.token):
         x, shares = _encoded(scheme, profile, messages, ebn0_db, own)
-        rows, deep_fades = channel._core.transmit(x, normals, experiment.fade_levels)
-        y = np.ascontiguousarray(rows.real.T if channel.is_real else rows.T)
+        apart = experiment.seed, index, "channel"
+        with nullcontext() if channel._is_built_in else GLOBAL_GENERATORS.aside(apart):
+            y, deep_fades = channel._received(x, nature, experiment.fade_levels)
+        received = () if channel._is_built_in or not is_witnessed else sketch_of(y)
         listed = call(
             "decode",
             scheme.decode,
-            y.reshape(channel._shape(profile.n)),
+            np.ascontiguousarray(y).reshape(channel._shape(len(y))),
             ebn0_db=ebn0_db,
             **options,
         )
@@ -143,7 +145,7 @@ def _run_trial(
     counts |= {"deep_fades": deep_fades, "witness": None}
     if is_witnessed:
         spent = float(shares.sum()) * channel.codeword_energy(profile.k, ebn0_db)
-        counts["witness"] = Witness.of(index, x, spent, found, counts["missed"])
+        counts["witness"] = Witness.of(index, x, spent, found, counts["missed"], received)
     return counts | (energy.fields_of(shares) if profile.energy_limit == "mean" else {})
 
 

@@ -4,15 +4,19 @@ import contextlib
 import copy
 import uuid
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
+
+import numpy as np
 
 from racfade import _core, channels
 from racfade._rows import Row
+from racfade.channels.fading import Fading
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code import fingerprint
 from racfade.own_code import key as keys
+from racfade.own_code.calling import GLOBAL_GENERATORS
 from racfade.schemes import Scheme
 from racfade.schemes.builtin import is_built_in
 from racfade.schemes.profile import Profile
@@ -54,6 +58,8 @@ class SchemeUnderTest:
         self.profile: Profile = (
             ours._profile() if ours else harness.profile_of(self.scheme, self.token)
         )
+        self.own_channel = None if self.profile.channel._is_built_in else self.profile.channel
+        self.has_own_code = not self.is_built_in or self.own_channel is not None
         if self.one_slot:
             self.profile = self.profile.of_one_slot()
 
@@ -84,6 +90,7 @@ class SchemeUnderTest:
         if not self.is_built_in:
             harness.check_load(self.profile, users)
             check_channel_attribute(self.scheme)
+        self.profile.channel._check_behaviour(users, self.profile.n)
 
     def check_mean_energy(self, experiment: Experiment, counts: Counts) -> None:
         if self.profile.energy_limit == "mean" and not self.is_built_in:
@@ -102,7 +109,10 @@ class SchemeUnderTest:
 
     @cached_property
     def own_code(self) -> fingerprint.Fingerprint:
-        return fingerprint.of(self.scheme)
+        """All that a worker must be sent."""
+        return fingerprint.of(
+            self.own_channel if self.is_built_in else self.scheme, self.own_channel
+        )
 
     @cached_property
     def key(self) -> keys.Key:
@@ -114,7 +124,8 @@ class SchemeUnderTest:
     @cached_property
     def must_repeat(self) -> bool:
         """Whether its trials are run again, as a check on a checkpoint or a worker."""
-        return not self.is_built_in and keys.version_of(self.scheme) is None
+        parts = self.scheme, self.own_channel
+        return self.has_own_code and all(keys.version_of(each) is None for each in parts)
 
     def witness(self, experiment: Experiment, trial: int) -> Witness:
         """Runs one trial here: on a copy, which may keep state, if one can be made."""
@@ -127,8 +138,11 @@ class SchemeUnderTest:
             parts.append(outcomes)
             return True
 
-        harness.run_trials(scheme, self.profile, experiment, range(trial, trial + 1), keep)
-        found = witness_in(parts[0])
+        if self.is_built_in:
+            self.run(experiment, range(trial, trial + 1), 1, keep)
+        else:
+            harness.run_trials(scheme, self.profile, experiment, range(trial, trial + 1), keep)
+        found = witness_in(np.concatenate(parts))
         assert found is not None
         return found
 
@@ -142,6 +156,8 @@ class SchemeUnderTest:
             shown += channels.COLUMNS
         content = self.profile.content if self.is_built_in else self.key.digest
         settings = {name: self.settings.get(name) for name in shown}
+        if (channel := self.own_channel) is not None:
+            settings["channel_key"] = keys.of(channel, fingerprint.of(channel), "channel").digest
         return {"revision": self.profile.revision, **settings, "content": content}
 
     @cached_property
@@ -151,8 +167,18 @@ class SchemeUnderTest:
     def run(self, experiment: Experiment, trials: range, threads: int, report: Report) -> None:
         if self._core is None:
             harness.run_trials(self.scheme, self.profile, experiment, trials, report)
-        else:
-            ends, fold = (trials.start, trials.stop), self.profile.fold
-            self._core.run_trials(
-                experiment, None, fold, ends, threads, lambda new: report(outcomes_of(new))
-            )
+            return
+        channel, first = self.own_channel, trials.start
+        law = partial(channel._frame, experiment.seed) if isinstance(channel, Fading) else None
+
+        def relay(new: dict[str, Any]) -> bool:
+            nonlocal first
+            if len(outcomes := outcomes_of(new)) and law is not None:
+                gains = law(first, int(outcomes["sent"][0]))
+                outcomes["witness"][0] = Witness.of_gains(first, gains)
+            first += len(outcomes)
+            return report(outcomes)
+
+        with GLOBAL_GENERATORS.borrowed() if law else contextlib.nullcontext():
+            ends = trials.start, trials.stop
+            self._core.run_trials(experiment, law, self.profile.fold, ends, threads, relay)

@@ -12,6 +12,20 @@ from numpy.typing import NDArray
 _ROUNDING = 1e-5
 
 
+def sketch_of(values: NDArray[Any], norm: float | None = None) -> tuple[float, ...]:
+    """A matrix's norm, and the two parts of a fixed random projection of it."""
+    matrix = np.ascontiguousarray(values, np.complex128)
+    weights = np.random.default_rng(0).standard_normal(sum(matrix.shape))
+    summed = (weights[: len(matrix)] @ matrix.view(np.float64)).view(np.complex128)
+    projection = complex(summed @ weights[len(matrix) :])
+    return float(np.linalg.norm(matrix) if norm is None else norm), projection.real, projection.imag
+
+
+def _differ(mine: tuple[float, ...], theirs: tuple[float, ...]) -> bool:
+    gaps = (abs(a - b) > _ROUNDING * mine[0] for a, b in zip(mine, theirs, strict=False))
+    return len(mine) != len(theirs) or any(gaps)
+
+
 @dataclass(frozen=True)
 class Witness:
     trial: int
@@ -19,34 +33,44 @@ class Witness:
     listed: int
     list_digest: int
     sketch: tuple[float, ...]
-    """The codewords' norm, and the two parts of a fixed random projection of them."""
+    """Of the codewords."""
+    received: tuple[float, ...] = ()
+    """A sketch of what a user's channel gave."""
 
     @classmethod
     def of(
-        cls, trial: int, x: NDArray[np.complex128], energy: float, found: NDArray[Any], missed: int
+        cls,
+        trial: int,
+        x: NDArray[np.complex128],
+        energy: float,
+        found: NDArray[Any],
+        missed: int,
+        received: tuple[float, ...] = (),
     ) -> Self:
-        weights = np.random.default_rng(0).standard_normal(sum(x.shape))
-        summed = (weights[: len(x)] @ x.view(np.float64)).view(np.complex128)
-        projection = complex(summed @ weights[len(x) :])
-        sketch = math.sqrt(energy), projection.real, projection.imag
-        return cls(trial, missed, len(found), zlib.crc32(found.tobytes()), sketch)
+        sketch = sketch_of(x, math.sqrt(energy))
+        return cls(trial, missed, len(found), zlib.crc32(found.tobytes()), sketch, received)
+
+    @classmethod
+    def of_gains(cls, trial: int, gains: NDArray[np.complex128]) -> Self:
+        """For a built-in scheme, which needs no check itself."""
+        return cls(trial, 0, len(gains), 0, (0.0, 0.0, 0.0), sketch_of(gains))
 
     @classmethod
     def from_entry(cls, entry: dict[str, Any]) -> Self:
         whole = {name: int(entry[name]) for name in ("trial", "missed", "listed", "list_digest")}
         norm, real, imaginary = map(float, entry["sketch"])
-        return cls(sketch=(norm, real, imaginary), **whole)
+        received = tuple(map(float, entry.get("received", ())))
+        return cls(sketch=(norm, real, imaginary), received=received, **whole)
 
     def entry(self) -> dict[str, Any]:
-        return asdict(self)
+        return {name: each for name, each in asdict(self).items() if each != ()}
 
     def difference(self, other: Self) -> str | None:
         """What is not the same in another run of this trial."""
-        gap = max(
-            abs(mine - theirs) for mine, theirs in zip(self.sketch, other.sketch, strict=True)
-        )
-        if gap > _ROUNDING * self.sketch[0]:
+        if _differ(self.sketch, other.sketch):
             return "other codewords"
+        if _differ(self.received, other.received):
+            return "another output of the channel"
         is_same = (self.listed, self.list_digest) == (other.listed, other.list_digest)
         return None if is_same else "another list"
 

@@ -187,11 +187,12 @@ impl<R: Residual> SlotReceiver for SpreadReceiver<'_, R> {
             self.refit();
             let before = self.residual.noise();
             let crawl = self.pace.crawl.filter(|_| before > CRAWL_FACTOR * stalled_at);
-            if before < crawl.unwrap_or(self.pace.rescan) * scanned_at {
+            let [rescan, progress] = [self.pace.rescan, self.pace.progress]
+                .map(|usual| crawl.unwrap_or(usual.powf(self.residual.visibility())));
+            if before < rescan * scanned_at {
                 self.scan(cancel)?;
                 scanned_at = before;
             }
-            let progress = crawl.unwrap_or(self.pace.progress);
             self.pass(progress, is_thorough, cancel)?;
             let is_stuck = self.residual.noise() >= progress * before;
             if is_stuck && is_thorough {

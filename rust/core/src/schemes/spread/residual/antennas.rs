@@ -49,6 +49,7 @@ pub(in super::super) struct Antennas<'a> {
     users: Vec<User>,
     /// For each signature, its singular vector so far, or zeros.
     directions: Buffer,
+    is_whitened: bool,
     lanczos: Lanczos,
     work: [Buffer; 2],
 }
@@ -63,6 +64,7 @@ impl<'a> Antennas<'a> {
             data_energy: 0.0,
             users: Vec::new(),
             directions: Buffer::new(signatures.count * rows.stride),
+            is_whitened: false,
             lanczos: Lanczos::new(rows.stride),
             work: [rows.stride; 2].map(Buffer::new),
             rows,
@@ -119,20 +121,30 @@ impl<'a> Antennas<'a> {
     /// Correlated antennas colour the interference, which the scan and the decoder take for white.
     fn whiten(&mut self) {
         // A word that uses every place cannot be told from interference.
-        if self.scheme.signatures.is_dense() {
+        let is_dense = self.scheme.signatures.is_dense();
+        // Once begun, it goes on: the directions that cancellation quietens are those of the users.
+        if is_dense || !(self.is_whitened || Whitener::is_needed(&self.rows)) {
             return;
         }
         if let Some(whitener) = Whitener::of(&self.rows) {
             let (antennas, gains) = (self.rows.antennas, self.users.iter_mut());
             whitener.apply(antennas, self.rows.all_mut().chain(gains.map(|user| &mut *user.gain)));
             self.measure_energy();
-            self.directions.fill(0.0);
+            self.is_whitened = true;
+            let stride = self.rows.stride;
+            let is_warm = |direction: &&mut [f32]| dot(direction, direction) > 0.0;
+            whitener.apply(antennas, self.directions.chunks_exact_mut(stride).filter(is_warm));
+            for direction in self.directions.chunks_exact_mut(stride).filter(is_warm) {
+                let size = dot(direction, direction).sqrt();
+                direction.iter_mut().for_each(|part| *part /= size);
+            }
         }
     }
 
     /// Fits a user's gains again, shrunk by the share of them that is noise (James and Stein).
     fn refit_user(&mut self, index: usize) {
-        let fitted_noise = self.antennas() * self.noise();
+        // Whitened gains lie mostly in a few directions, where shrinking would leave too much.
+        let fitted_noise = if self.is_whitened { 0.0 } else { self.antennas() * self.noise() };
         let (User { signature, symbols, gain, energy }, [rest, step]) =
             (&mut self.users[index], &mut self.work);
         let length = symbols.len() as f32;
@@ -142,7 +154,7 @@ impl<'a> Antennas<'a> {
             *step = gain + rest / length;
         }
         *energy = length * dot(step, step);
-        let shrink = 1.0 - fitted_noise / energy.max(fitted_noise);
+        let shrink = 1.0 - fitted_noise / energy.max(fitted_noise).max(f32::MIN_POSITIVE);
         for (step, gain) in step.iter_mut().zip(gain.iter_mut()) {
             *step = shrink * *step - *gain;
             *gain += *step;
@@ -162,6 +174,7 @@ impl Residual for Antennas<'_> {
         self.rows.load(y, self.scheme.signatures.pilot_length);
         self.measure_energy();
         self.users.clear();
+        self.is_whitened = false;
         self.directions.fill(0.0);
     }
 
@@ -253,6 +266,11 @@ impl Residual for Antennas<'_> {
         let own = self.users[index].energy * self.floor().powi(2) / self.noise();
         let nats = self.scheme.message_bits() as f64 * LN_2;
         strength_with_many_gains(own.into(), self.antennas().into()) < SPENT * nats
+    }
+
+    /// The noise is a mean over all directions, but the users crowd into a few.
+    fn visibility(&self) -> f32 {
+        if self.is_whitened { 0.08 } else { 1.0 }
     }
 
     fn pace(&self, pace: Pace) -> Pace {

@@ -43,6 +43,10 @@ pub(super) trait Residual {
     fn is_spent(&self, _index: usize) -> bool {
         false
     }
+    /// The share of a gain in SINR that shows as a fall of the noise, in dB.
+    fn visibility(&self) -> f32 {
+        1.0
+    }
     /// Suits a code's pace to the channel.
     fn pace(&self, pace: Pace) -> Pace {
         pace

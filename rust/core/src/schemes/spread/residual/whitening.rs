@@ -19,20 +19,21 @@ const LEAST_LOADING: f64 = 1e-3;
 pub(super) struct Whitener(Factor);
 
 impl Whitener {
-    /// None if the rows are white enough, or too few to tell.
+    /// False also if the rows are too few to tell.
+    pub fn is_needed(rows: &Rows) -> bool {
+        colour(rows) > LEAST_COLOUR + 3.0 / ((PARTNERS * rows.places()) as f64).sqrt()
+    }
+
+    /// None for rows of zeros.
     pub fn of(rows: &Rows) -> Option<Self> {
         let (antennas, places) = (rows.antennas, rows.places());
-        let colour = colour(rows);
-        if colour < LEAST_COLOUR + 3.0 / ((PARTNERS * places) as f64).sqrt() {
-            return None;
-        }
         let samples =
             matrix::from_fn((antennas, places), |(a, place)| entry(rows.row(place), a, antennas));
         let mut covariance = matrix::zeros(antennas, antennas);
         matrix::add_outer(&mut covariance, 1.0, &samples);
-        // Shrunk towards white by the share of its spread that is chance (Ledoit and Wolf).
+        // Shrunk towards white, the more so the fewer rows there are for each antenna.
         let mean = (0..antennas).map(|a| covariance[(a, a)].re).sum::<f64>() / antennas as f64;
-        let loading = (antennas as f64 / (places as f64 * colour)).max(LEAST_LOADING);
+        let loading = (2.0 * antennas as f64 / places as f64).powi(2).max(LEAST_LOADING);
         (0..antennas).for_each(|a| covariance[(a, a)] += loading * mean);
         let inverse = inverse_root(covariance);
         let log_size = (0..antennas).map(|a| inverse[(a, a)].re.ln()).sum::<f64>();
@@ -123,9 +124,9 @@ mod tests {
 
     #[test]
     fn coloured_rows_become_white_at_their_geometric_mean() {
-        assert!(Whitener::of(&rows_with(0.0)).is_none());
+        assert!(!Whitener::is_needed(&rows_with(0.0)));
         let mut rows = rows_with(0.9);
-        assert!(colour(&rows) > 1.0);
+        assert!(colour(&rows) > 0.3 && Whitener::is_needed(&rows));
         Whitener::of(&rows).unwrap().apply(6, rows.all_mut());
         assert!(colour(&rows).abs() < 0.03);
         // Adding a part of one antenna to the next kept the determinant at 1.

@@ -1,0 +1,131 @@
+"""``Fading``: any law of gains that are constant over a frame."""
+
+import copy
+import math
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from racfade import _checks, _core, _progress
+from racfade.channels import calling
+from racfade.channels.protocol import Channel, FadeControl, Load
+from racfade.errors import InvalidInputError
+from racfade.own_code.calling import GLOBAL_GENERATORS, call
+
+LARGEST_GAIN = 1e6
+_FRAMES, _MOST_GAINS = (200, 60_000), 2e7  # of a sample of the law
+_USERS_FOR_A_CONTROL = 1e6
+_SAMPLE, _FRAME = 101, 102  # streams
+
+
+@dataclass(frozen=True)
+class Powers:
+    """A sample of a law: each user's power over all antennas, and the frame that it was in."""
+
+    values: NDArray[np.float64]
+    frame_of: NDArray[np.intp]
+    frames: int
+
+
+class Fading(Channel):
+    """Quasi-static fading with your own law: ``y = sum of x_i h_i + z``, with CN(0, 1) noise.
+
+    ``gains(rng, users)`` gives one frame's ``(users, antennas)`` complex gains, drawn from ``rng``.
+    They may depend on one another, and are never normalised: Eb/N0 is what a user sends. Tables
+    show ``name``, or else the function's. It has bounds, and every scheme runs on it.
+
+    >>> def line_of_sight(rng, users):
+    ...     return np.exp(2j * np.pi * rng.random((users, 1)))
+    >>> Fading(line_of_sight)
+    Fading(line_of_sight, antennas=1)
+    """
+
+    def __init__(
+        self,
+        gains: Callable[[np.random.Generator, int], ArrayLike],
+        *,
+        antennas: int = 1,
+        name: str | None = None,
+    ) -> None:
+        if not callable(gains):
+            raise InvalidInputError(
+                f"gains: must be a function of (rng, users), got a {type(gains).__name__}"
+            )
+        if not isinstance(name, str | None):
+            raise InvalidInputError(f"name: must be text, got {name!r}")
+        self.gains = gains
+        self.antennas = _checks.integer("antennas", antennas, 1, _core.MAX_ANTENNAS)
+        function = gains.func if isinstance(gains, partial) else gains
+        own = getattr(function, "__name__", type(function).__name__)
+        self.name = name or ("fading" if own == "<lambda>" else own)
+
+    def __repr__(self) -> str:
+        return f"Fading({self._name}, antennas={self.antennas})"
+
+    def transmit(self, x: NDArray[Any], rng: np.random.Generator) -> NDArray[np.complex128]:
+        y: NDArray[np.complex128] = np.asarray(x).T @ self._draw(rng, len(x))
+        return y
+
+    @property
+    def _family(self) -> str:
+        return "law" if self.antennas == 1 else "law-antennas"
+
+    def _draw(self, rng: np.random.Generator, users: int) -> NDArray[np.complex128]:
+        if not users:
+            return np.zeros((0, self.antennas), complex)
+        # An object that is called may keep its draws, and the scheme holds the channel.
+        result = call(self._name, copy.copy(self.gains), rng, users, blamed="channel")
+        found = calling.columns(self._name, result, users, self.antennas, LARGEST_GAIN)
+        return np.array(found, np.complex128, order="C")
+
+    def _frame(self, seed: int, index: int, users: int) -> NDArray[np.complex128]:
+        """The gains of a numbered frame. Call it while the global generators are borrowed."""
+        with GLOBAL_GENERATORS.seeded((seed, index, _FRAME), None):
+            return self._draw(np.random.default_rng([seed, index, _FRAME]), users)
+
+    def _powers(self, load: Load, users: float) -> Powers:
+        """Of about so many ``users``, as far as that is quick."""
+        self._check_samples(load.users)
+        frames = min(users, _MOST_GAINS / self.antennas) / load.users
+        frames = math.ceil(min(max(frames, _FRAMES[0]), _FRAMES[1]))
+        rng = np.random.default_rng([load.seed, 0, _SAMPLE])
+        counts = rng.poisson(load.users, frames) if load.is_poisson else np.full(frames, load.users)
+        parts = []
+        with GLOBAL_GENERATORS.aside((load.seed, _SAMPLE)):
+            for index, count in enumerate(counts.tolist()):
+                if index % 256 == 0:
+                    _progress.within_step(f"sampling the channel: {index} of {frames} frames")
+                gains = self._draw(rng, count).view(np.float64)
+                parts.append(np.einsum("ua,ua->u", gains, gains))
+        return Powers(np.concatenate(parts), np.repeat(np.arange(frames), counts), frames)
+
+    def _received(
+        self, x: NDArray[np.complex128], rng: np.random.Generator, levels: Sequence[float]
+    ) -> tuple[NDArray[Any], int]:
+        gains = self._draw(rng, len(x))
+        powers = np.sum(np.abs(gains) ** 2, axis=1)
+        return calling.with_noise(x.T @ gains, rng), int(np.less.outer(powers, levels).sum())
+
+    def _fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
+        sample = self._powers(load, _USERS_FOR_A_CONTROL)
+        # Rounded, so that a checkpoint's key is the same on any CPU; and off any atom of the law.
+        found = np.quantile(sample.values, list(chances))
+        levels = tuple(float(f"{level:.5g}") * (1 + 1e-7) for level in found)
+        fades = sum(np.count_nonzero(sample.values < level) for level in levels)
+        return FadeControl(levels, float(fades) / (sample.frames * load.users), sample.frames)
+
+    def _check_behaviour(self, users: int, n: int) -> None:
+        draw = partial(self._draw, users=max(users, 1))
+        first, others = calling.repeated(self._name, draw), calling.on_seeds(draw, *range(1, 9))
+        if len(np.unique(first)) > 1 and all((first == each).all() for each in others):
+            warnings.warn(
+                f"{self._name} gives the same gains in every frame; if they should be random, draw "
+                "them from the rng that it is passed, and do not seed it",
+                RuntimeWarning,
+                stacklevel=2,
+            )

@@ -1,0 +1,62 @@
+"""What ``Spread.for_load`` reads from a user's law of gains. docs/spread.md gives the reasons."""
+
+import math
+
+import numpy as np
+
+from racfade.channels import Load, calling
+from racfade.channels.fading import Fading
+from racfade.schemes import spread_levels
+from racfade.schemes.spread_levels import Levels
+
+_USERS, _QUANTILES = 20_000, 1000
+# Noise makes equal users seem unequal, by about these factors.
+_LUCK = np.exp(0.15 * np.array([-1.28, -0.52, 0.0, 0.52, 1.28]))
+_LOAD_FOR_A_RATIO = 1.1  # which gives Rayleigh's law the load that it is measured to carry
+_GIVEN_UP = 0.05  # the weakest users, who need not be reached
+_STAIR = 2.5
+
+
+class Crowding:
+    """How many users of a law can be cancelled one after the other, at any energy."""
+
+    def __init__(self, channel: Fading, ka: int) -> None:
+        channel._check_behaviour(ka, 1)
+        powers = channel._powers(Load(ka), _USERS).values
+        self._powers = np.quantile(powers, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        stairs = [[(1 / size, round(_STAIR**-step, 4)) for step in range(size)] for size in (2, 4)]
+        choices = [*map(spread_levels.fading, spread_levels.FADING_LOADS), *stairs]
+        self._choices = [(self.load_of(each), each) for each in choices]
+        self.most_load = max(load for load, _ in self._choices)
+
+    def load_of(self, levels: Levels) -> float:
+        """Each user must stand out against all that are weaker."""
+        shares, factors = np.array(levels or [(1.0, 1.0)]).T
+        powers = np.multiply.outer(factors, np.outer(self._powers, _LUCK).ravel()).ravel()
+        order = np.argsort(powers)
+        weights = np.repeat(shares / len(powers) * len(shares), len(powers) // len(shares))[order]
+        powers = powers[order]
+        counts = (weights.cumsum() > _GIVEN_UP) & (powers > 0)
+        ratios = powers[counts] / (weights * powers).cumsum()[counts]
+        return _LOAD_FOR_A_RATIO * float(ratios.min(initial=math.inf if counts.any() else 1.0))
+
+    def levels(self, load: float) -> Levels:
+        """The mildest that carry the load, since weak levels cost energy."""
+        return next((each for most, each in self._choices if load <= most), max(self._choices)[1])
+
+
+def weak_db(channel: Fading, ka: int) -> float:
+    """How far its weak users are below Rayleigh's, within what a receiver can take."""
+    powers = channel._powers(Load(ka), _USERS / 10).values
+    weak, strongest = np.quantile(powers, [0.01, 1]) / channel.antennas
+    return 10 * math.log10(max(min(100 * weak, strongest), 1e-4 * strongest, 1e-12))
+
+
+def effective_antennas(channel: Fading, ka: int) -> int:
+    """As many independent ones as carry the same information, at the SNR of a crowded frame."""
+    channel._check_behaviour(ka, 1)
+    frames = math.ceil(max(8 * channel.antennas, 400) / ka)
+    gains = np.vstack(calling.on_seeds(lambda rng: channel._draw(rng, ka), *range(frames)))
+    units = gains / np.maximum(np.linalg.norm(gains, axis=1, keepdims=True), 1e-300)
+    shares = np.linalg.eigvalsh(units.conj().T @ units).clip(0) / len(units)
+    return max(round(float(np.log2(1 + 3 * channel.antennas * shares).sum()) / 2), 1)
