@@ -1,5 +1,6 @@
 # Needs only Python 3.11+ and Rust. Everything is installed into .venv.
 PYTHON ?= python3
+PROFILE ?= release
 BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
@@ -27,10 +28,10 @@ lint: build
 docs: build
 	$(BIN)/mkdocs build
 
-# The sdist reuses the compiled dependencies. Our own crates are cleaned, or they would pass as fresh.
+# Our own crates are cleaned, or those in the sdist would pass as fresh.
 dist: build
-	cargo clean --quiet --release -p racfade-core
-	CARGO_TARGET_DIR=$(CURDIR)/target $(BIN)/maturin build --release --sdist --out dist
+	cargo clean --quiet --profile $(PROFILE) --target-dir target/dist -p racfade-core -p racfade-bindings
+	CARGO_TARGET_DIR=$(CURDIR)/target/dist $(BIN)/maturin build --profile $(PROFILE) --sdist --out dist
 
 # Cargo knows best what is out of date, so this always runs.
 build: .venv/installed

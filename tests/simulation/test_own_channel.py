@@ -314,7 +314,7 @@ def test_likely_slips_get_a_warning():
         ("bound --ka 5 --channel {}:Multipath", "no bound holds"),
         ("bound --ka 5 --channel {}:rician --curve tin", "which has converse, greedy, greedy-list"),
         ("decode-sim --ka 5 --scheme spread --channel {}:Multipath", "constant over a frame"),
-        ("decode-sim --channel {}:rician", "give --ka"),
+        ("decode-sim --channel {}:rician", "a whole frame"),
         ("decode-sim --ka 5 --channel {}:rician --antennas 2", "aloha does not run"),
         ("bound --ka 5 --channel {}:complex_normal", "needs rng"),
         ("bound --ka 5 --channel {}:nothing", "has no 'nothing'"),

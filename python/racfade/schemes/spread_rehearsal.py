@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 from racfade import _checks, _core, _progress
@@ -10,6 +9,7 @@ from racfade.channels import Channel
 from racfade.channels.fading import Fading
 from racfade.own_code.calling import GLOBAL_GENERATORS
 from racfade.schemes import spread_laws
+from racfade.simulation.trials.experiment import Experiment
 
 _AMPLE_DB = 40.0
 _SEED = 2**64 - 1  # no simulation of the user's has it
@@ -24,9 +24,7 @@ def share_lost(scheme: _core.Scheme, ka: int, n: int, channel: Channel) -> float
     law, ample_db = None, _AMPLE_DB
     if isinstance(channel, Fading):
         law, ample_db = partial(channel._frame, _SEED), _AMPLE_DB - spread_laws.weak_db(channel, ka)
-    point = SimpleNamespace(
-        users=ka, ebn0_db=ample_db, csi="blind", seed=_SEED, fade_levels=(), is_poisson=False
-    )
+    point = Experiment(ka, ample_db, "blind", _SEED)
     frames = min(max(_USERS_TIMES_LENGTH // (ka * n), _FRAMES[0]), _FRAMES[1])
     missed: list[int] = []
 

@@ -180,7 +180,11 @@ def _row(tally: Tally, narrow: bool) -> Row:
         return math.inf if narrow else tested.units(point.users, lost)
 
     row = tested.settings | {"users" if tested.one_slot else "ka": point.users}
-    row |= {"ebn0_db": point.ebn0_db, "seed": point.seed} | tested.told(point.csi, point.activity)
+    row |= {
+        "ebn0_db": point.ebn0_db,
+        "seed": point.seed,
+        "csi": tested.told(point.csi, point.activity),
+    }
     row |= rates(tally.counts, point.users, tested.profile.k, units, point.activity)
     row |= {} if tested.profile.fold else dict.fromkeys(FOLD_COLUMNS)
     notes = [NARROW_NOTE * narrow, tally.counts.mean_energy(point.users).note]

@@ -136,7 +136,7 @@ class Race:
             crossing = crossing.noting(spent.note)
         seconds = sum(tally.seconds for search in self._entered for tally in search.tallies())
         return scheme.frames.settings | {
-            **scheme.frames.told(scheme.csi, scheme.activity),
+            "csi": scheme.frames.told(scheme.csi, scheme.activity),
             **Criterion(self._false_alarms, scheme.measure, scheme.activity).columns(),
             "binds": scheme.measure if crossing.binds == "pupe" else crossing.binds,
             "ka": self._ka,

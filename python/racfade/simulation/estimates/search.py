@@ -40,12 +40,13 @@ class Search:
         most_errors: float = math.inf,
         scout: Scout | None = None,
         first_step_db: float = 1.0,
+        limits_db: tuple[float, float] = _checks.EBN0_DB_RANGE,
     ) -> None:
         self._most_errors, self._scout, self._first_step = most_errors, scout, first_step_db
         self._has_scouted = False
         self._settled: Crossing | None = None
         self._estimator, self._pupe, self._run = estimator, pupe, run
-        least, most = _checks.EBN0_DB_RANGE
+        least, most = limits_db
         self._start = self._centre = min(max(start_db, least), most)
         self._range: tuple[float, float] = least, min(math.ceil(self._centre + _RANGE_DB), most)
         self._users = 40 / pupe  # the effort of a round

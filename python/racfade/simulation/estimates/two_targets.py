@@ -28,9 +28,8 @@ class _Upwards(Search):
         origin_db: float,
         run: Callable[[list[Quota]], None],
     ) -> None:
-        super().__init__(estimator, target, 0.0, run)
-        room = math.floor(_checks.EBN0_DB_RANGE[1] - origin_db)
-        self._range = 0.0, max(min(self._range[1], room), 0.0)
+        room = max(math.floor(_checks.EBN0_DB_RANGE[1] - origin_db), 0)
+        super().__init__(estimator, target, 0.0, run, limits_db=(0.0, room))
         self.estimator, self.origin_db = estimator, origin_db
 
     def _most_users(self, precision: float) -> float:

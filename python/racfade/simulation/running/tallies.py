@@ -78,7 +78,9 @@ class Tally:
     @property
     def facts(self) -> dict[str, Any]:
         """What a checkpoint says of it beyond its settings."""
-        names = self.tested.names | self.tested.told(self.experiment.csi, self.experiment.activity)
+        names = self.tested.names | {
+            "csi": self.tested.told(self.experiment.csi, self.experiment.activity)
+        }
         own_code = {} if self.tested.is_built_in else {"own_code": self.tested.key.described()}
         return {"names": names, "is_searched": self.is_searched, **own_code}
 

@@ -71,10 +71,10 @@ class SchemeUnderTest:
         facts: Row = {"given_ka": is_given_ka(self.scheme, self.took_ka), "version": _core.VERSION}
         return {"kind": "simulation", **self.profile.columns(), **facts}
 
-    def told(self, csi: str, activity: str) -> Row:
+    def told(self, csi: str, activity: str) -> str:
         """Nothing shows that a user's scheme which was given Ka keeps it from its decoder."""
         knows_count = not self.is_built_in and self.settings["given_ka"] and activity == "fixed"
-        return {"csi": "count" if knows_count else csi}
+        return "count" if knows_count else csi
 
     def check(self, users: int, csi: str, criterion: Criterion) -> None:
         """Refuses, before any work, what this scheme cannot run."""
