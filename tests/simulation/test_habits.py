@@ -60,7 +60,7 @@ def test_prints_go_to_stderr_and_two_workers_do_not_replay_one_stream(tmp_path):
         lines = done.stderr.splitlines()
         assert {"importing", "iteration", "from C", "leaving"} <= set(lines)
         assert len(lines) < 200
-        assert "lines that the scheme printed are left out" in done.stderr
+        assert "lines that your code printed are left out" in done.stderr
     assert len(counts) == 1
 
 

@@ -282,6 +282,7 @@ OWN_GENERATOR = np.random.default_rng(0)
         (transmitting(lambda x: x), r"\(samples, 1\), got \(2, 8\)"),
         (transmitting(lambda x: x[0] * 1j, is_real=True), "complex"),
         (transmitting(lambda x: x[0], antennas=0), "antennas"),
+        (type("Mine", (Fading,), {"__init__": lambda self: None})(), "super"),
         (Channel(), "lacks transmit"),
         (
             type("Mine", (Rayleigh,), {"transmit": lambda self, x, rng: x})(),

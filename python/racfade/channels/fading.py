@@ -120,9 +120,11 @@ class Fading(Channel):
         return FadeControl(levels, float(fades) / (sample.frames * load.users), sample.frames)
 
     def _check_behaviour(self, users: int, n: int) -> None:
+        if not hasattr(self, "gains"):
+            raise InvalidInputError(f"channel: {self._name} must call super().__init__(gains)")
         draw = partial(self._draw, users=max(users, 1))
         first, others = calling.repeated(self._name, draw), calling.on_seeds(draw, *range(1, 9))
-        if len(np.unique(first)) > 1 and all((first == each).all() for each in others):
+        if (first != first[0]).any() and all((first == each).all() for each in others):
             warnings.warn(
                 f"{self._name} gives the same gains in every frame; if they should be random, draw "
                 "them from the rng that it is passed, and do not seed it",

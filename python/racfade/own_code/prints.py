@@ -63,7 +63,7 @@ class _Relay:
             print(file=sys.stderr)
         if self._left_out:
             advice = "to see them all, print to stderr or a file"
-            news = f"{self._left_out} lines that the scheme printed are left out"
+            news = f"{self._left_out} lines that your code printed are left out"
             print(f"racfade: {news}; {advice}", file=sys.stderr)
 
 

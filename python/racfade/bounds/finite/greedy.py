@@ -275,5 +275,6 @@ def _beyond_the_range(problem: Problem, infinity: float, loss: Loss) -> Answer:
     if infinity < 0:
         return Answer(_LOWEST_DB, -math.inf, _LOWEST_DB, note="the search ends at this energy")
     floor = min(problem.repeat_chance + loss.mean, 1.0)
-    note = f"past the load that greedy can carry: PUPE is {floor:.2g} at {_HIGHEST_DB:g} dB"
+    cause = "past the load that greedy can carry" + ", or too faint" * (problem.law is not None)
+    note = f"{cause}: PUPE is {floor:.2g} at {_HIGHEST_DB:g} dB"
     return Answer.exact(math.inf, note=note)
