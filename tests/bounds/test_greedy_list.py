@@ -96,6 +96,7 @@ GAUSSIAN = {"channel": Gaussian(), "n": 38400, "k": 128, "activity": "poisson"}
         ("greedy-list", 100, {"activity": "poisson", "false_alarms": 0.001}, 8.37, 0.06),
         ("greedy-list", 50, {"channel": Gaussian(), "pupe": 0.05}, -0.52, 0.06),
         ("greedy-list", 50, GAUSSIAN, -0.72, 0.07),
+        ("greedy-list", 100, GAUSSIAN, -0.07, 0.12),
         ("converse-blind", 100, {"activity": "poisson"}, 8.028, 0.005),
         ("converse-blind", 100, {"activity": "poisson", "false_alarms": 0.001}, 8.317, 0.005),
         ("converse", 50, GAUSSIAN, -1.028, 0.005),

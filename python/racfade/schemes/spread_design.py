@@ -51,15 +51,20 @@ class _Recipe:
     safe_loads: tuple[float, float] = (1.0, 0.4)  # of few users: with a code of low rate, or not
 
 
-def _one_antenna(load: float) -> _Recipe:
-    return _Recipe(
+def _one_antenna(load: float, criterion: Criterion) -> _Recipe:
+    is_crowded = load > 2.5
+    recipe = _Recipe(
         least_symbols_for_a_bit=_SYMBOLS_FOR_A_BIT,
-        crc=11 if load > 2.5 else 10,
-        near_misses=0.001 + 0.0006 * load,
+        crc=11 if is_crowded else 10,
+        near_misses=(0.001 + 0.0006 * load) / (2 if is_crowded else 1),
         levels=spread_levels.fading,
         most_load=spread_levels.MOST_FADING_LOAD,
         most_load_with_ldpc=3.4,
     )
+    if not is_crowded or criterion.false_alarms is None:
+        return recipe
+    # Users who share a signature then give false words that only caution keeps out.
+    return replace(recipe, signatures_for_a_user=100, scan_bits=26, noise_words=0.02)
 
 
 def _asynchronous(n: int, k: int) -> _Recipe:
@@ -114,14 +119,14 @@ def _gaussian(load: float, k: int, limit: str, is_poisson: bool) -> _Recipe:
     )
 
 
-def _law(channel: Fading, ka: int, load: float, k: int) -> _Recipe:
+def _law(channel: Fading, ka: int, load: float, k: int, criterion: Criterion) -> _Recipe:
     if channel.antennas > 1:
         recipe = _antennas(channel.antennas, k)
         most = _antennas(spread_laws.effective_antennas(channel, ka), k).most_load
         return replace(recipe, most_load=most, most_load_with_ldpc=0.6 * most)
     law = spread_laws.Crowding(channel, ka)
     return replace(
-        _one_antenna(load),
+        _one_antenna(load, criterion),
         levels=law.levels,
         most_load=law.most_load,
         most_load_with_ldpc=0.9 * law.load_of([]),
@@ -129,15 +134,17 @@ def _law(channel: Fading, ka: int, load: float, k: int) -> _Recipe:
     )
 
 
-def _recipe_for(channel: Channel, ka: int, n: int, k: int, limit: str, is_poisson: bool) -> _Recipe:
+def _recipe_for(
+    channel: Channel, ka: int, n: int, k: int, limit: str, criterion: Criterion
+) -> _Recipe:
     load = ka * k / n
     if isinstance(channel, Fading):
-        return _law(channel, ka, load, k)
+        return _law(channel, ka, load, k, criterion)
     return {
-        "rayleigh": _one_antenna(load),
+        "rayleigh": _one_antenna(load, criterion),
         "asynchronous": _asynchronous(n, k),
         "antennas": _antennas(channel.antennas, k),
-        "gaussian": _gaussian(load, k, limit, is_poisson),
+        "gaussian": _gaussian(load, k, limit, criterion.is_poisson),
     }[channel._family]
 
 
@@ -172,7 +179,7 @@ class Rule:
     ) -> None:
         self._ka, self._n, self._k, self._channel = ka, n, k, channel
         self._load = load = ka * k / n
-        recipe = _recipe_for(channel, ka, n, k, energy_limit, criterion.is_poisson)
+        recipe = _recipe_for(channel, ka, n, k, energy_limit, criterion)
         self._recipe, self._polar_caution, self._caution = _held_to(
             recipe, ka, criterion.false_alarms
         )

@@ -13,8 +13,8 @@ from racfade.bounds.finite.greedy_moments import Loss
 from racfade.bounds.finite.greedy_sampling import ListDecoder, Paths, Sampler
 from racfade.bounds.problem import Problem
 
-_STOPS = (3, 1, 0.3, 0.1, 0.03, 0.01, 0.003)  # times the lower target
-_FILLS = (0.96, 0.88, 0.7, math.inf)  # times the false alarms that a frame may have
+_STOPS = (3, 1, 0.55, 0.3, 0.17, 0.1, 0.03, 0.01, 0.003)  # times the lower target
+_FILLS = (0.96, 0.88, 0.7, 0.35, 0.1, math.inf)  # times the false alarms that a frame may have
 _OVERFLOW = 1e-3  # of the PUPE: the users whose frame outgrows the cap
 _MOST_PILOT = 20_000
 
@@ -43,7 +43,9 @@ class ListSampler(Sampler):
         means = (weights * errors).sum(axis=0)
         spreads = np.sqrt((weights * (errors - means) ** 2).sum(axis=0))
         # A pilot is small, so a choice must leave room for false alarms that it has not met.
-        cautious = zip(means[::2], means[1::2] + spreads[1::2], strict=True)
+        cautious = zip(
+            means[::2], means[1::2] + spreads[1::2] * min(2 / len(rows) ** 0.5, 1), strict=True
+        )
         best = int(np.argmin([self._held(*each) for each in cautious]))
         self.decoders = [self._choices[best]]
         if len(tuning) < len(samples):
