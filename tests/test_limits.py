@@ -89,10 +89,11 @@ def within(probe):
 
 PROBES = {
     "users": [most(bound)],
-    "users for `projection`, `polyanskiy` and `greedy`": [
+    "users for `projection`, `polyanskiy`, `greedy` and `ngo`": [
         most(lambda ka: bound(ka, "projection")),
         most(lambda ka: bound(ka, "polyanskiy", channel=racfade.Gaussian())),
         most(lambda ka: bound(ka, "greedy")),
+        most(lambda ka: bound(ka, "ngo", channel=racfade.Gaussian(), activity="poisson")),
     ],
     "`n` in a bound": [least(lambda n: bound(n=n, k=1)), most(lambda n: bound(n=n))],
     "`n` in a simulation": [most(lambda n: simulate(own(n)))],
@@ -103,6 +104,7 @@ PROBES = {
     ],
     "PUPE target of a bound": within(lambda pupe: bound(pupe=pupe)),
     "PUPE target of `threshold`": within(lambda pupe: racfade.threshold(own(), ka=1, pupe=pupe)),
+    "false-alarm target": within(lambda rate: bound(false_alarms=rate)),
     "precision of `threshold`": within(lambda db: racfade.threshold(own(), ka=1, precision=db)),
     "Eb/N0 given": within(lambda db: bound(ebn0_db=db)),
     "`mu`": within(racfade.asymptotic),

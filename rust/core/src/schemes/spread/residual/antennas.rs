@@ -49,7 +49,8 @@ pub(in super::super) struct Antennas<'a> {
     users: Vec<User>,
     /// For each signature, its singular vector so far, or zeros.
     directions: Buffer,
-    is_whitened: bool,
+    /// The noise just after the last whitening, if there was one.
+    whitened_at: Option<f32>,
     lanczos: Lanczos,
     work: [Buffer; 2],
 }
@@ -64,7 +65,7 @@ impl<'a> Antennas<'a> {
             data_energy: 0.0,
             users: Vec::new(),
             directions: Buffer::new(signatures.count * rows.stride),
-            is_whitened: false,
+            whitened_at: None,
             lanczos: Lanczos::new(rows.stride),
             work: [rows.stride; 2].map(Buffer::new),
             rows,
@@ -84,13 +85,18 @@ impl<'a> Antennas<'a> {
         (1.0 - self.users.len() as f32 / self.rows.places() as f32).max(0.1)
     }
 
+    /// The noise in its worst direction. Cancelling in whitened rows lowers only the others.
+    fn loudest(&self) -> f32 {
+        self.noise().max(self.whitened_at.unwrap_or(0.0))
+    }
+
     fn direction(&mut self, signature: usize) -> &mut [f32] {
         &mut self.directions[signature * self.rows.stride..][..self.rows.stride]
     }
 
     /// Improves the signature's singular vector, and returns its score.
     fn refine(&mut self, signature: usize) -> f32 {
-        let (signatures, scale) = (&self.scheme.signatures, 2.0 / self.noise());
+        let (signatures, scale) = (&self.scheme.signatures, 2.0 / self.loudest());
         let roots = [signatures.segments as f32, 2.0 * self.antennas()].map(f32::sqrt);
         // The largest eigenvalue of noise, and its scatter (Johnstone, 2001).
         let edge = (roots[0] + roots[1]).powi(2);
@@ -123,14 +129,14 @@ impl<'a> Antennas<'a> {
         // A word that uses every place cannot be told from interference.
         let is_dense = self.scheme.signatures.is_dense();
         // Once begun, it goes on: the directions that cancellation quietens are those of the users.
-        if is_dense || !(self.is_whitened || Whitener::is_needed(&self.rows)) {
+        if is_dense || !(self.whitened_at.is_some() || Whitener::is_needed(&self.rows)) {
             return;
         }
         if let Some(whitener) = Whitener::of(&self.rows) {
             let (antennas, gains) = (self.rows.antennas, self.users.iter_mut());
             whitener.apply(antennas, self.rows.all_mut().chain(gains.map(|user| &mut *user.gain)));
             self.measure_energy();
-            self.is_whitened = true;
+            self.whitened_at = Some(self.noise());
             let stride = self.rows.stride;
             let is_warm = |direction: &&mut [f32]| dot(direction, direction) > 0.0;
             whitener.apply(antennas, self.directions.chunks_exact_mut(stride).filter(is_warm));
@@ -144,7 +150,8 @@ impl<'a> Antennas<'a> {
     /// Fits a user's gains again, shrunk by the share of them that is noise (James and Stein).
     fn refit_user(&mut self, index: usize) {
         // Whitened gains lie mostly in a few directions, where shrinking would leave too much.
-        let fitted_noise = if self.is_whitened { 0.0 } else { self.antennas() * self.noise() };
+        let fitted_noise =
+            if self.whitened_at.is_some() { 0.0 } else { self.antennas() * self.noise() };
         let (User { signature, symbols, gain, energy }, [rest, step]) =
             (&mut self.users[index], &mut self.work);
         let length = symbols.len() as f32;
@@ -174,7 +181,7 @@ impl Residual for Antennas<'_> {
         self.rows.load(y, self.scheme.signatures.pilot_length);
         self.measure_energy();
         self.users.clear();
-        self.is_whitened = false;
+        self.whitened_at = None;
         self.directions.fill(0.0);
     }
 
@@ -205,7 +212,7 @@ impl Residual for Antennas<'_> {
         if score >= least {
             self.rows.transpose(
                 self.scheme.signatures.places(signature),
-                self.noise().sqrt().recip(),
+                self.loudest().sqrt().recip(),
                 &mut seen.columns,
             );
             seen.direction.copy_from_slice(&self.direction(signature)[..seen.columns.len()]);
@@ -270,7 +277,7 @@ impl Residual for Antennas<'_> {
 
     /// The noise is a mean over all directions, but the users crowd into a few.
     fn visibility(&self) -> f32 {
-        if self.is_whitened { 0.08 } else { 1.0 }
+        if self.whitened_at.is_some() { 0.08 } else { 1.0 }
     }
 
     fn pace(&self, pace: Pace) -> Pace {
