@@ -97,15 +97,18 @@ def _antennas(antennas: int, k: int) -> _Recipe:
     )
 
 
-def _gaussian(load: float, k: int, limit: str, is_poisson: bool) -> _Recipe:
+def _gaussian(load: float, k: int, limit: str, criterion: Criterion) -> _Recipe:
     # Fewer users meet at a place with a shorter code, which pays once they are many.
     is_light = load <= (0.58 if limit == "mean" else 0.42)
-    # A longer one, with more signatures, makes up for the busy frames of a Poisson count.
-    is_long = is_poisson and load <= 0.4
+    # More signatures make up for the busy frames of a Poisson count. So does a longer code, but the
+    # scan overlooks a few in a thousand of its thinner words.
+    is_poisson = criterion.is_poisson
+    is_larger = is_poisson and load <= 0.4
+    is_long = is_larger and (criterion.false_alarms or 1) >= 0.01
     return _Recipe(
         symbols_for_a_bit=5 if is_long else 4 if is_light else 2.4,
         signature_share=0.16 if is_light else 0.18,
-        scan_bits=26 + is_long,
+        scan_bits=26 + is_larger,
         spare_crc=int(is_light),
         crc=14 if is_light else 13,
         near_misses=0.006,
@@ -144,7 +147,7 @@ def _recipe_for(
         "rayleigh": _one_antenna(load, criterion),
         "asynchronous": _asynchronous(n, k),
         "antennas": _antennas(channel.antennas, k),
-        "gaussian": _gaussian(load, k, limit, criterion.is_poisson),
+        "gaussian": _gaussian(load, k, limit, criterion),
     }[channel._family]
 
 
