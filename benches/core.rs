@@ -272,7 +272,7 @@ fn other_channels(criterion: &mut Criterion) {
         ("gaussian", gaussian, polar_code(512, 84, 0x4443), &[][..], (100, 0.05), 3),
         ("gaussian", gaussian, polar_code(256, 82, 0x201b), &levels, (300, 3.0), 2),
         ("50-antennas", fifty, polar_code(256, 88, 0x1053), &[], (100, -13.4), 2),
-        ("50-antennas", fifty, polar_code(256, 86, 0x1053), &[], (800, -11.6), 1),
+        ("50-antennas", fifty, polar_code(256, 88, 0x1053), &[], (800, -12.0), 1),
         ("asynchronous", rolled, polar_code(512, 95, 0xe21), &[], (600, 9.7), 2),
     ] {
         let scheme = spread(Arc::new(code), frame, 1, levels);

@@ -85,7 +85,8 @@ def _antennas(antennas: int, k: int) -> _Recipe:
     return _Recipe(
         symbols_for_a_bit=_SYMBOLS_FOR_A_BIT if antennas <= 4 else 2.4 if antennas <= 100 else 1.4,
         signature_share=0.12,
-        signatures_for_a_user=min(max(256 / antennas, 16), 60),
+        # Their gains also tell apart the users who share a signature.
+        signatures_for_a_user=min(max(128 / antennas, 5), 60),
         most_signature_bits=min(math.floor(22 - math.log2(antennas)), 16),
         scan_bits=22,
         crc=12,
@@ -124,16 +125,21 @@ def _gaussian(load: float, k: int, limit: str, criterion: Criterion) -> _Recipe:
 
 def _law(channel: Fading, ka: int, load: float, k: int, criterion: Criterion) -> _Recipe:
     if channel.antennas > 1:
-        recipe = _antennas(channel.antennas, k)
-        most = _antennas(spread_laws.effective_antennas(channel, ka), k).most_load
-        return replace(recipe, most_load=most, most_load_with_ldpc=0.6 * most)
+        fewer = _antennas(spread_laws.effective_antennas(channel, ka), k)
+        return replace(
+            _antennas(channel.antennas, k),
+            signatures_for_a_user=fewer.signatures_for_a_user,
+            most_load=fewer.most_load,
+            most_load_with_ldpc=fewer.most_load_with_ldpc,
+        )
     law = spread_laws.Crowding(channel, ka)
+    equal_load = law.load_of([])
     return replace(
         _one_antenna(load, criterion),
         levels=law.levels,
         most_load=law.most_load,
-        most_load_with_ldpc=0.9 * law.load_of([]),
-        safe_loads=(0.27 * law.load_of([]), 0.11 * law.load_of([])),
+        most_load_with_ldpc=0.9 * equal_load,
+        safe_loads=(0.27 * equal_load, 0.11 * equal_load),
     )
 
 

@@ -16,10 +16,9 @@ _FADING = [
 MOST_FADING_LOAD = _FADING[-1][0]
 FADING_LOADS = [load for load, _, _ in _FADING]
 
-_LEVEL_LOAD, _PEAK_LOAD = (
-    0.25,
-    0.5,
-)  # on the Gaussian channel: of a level, and of one at a peak limit
+# On the Gaussian channel: the load of a level, and of the strongest under the peak limit.
+_LEVEL_LOAD = 0.25
+_PEAK_LOAD = 0.5
 
 
 class _Stairs(NamedTuple):

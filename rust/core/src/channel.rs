@@ -32,14 +32,12 @@ impl Path {
         levels.iter().filter(|&&level| power < level).count() as u64
     }
 
-    /// Adds a codeword to the frame `y`. `add` puts it, times a gain, into one antenna's row.
-    pub fn carry(&self, y: &mut [Complex64], mut add: impl FnMut(Complex64, &mut [Complex64])) {
+    /// Lets `add` put a codeword into the frame `y` as if it had no delay.
+    pub fn delayed(&self, y: &mut [Complex64], add: impl FnOnce(&mut [Complex64])) {
         let length = y.len() / self.gains.len();
-        for (&gain, row) in self.gains.iter().zip(y.chunks_exact_mut(length)) {
-            row.rotate_left(self.delay);
-            add(gain, row);
-            row.rotate_right(self.delay);
-        }
+        y.chunks_exact_mut(length).for_each(|row| row.rotate_left(self.delay));
+        add(y);
+        y.chunks_exact_mut(length).for_each(|row| row.rotate_right(self.delay));
     }
 }
 
@@ -116,7 +114,11 @@ impl Channel {
             // Most codewords are silent for most of the frame.
             let is_sent = |(_, symbol): &(usize, Complex64)| *symbol != Complex64::ZERO;
             let sent: Vec<_> = word.iter().copied().enumerate().filter(is_sent).collect();
-            path.carry(&mut y, |gain, row| sent.iter().for_each(|&(at, x)| row[at] += gain * x));
+            path.delayed(&mut y, |y| {
+                for (gain, row) in path.gains.iter().zip(y.chunks_exact_mut(length)) {
+                    sent.iter().for_each(|&(at, x)| row[at] += gain * x);
+                }
+            });
         }
         (y, paths)
     }

@@ -15,6 +15,7 @@ pub mod projection;
 pub mod random;
 pub mod sampling;
 pub mod schemes;
+mod shuffles;
 mod simd;
 pub mod trials;
 

@@ -16,6 +16,20 @@ pub enum Field {
 }
 
 impl Field {
+    /// A draw from one Gaussian.
+    pub(crate) fn draw(self, mean: Complex64, deviation: f64, rng: &mut Stream) -> Complex64 {
+        let unit = match self {
+            Self::Real => Complex64::new(rng.sample(StandardNormal), 0.0),
+            Self::Complex => complex_normal(rng),
+        };
+        mean + unit * deviation
+    }
+
+    /// How many numbers of this field make up a complex one.
+    pub(crate) fn parts(self) -> usize {
+        if self == Self::Real { 2 } else { 1 }
+    }
+
     /// The log density of a centred Gaussian at squared distance `distance`.
     fn log_density(self, distance: f64, variance: f64) -> f64 {
         match self {
@@ -192,11 +206,7 @@ impl Mixture {
             let level = rng.random::<f64>() * total;
             let index = cumulative.partition_point(|&below| below <= level);
             let component = self.components[index.min(cumulative.len() - 1)];
-            let unit = match self.field {
-                Field::Real => Complex64::new(rng.sample(StandardNormal), 0.0),
-                Field::Complex => complex_normal(rng),
-            };
-            *draw = component.mean + unit * component.variance.sqrt();
+            *draw = self.field.draw(component.mean, component.variance.sqrt(), rng);
         }
     }
 }

@@ -10,6 +10,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 /// The widest vector in use. Buffers are padded to a multiple of it.
 pub const MAX_LANES: usize = 8;
+pub type Vector = [f32; MAX_LANES];
 
 /// The number of `f32` lanes that `arch` dispatches to.
 pub fn lane_count(arch: Arch) -> usize {
@@ -41,7 +42,7 @@ pub fn widely<T>(mut work: impl FnMut() -> T) -> T {
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(32))]
-struct Block([f32; MAX_LANES]);
+struct Block(Vector);
 
 /// Zeroed floats, padded and aligned so that no vector straddles a cache line.
 #[derive(Clone)]
@@ -50,6 +51,12 @@ pub struct Buffer(Vec<Block>);
 impl Buffer {
     pub fn new(len: usize) -> Self {
         Self(vec![Block::zeroed(); len.div_ceil(MAX_LANES)])
+    }
+
+    pub fn rounded(values: &[f64]) -> Self {
+        let mut buffer = Self::new(values.len());
+        buffer.iter_mut().zip(values).for_each(|(to, &from)| *to = from as f32);
+        buffer
     }
 
     #[inline(always)]

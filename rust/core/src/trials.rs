@@ -125,9 +125,8 @@ fn run_trial(
         y.fill_with(|| channel.noise(&mut normals(rng)));
         for user in present {
             cancel.check()?;
-            user.path.carry(&mut y, |gain, row| {
-                scheme.add_signal(&user.message, gain * energy.sqrt(), row)
-            });
+            let amplitudes: Vec<_> = user.path.gains.iter().map(|h| h * energy.sqrt()).collect();
+            user.path.delayed(&mut y, |y| scheme.add_signal(&user.message, &amplitudes, y));
         }
         let gains: Vec<Complex64> =
             present.iter().flat_map(|user| &user.path.gains).copied().collect();
@@ -278,9 +277,9 @@ mod tests {
         fn choose_slot(&self, _: &[u8], rng: &mut Stream) -> usize {
             rng.random_range(0..2)
         }
-        fn add_signal(&self, message: &[u8], amplitude: Complex64, slot: &mut [Complex64]) {
+        fn add_signal(&self, message: &[u8], amplitudes: &[Complex64], slot: &mut [Complex64]) {
             for (sample, &bit) in slot.iter_mut().zip(message) {
-                *sample += amplitude * (1.0 - 2.0 * f64::from(bit)) / 40f64.sqrt();
+                *sample += amplitudes[0] * (1.0 - 2.0 * f64::from(bit)) / 40f64.sqrt();
             }
         }
         fn receiver(&self) -> Box<dyn SlotReceiver + '_> {

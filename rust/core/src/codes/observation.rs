@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::simd::{Buffer, Lanes, dot, widely};
+use crate::simd::{Buffer, Lanes, dot};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Gain {
@@ -64,14 +64,8 @@ impl Observation {
     pub fn weigh(&self, word: &mut Match, length: usize) {
         let root = (length as f32).sqrt();
         word.correlations.clear();
-        widely(
-            #[inline(always)]
-            || {
-                for column in &self.columns {
-                    word.correlations.push(dot(column, &word.symbols) / root);
-                }
-            },
-        );
+        Arch::new().dispatch(Correlate { columns: &self.columns, word });
+        word.correlations.iter_mut().for_each(|sum| *sum /= root);
         let (energy, antennas) = (f64::from(word.energy()), self.antennas() as f64);
         word.strength = match self.gain {
             Gain::Known { cost } => (word.correlations[0] * root - cost).into(),
@@ -83,16 +77,7 @@ impl Observation {
     /// Writes the sum of the columns, each times its weight.
     pub fn combine(&self, weights: &[f32], out: &mut Buffer) {
         out.fill(0.0);
-        widely(
-            #[inline(always)]
-            || {
-                for (column, &weight) in self.columns.iter().zip(weights) {
-                    for (out, value) in out.iter_mut().zip(column.iter()) {
-                        *out += weight * value;
-                    }
-                }
-            },
-        );
+        Arch::new().dispatch(Combine { columns: &self.columns, weights, out });
     }
 
     /// Writes half of each bit's LLR, at the gain that this word implies.
@@ -123,6 +108,80 @@ impl Observation {
 pub fn strength_with_many_gains(energy: f64, antennas: f64) -> f64 {
     let energy = energy.max(antennas);
     energy - antennas * (1.0 + (energy / antennas).ln())
+}
+
+/// Columns taken together, so that each load of a symbol or a sum serves several.
+const GROUP: usize = 4;
+
+struct Correlate<'a> {
+    columns: &'a [Buffer],
+    word: &'a mut Match,
+}
+
+impl WithSimd for Correlate<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (Match { symbols, correlations, .. }, (groups, rest)) =
+            (self.word, self.columns.as_chunks());
+        let vectors = symbols.vectors::<S>();
+        for group in groups {
+            let (columns, mut sums) =
+                (vectors_of::<S>(group, vectors.len()), [Lanes::splat(simd, 0.0); GROUP]);
+            for (at, &symbol) in vectors.iter().enumerate() {
+                for (sum, column) in sums.iter_mut().zip(columns) {
+                    sum.raw = simd.mul_add_e_f32s(column[at], symbol, sum.raw);
+                }
+            }
+            for sum in sums {
+                correlations.push(sum.sum());
+            }
+        }
+        for column in rest {
+            correlations.push(dot(column, symbols));
+        }
+    }
+}
+
+struct Combine<'a> {
+    columns: &'a [Buffer],
+    weights: &'a [f32],
+    out: &'a mut Buffer,
+}
+
+impl WithSimd for Combine<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let ((groups, rest), (weights, last_weights)) =
+            (self.columns.as_chunks(), self.weights.as_chunks::<GROUP>());
+        let sums = self.out.vectors_mut::<S>();
+        for (group, weights) in groups.iter().zip(weights) {
+            let columns = vectors_of::<S>(group, sums.len());
+            for (at, sum) in sums.iter_mut().enumerate() {
+                for (column, &weight) in columns.iter().zip(weights) {
+                    *sum = simd.mul_add_e_f32s(column[at], simd.splat_f32s(weight), *sum);
+                }
+            }
+        }
+        for (column, &weight) in rest.iter().zip(last_weights) {
+            for (out, value) in self.out.iter_mut().zip(column.iter()) {
+                *out += weight * value;
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn vectors_of<S: Simd>([a, b, c, d]: &[Buffer; GROUP], length: usize) -> [&[S::f32s]; GROUP] {
+    [
+        &a.vectors::<S>()[..length],
+        &b.vectors::<S>()[..length],
+        &c.vectors::<S>()[..length],
+        &d.vectors::<S>()[..length],
+    ]
 }
 
 struct SumOfLogCosh<'a>(&'a Buffer);

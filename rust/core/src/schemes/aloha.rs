@@ -51,8 +51,8 @@ impl Scheme for Aloha {
         rng.random_range(0..self.slots)
     }
 
-    fn add_signal(&self, message: &[u8], amplitude: Complex64, slot: &mut [Complex64]) {
-        let per_symbol = amplitude / (slot.len() as f64).sqrt();
+    fn add_signal(&self, message: &[u8], amplitudes: &[Complex64], slot: &mut [Complex64]) {
+        let per_symbol = amplitudes[0] / (slot.len() as f64).sqrt();
         for (sample, symbol) in slot.iter_mut().zip(self.codebook.symbols(message)) {
             *sample += per_symbol * symbol;
         }

@@ -49,8 +49,8 @@ pub trait Scheme: Send + Sync {
     fn slots(&self) -> usize;
     fn slot_length(&self) -> usize;
     fn choose_slot(&self, message: &[u8], rng: &mut Stream) -> usize;
-    /// Adds `amplitude` times the message's unit-energy codeword to `slot`.
-    fn add_signal(&self, message: &[u8], amplitude: Complex64, slot: &mut [Complex64]);
+    /// Adds the message's unit-energy codeword to each antenna's row of `slot`, times its amplitude.
+    fn add_signal(&self, message: &[u8], amplitudes: &[Complex64], slot: &mut [Complex64]);
     /// Adds to a message found in this slot whatever bits chose the slot.
     fn complete_message(&self, _slot: usize, _message: &mut Vec<u8>) {}
     fn receiver(&self) -> Box<dyn SlotReceiver + '_>;
@@ -82,7 +82,7 @@ pub fn encode_frame(
     require!(message.len() == k && message.iter().all(|&b| b <= 1), "messages", "need {k} bits");
     require!(frame.len() >= scheme.slots() * length, "n", "is shorter than the slots");
     let slot = &mut frame[scheme.choose_slot(message, rng) * length..][..length];
-    scheme.add_signal(message, energy.sqrt().into(), slot);
+    scheme.add_signal(message, &[energy.sqrt().into()], slot);
     Ok(())
 }
 

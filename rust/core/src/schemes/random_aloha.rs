@@ -65,9 +65,9 @@ impl Scheme for RandomAloha {
         rng.random_range(0..self.slots)
     }
 
-    fn add_signal(&self, message: &[u8], amplitude: Complex64, slot: &mut [Complex64]) {
+    fn add_signal(&self, message: &[u8], amplitudes: &[Complex64], slot: &mut [Complex64]) {
         let index = message.iter().rev().fold(0, |index, &bit| index << 1 | usize::from(bit));
-        slot.iter_mut().zip(self.projector.word(index)).for_each(|(y, x)| *y += amplitude * x);
+        slot.iter_mut().zip(self.projector.word(index)).for_each(|(y, x)| *y += amplitudes[0] * x);
     }
 
     fn receiver(&self) -> Box<dyn SlotReceiver + '_> {

@@ -4,6 +4,7 @@
 //! message and then its CRC fill the positions of `u` that are not frozen, in rising order.
 
 mod batch;
+mod block;
 mod design;
 mod kernels;
 mod list;
@@ -26,6 +27,8 @@ pub struct PolarCode {
     positions: Vec<usize>,
     /// For each CRC bit, the bits of `u` that add up to zero with it.
     checks: Vec<Vec<u64>>,
+    /// The same checks, on the bits of the codeword.
+    word_checks: Vec<Vec<u64>>,
     program: Vec<Step>,
 }
 
@@ -64,7 +67,15 @@ impl PolarCode {
             remainder <<= 1;
             remainder ^= polynomial * (remainder >> degree & 1);
         }
-        Ok(Self { n, positions, checks, program: program::compile(&is_frozen) })
+        // With the positions reversed, the transform is its own transpose.
+        let reversed = |words: &[u64]| words.iter().rev().map(|word| word.reverse_bits()).collect();
+        let on_the_word = |check: &Vec<u64>| {
+            let mut check: Vec<u64> = reversed(check);
+            transform(&mut check);
+            reversed(&check)
+        };
+        let word_checks = checks.iter().map(on_the_word).collect();
+        Ok(Self { n, positions, checks, word_checks, program: program::compile(&is_frozen) })
     }
 
     fn check_length(n: usize) -> Result<()> {

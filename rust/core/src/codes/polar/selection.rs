@@ -1,43 +1,149 @@
 //! Keeping the best paths at a fork, without sorting them.
+//!
+//! Each path has the metric that it keeps, and a flipped one that is at least as large. Lanes not in
+//! use are infinite. To break ties, losers may be made infinite too.
 
-use super::kernels::{LANES, Vector};
+use bytemuck::cast;
+use pulp::Simd;
+
+use super::PolarCode;
+use super::kernels::{SIGNS, ranks};
+use crate::shuffles::{at_most, permuted};
+use crate::simd::{Lanes, MAX_LANES as LANES, Vector};
 
 /// After so many guesses at a level, the metrics are tied or far apart, and are ranked instead.
 const MOST_GUESSES: usize = 14;
 
-/// A level that exactly `wanted` of the `kept` and `flipped` metrics are at or below, or `None` if
-/// all the kept ones stay as they are. A flipped metric is at least its kept one. Lanes not in use
-/// are infinite. To break ties, losers may be made infinite too.
+/// The paths before a fork, and the most that may be left after it.
+type Counts = (usize, usize);
+
+/// For each mask, its set lanes in order; and for each set lane, how many come before it.
+static LANES_OF: [[[u32; LANES]; 2]; 256] = {
+    let (mut table, mut entry) = ([[[0; LANES]; 2]; 256], 0);
+    while entry < 256 * LANES {
+        let (mask, lane) = (entry / LANES, entry % LANES);
+        if mask >> lane & 1 == 1 {
+            let before = (mask % (1 << lane)).count_ones();
+            (table[mask][0][before as usize], table[mask][1][lane]) = (lane as u32, before);
+        }
+        entry += 1;
+    }
+    table
+};
+
+/// The lanes of the flipped choices that survive, and the free lanes for them.
+pub(super) struct Births([[u32; PolarCode::MAX_LIST + LANES]; 2]);
+
+impl Births {
+    pub fn new() -> Self {
+        Self([[0; PolarCode::MAX_LIST + LANES]; 2])
+    }
+
+    /// Pairs of a free lane and the lane whose flipped choice takes it.
+    #[inline(always)]
+    pub fn choose<S: Simd>(
+        &mut self,
+        simd: S,
+        kept: &mut [Vector],
+        flipped: &mut [Vector],
+        counts: Counts,
+    ) -> impl Iterator<Item = (usize, usize)> + use<'_, S> {
+        let births = self.list(simd, kept, flipped, counts);
+        let [free, born] = &self.0;
+        free.iter()
+            .zip(born)
+            .take(births)
+            .map(|(&to, &from)| (to as u8 as usize, from as u8 as usize))
+    }
+
+    #[inline(never)]
+    fn list<S: Simd>(
+        &mut self,
+        simd: S,
+        kept: &mut [Vector],
+        flipped: &mut [Vector],
+        counts: Counts,
+    ) -> usize {
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                let Some(level) = level(simd, kept, flipped, counts) else { return 0 };
+                let mut lengths = [0; 2];
+                for ((kept, flipped), first) in kept.iter().zip(&*flipped).zip((0..).step_by(LANES))
+                {
+                    let masks = [!at_most(simd, kept, level), at_most(simd, flipped, level)];
+                    for ((list, length), mask) in self.0.iter_mut().zip(&mut lengths).zip(masks) {
+                        let mut lanes = LANES_OF[usize::from(mask)][0];
+                        lanes.iter_mut().for_each(|lane| *lane += first);
+                        list[*length % 256..][..LANES].copy_from_slice(&lanes);
+                        *length += mask.count_ones() as usize;
+                    }
+                }
+                lengths[1]
+            },
+        )
+    }
+}
+
+/// For a list of one vector: the lane that each lane goes on from, and all ones where it takes
+/// that lane's flipped choice. No branch depends on the metrics, unless they tie.
 #[inline(always)]
-pub(super) fn level(
+pub(super) fn sources<S: Simd>(
+    simd: S,
+    kept: &mut Vector,
+    flipped: &mut Vector,
+    (active, wanted): Counts,
+) -> ([u32; LANES], [u32; LANES]) {
+    let left = (2 * active).min(wanted);
+    let all = [*kept, *flipped];
+    let (kept_ranks, flipped_ranks) = (ranks(simd, kept, &all), ranks(simd, flipped, &all));
+    let last = (left - 1) as f32;
+    let mut masks = [at_most(simd, &kept_ranks, last), at_most(simd, &flipped_ranks, last)];
+    if (masks[0].count_ones() + masks[1].count_ones()) as usize != left {
+        drop_losers(kept, flipped, left);
+        masks = [at_most(simd, kept, f32::MAX), at_most(simd, flipped, f32::MAX)];
+    }
+    let free = usize::from(!masks[0]) & ((1 << left) - 1);
+    let born = LANES_OF[usize::from(masks[1])][0];
+    let parents: [u32; LANES] = cast(permuted(simd, cast(born), LANES_OF[free][1]));
+    let (mut sources, mut is_born) = ([0; LANES], [0; LANES]);
+    for lane in 0..LANES {
+        is_born[lane] = (SIGNS[free][lane] as i32 >> 31) as u32;
+        sources[lane] = parents[lane] & is_born[lane] | lane as u32 & !is_born[lane];
+    }
+    (sources, is_born)
+}
+
+/// A level that exactly `wanted` metrics are at or below, or `None` if no flipped one survives.
+#[inline(always)]
+fn level<S: Simd>(
+    simd: S,
     kept: &mut [Vector],
     flipped: &mut [Vector],
-    active: usize,
-    wanted: usize,
+    (active, wanted): Counts,
 ) -> Option<f32> {
     if 2 * active <= wanted {
         return Some(f32::MAX);
     }
-    let (mut lows, mut highs) = ([f32::MAX; LANES], [0f32; LANES]);
-    for (kept, flipped) in kept.iter().zip(flipped.iter()) {
-        for lane in 0..LANES {
-            let used = if kept[lane] < f32::MAX { kept[lane] } else { 0.0 };
-            lows[lane] = if flipped[lane] < lows[lane] { flipped[lane] } else { lows[lane] };
-            highs[lane] = if used > highs[lane] { used } else { highs[lane] };
-        }
-    }
-    // Metrics are not negative, so their bits are in their order.
-    let mut low = f32::from_bits(lows.map(f32::to_bits).into_iter().fold(u32::MAX, u32::min));
-    let mut high = f32::from_bits(highs.map(f32::to_bits).into_iter().fold(0, u32::max));
     if active == wanted {
+        let [mut lows, mut highs] = [f32::MAX, 0.0].map(|value| Lanes::splat(simd, value));
+        let (used, rest) = S::as_simd_f32s(&kept.as_flattened()[..active]);
+        for &kept in used {
+            highs = highs.max(Lanes::new(simd, kept));
+        }
+        for &flipped in S::as_simd_f32s(flipped.as_flattened()).0 {
+            lows = lows.min(Lanes::new(simd, flipped));
+        }
+        let (mut low, mut high) =
+            (lows.smallest(), rest.iter().copied().fold(highs.largest(), f32::max));
         if low >= high {
             return None;
         }
-        let (mut below, mut above) = (wanted / 2, count(kept, flipped, high));
+        let (mut below, mut above) = (wanted / 2, wanted + count(simd, [flipped], high));
         for _ in 0..MOST_GUESSES {
             let share = (wanted - below) as f32 / (above - below) as f32;
             let guess = low + (high - low) * (0.08 + 0.87 * share);
-            match count(kept, flipped, guess) {
+            match count(simd, [kept, flipped], guess) {
                 found if found == wanted => return Some(guess),
                 found if found < wanted => (low, below) = (guess, found),
                 found => (high, above) = (guess, found),
@@ -49,14 +155,17 @@ pub(super) fn level(
 }
 
 #[inline(always)]
-fn count(kept: &[Vector], flipped: &[Vector], level: f32) -> usize {
-    let mut counts = [0u32; LANES];
-    for (kept, flipped) in kept.iter().zip(flipped) {
-        for lane in 0..LANES {
-            counts[lane] += u32::from(kept[lane] <= level) + u32::from(flipped[lane] <= level);
+fn count<S: Simd, const LISTS: usize>(simd: S, lists: [&[Vector]; LISTS], level: f32) -> usize {
+    let (level, mut counts) = (simd.splat_f32s(level), [simd.splat_u32s(0); LISTS]);
+    let lists = lists.map(|list| S::as_simd_f32s(list.as_flattened()).0);
+    for at in 0..lists[0].len() {
+        for (count, list) in counts.iter_mut().zip(lists) {
+            let mask = simd.less_than_or_equal_f32s(list[..lists[0].len()][at], level);
+            *count = simd
+                .add_u32s(*count, simd.select_u32s(mask, simd.splat_u32s(1), simd.splat_u32s(0)));
         }
     }
-    counts.into_iter().sum::<u32>() as usize
+    bytemuck::cast_slice::<_, u32>(&counts).iter().sum::<u32>() as usize
 }
 
 #[cold]
@@ -66,22 +175,4 @@ fn drop_losers(kept: &mut [f32], flipped: &mut [f32], wanted: usize) {
     for &(_, index) in &ranks[wanted..] {
         *kept.get_mut(index).unwrap_or(&mut flipped[index % flipped.len()]) = f32::INFINITY;
     }
-}
-
-/// Writes the lanes whose metric is at or below the level, or else those above it. Returns how many.
-#[inline(always)]
-pub(super) fn lanes_where(
-    metrics: &[Vector],
-    level: f32,
-    is_below: bool,
-    lanes: &mut [u8; 256],
-) -> usize {
-    let mut count = 0;
-    for (index, metrics) in metrics.iter().enumerate() {
-        for (lane, &metric) in metrics.iter().enumerate() {
-            lanes[count % 256] = (index * LANES + lane) as u8;
-            count += usize::from((metric <= level) == is_below);
-        }
-    }
-    count
 }

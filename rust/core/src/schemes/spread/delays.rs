@@ -27,9 +27,11 @@ impl DelayScanner {
         let zeros = || [(); 2].map(|()| vec![Complex32::ZERO; length]);
         let spectra = |signature| {
             let (mut spectra, size) = (zeros(), 1.0 / length as f32);
-            for (place, is_turned) in signatures.places(signatures.site(signature)) {
-                spectra[0][place].re = size;
-                spectra[1][place].re = if is_turned { -size } else { size };
+            let mut places = Vec::new();
+            signatures.list_places(signatures.site(signature), &mut places);
+            for place in places {
+                spectra[0][place.index()].re = size;
+                spectra[1][place.index()].re = place.signed(size);
             }
             // The inverse transform of a real pattern is the conjugate of its spectrum.
             spectra.iter_mut().for_each(|pattern| inverse.process(pattern));
@@ -84,9 +86,20 @@ mod tests {
         let check = |signatures: &Signatures, site: usize, sums: [f32; 3]| {
             for (kind, sum) in sums.into_iter().enumerate() {
                 let sign = |is_turned| if is_turned && kind > 0 { -1.0 } else { 1.0 };
-                let places = signatures.places(site);
-                let plain: f32 =
-                    places.map(|(at, is_turned)| terms[at][kind] * sign(is_turned)).sum();
+                // From the taps themselves, so that the list of places is checked too.
+                let shifts = signatures.roll.unwrap_or(signatures.width);
+                let (width, shift) = (signatures.width, site % shifts);
+                let taps = signatures.families().nth(site / shifts).unwrap().iter();
+                let (mut places, mut plain) = (Vec::new(), 0.0);
+                signatures.list_places(site, &mut places);
+                for (segment, (tap, place)) in taps.zip(places).enumerate() {
+                    let at = match signatures.roll {
+                        Some(length) => (segment * width + tap.offset() + shift) % length,
+                        None => segment * width + (tap.offset() + shift) % width,
+                    };
+                    assert_eq!((place.index(), place.turns() == 1), (at, tap.is_turned()));
+                    plain += terms[at][kind] * sign(tap.is_turned());
+                }
                 assert!((sum - plain).abs() < 1e-3, "site {site}");
             }
         };

@@ -12,6 +12,7 @@ mod residual;
 mod scan;
 mod signatures;
 
+use std::hint::black_box;
 use std::sync::Arc;
 
 use num_complex::Complex64;
@@ -180,23 +181,29 @@ impl Scheme for Spread {
         number(&message[..self.slot_bits()])
     }
 
-    fn add_signal(&self, message: &[u8], amplitude: Complex64, slot: &mut [Complex64]) {
+    fn add_signal(&self, message: &[u8], amplitudes: &[Complex64], slot: &mut [Complex64]) {
         let (chosen, payload) = message[self.slot_bits()..].split_at(self.signature_bits());
         let (signature, length) = (number(chosen), self.signatures.pilot_length);
-        let amplitude = amplitude * self.levels.power(signature).sqrt();
-        let (pilot, data) = slot.split_at_mut(length);
-        // From the chips' signs, since single precision would put the energy slightly over.
-        let per_part = amplitude * (0.5 * self.pilot_share / length as f64).sqrt();
-        for (sample, chip) in pilot.iter_mut().zip(self.signatures.pilot(signature)) {
-            *sample += per_part * Complex64::new(chip.re.signum().into(), chip.im.signum().into());
-        }
-        let straight = amplitude * ((1.0 - self.pilot_share) / self.code.length() as f64).sqrt();
-        let is_real = self.channel == Channel::Gaussian;
-        let turns = [straight, if is_real { -straight } else { straight * Complex64::I }];
-        let symbols = self.code.symbols(payload);
-        let places = self.signatures.places(self.signatures.site(signature));
-        for ((place, is_turned), symbol) in places.zip(symbols) {
-            data[place] += turns[usize::from(is_turned)] * symbol;
+        let (symbols, mut places) = (self.code.symbols(payload), Vec::new());
+        self.signatures.list_places(self.signatures.site(signature), &mut places);
+        for (amplitude, row) in amplitudes.iter().zip(slot.chunks_exact_mut(self.slot_length)) {
+            let amplitude = amplitude * self.levels.power(signature).sqrt();
+            let (pilot, data) = row.split_at_mut(length);
+            // From the chips' signs, since single precision would put the energy slightly over.
+            let per_part = amplitude * (0.5 * self.pilot_share / length as f64).sqrt();
+            for (sample, chip) in pilot.iter_mut().zip(self.signatures.pilot(signature)) {
+                *sample +=
+                    per_part * Complex64::new(chip.re.signum().into(), chip.im.signum().into());
+            }
+            let straight =
+                amplitude * ((1.0 - self.pilot_share) / self.code.length() as f64).sqrt();
+            let is_real = self.channel == Channel::Gaussian;
+            let turned = if is_real { -straight } else { straight * Complex64::I };
+            // In view of the compiler, the choice would become a branch.
+            let turns = black_box([straight, turned]);
+            for (place, symbol) in places.iter().zip(&symbols) {
+                data[place.index()] += turns[place.turns()] * symbol;
+            }
         }
     }
 

@@ -96,7 +96,8 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
         let mut any_new = false;
         loop {
             cancel.check()?;
-            if self.residual.observe(site, least, &mut self.seen) < least {
+            let score = self.residual.observe(site, least, &mut self.seen);
+            if score < least {
                 return Ok(true);
             }
             let (noise, mut is_new) = (self.residual.noise(), false);
@@ -104,7 +105,18 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
             // Cancelling a near miss does harm, so that bar is never lowered.
             let least_surplus = caution.max(0.0);
             let suspect = Suspect { is_thorough, margin: margin + caution, least_surplus };
-            for Detection { message, strength } in self.finder.find(&self.seen, suspect, cancel)? {
+            let mut found = self.finder.find(&self.seen, suspect, cancel)?;
+            // A likely site that fails may have two users, whose gains the first guess mixes.
+            if found.is_empty() && is_thorough && score > self.clear - CLEAR {
+                for direction in self.residual.other_directions(site) {
+                    self.seen.direction = direction;
+                    found = self.finder.find(&self.seen, suspect, cancel)?;
+                    if !found.is_empty() {
+                        break;
+                    }
+                }
+            }
+            for Detection { message, strength } in found {
                 let doubted_at = (strength < doubtful).then_some(noise);
                 is_new |= self.add(Word { site, payload: message, doubted_at });
             }
@@ -184,7 +196,9 @@ impl<R: Residual> SlotReceiver for SpreadReceiver<'_, R> {
         let (mut scanned_at, mut stalled_at, mut is_thorough) =
             (f32::INFINITY, f32::INFINITY, false);
         for _ in 0..MOST_PASSES {
-            self.refit();
+            if !self.residual.is_fitted() {
+                self.refit();
+            }
             let before = self.residual.noise();
             let crawl = self.pace.crawl.filter(|_| before > CRAWL_FACTOR * stalled_at);
             let [rescan, progress] = [self.pace.rescan, self.pace.progress]

@@ -1,10 +1,11 @@
 //! Adding up a term over the places of every signature at once.
 
+use std::hint::black_box;
 use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::signatures::{Signatures, signs};
+use super::signatures::Signatures;
 use crate::simd::{Lanes, MAX_LANES};
 use crate::{Cancel, Result};
 
@@ -72,7 +73,8 @@ impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
                     signatures: self.signatures,
                     segments: segments.clone(),
                     vectors: self.vectors,
-                    turns: if kind == 0 { &[1.0; 2] } else { signs() },
+                    // Were the compiler to see the values, it would choose by a branch.
+                    turns: black_box(if kind == 0 { &[1.0; 2] } else { &[1.0, -1.0] }),
                     terms,
                     sums,
                 });
@@ -129,9 +131,11 @@ impl AddTile<'_> {
         for (taps, sums) in signatures.families().zip(sums.chunks_exact_mut(padded)) {
             for first in (0..signatures.width).step_by(chunk) {
                 let mut totals = [Lanes::splat(simd, 0.0); COUNT];
-                for (tap, row) in taps[segments.clone()].iter().zip(terms.chunks_exact(row)) {
+                for (tap, start) in taps[segments.clone()].iter().zip((first as u32..).step_by(row))
+                {
+                    let start = start as usize + tap.offset();
                     let turn = Lanes::splat(simd, turns[usize::from(tap.is_turned())]);
-                    let terms = S::as_simd_f32s(&row[tap.offset() + first..][..chunk]).0;
+                    let terms = S::as_simd_f32s(&terms[start..start + chunk]).0;
                     for (total, &term) in totals.iter_mut().zip(terms) {
                         *total = Lanes::new(simd, term).mul_add(turn, *total);
                     }

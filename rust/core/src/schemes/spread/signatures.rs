@@ -8,12 +8,11 @@
 //! A site is where a receiver may find a word. If frames are aligned, that is a signature. If not,
 //! it is a signature and a delay: each signature is then a family, whose shifts are the delays.
 
-use std::hint::{black_box, select_unpredictable};
-
 use num_complex::Complex32;
 use rand::RngExt;
 
 use crate::random::{Purpose, stream};
+use crate::simd::widely;
 
 /// A family's place in one segment, and whether its symbol is turned.
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +28,40 @@ impl Tap {
     }
 }
 
+/// Where a coded bit goes after the pilot, and whether it is turned.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Place(u32);
+
+impl Place {
+    #[cfg(test)]
+    pub fn new(index: u32, is_turned: bool) -> Self {
+        Self(2 * index + u32::from(is_turned))
+    }
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        self.0 as usize / 2
+    }
+
+    /// 1 if it is turned, or else 0.
+    #[inline(always)]
+    pub fn turns(self) -> usize {
+        self.0 as usize % 2
+    }
+
+    /// Among the real and imaginary parts of all samples, the one along the symbol and the other.
+    #[inline(always)]
+    pub fn parts(self) -> [usize; 2] {
+        [self.0 as usize, (self.0 ^ 1) as usize]
+    }
+
+    /// Negates the value if it is turned.
+    #[inline(always)]
+    pub fn signed(self, value: f32) -> f32 {
+        f32::from_bits(value.to_bits() ^ self.0 << 31)
+    }
+}
+
 pub(super) struct Signatures {
     pub count: usize,
     pub pilot_length: usize,
@@ -41,12 +74,6 @@ pub(super) struct Signatures {
     scramblers: Vec<Complex32>,
     /// By family, then by segment.
     taps: Vec<Tap>,
-}
-
-/// For a straight place and a turned one. Were the compiler to see the two values, it would choose
-/// by a branch, which is mispredicted half the time.
-pub(super) fn signs() -> &'static [f32; 2] {
-    black_box(&[1.0, -1.0])
 }
 
 impl Signatures {
@@ -96,19 +123,28 @@ impl Signatures {
         self.taps.chunks_exact(self.segments)
     }
 
-    /// Where each coded bit goes after the pilot, and whether it is turned.
-    #[inline]
-    pub fn places(&self, site: usize) -> impl ExactSizeIterator<Item = (usize, bool)> {
+    /// Writes the place of each coded bit.
+    pub fn list_places(&self, site: usize, places: &mut Vec<Place>) {
         let shifts = self.roll.unwrap_or(self.width);
-        let (family, shift) = (site / shifts, site % shifts);
+        let taps = &self.taps[site / shifts * self.segments..][..self.segments];
+        // All is doubled, to leave the lowest bit for the turn.
+        let [shift, shifts, width] = [site % shifts, shifts, self.width].map(|x| 2 * x as u32);
         // A shift wraps round in each segment, and a delay in the frame.
-        let (width, end_step) = (self.width, if self.roll.is_some() { 0 } else { self.width });
-        let taps = self.taps[family * self.segments..][..self.segments].iter();
-        taps.enumerate().map(move |(segment, tap)| {
-            let start = segment * end_step;
-            let within = segment * width - start + tap.offset() + shift;
-            (start + within - select_unpredictable(within < shifts, 0, shifts), tap.is_turned())
-        })
+        let end_step = if self.roll.is_some() { 0 } else { width };
+        places.resize(self.segments, Place::default());
+        widely(
+            #[inline(always)]
+            || {
+                // Copies, which the compiler need not read again after each write.
+                let (shift, shifts, width, end_step) = (shift, shifts, width, end_step);
+                let (mut first, mut start) = (0, 0);
+                for (place, tap) in places.iter_mut().zip(taps) {
+                    let within = first - start + u32::from(tap.0) + shift;
+                    *place = Place(start + within.min(within.wrapping_sub(shifts)));
+                    (first, start) = (first + width, start + end_step);
+                }
+            },
+        );
     }
 
     /// The unit-energy pilot.

@@ -4,12 +4,11 @@ use num_complex::{Complex32, Complex64};
 use pulp::{Arch, Simd, WithSimd};
 use rand::RngExt;
 use rand::seq::index;
-use rand_distr::StandardNormal;
 
 use super::mixtures::{Reducer, Term, Terms, weight_of};
 use super::{GmSettings, Tentative};
 use crate::mixture::Field;
-use crate::random::{Stream, complex_normal};
+use crate::random::Stream;
 use crate::simd::Lanes;
 use crate::{Cancel, Result};
 
@@ -23,8 +22,8 @@ pub(super) enum GainBelief {
 
 impl GainBelief {
     /// CN(0, `variance`).
-    pub fn prior(variance: f64, separate_parts: bool) -> Self {
-        let parts = if separate_parts { 2 } else { 1 };
+    pub fn prior(variance: f64, field: Field) -> Self {
+        let parts = field.parts();
         Self::Estimated(vec![vec![Term::centred(variance as f32 / parts as f32)]; parts])
     }
 
@@ -50,11 +49,7 @@ fn draw(mixture: &[Term], field: Field, rng: &mut Stream) -> Complex64 {
     });
     // What rounding leaves over goes to the heaviest.
     let Term { mean, variance, .. } = *passed.unwrap_or(&mixture[0]);
-    let unit = match field {
-        Field::Real => Complex64::new(rng.sample(StandardNormal), 0.0),
-        Field::Complex => complex_normal(rng),
-    };
-    Complex64::new(mean.re.into(), mean.im.into()) + unit * f64::from(variance.sqrt())
+    field.draw(Complex64::new(mean.re.into(), mean.im.into()), variance.sqrt().into(), rng)
 }
 
 /// The prior times the messages of a few symbols, taken at random.
@@ -68,7 +63,7 @@ pub(super) fn estimate(
     cancel: &Cancel,
 ) -> Result<GainBelief> {
     let positions = &index::sample(rng, y.len(), settings.symbols.min(y.len())).into_vec();
-    let parts = (0..if settings.separate_parts { 2 } else { 1 }).map(|part| {
+    let parts = (0..settings.field().parts()).map(|part| {
         let power = power as f32;
         Arch::new().dispatch(Part { part, y, own_llr, others, power, positions, settings, cancel })
     });
@@ -138,8 +133,8 @@ impl WithSimd for Part<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let (field, share) =
-            if self.settings.separate_parts { (Field::Real, 0.5) } else { (Field::Complex, 1.0) };
+        let field = self.settings.field();
+        let share = (field.parts() as f32).recip();
         let mut reducer = Reducer::new(simd, self.settings.reduction);
         let interference = self.interference(simd, share, &mut reducer);
         let (mut belief, mut message) = (vec![Term::centred(self.power * share)], Vec::new());

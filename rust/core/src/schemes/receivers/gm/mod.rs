@@ -15,6 +15,7 @@ use crate::Cancel;
 use crate::codes::BlindCode;
 use crate::codes::ldpc::{BpOptions, FrameDecoder, Sign};
 use crate::error::{Result, require};
+use crate::mixture::Field;
 use crate::random::{Purpose, Stream, stream};
 use crate::schemes::{Detection, SideInformation, SlotReceiver};
 use crate::simd::Buffer;
@@ -36,6 +37,11 @@ pub struct GmSettings {
 }
 
 impl GmSettings {
+    /// Of the mixtures in which a gain is estimated.
+    fn field(&self) -> Field {
+        if self.separate_parts { Field::Real } else { Field::Complex }
+    }
+
     /// Message 3 sums over 2^T sign patterns.
     pub const MAX_USERS: usize = 8;
 
@@ -163,9 +169,10 @@ impl SlotReceiver for GmReceiver<'_> {
         side: SideInformation,
         cancel: &Cancel,
     ) -> Result<Vec<Detection>> {
-        let GmSettings { users, mut attempts, separate_parts, .. } = self.settings;
+        let (GmSettings { users, mut attempts, .. }, field) =
+            (self.settings, self.settings.field());
         let power = energy / y.len() as f64;
-        let unknown = |count: usize| vec![GainBelief::prior(power, separate_parts); count];
+        let unknown = |count: usize| vec![GainBelief::prior(power, field); count];
         let (mut noise, mut sign) = (1.0, Sign::Unknown);
         let priors = match side {
             SideInformation::Blind => unknown(users),

@@ -10,21 +10,37 @@ use num_complex::Complex64;
 
 use super::super::Spread;
 use super::super::scan::Scanner;
-use super::lanczos::Lanczos;
+use super::super::signatures::Place;
+use super::directions::{Directions, score_of};
 use super::rows::Rows;
 use super::whitening::Whitener;
 use super::{Candidate, Residual};
 use crate::codes::{Observation, Pace, strength_with_many_gains};
 use crate::schemes::Scheme;
-use crate::simd::{Buffer, dot, widely};
+use crate::simd::{Buffer, dot};
 use crate::{Cancel, Result};
 
 /// A signature whose power is so many deviations below the noise's is not looked at.
 const DIMMEST: f32 = -1.0;
-/// Lanczos steps from nothing, and from the last vector.
-const COLD_STEPS: usize = 11;
-const WARM_STEPS: usize = 4;
-/// Words on one signature can be much alike, so their gains settle slowly.
+/// Lanczos steps from the last vector, in a scan and before a try.
+const SCAN_STEPS: usize = 4;
+const TRY_STEPS: usize = 2;
+/// While the noise is so many times its floor, a scan refines only the signatures whose outlook
+/// passes the bar. Each deviation of a signature's power adds a little to that.
+const CROWDED: f32 = 1.3;
+const PROMISING: f32 = 2.8;
+const USUAL_GROWTH: f32 = 4.0;
+const POWER_WEIGHT: f32 = 0.3;
+/// Hardly any user's excess grows faster than this as the noise falls.
+const MOST_GROWTH: f32 = 20.0;
+/// A second singular value with this excess is taken for a second user.
+const SECOND_USER: f32 = 2.0;
+/// From the first singular vector towards the second. One is within 15 degrees of each user's gain.
+const TURNS_IN_DEGREES: [f32; 5] = [30.0, -30.0, 60.0, -60.0, 90.0];
+/// Gains are not refitted until the residual's energy has changed by this share.
+const STALE: f64 = 0.02;
+/// Words on one signature can overlap by more than this share. Their gains then settle slowly.
+const ALIKE: f32 = 0.25;
 const SHARED_ROUNDS: usize = 12;
 /// A word is dropped once its strength is below this share of ln(words).
 const SPENT: f64 = 0.65;
@@ -34,7 +50,7 @@ const MOST_SWEEPS: usize = 30;
 
 struct User {
     signature: usize,
-    symbols: Vec<f32>,
+    symbols: Buffer,
     /// The received amplitudes of one symbol.
     gain: Buffer,
     /// Received along the word, noise included.
@@ -46,12 +62,14 @@ pub(in super::super) struct Antennas<'a> {
     scanner: Scanner<'a, 1>,
     rows: Rows,
     data_energy: f64,
+    /// That energy after the last refit.
+    refitted_at: f64,
     users: Vec<User>,
-    /// For each signature, its singular vector so far, or zeros.
-    directions: Buffer,
+    directions: Directions,
     /// The noise just after the last whitening, if there was one.
     whitened_at: Option<f32>,
-    lanczos: Lanczos,
+    /// Of the signature that the rows have chosen.
+    places: Vec<Place>,
     work: [Buffer; 2],
 }
 
@@ -63,10 +81,11 @@ impl<'a> Antennas<'a> {
             scheme,
             scanner: Scanner::new(signatures),
             data_energy: 0.0,
+            refitted_at: 0.0,
             users: Vec::new(),
-            directions: Buffer::new(signatures.count * rows.stride),
+            directions: Directions::new(signatures.count, signatures.segments, &rows),
             whitened_at: None,
-            lanczos: Lanczos::new(rows.stride),
+            places: Vec::new(),
             work: [rows.stride; 2].map(Buffer::new),
             rows,
         }
@@ -90,38 +109,15 @@ impl<'a> Antennas<'a> {
         self.noise().max(self.whitened_at.unwrap_or(0.0))
     }
 
-    fn direction(&mut self, signature: usize) -> &mut [f32] {
-        &mut self.directions[signature * self.rows.stride..][..self.rows.stride]
+    fn choose(&mut self, signature: usize) {
+        self.scheme.signatures.list_places(signature, &mut self.places);
+        self.rows.choose(&self.places);
     }
 
-    /// Improves the signature's singular vector, and returns its score.
-    fn refine(&mut self, signature: usize) -> f32 {
-        let (signatures, scale) = (&self.scheme.signatures, 2.0 / self.loudest());
-        let roots = [signatures.segments as f32, 2.0 * self.antennas()].map(f32::sqrt);
-        // The largest eigenvalue of noise, and its scatter (Johnstone, 2001).
-        let edge = (roots[0] + roots[1]).powi(2);
-        let scatter = edge.sqrt() * (1.0 / roots[0] + 1.0 / roots[1]).cbrt();
-
-        self.rows.choose(signatures.places(signature));
-        let direction = &mut self.directions[signature * self.rows.stride..][..self.rows.stride];
-        let (is_cold, antennas) =
-            (dot(direction, direction) == 0.0, self.scheme.channel.antennas());
-        if is_cold {
-            let parts = &mut direction[..2 * antennas];
-            // Any start serves, unless it is orthogonal to gains that somebody set by hand.
-            parts.iter_mut().zip(1..).for_each(|(part, at)| *part = (at as f32).sqrt().sin());
-            let size = dot(direction, direction).sqrt();
-            direction.iter_mut().for_each(|part| *part /= size);
-        }
-        let steps = if is_cold { COLD_STEPS } else { WARM_STEPS };
-        let mut multiply = |gain: &[f32], out: &mut [f32]| self.rows.stretch(gain, out);
-        let value = widely(
-            #[inline(always)]
-            || self.lanczos.improve(direction, (steps.min(2 * antennas), scale), &mut multiply),
-        );
-        // About minus ln of the chance that noise gets so far, by the Tracy-Widom law.
-        let excess = (value - edge) / scatter + 1.7;
-        2.0 / 3.0 * excess * excess.abs().sqrt()
+    fn refine(&mut self, signature: usize, steps: usize) -> f32 {
+        self.choose(signature);
+        let noise = self.loudest();
+        self.directions.refine(&mut self.rows, signature, steps, noise)
     }
 
     /// Correlated antennas colour the interference, which the scan and the decoder take for white.
@@ -137,14 +133,17 @@ impl<'a> Antennas<'a> {
             whitener.apply(antennas, self.rows.all_mut().chain(gains.map(|user| &mut *user.gain)));
             self.measure_energy();
             self.whitened_at = Some(self.noise());
-            let stride = self.rows.stride;
-            let is_warm = |direction: &&mut [f32]| dot(direction, direction) > 0.0;
-            whitener.apply(antennas, self.directions.chunks_exact_mut(stride).filter(is_warm));
-            for direction in self.directions.chunks_exact_mut(stride).filter(is_warm) {
-                let size = dot(direction, direction).sqrt();
-                direction.iter_mut().for_each(|part| *part /= size);
-            }
+            self.directions.whiten(&whitener, antennas);
         }
+    }
+
+    /// Whether any two of these users, who share a signature, sent much the same symbols.
+    fn are_alike(&self, together: &[usize]) -> bool {
+        let symbols = |&index: &usize| &self.users[index].symbols;
+        together.iter().map(symbols).enumerate().any(|(count, first)| {
+            let is_like = |other: &Buffer| dot(first, other).abs() > ALIKE * dot(first, first);
+            together[..count].iter().map(symbols).any(is_like)
+        })
     }
 
     /// Fits a user's gains again, shrunk by the share of them that is noise (James and Stein).
@@ -152,10 +151,10 @@ impl<'a> Antennas<'a> {
         // Whitened gains lie mostly in a few directions, where shrinking would leave too much.
         let fitted_noise =
             if self.whitened_at.is_some() { 0.0 } else { self.antennas() * self.noise() };
-        let (User { signature, symbols, gain, energy }, [rest, step]) =
+        self.choose(self.users[index].signature);
+        let (User { symbols, gain, energy, .. }, [rest, step]) =
             (&mut self.users[index], &mut self.work);
-        let length = symbols.len() as f32;
-        self.rows.choose(self.scheme.signatures.places(*signature));
+        let length = self.places.len() as f32;
         self.rows.correlate(symbols, rest);
         for ((step, rest), gain) in step.iter_mut().zip(rest.iter()).zip(gain.iter()) {
             *step = gain + rest / length;
@@ -180,9 +179,10 @@ impl Residual for Antennas<'_> {
     fn load(&mut self, y: &[Complex64], _energy: f64) {
         self.rows.load(y, self.scheme.signatures.pilot_length);
         self.measure_energy();
+        self.refitted_at = f64::INFINITY;
         self.users.clear();
         self.whitened_at = None;
-        self.directions.fill(0.0);
+        self.directions.clear();
     }
 
     fn noise(&self) -> f32 {
@@ -194,30 +194,46 @@ impl Residual for Antennas<'_> {
         let power = |place| dot(rows.row(place), rows.row(place)) / noise;
         self.scanner.add_up(|place| [power(place) - antennas], cancel)?;
         let deviation = (antennas * self.scheme.signatures.segments as f32).sqrt();
+        let is_crowded = noise > CROWDED * self.floor() && self.whitened_at.is_none();
+        let (bar, log_noise) = (if is_crowded { PROMISING } else { f32::MIN }, noise.ln());
         self.scanner.read(0..self.scheme.signatures.count, |signature, [sum]| {
-            if sum > DIMMEST * deviation {
+            let (power, outlook) =
+                (sum / deviation, self.directions.outlook(signature, log_noise, USUAL_GROWTH));
+            if power > DIMMEST && outlook + POWER_WEIGHT * power > bar {
                 found.push((sum, signature));
             }
         });
         for (score, signature) in found.iter_mut() {
             cancel.check()?;
-            *score = self.refine(*signature);
+            *score = self.refine(*signature, SCAN_STEPS);
         }
         found.retain(|&(score, _)| score > least);
         Ok(())
     }
 
     fn observe(&mut self, signature: usize, least: f32, seen: &mut Observation) -> f32 {
-        let score = self.refine(signature);
+        let best =
+            score_of(self.directions.outlook(signature, self.noise().ln(), MOST_GROWTH) + 1.0);
+        if best < least && self.whitened_at.is_none() {
+            return best;
+        }
+        let score = self.refine(signature, TRY_STEPS);
         if score >= least {
-            self.rows.transpose(
-                self.scheme.signatures.places(signature),
-                self.loudest().sqrt().recip(),
-                &mut seen.columns,
-            );
-            seen.direction.copy_from_slice(&self.direction(signature)[..seen.columns.len()]);
+            self.rows.transpose(&self.places, self.loudest().sqrt().recip(), &mut seen.columns);
+            seen.direction.copy_from_slice(&self.directions.of(signature)[..seen.columns.len()]);
         }
         score
+    }
+
+    fn other_directions(&mut self, signature: usize) -> Vec<Vec<f32>> {
+        let (noise, parts) = (self.loudest(), 2 * self.rows.antennas);
+        let (second, excess) = self.directions.second(&mut self.rows, signature, noise);
+        let turned = |degrees: f32| {
+            let (first, (sin, cos)) =
+                (self.directions.of(signature), degrees.to_radians().sin_cos());
+            first[..parts].iter().zip(second.iter()).map(|(a, b)| cos * a + sin * b).collect()
+        };
+        if excess > SECOND_USER { TURNS_IN_DEGREES.map(turned).into() } else { Vec::new() }
     }
 
     fn margin(&self) -> f64 {
@@ -225,7 +241,7 @@ impl Residual for Antennas<'_> {
     }
 
     fn subtract(&mut self, signature: usize, symbols: &[f64]) {
-        let symbols = symbols.iter().map(|&symbol| symbol as f32).collect();
+        let symbols = Buffer::rounded(symbols);
         self.users.push(User {
             signature,
             symbols,
@@ -233,16 +249,16 @@ impl Residual for Antennas<'_> {
             energy: 0.0,
         });
         self.refit_user(self.users.len() - 1);
-        self.direction(signature).fill(0.0);
+        self.directions.forget(signature);
     }
 
     fn restore(&mut self, index: usize) {
         let User { signature, symbols, mut gain, .. } = self.users.swap_remove(index);
         gain.iter_mut().for_each(|part| *part = -*part);
-        self.rows.choose(self.scheme.signatures.places(signature));
+        self.choose(signature);
         self.rows.subtract(&symbols, &gain);
-        self.data_energy += f64::from(dot(&gain, &gain)) * symbols.len() as f64;
-        self.direction(signature).fill(0.0);
+        self.data_energy += f64::from(dot(&gain, &gain)) * self.places.len() as f64;
+        self.directions.forget(signature);
     }
 
     fn refit(&mut self) {
@@ -253,7 +269,7 @@ impl Residual for Antennas<'_> {
         for _ in 0..MOST_SWEEPS {
             let before = self.noise();
             for together in order.chunk_by(|&a, &b| signatures[a] == signatures[b]) {
-                let rounds = if together.len() > 1 { SHARED_ROUNDS } else { 1 };
+                let rounds = if self.are_alike(together) { SHARED_ROUNDS } else { 1 };
                 together.repeat(rounds).into_iter().for_each(|index| self.refit_user(index));
             }
             self.measure_energy();
@@ -262,6 +278,11 @@ impl Residual for Antennas<'_> {
             }
         }
         self.whiten();
+        self.refitted_at = self.data_energy;
+    }
+
+    fn is_fitted(&self) -> bool {
+        self.whitened_at.is_none() && (self.data_energy / self.refitted_at - 1.0).abs() < STALE
     }
 
     fn strength(&self, index: usize) -> f64 {
@@ -277,10 +298,12 @@ impl Residual for Antennas<'_> {
 
     /// The noise is a mean over all directions, but the users crowd into a few.
     fn visibility(&self) -> f32 {
-        if self.whitened_at.is_some() { 0.08 } else { 1.0 }
+        if self.whitened_at.is_some() { 0.16 } else { 1.0 }
     }
 
+    /// Users of many antennas are nearly equal, and are decoded a few at a time.
     fn pace(&self, pace: Pace) -> Pace {
-        Pace { slack: pace.slack + 1.0, ..pace }
+        let [progress, rescan] = [pace.progress, pace.rescan].map(f32::sqrt);
+        Pace { progress, rescan, failures_per_pass: pace.failures_per_pass * 4 / 5, ..pace }
     }
 }

@@ -12,7 +12,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::super::Spread;
 use super::super::scan::Scanner;
-use super::super::signatures::signs;
+use super::super::signatures::Place;
 use super::{Candidate, Residual};
 use crate::codes::{Gain, Observation, Pace};
 use crate::simd::{Buffer, Lanes, energy_of};
@@ -36,8 +36,9 @@ pub(in super::super) struct Gaussian<'a> {
     /// For each place, the sum of the beliefs about it; and the variance that they leave out.
     crowd: Vec<f32>,
     crowd_total: f64,
-    words: Vec<(usize, Vec<f32>)>,
-    /// One signature's samples, and their variances without it.
+    words: Vec<(usize, Buffer)>,
+    /// One signature's places, its samples, and their variances without it.
+    places: Vec<Place>,
     samples: Buffer,
     variances: Buffer,
 }
@@ -61,6 +62,7 @@ impl<'a> Gaussian<'a> {
             crowd: vec![0.0; signatures.span()],
             crowd_total: 0.0,
             words: Vec::new(),
+            places: Vec::new(),
             samples: Buffer::new(signatures.segments),
             variances: Buffer::new(signatures.segments),
         }
@@ -88,25 +90,26 @@ impl<'a> Gaussian<'a> {
         if self.scheme.signatures.is_dense() {
             floor = (floor - self.power_of(signature)).max(1.0).max(1e-5 * self.power);
         }
-        let signs = signs();
+        self.scheme.signatures.list_places(signature, &mut self.places);
+        let (data, crowd) = (&self.data[..], &self.crowd[..self.data.len()]);
         let out = self.samples.iter_mut().zip(self.variances.iter_mut());
-        for ((sample, variance), (place, is_turned)) in
-            out.zip(self.scheme.signatures.places(signature))
-        {
-            *sample = self.data[place] * signs[usize::from(is_turned)];
-            *variance = floor + (self.crowd[place] - own).max(0.0);
+        for ((sample, variance), place) in out.zip(&self.places) {
+            (*sample, *variance) = (place.signed(data[place.index()]), crowd[place.index()]);
+        }
+        for variance in &mut self.variances[..self.places.len()] {
+            *variance = floor + (*variance - own).max(0.0);
         }
         Arch::new().dispatch(Weigh { power: self.power_of(signature), residual: self })
     }
 
+    /// The signature's places must be listed.
     fn believe(&mut self, signature: usize, chance: f32) {
         let is_dropped = chance < LEAST_CHANCE || self.scheme.signatures.is_dense();
         let belief = if is_dropped { 0.0 } else { chance * self.power_of(signature) };
         let change = belief - std::mem::replace(&mut self.beliefs[signature], belief);
         if change != 0.0 {
-            let signatures = &self.scheme.signatures;
-            signatures.places(signature).for_each(|(place, _)| self.crowd[place] += change);
-            self.crowd_total += f64::from(change) * signatures.segments as f64;
+            self.places.iter().for_each(|place| self.crowd[place.index()] += change);
+            self.crowd_total += f64::from(change) * self.places.len() as f64;
         }
     }
 
@@ -128,9 +131,10 @@ impl<'a> Gaussian<'a> {
         let is_dense = self.scheme.signatures.is_dense();
         for (signatures, power) in levels.ranges() {
             let snr = self.power * (power * weights / variances) as f32;
+            let slope = 0.5 * places * snr / (1.0 + snr);
+            let (offset, slope) = (slope - 0.5 * places * snr.ln_1p(), slope / expected);
             self.scanner.read(signatures, |signature, [sum]| {
-                let gained = (1.0 + sum / expected) * snr / (1.0 + snr);
-                let score = 0.5 * places * (gained - snr.ln_1p());
+                let score = offset + slope * sum;
                 if self.beliefs[signature] > 0.0 || is_dense {
                     found.push((f32::MAX, signature));
                 } else if score > least {
@@ -141,9 +145,10 @@ impl<'a> Gaussian<'a> {
         Ok(())
     }
 
-    fn shift(&mut self, signature: usize, symbols: &[f32], sign: f32) {
-        for ((place, _), symbol) in self.scheme.signatures.places(signature).zip(symbols) {
-            self.data[place] += sign * symbol;
+    /// Adds a word, times `amplitude`, at the listed places.
+    fn shift(&mut self, symbols: &[f32], amplitude: f32) {
+        for (place, symbol) in self.places.iter().zip(symbols) {
+            self.data[place.index()] += place.signed(amplitude * symbol);
         }
         self.data_energy = energy_of(&self.data);
     }
@@ -199,25 +204,29 @@ impl Residual for Gaussian<'_> {
     }
 
     fn subtract(&mut self, signature: usize, symbols: &[f64]) {
-        let amplitude = self.power_of(signature).sqrt();
-        let signs = self.scheme.signatures.places(signature).zip(symbols);
-        let sent = |((_, is_turned), &x)| x as f32 * if is_turned { -amplitude } else { amplitude };
-        let symbols: Vec<f32> = signs.map(sent).collect();
-        self.shift(signature, &symbols, -1.0);
+        let symbols = Buffer::rounded(symbols);
+        self.scheme.signatures.list_places(signature, &mut self.places);
+        self.shift(&symbols, -self.power_of(signature).sqrt());
         self.believe(signature, 0.0);
         self.words.push((signature, symbols));
     }
 
     fn restore(&mut self, index: usize) {
         let (signature, symbols) = self.words.swap_remove(index);
-        self.shift(signature, &symbols, 1.0);
+        self.scheme.signatures.list_places(signature, &mut self.places);
+        self.shift(&symbols, self.power_of(signature).sqrt());
         self.believe(signature, 1.0);
     }
 
     fn strength(&self, index: usize) -> f64 {
-        let (signature, symbols) = &self.words[index];
-        let places = self.scheme.signatures.places(*signature).zip(symbols);
-        places.map(|((place, _), x)| f64::from(x * (self.data[place] + 0.5 * x))).sum()
+        let ((signature, symbols), mut places) = (&self.words[index], Vec::new());
+        self.scheme.signatures.list_places(*signature, &mut places);
+        let amplitude = self.power_of(*signature).sqrt();
+        let explained = |(place, symbol): (&Place, &f32)| {
+            let sent = place.signed(amplitude * symbol);
+            f64::from(sent * (self.data[place.index()] + 0.5 * sent))
+        };
+        places.iter().zip(symbols.iter()).map(explained).sum()
     }
 
     /// Equal users are decoded a few at a time, as chance favours them, so small steps count.

@@ -1,6 +1,7 @@
 //! A slot with its decoded words subtracted. This is all of the receiver that depends on the channel.
 
 mod antennas;
+mod directions;
 mod gaussian;
 mod lanczos;
 mod one_antenna;
@@ -29,6 +30,10 @@ pub(super) trait Residual {
     fn scan(&mut self, least: f32, found: &mut Vec<Candidate>, cancel: &Cancel) -> Result<()>;
     /// Returns a site's present score. Unless that is below `least`, it also writes what is there.
     fn observe(&mut self, site: usize, least: f32, seen: &mut Observation) -> f32;
+    /// If the site just observed seems to have two users, more guesses at the gain of either.
+    fn other_directions(&mut self, _site: usize) -> Vec<Vec<f32>> {
+        Vec::new()
+    }
     /// See [`Suspect::margin`](crate::codes::Suspect::margin).
     fn margin(&self) -> f64;
     /// Takes out a word, which gets the next index.
@@ -37,6 +42,10 @@ pub(super) trait Residual {
     fn restore(&mut self, index: usize);
     /// Estimates again what is not known of the words taken out.
     fn refit(&mut self) {}
+    /// Whether so little has changed since the last refit that the next may wait.
+    fn is_fitted(&self) -> bool {
+        false
+    }
     /// What a word explains, by which the list is ordered.
     fn strength(&self, index: usize) -> f64;
     /// Whether a word was a near miss, which the true word has left too little to explain.

@@ -1,17 +1,17 @@
 //! Fading at one antenna, where each word has a complex gain to be fitted.
 
-use std::hint::black_box;
-
 use num_complex::{Complex32, Complex64};
 use pulp::Arch;
 
 use super::super::Spread;
 use super::super::delays::DelayScanner;
 use super::super::scan::Scanner;
+use super::super::signatures::Place;
 use super::stretch::{self, Probe, Sighting};
 use super::{Candidate, Residual};
 use crate::codes::Observation;
-use crate::{Cancel, Result, simd};
+use crate::simd::{self, Buffer, dot, widely};
+use crate::{Cancel, Result};
 
 /// The scan is tuned to a user of this many capacity energies.
 const PROBE_ENERGY: f64 = 1.15;
@@ -20,8 +20,7 @@ const USERS_FOR_A_CHANCE_WORD: f64 = 300.0;
 
 struct User {
     site: usize,
-    /// Its unit symbols, turns included.
-    symbols: Vec<Complex32>,
+    symbols: Buffer,
     /// The received amplitude of one symbol.
     gain: Complex32,
 }
@@ -41,15 +40,13 @@ pub(in super::super) struct OneAntenna<'a> {
     /// The correlation with each pilot at the last refit, in units of its noise.
     pilots: Vec<Complex32>,
     users: Vec<User>,
+    /// The places of one site, and the real and imaginary parts of the samples there.
+    places: Vec<Place>,
+    parts: [Buffer; 2],
 }
 
 fn energy_of(values: &[Complex32]) -> f64 {
     simd::energy_of(bytemuck::cast_slice(values))
-}
-
-/// As [`signs`](super::super::signatures::signs), for a complex channel.
-fn turns() -> &'static [Complex32; 2] {
-    black_box(&[Complex32::ONE, Complex32::I])
 }
 
 impl<'a> OneAntenna<'a> {
@@ -68,23 +65,38 @@ impl<'a> OneAntenna<'a> {
             data_energy: 0.0,
             pilots: vec![Complex32::ZERO; scheme.signatures.pilots()],
             users: Vec::new(),
+            places: Vec::new(),
+            parts: [places; 2].map(Buffer::new),
         }
     }
 
+    /// Reads a site's samples, turned back.
+    fn gather(&mut self, site: usize) {
+        self.scheme.signatures.list_places(site, &mut self.places);
+        let (data, [re, im]) = (bytemuck::cast_slice::<_, f32>(&self.data), &mut self.parts);
+        for ((re, im), place) in re.iter_mut().zip(im.iter_mut()).zip(&self.places) {
+            let [along, across] = place.parts();
+            (*re, *im) = (data[along], place.signed(data[across]));
+        }
+    }
+
+    /// The user's places must be listed.
     fn shift_gain(&mut self, index: usize, step: Complex32) {
-        let user = &mut self.users[index];
+        let (user, data) =
+            (&mut self.users[index], bytemuck::cast_slice_mut::<_, f32>(&mut self.data));
         user.gain += step;
-        for ((place, _), symbol) in self.scheme.signatures.places(user.site).zip(&user.symbols) {
-            self.data[place] -= step * symbol;
+        for (place, symbol) in self.places.iter().zip(user.symbols.iter()) {
+            let [along, across] = place.parts();
+            data[along] -= step.re * symbol;
+            data[across] -= place.signed(step.im * symbol);
         }
     }
 
     fn refit_user(&mut self, index: usize) {
-        let User { site, symbols, .. } = &self.users[index];
-        let places = self.scheme.signatures.places(*site).zip(symbols);
-        let overlap: Complex32 = places.map(|((place, _), x)| self.data[place] * x.conj()).sum();
-        let step = overlap / symbols.len() as f32;
-        let explained = f64::from(step.norm_sqr()) * symbols.len() as f64;
+        self.gather(self.users[index].site);
+        let (symbols, [re, im]) = (&self.users[index].symbols, &self.parts);
+        let step = Complex32::new(dot(re, symbols), dot(im, symbols)) / self.places.len() as f32;
+        let explained = f64::from(step.norm_sqr()) * self.places.len() as f64;
         self.shift_gain(index, step);
         self.data_energy -= explained;
         // A large part was removed, so what is left would be mostly rounding.
@@ -137,26 +149,29 @@ impl Residual for OneAntenna<'_> {
         }
     }
 
-    fn observe(&mut self, site: usize, _least: f32, seen: &mut Observation) -> f32 {
-        let scale = self.noise().sqrt().recip();
-        let (mut power, mut stretch) = (0.0, Complex32::ZERO);
-        let back = black_box(turns().map(|turn| turn.conj() * scale));
-        let (re, im) = seen.columns.split_at_mut(1);
-        let out = re[0].iter_mut().zip(im[0].iter_mut());
-        for ((re, im), (place, is_turned)) in out.zip(self.scheme.signatures.places(site)) {
-            let sample = self.data[place] * back[usize::from(is_turned)];
-            power += sample.norm_sqr() - 1.0;
-            stretch += sample * sample;
-            (*re, *im) = (sample.re, sample.im);
-        }
-        let pilot = self.pilots[self.scheme.signatures.signature(site)];
-        let mut sighting = Sighting { power, stretch, pilot };
+    fn observe(&mut self, site: usize, least: f32, seen: &mut Observation) -> f32 {
+        self.gather(site);
+        let (mut scale, [re, im]) = (self.noise().recip(), &self.parts);
+        let [along, across, mixed] = widely(
+            #[inline(always)]
+            || [dot(re, re), dot(im, im), dot(re, im)],
+        );
+        let mut sighting = Sighting {
+            power: scale * (along + across) - self.places.len() as f32,
+            stretch: scale * Complex32::new(along - across, 2.0 * mixed),
+            pilot: self.pilots[self.scheme.signatures.signature(site)],
+        };
         if self.scheme.signatures.is_dense() {
-            let factor = sighting.rescale(self.scheme.code.length(), self.noise()).sqrt();
-            seen.columns.iter_mut().for_each(|part| part.iter_mut().for_each(|x| *x *= factor));
+            scale *= sighting.rescale(self.places.len(), self.noise());
         }
         let (score, phase) = self.probe.score(&sighting);
-        seen.direction.copy_from_slice(&[phase.re, phase.im]);
+        if score >= least {
+            let root = scale.sqrt();
+            for (column, part) in seen.columns.iter_mut().zip(&self.parts) {
+                column.iter_mut().zip(part.iter()).for_each(|(to, from)| *to = root * from);
+            }
+            seen.direction.copy_from_slice(&[phase.re, phase.im]);
+        }
         score
     }
 
@@ -165,23 +180,19 @@ impl Residual for OneAntenna<'_> {
     }
 
     fn subtract(&mut self, site: usize, symbols: &[f64]) {
-        let symbols = symbols.iter().zip(self.scheme.signatures.places(site));
-        let symbols = symbols
-            .map(|(&bit, (_, is_turned))| turns()[usize::from(is_turned)] * bit as f32)
-            .collect();
-        self.users.push(User { site, symbols, gain: Complex32::ZERO });
+        self.users.push(User { site, symbols: Buffer::rounded(symbols), gain: Complex32::ZERO });
         self.refit_user(self.users.len() - 1);
     }
 
     fn restore(&mut self, index: usize) {
+        self.scheme.signatures.list_places(self.users[index].site, &mut self.places);
         self.shift_gain(index, -self.users[index].gain);
         self.data_energy = energy_of(&self.data);
         self.users.swap_remove(index);
     }
 
     fn strength(&self, index: usize) -> f64 {
-        let User { gain, symbols, .. } = &self.users[index];
-        f64::from(gain.norm_sqr()) * symbols.len() as f64
+        f64::from(self.users[index].gain.norm_sqr()) * self.scheme.code.length() as f64
     }
 
     /// Refits every gain in turn, which converges on least squares, and updates the pilots.

@@ -5,15 +5,18 @@
 use num_complex::Complex64;
 use pulp::{Arch, Simd, WithSimd};
 
+use super::super::signatures::Place;
+use crate::shuffles::transposed;
 use crate::simd::{Buffer, Lanes, MAX_LANES, energy_of};
 
 /// Rows taken together, so that each load of a gain or a sum serves several.
 const GROUP: usize = 4;
+/// After the last place come rows of zeros, which fill up the groups and may be read into.
+const SPARE_ROWS: usize = 2;
 
 pub(super) struct Rows {
     pub antennas: usize,
     pub stride: usize,
-    /// After the last place comes a row of zeros, which fills up the groups.
     data: Buffer,
     /// The chosen signature's straight places and its turned ones, each with its coded bit.
     chosen: [Vec<(u32, u32)>; 2],
@@ -38,7 +41,7 @@ impl Rows {
         Self {
             antennas,
             stride,
-            data: Buffer::new((places + 1) * stride),
+            data: Buffer::new((places + SPARE_ROWS) * stride),
             chosen: Default::default(),
             gains: [stride; 2].map(Buffer::new),
             sums: [stride; 2].map(Buffer::new),
@@ -47,7 +50,7 @@ impl Rows {
     }
 
     pub fn places(&self) -> usize {
-        self.data.len() / self.stride - 1
+        self.data.len() / self.stride - SPARE_ROWS
     }
 
     /// `y` has one antenna after the other, and each starts with `skipped` samples.
@@ -73,21 +76,19 @@ impl Rows {
         self.data.chunks_exact_mut(self.stride).take(places)
     }
 
-    pub fn choose(&mut self, places: impl ExactSizeIterator<Item = (usize, bool)>) {
-        let zeros = self.places() as u32;
+    pub fn choose(&mut self, places: &[Place]) {
         // Each place is written to both lists and kept in one, which needs no branch.
-        let ([straight, turned], mut counts) = (&mut self.chosen, [0, 0]);
-        let most = places.len() + GROUP;
-        straight.resize(most, (0, 0));
-        turned.resize(most, (0, 0));
-        for (bit, (place, is_turned)) in places.enumerate() {
-            let entry = (place as u32, bit as u32);
-            (straight[counts[0]], turned[counts[1]]) = (entry, entry);
-            counts = [counts[0] + usize::from(!is_turned), counts[1] + usize::from(is_turned)];
+        self.chosen.iter_mut().for_each(|list| list.resize(places.len(), (0, 0)));
+        let ([straight, turned], mut turns) = (self.chosen.each_mut().map(Vec::as_mut_slice), 0);
+        for (bit, place) in places.iter().enumerate() {
+            let entry = (place.index() as u32, bit as u32);
+            (straight[bit - turns], turned[turns]) = (entry, entry);
+            turns += place.turns();
         }
-        for (list, count) in self.chosen.iter_mut().zip(counts) {
+        let zeros = (self.places() as u32, 0);
+        for (list, count) in self.chosen.iter_mut().zip([places.len() - turns, turns]) {
             list.truncate(count);
-            list.resize(count.next_multiple_of(GROUP), (zeros, 0));
+            list.resize(count.next_multiple_of(GROUP), zeros);
         }
     }
 
@@ -109,32 +110,8 @@ impl Rows {
     }
 
     /// Writes the rows at these places, turned back and times `scale`, as columns.
-    pub fn transpose(
-        &self,
-        places: impl Iterator<Item = (usize, bool)>,
-        scale: f32,
-        columns: &mut [Buffer],
-    ) {
-        let (antennas, places): (_, Vec<_>) = (self.antennas, places.collect());
-        for (block, places) in places.chunks(MAX_LANES).enumerate() {
-            let zeros = &self.row(self.places())[..antennas];
-            let (mut parts, mut scales) = ([[zeros; MAX_LANES]; 2], [[scale; MAX_LANES]; 2]);
-            for (lane, &(place, is_turned)) in places.iter().enumerate() {
-                let (row, first) = (self.row(place), usize::from(is_turned) * antennas);
-                parts[0][lane] = &row[first..][..antennas];
-                parts[1][lane] = &row[antennas - first..][..antennas];
-                scales[1][lane] = [scale, -scale][usize::from(is_turned)];
-            }
-            for ((columns, parts), scales) in
-                columns.chunks_exact_mut(antennas).zip(parts).zip(scales)
-            {
-                let parts = parts.map(|part| &part[..columns.len()]);
-                for (antenna, column) in columns.iter_mut().enumerate() {
-                    column.as_chunks_mut::<MAX_LANES>().0[block] =
-                        std::array::from_fn(|lane| parts[lane][antenna] * scales[lane]);
-                }
-            }
-        }
+    pub fn transpose(&self, places: &[Place], scale: f32, columns: &mut [Buffer]) {
+        self.arch.dispatch(Transpose { rows: self, places, scale, columns });
     }
 
     fn set_gain(&mut self, gain: &[f32]) {
@@ -152,6 +129,43 @@ impl Rows {
         let (re, im) = out.split_at_mut(self.antennas);
         re.iter_mut().zip(&turned[self.antennas..]).for_each(|(re, im)| *re += im);
         im.iter_mut().zip(&turned[..self.antennas]).for_each(|(im, re)| *im -= re);
+    }
+}
+
+struct Transpose<'a> {
+    rows: &'a Rows,
+    places: &'a [Place],
+    scale: f32,
+    columns: &'a mut [Buffer],
+}
+
+impl WithSimd for Transpose<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { rows: Rows { antennas, stride, data, .. }, scale, .. } = self;
+        for (block, places) in self.places.chunks(MAX_LANES).enumerate() {
+            for (part, columns) in self.columns.chunks_exact_mut(*antennas).enumerate() {
+                let (mut starts, mut scales) =
+                    ([self.rows.places() * stride; MAX_LANES], [scale; MAX_LANES]);
+                for ((start, scale), place) in starts.iter_mut().zip(&mut scales).zip(places) {
+                    *start = place.index() * stride + (place.turns() ^ part) * antennas;
+                    *scale = if part == 0 { *scale } else { place.signed(*scale) };
+                }
+                for (first, columns) in (0..).step_by(MAX_LANES).zip(columns.chunks_mut(MAX_LANES))
+                {
+                    let mut tile = [[0.0; MAX_LANES]; MAX_LANES];
+                    for (row, start) in tile.iter_mut().zip(starts) {
+                        row.copy_from_slice(&data[start + first..][..MAX_LANES]);
+                    }
+                    for (column, mut values) in columns.iter_mut().zip(transposed(simd, &tile)) {
+                        values.iter_mut().zip(scales).for_each(|(value, scale)| *value *= scale);
+                        column.as_chunks_mut().0[block] = values;
+                    }
+                }
+            }
+        }
     }
 }
 
@@ -239,10 +253,11 @@ mod tests {
             (8, true),
             (9, true),
             (10, true),
-        ];
+        ]
+        .map(|(index, is_turned)| Place::new(index, is_turned));
         let symbols = [1.0, -1.0, -1.0, 1.0, 1.0, 1.0, -1.0, 1.0];
         for (antennas, arch) in
-            [2, 7, 16, 50].into_iter().flat_map(|a| [(a, Arch::new()), (a, Arch::Scalar)])
+            [2, 7, 16, 50, 70].into_iter().flat_map(|a| [(a, Arch::new()), (a, Arch::Scalar)])
         {
             let y: Vec<_> = (0..antennas * 12).map(|_| complex_normal(rng)).collect();
             let h: Vec<_> = (0..antennas).map(|_| complex_normal(rng)).collect();
@@ -251,10 +266,10 @@ mod tests {
             (0..antennas)
                 .for_each(|a| (gain[a], gain[antennas + a]) = (h[a].re as f32, h[a].im as f32));
             rows.load(&y, 1);
-            rows.choose(places.into_iter());
+            rows.choose(&places);
             let sample = |bit: usize, a: usize| {
-                y[a * 12 + 1 + places[bit].0]
-                    * if places[bit].1 { -Complex64::I } else { Complex64::ONE }
+                y[a * 12 + 1 + places[bit].index()]
+                    * if places[bit].turns() == 1 { -Complex64::I } else { Complex64::ONE }
             };
             let check = |out: &[f32], expected: &dyn Fn(usize) -> Complex64| {
                 let found = |a: usize| Complex64::new(out[a].into(), out[antennas + a].into());
@@ -270,7 +285,7 @@ mod tests {
                 (0..8).map(|bit| sample(bit, a) * f64::from(symbols[bit]) - h[a]).sum()
             });
             let mut columns = vec![Buffer::new(8); 2 * antennas];
-            rows.transpose(places.into_iter(), 2.0, &mut columns);
+            rows.transpose(&places, 2.0, &mut columns);
             for bit in 0..8 {
                 let row: Vec<f32> = columns.iter().map(|column| column[bit]).collect();
                 check(&row, &|a| 2.0 * (sample(bit, a) - h[a] * f64::from(symbols[bit])));
