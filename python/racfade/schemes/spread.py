@@ -18,7 +18,7 @@ from racfade.schemes import registry, spread_design, spread_rehearsal
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.profile import Profile
 
-_REVISION, _REVISION_AT_ANTENNAS = 1, 2
+_REVISION, _REVISION_AT_ANTENNAS = 1, 3
 _MOST_LEVELS = 64
 _SIGNATURE_BITS = {"rayleigh": 16, "gaussian": 16, "antennas": 14, "asynchronous": 5}
 _SIGNATURE_BITS |= {"law": 16, "law-antennas": 14}

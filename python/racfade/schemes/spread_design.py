@@ -26,7 +26,7 @@ _LONGEST_DENSE_CODE = 6000  # a longer one takes too long to design
 _DENSE_SIGNATURE_BITS = 8  # each may have to be tried
 _DENSE_LEVELS = [(0.25, 0.06), (0.25, 0.16), (0.25, 0.4), (0.25, 1.0)]
 _SITE_BITS = 20  # log2 of the signatures times the delays
-_NEAR_MISSES, _NOISE_WORDS = 0.35, 0.4  # their shares of the false alarms allowed
+_NOISE_WORDS = 0.4  # their share of the false alarms allowed
 _LEAST_CAUTION = -2.0
 
 
@@ -45,6 +45,7 @@ class _Recipe:
     # The two kinds of false alarm, for each user, near the least energy.
     near_misses: float = 0.002
     noise_words: float = 0.003
+    near_miss_share: float = 0.35  # of the false alarms allowed
     levels: Callable[[float], spread_levels.Levels] = lambda load: []
     most_load: float
     most_load_with_ldpc: float
@@ -114,6 +115,8 @@ def _gaussian(load: float, k: int, limit: str, criterion: Criterion) -> _Recipe:
         crc=14 if is_light else 13,
         near_misses=0.006,
         noise_words=0.0005,
+        # Here they fall so fast with the energy that a spare bit of CRC costs more than it saves.
+        near_miss_share=0.8,
         levels=partial(
             spread_levels.gaussian, k=k, limit=limit, is_sparse=not is_light, is_poisson=is_poisson
         ),
@@ -173,7 +176,7 @@ def _held_to(recipe: _Recipe, ka: int, false_alarms: float | None) -> tuple[_Rec
     """
     if false_alarms is None:
         return recipe, 0.0, 0.0
-    halvings = math.ceil(math.log2(recipe.near_misses / (_NEAR_MISSES * false_alarms)))
+    halvings = math.ceil(math.log2(recipe.near_misses / (recipe.near_miss_share * false_alarms)))
     more = min(max(halvings, -recipe.spare_crc), polar.MAX_CRC - recipe.crc)
     nats = math.log(recipe.noise_words * min(150 / ka, 1) / (_NOISE_WORDS * false_alarms))
     cautions = max(nats, _LEAST_CAUTION), max(nats, halvings * math.log(2), 0.0)

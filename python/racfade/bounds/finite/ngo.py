@@ -6,9 +6,11 @@ power and the receiver's radius are chosen.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import dropwhile
 from typing import Self
 
 import numpy as np
@@ -24,6 +26,7 @@ MAX_USERS = 500
 _AMPLE_DB = 60.0
 _TAIL, _NEGLIGIBLE = 1e-4, 1e-9  # times the lowest error rate of interest
 _RADII_THAT_MAY_FAIL = 2
+_BEST_OVER_LEAST = 2.8
 _WORTHWHILE_DB = 0.002
 
 
@@ -100,22 +103,25 @@ def least_ebn0(problem: Problem, pupe: float) -> Answer:
     @cache
     def room(radius: int, codebook_db: float) -> float:
         """What the targets leave for words that are too strong."""
-        missed, false = _errors(problem, counts, radius, codebook_db, min(30 * max(pupe, limit), 1))
+        missed, false = _errors(problem, counts, radius, codebook_db, max(pupe, limit))
         return min((pupe - missed - false) / 2 if is_sum else pupe - missed, limit - false)
 
     floor = max(gaussian_converse.least_ebn0(problem, pupe).value, -50.0)
-    best, failures = (math.inf, 0), 0
-    for radius in counts.radii():
-        if room(radius, _AMPLE_DB) <= 0:
-            continue
-        found = math.inf
-        ceiling = min(best[0] - _WORTHWHILE_DB - _backoff_db(problem, min(pupe, limit)), _AMPLE_DB)
-        if room(radius, ceiling) > 0:
-            start = floor if math.isinf(best[0]) else ceiling
-            found = _least_energy(problem, partial(room, radius), start)
-        best, failures = min(best, (found, radius)), 0 if found < best[0] else failures + 1
-        if failures == _RADII_THAT_MAY_FAIL:
-            break
+    radii = list(dropwhile(lambda radius: room(radius, _AMPLE_DB) <= 0, counts.radii()))
+    # The best is often two or three times the least that will do, and one try rules out a much worse one.
+    first = bisect_right(radii, _BEST_OVER_LEAST * radii[0]) - 1 if radii else 0
+    best = (math.inf, 0)
+    for outwards in radii[first:], reversed(radii[:first]):
+        failures = 0
+        for radius in outwards:
+            found = math.inf
+            ceiling = best[0] - _WORTHWHILE_DB - _backoff_db(problem, min(pupe, limit))
+            if room(radius, _AMPLE_DB) > 0 and room(radius, min(ceiling, _AMPLE_DB)) > 0:
+                start = floor if math.isinf(best[0]) else ceiling
+                found = _least_energy(problem, partial(room, radius), start)
+            best, failures = min(best, (found, radius)), 0 if found < best[0] else failures + 1
+            if failures == _RADII_THAT_MAY_FAIL:
+                break
     if math.isinf(best[0]):
         return Answer.exact(math.inf, note=f"no radius meets the targets at {_AMPLE_DB:g} dB")
     return _answer(*best)

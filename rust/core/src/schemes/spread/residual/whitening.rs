@@ -19,9 +19,11 @@ const LEAST_LOADING: f64 = 1e-3;
 pub(super) struct Whitener(Factor);
 
 impl Whitener {
-    /// False also if the rows are too few to tell.
+    /// False also if the rows are too few to tell, or to learn the covariance from. That costs a
+    /// share of the SINR of about the antennas over the rows (Reed, Mallett and Brennan, 1974).
     pub fn is_needed(rows: &Rows) -> bool {
-        colour(rows) > LEAST_COLOUR + 3.0 / ((PARTNERS * rows.places()) as f64).sqrt()
+        let doubt = 3.0 / ((PARTNERS * rows.places()) as f64).sqrt();
+        colour(rows) > LEAST_COLOUR + doubt + 2.0 * rows.antennas as f64 / rows.places() as f64
     }
 
     /// None for rows of zeros.
@@ -113,8 +115,8 @@ mod tests {
     use crate::random::{Purpose, complex_normal, stream};
 
     /// Each antenna has `shared` of the one before it, turned.
-    fn rows_with(shared: f64) -> Rows {
-        let (rng, antennas, places) = (&mut stream(Purpose::Trial, 0, 0), 6, 4000);
+    fn rows_with(shared: f64, antennas: usize) -> Rows {
+        let (rng, places) = (&mut stream(Purpose::Trial, 0, 0), 4000);
         let mut y: Vec<_> = (0..antennas * places).map(|_| complex_normal(rng)).collect();
         (places..y.len()).for_each(|at| y[at] = y[at] + y[at - places] * Complex64::I * shared);
         let mut rows = Rows::new(places, antennas);
@@ -123,9 +125,16 @@ mod tests {
     }
 
     #[test]
+    fn a_mild_colour_is_left_where_the_rows_are_few_for_the_antennas() {
+        let [few, many] = [12, 600].map(|antennas| rows_with(0.33, antennas));
+        assert!(colour(&few) > 0.15 && colour(&many) > 0.15);
+        assert!(Whitener::is_needed(&few) && !Whitener::is_needed(&many));
+    }
+
+    #[test]
     fn coloured_rows_become_white_at_their_geometric_mean() {
-        assert!(!Whitener::is_needed(&rows_with(0.0)));
-        let mut rows = rows_with(0.9);
+        assert!(!Whitener::is_needed(&rows_with(0.0, 6)));
+        let mut rows = rows_with(0.9, 6);
         assert!(colour(&rows) > 0.3 && Whitener::is_needed(&rows));
         Whitener::of(&rows).unwrap().apply(6, rows.all_mut());
         assert!(colour(&rows).abs() < 0.03);
