@@ -1,11 +1,18 @@
-# Needs only Python 3.11+ and Rust. Everything is installed into .venv.
-PYTHON ?= python3
+# Needs only Python 3.11+ and Rust. Everything is installed into the folder VENV.
+VENV ?= .venv
 PROFILE ?= release
-BIN := .venv/bin
-export VIRTUAL_ENV := $(CURDIR)/.venv
-export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := $(VENV)/Scripts
+export PYO3_PYTHON := $(abspath $(BIN))/python.exe
+else
+PYTHON ?= python3
+BIN := $(VENV)/bin
+export PYO3_PYTHON := $(abspath $(BIN))/python
+endif
+export VIRTUAL_ENV := $(abspath $(VENV))
 
-.PHONY: demo test lint docs dist build
+.PHONY: demo test test-aarch64 lint docs dist build
 
 demo: build
 	$(BIN)/racfade bound --ka 100
@@ -17,6 +24,16 @@ test: build
 	$(BIN)/python -m compileall -q python
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
+# As in `make test-3.13`.
+test-3.%:
+	$(MAKE) test VENV=.venv-3.$* PYTHON=$(if $(filter file,$(origin PYTHON)),python3.$*,$(PYTHON))
+
+# The Rust tests on 64-bit ARM. docs/development.md says what this needs.
+test-aarch64: export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER := aarch64-linux-gnu-gcc
+test-aarch64: export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER := qemu-aarch64 -L /usr/aarch64-linux-gnu
+test-aarch64:
+	cargo test --locked -p racfade-core --lib --target aarch64-unknown-linux-gnu --target-dir target/aarch64
+
 lint: build
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
@@ -24,6 +41,8 @@ lint: build
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest racfade._core
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	$(BIN)/check-jsonschema --builtin-schema vendor.citation-file-format CITATION.cff
 
 docs: build
 	$(BIN)/mkdocs build
@@ -34,10 +53,10 @@ dist: build
 	CARGO_TARGET_DIR=$(CURDIR)/target/dist $(BIN)/maturin build --profile $(PROFILE) --sdist --out dist
 
 # Cargo knows best what is out of date, so this always runs.
-build: .venv/installed
+build: $(VENV)/installed
 	$(BIN)/maturin develop --release --locked --skip-install --quiet
 
-.venv/installed: pyproject.toml
-	$(PYTHON) -m venv .venv
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@

@@ -6,9 +6,10 @@ strict: true
 nav:
   - index.md
   - tutorial.md
+  - model.md
+  - glossary.md
   - benchmarks.md
   - Guide:
-      - model.md
       - bounds.md
       - simulation.md
       - own-scheme.md
@@ -30,6 +31,8 @@ validation:
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
+
+extra_css: [manual.css]
 
 theme:
   name: readthedocs

@@ -27,6 +27,15 @@ def public_data():
     return Path(folder)
 
 
+@pytest.fixture(scope="session")
+def symlinks(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("links")
+    try:
+        (folder / "link").symlink_to(folder)
+    except OSError:
+        pytest.skip("Windows lets only administrators and developers make symbolic links")
+
+
 @pytest.fixture
 def cli(capsys):
     """Runs a command line in this process, and returns (exit code, stdout, stderr)."""

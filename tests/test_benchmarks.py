@@ -123,7 +123,7 @@ def test_a_saved_benchmark_gives_the_same_picture(gaussian, tmp_path, suffix):
 def test_the_quotations_are_right(public_data, name, file, curves):
     if not (path := public_data / "published" / f"{file}.csv").exists():
         pytest.skip("the published curves are not at hand")
-    rows = list(csv.DictReader(path.read_text().lower().splitlines()))
+    rows = list(csv.DictReader(path.read_text("utf-8").lower().splitlines()))
     for quoted, label in zip(BENCHMARKS[name].published, curves, strict=True):
         theirs = {int(r["ka"]): float(r["ebn0_db"]) for r in rows if r.get("label") == label}
         assert quoted.ebn0_db == pytest.approx({ka: theirs[ka] for ka in quoted.ebn0_db}, abs=0.005)
@@ -206,7 +206,7 @@ def test_the_command_gives_each_scheme_the_flags_that_it_takes(cli, converses_on
     )
     assert max(map(len, printed.splitlines())) <= 80
     assert printed.index("not measured here") < printed.index("Andreev") < printed.index("Measured")
-    picture = (tmp_path / "t.svg").read_text()
+    picture = (tmp_path / "t.svg").read_text("utf-8")
     assert "one antenna, n = 30000" in picture
     assert "14-fold polar ALOHA, false alarms 0.001 (published)" in picture
 

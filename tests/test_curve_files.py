@@ -161,8 +161,8 @@ def test_a_capital_k_is_what_the_user_or_the_other_tables_say(bound):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ((CASES / "capital-k.csv").read_text(), "is K the users or the message bits"),
-        ((CASES / "no-header.csv").read_text(), "--x 1 --y 2"),
+        ((CASES / "capital-k.csv").read_text("utf-8"), "is K the users or the message bits"),
+        ((CASES / "no-header.csv").read_text("utf-8"), "--x 1 --y 2"),
         ("Ka,EbN0\n50,9.3\n150,9.8\n100,11.2\n200,12.4\n", "zigzag"),
         ("Ka,EbN0,time\n50,9.3,1\n150,9.8,2\n50,11.2,3\n150,12.4,4\n", "several rows at ka = 50"),
         ("Ka,SNR\n50,9.3\n150,9.8\n", "--y"),
@@ -193,9 +193,16 @@ def test_a_notebook_shows_the_picture_without_pyplot(bound):
     assert shown["image/png"]
 
 
-@pytest.mark.parametrize(("form", "expected"), [("table", rb"\u5b57"), ("csv", "\u5b57".encode())])
-def test_a_label_outside_the_consoles_encoding(tmp_path, monkeypatch, form, expected):
+@pytest.mark.parametrize(
+    ("form", "encoding", "expected"),
+    [
+        ("table", "ascii", rb"\u5b57"),
+        ("csv", "ascii", "\u5b57".encode()),
+        ("csv", "gbk", "\u5b57".encode()),
+    ],
+)
+def test_a_label_in_the_consoles_encoding(tmp_path, monkeypatch, form, encoding, expected):
     racfade.LdpcCode.design(80, 20).write(file := tmp_path / "\u5b57.alist")
-    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    monkeypatch.setenv("PYTHONIOENCODING", encoding)
     line = f"-m racfade decode-sim --trials 1 --format {form} --code"
     assert expected in subprocess.check_output([sys.executable, *line.split(), file])

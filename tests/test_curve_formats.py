@@ -306,7 +306,7 @@ def test_a_damaged_file_is_read_or_refused(save, name, data):
 )
 @pytest.mark.parametrize("name", ["titled-matrix.csv", "wrapped.alist", "dense.txt"])
 def test_a_matrix_under_a_title(save, name, title):
-    assert LdpcCode.read(save(name, title + (CASES / name).read_text())) == LdpcCode.read(
+    assert LdpcCode.read(save(name, title + (CASES / name).read_text("utf-8"))) == LdpcCode.read(
         CASES / name
     )
     assert (code := LdpcCode.read(CASES / "titled-matrix.csv")).n == 2 * code.k == 6

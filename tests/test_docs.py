@@ -59,7 +59,9 @@ def test_a_channel_goes_from_ten_lines_to_a_figure(cli, tmp_path, monkeypatch):
 
 
 def test_the_reference_has_every_public_name():
-    listed = re.findall(r"^::: racfade\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    listed = re.findall(
+        r"^::: racfade\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE
+    )
     assert sorted(listed) == sorted(racfade.__all__)
 
 
@@ -71,6 +73,22 @@ def test_the_figures_are_those_that_a_page_shows_each_with_its_table():
     }
     kept = {path.name for path in (ROOT / "docs/figures").iterdir()}
     assert kept == {f"{name}.{suffix}" for name in shown for suffix in ("png", "csv")}
+
+
+@pytest.mark.parametrize("name", ["fading", "gaussian", "antennas-50"])
+def test_the_readmes_tables_have_the_names_and_values_of_its_pictures(name):
+    (axes,) = (figure := racfade.plot(ROOT / f"docs/figures/{name}.csv")).axes
+    labels = [text.get_text() for text in figure.legends[0].get_texts()]
+    lines = [line for line in axes.lines if line.get_linestyle() != "None"]
+    drawn = {label: dict(line.get_xydata()) for label, line in zip(labels, lines, strict=True)}
+    table = text_of(PAGES[0]).split(f"figures/{name}.png)")[1].split("\n\n")[1]
+    (_, *loads), _, *rows = (
+        [cell.strip(" *") for cell in line.split("|")[1:-1]] for line in table.splitlines()
+    )
+    # The picture has no curve with a target on spread's false alarms.
+    for label, *cells in (row for row in rows if not row[0].startswith("spread, false alarms")):
+        values = (drawn[label].get(int(ka)) for ka in loads)
+        assert cells == ["" if value is None else f"{value:.2f}" for value in values], label
 
 
 @pages

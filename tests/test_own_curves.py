@@ -59,7 +59,8 @@ def test_own_curves_join_our_tables_under_their_labels(save, cli, tmp_path):
     arguments = ["--label", "50% of $x_1$", "--label", "_mine", "--out", tmp_path / "p.svg"]
     assert cli("plot", *files, *arguments)[0] == 0
     assert all(
-        f">{text}<" in (tmp_path / "p.svg").read_text() for text in ("50% of $x_1$", "_mine, B")
+        f">{text}<" in (tmp_path / "p.svg").read_text("utf-8")
+        for text in ("50% of $x_1$", "_mine, B")
     )
 
 

@@ -70,7 +70,7 @@ def test_saved_tables_give_the_same_picture(bounds, tmp_path, suffix):
 def test_a_label_stays_as_typed_in_files_and_pictures(tmp_path, suffix, label):
     table = pl.DataFrame({"label": label, "ka": [1, 2], "ebn0_db": [8.0, 9.0]})
     tables.write(table, tmp_path / f"t.{suffix}")
-    assert "\n=" not in (tmp_path / f"t.{suffix}").read_text()
+    assert "\n=" not in (tmp_path / f"t.{suffix}").read_text("utf-8")
     racfade.plot(tmp_path / f"t.{suffix}", out=tmp_path / "t.svg", title=label)
     assert [node.text for node in ET.parse(tmp_path / "t.svg").iter()].count(label) == 2
 

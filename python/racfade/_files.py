@@ -94,6 +94,9 @@ def check_writable(path: Path) -> None:
             raise InvalidInputError(f"{path}: exists and is not a regular file")
         if _is_checkpoint(target):
             raise InvalidInputError(f"{path}: is a checkpoint; write to another file")
+        if os.name == "nt" and target.exists():
+            # Windows cannot replace a file that a spreadsheet has open.
+            target.open("r+b").close()
         draft = _draft_of(target)
         draft.touch(exist_ok=False)
         draft.unlink()

@@ -62,6 +62,13 @@ def from_rows(rows: Sequence[Row], columns: Sequence[str]) -> pl.DataFrame:
     return pl.DataFrame(data, schema={name: column_type(name) for name in columns})
 
 
+def numbered(table: pl.DataFrame) -> pl.DataFrame:
+    """Led by ``series``, a number for each ``label``, since pgfplots filters rows by number."""
+    numbers = {label: index for index, label in enumerate(dict.fromkeys(table["label"]), start=1)}
+    series = pl.Series("series", [numbers[label] for label in table["label"]], pl.Int64)
+    return table.select(series, "label", pl.exclude("series", "label"))
+
+
 def to_csv(table: pl.DataFrame) -> str:
     # A spreadsheet would run a label that starts like a formula. An apostrophe keeps it text.
     return table.with_columns(

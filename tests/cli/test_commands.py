@@ -41,7 +41,9 @@ def test_every_format_holds_the_librarys_table(cli, tmp_path):
     printed = cli(line, "--format", "json", "--out", tmp_path / "t.dat")[1]
     rows = json.loads(printed, parse_constant=pytest.fail)
     assert [row["ebn0_db"] for row in rows] == [*expected["ebn0_db"][:3], None]
-    header, first, *_ = (line.split() for line in (tmp_path / "t.dat").read_text().splitlines())
+    header, first, *_ = (
+        line.split() for line in (tmp_path / "t.dat").read_text("utf-8").splitlines()
+    )
     assert float(dict(zip(header, first, strict=True))["ebn0_db"]) == expected["ebn0_db"][0]
 
 

@@ -16,10 +16,10 @@ RUN = "decode-sim --users 1 --ebn0 9 --trials 3"
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
+def folder(tmp_path, monkeypatch, symlinks):
     monkeypatch.chdir(tmp_path)
     Path("sub").mkdir()
-    Path("linked").symlink_to(tmp_path)
+    Path("linked").symlink_to(tmp_path, target_is_directory=True)
     Path("alias.csv").symlink_to("run.json")
 
 

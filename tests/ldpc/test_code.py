@@ -36,7 +36,7 @@ def test_shipped_sizes(name, n):
 @pytest.mark.parametrize("name", RECIPES)
 def test_the_command_makes_each_shipped_code_again(name, cli, tmp_path):
     assert cli("code make", name, "--out", tmp_path / "again.alist")[0] == 0
-    assert (tmp_path / "again.alist").read_text() == path_of(name).read_text()
+    assert (tmp_path / "again.alist").read_text("utf-8") == path_of(name).read_text("utf-8")
 
 
 def test_a_lifting_follows_its_protograph():

@@ -82,7 +82,7 @@ def test_qc_shifts_and_puncturing(read):
 def test_any_code_survives_writing(tmp_path, read, matrix, padded):
     code = LdpcCode.from_matrix(matrix, puncture=np.flatnonzero(matrix[0])[:1])
     code.write(tmp_path / "saved.alist")
-    lines = (tmp_path / "saved.alist").read_text().splitlines()
+    lines = (tmp_path / "saved.alist").read_text("utf-8").splitlines()
     if not padded:
         lines[4:] = [" ".join(word for word in line.split() if word != "0") for line in lines[4:]]
     assert read("\n".join(lines)) == code

@@ -184,7 +184,10 @@ def test_the_flags_checkpoints_pickles_and_revision(cli, tmp_path, flags, channe
 )
 def test_the_benchmarks_time_the_real_designs(channel, ka, n):
     scheme = Spread.for_load(ka, n=n, channel=channel, energy_limit="mean")
-    code, source = scheme.code, (Path(__file__).parents[2] / "benches" / "core.rs").read_text()
+    code, source = (
+        scheme.code,
+        (Path(__file__).parents[2] / "benches" / "core.rs").read_text("utf-8"),
+    )
     named = f"polar_code({code.n}, {code.k}, {code.crc_polynomial:#x})"
     assert any(named in line and f"({ka}, " in line for line in source.splitlines())
     assert len(scheme.levels) == 1 or str(scheme.levels) in source

@@ -235,7 +235,7 @@ def test_on_a_full_disk_the_results_still_reach_stdout(cli, tmp_path, monkeypatc
     status, printed, messages = cli("decode-sim --trials 5 --format json --out", out)
     assert (status, len(json.loads(printed))) == (2, 4)
     assert "No space left" in messages
-    assert out.read_text() == "old"
+    assert out.read_text("utf-8") == "old"
     assert {path.name for path in tmp_path.iterdir()} - {"c.lock"} == {"t.csv", "c"}
 
 
@@ -306,7 +306,7 @@ def test_the_cause_of_starting_afresh_is_the_true_one(tmp_path, capsys, monkeypa
     assert "a version of racfade that ran other trials" in news(trials=300)
 
 
-def test_nothing_is_added_while_another_process_holds_the_lock(tmp_path, monkeypatch):
+def test_nothing_is_added_while_another_process_holds_the_lock(symlinks, tmp_path, monkeypatch):
     file = tmp_path / "run.ckpt"
     counts(trials=5, checkpoint=file)
     (link := tmp_path / "link").symlink_to(file)

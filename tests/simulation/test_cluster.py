@@ -11,7 +11,7 @@ from pathlib import Path
 import distributed
 import pytest
 
-from racfade import Aloha, simulate, threshold
+from racfade import Aloha, Fading, InvalidInputError, simulate, threshold
 from toy_schemes import slow
 
 TESTS = Path(__file__).parents[1]
@@ -70,6 +70,10 @@ def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, tmp_path
     remote = simulate(Aloha(), executor=client.get_executor(pure=False), **options)
     assert remote.drop("seconds").equals(simulate(Aloha(), **options).drop("seconds"))
 
+    scheme = Aloha(channel=Fading(lambda rng, users: rng.normal(size=users) + 1j))
+    remote = simulate(scheme, executor=client.get_executor(pure=False), **options)
+    assert remote.drop("seconds").equals(simulate(scheme, **options).drop("seconds"))
+
     file = tmp_path / "run.ckpt"
     line = "decode-sim --scheme toy_schemes:slow --ka 2 --ebn0 6 --trials 1500 --format json"
     command = [sys.executable, "-m", "racfade", *line.split(), "--checkpoint", file]
@@ -89,7 +93,7 @@ def test_workers_get_the_users_code_as_it_is_now_with_nothing_copied(cluster, tm
     client, add_worker = cluster
     add_worker()
     (folder := tmp_path / "only-here").mkdir()
-    source = (TESTS.parent / "examples" / "pilot_aloha.py").read_text()
+    source = (TESTS.parent / "examples" / "pilot_aloha.py").read_text("utf-8")
     source = source.replace(
         "        return out.messages[out.converged]",
         "        import late\n        return out.messages[out.converged][: late.MOST]",
@@ -177,3 +181,10 @@ def test_a_matlab_scheme_runs_on_a_cluster(cluster, cli):
         for where in (["--scheduler", client.scheduler.address], ["--threads", 1])
     )
     assert remote | {"seconds": 0} == local | {"seconds": 0}
+
+
+def test_a_dask_whose_executor_has_changed_is_refused():
+    executor = distributed.cfexecutor.ClientExecutor(None)
+    del executor._client
+    with pytest.raises(InvalidInputError, match=r"^executor: Dask .* hides the client"):
+        simulate(Aloha(), users=1, ebn0_db=5, executor=executor)

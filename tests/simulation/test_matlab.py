@@ -46,9 +46,12 @@ def listing(decode):
     )
 
 
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs signals or a shell")
+
+
 @pytest.fixture
 def write(tmp_path):
-    folder = tmp_path / 'it\'s a "földer" $x'
+    folder = tmp_path / 'it\'s a "földer" $x'.replace('"', "" if os.name == "nt" else '"')
 
     def to_file(source, name="mine.m"):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -138,7 +141,11 @@ def test_its_files_travel_and_a_later_edit_changes_nothing(write):
         (listing("list = ones(1, 3);"), r"shape \(rows, 60\)"),
         (listing("list = (;"), r"parse error near line 7 .*mine\.m"),
         (listing("exit(3);"), "octave exited with code 3 in decode"),
-        (listing("kill(getpid(), 9);"), "octave crashed with SIGKILL in decode"),
+        pytest.param(
+            listing("kill(getpid(), 9);"),
+            "octave crashed with SIGKILL in decode",
+            marks=needs_posix,
+        ),
         (listing("").replace("s.k = 60;", ""), "lacks k"),
         (listing("").replace("s.k = 60;", "s.k = 60; s.channel = 'awgn';"), r"s\.channel: must be"),
         ("function s = mine()\n  s = 1;\nend\n", "must return one struct"),
@@ -167,7 +174,7 @@ def test_what_cannot_be_run_is_one_clear_line(write, cli, monkeypatch):
     assert "neither matlab nor octave" in cli("decode-sim --ka 1 --scheme", file)[2]
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs a shell script")
+@needs_posix
 def test_matlab_is_preferred_and_started_in_batch_mode(write, monkeypatch):
     stand_in = write('#!/bin/sh\n[ "$1" = -batch ] && exec octave -q --eval "$2"\n', "bin/matlab")
     stand_in.chmod(0o755)
@@ -177,7 +184,7 @@ def test_matlab_is_preferred_and_started_in_batch_mode(write, monkeypatch):
         false_alarms(MatlabScheme(write(listing("exit(4);"))))
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@needs_posix
 @pytest.mark.parametrize(("threads", "ending"), [(1, "SIGINT"), (2, "SIGINT"), (1, "SIGKILL")])
 def test_no_process_or_file_is_left(write, tmp_path, threads, ending):
     file = write(listing("fclose(fopen('busy', 'w')); while true, pause(0.1); end"))

@@ -147,6 +147,7 @@ def test_the_command_line_loads_a_module_or_a_file(cli, monkeypatch):
         (["absent:Name"], "No module named 'absent'"),
         (["toy_schemes:Absent"], "has no 'Absent'"),
         (["toy_schemes:slow"], "unexpected keyword"),
+        ([r"C:\work\mine.py"], r"as C:\work\mine.py:Name"),
         (["toy_schemes:Orthogonal", "--fold", 4], "--fold: does not apply"),
     ]:
         status, _, messages = cli(line, *arguments)
@@ -155,7 +156,9 @@ def test_the_command_line_loads_a_module_or_a_file(cli, monkeypatch):
 
 def test_the_example_runs_and_lies_above_the_converse(tmp_path):
     script = TESTS.parent / "examples" / "pilot_aloha.py"
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "utf8", script], cwd=tmp_path, capture_output=True, encoding="utf-8"
+    )
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "pilot_aloha.png").stat().st_size > 10_000
     lightest = next(line.split("┆") for line in done.stdout.splitlines() if line.startswith("│ 2 "))

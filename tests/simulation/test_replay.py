@@ -179,7 +179,7 @@ def test_a_library_is_known_by_its_distribution(tmp_path, metadata, listing, is_
     assert is_library_file(str(tmp_path / "nl/sub/part.py")) == is_library
 
 
-def test_numpy_on_the_python_path_is_no_code_of_the_users(tmp_path):
+def test_numpy_on_the_python_path_is_no_code_of_the_users(symlinks, tmp_path):
     for each in Path(np.__file__).parents[1].glob("numpy*"):
         (tmp_path / each.name).symlink_to(each)
     script = (

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from racfade import _checks, channels
 from racfade.benchmarks import published
 from racfade.benchmarks.published import Published
 from racfade.channels import Channel, Gaussian, Rayleigh
 from racfade.criterion import PAPERS_CRITERION, Criterion, words
+from racfade.errors import InvalidInputError
 
 PRECISION_DB, QUICK_PRECISION_DB = 0.25, 0.5
 
@@ -34,7 +36,7 @@ class Benchmark:
         return self.loads[0], self.loads[(len(self.loads) - 1) // 2], self.loads[-1]
 
     @property
-    def design(self) -> dict[str, int | Channel]:
+    def design(self) -> dict[str, Any]:
         """What a scheme must be made for."""
         return {"channel": self.channel, "n": self.n, "k": self.k}
 
@@ -72,6 +74,12 @@ BENCHMARKS = {
         criterion=Criterion(activity="poisson"),
     ),
 }
+
+
+def check_only_listed(*settings: object) -> None:
+    """With no name the benchmarks are listed, which takes no settings."""
+    if any(each is not None for each in settings):
+        raise InvalidInputError(f"benchmark: name one of {', '.join(BENCHMARKS)}")
 
 
 def named(

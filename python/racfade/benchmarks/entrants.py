@@ -5,7 +5,6 @@ from collections.abc import Collection, Sequence
 from inspect import isfunction
 from typing import Any
 
-from racfade import _checks
 from racfade.benchmarks.catalogue import Benchmark
 from racfade.channels import Channel, same
 from racfade.criterion import DESIGN_PARAMETERS
@@ -21,8 +20,7 @@ def made_for(setting: Benchmark, given: Any) -> Any:
     if type(given) in (list, tuple):
         return [made_for(setting, each) for each in given]
     if isinstance(given, str):
-        registry.check_channel(_checks.choice("scheme", given, registry.SCHEMES), setting.channel)
-        return registry.SCHEMES[given].module.from_options(**setting.design)
+        return registry.made(given, **setting.design)
     # As for `threshold`, a function may call the load what it likes.
     parameters = parameters_of(given) if isfunction(given) else {}
     unfilled = (

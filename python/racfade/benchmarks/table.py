@@ -17,12 +17,11 @@ from racfade.bounds.curves import CURVES, names_for
 from racfade.bounds.problem import Problem
 from racfade.bounds.table import bound
 from racfade.channels import Channel
-from racfade.errors import InvalidInputError
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.threshold_table import LAST_COLUMNS, Thresholds, deadline_of, run_all
 
 _BOUNDS = ("converse", "converse-blind", "polyanskiy", "greedy", "greedy-list", "ngo")
-_COLUMNS = ["series", "label", "kind", "ka", "n", "k", "pupe"]
+_COLUMNS = ["label", "kind", "ka", "n", "k", "pupe"]
 _COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "curve", "scheme"]
 _COLUMNS += ["code", "decoder", "csi", "slots", "fold", "seed", "version", "note", "seconds"]
 _COLUMNS += [*channels.COLUMNS, "source", *LAST_COLUMNS]
@@ -76,8 +75,7 @@ def benchmark(
     """
     changes = n, k, pupe, channel, false_alarms, measure, activity
     if name is None:
-        if any(each is not None for each in (scheme, ka, *changes)):
-            raise InvalidInputError(f"benchmark: name one of {', '.join(BENCHMARKS)}")
+        catalogue.check_only_listed(scheme, ka, *changes)
         return _listing()
     setting, deadline = catalogue.named(name, *changes), deadline_of(budget)
     if ka is None:
@@ -115,7 +113,9 @@ def benchmark(
             for row in curve.rows()
         ]
         by_curve = sorted(bounds, key=lambda row: _BOUNDS.index(str(row["curve"])))
-        return _numbered([*measured, *_published(setting), *by_curve])
+        return tables.numbered(
+            tables.from_rows([*measured, *_published(setting), *by_curve], _COLUMNS)
+        )
 
     with tables.keeping(table), runner, progress_bar(progress) as update:
         # Load by load, so that an interruption keeps what is finished.
@@ -172,11 +172,3 @@ def _published(setting: Benchmark) -> Iterable[Row]:
         for ka, ebn0_db in curve.ebn0_db.items():
             point: Row = {"ka": ka, "ebn0_db": ebn0_db, "energy_limit": curve.energy_limit}
             yield {**shared, **setting.channel._columns(), **own, **point}
-
-
-def _numbered(rows: list[Row]) -> pl.DataFrame:
-    """``series`` numbers the curves, since pgfplots filters rows by number."""
-    labels = list(dict.fromkeys(row["label"] for row in rows))
-    return tables.from_rows(
-        [row | {"series": labels.index(row["label"]) + 1} for row in rows], _COLUMNS
-    )

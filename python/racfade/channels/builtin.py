@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from racfade import _checks, _core
-from racfade.channels.protocol import BUILT_IN_NAMES, Channel, FadeControl, Load
+from racfade.channels.protocol import BUILT_IN_NAMES, Channel, FadeControl, Load, title_of
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
@@ -84,8 +84,8 @@ class Rayleigh(_InTheCore):
 
     @property
     def _title(self) -> str:
-        receiver = "one antenna" if self.antennas == 1 else f"{self.antennas} antennas"
-        return f"Rayleigh fading, {'no beacon' if self.asynchronous else receiver}"
+        name = "Rayleigh fading"
+        return f"{name}, no beacon" if self.asynchronous else title_of(name, self.antennas)
 
     @property
     def _family(self) -> str:

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,10 @@ class Powers:
     values: NDArray[np.float64]
     frame_of: NDArray[np.intp]
     frames: int
+
+    @cached_property
+    def ordered(self) -> NDArray[np.float64]:
+        return np.sort(self.values)
 
 
 class Fading(Channel):

@@ -12,7 +12,6 @@ from racfade.cli.channel_flags import ChannelFlags
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
 from racfade.cli.scheme_flags import SCHEME_HELP, EntrantFlags, build_entrants
-from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -64,8 +63,9 @@ def command(
     changes: dict[str, Any] = {"n": n, "k": k, "pupe": pupe}
     changes |= {"false_alarms": false_alarms, "measure": measure, "activity": activity}
     if name is None:
-        if scheme or ka or output.plot or where.chosen() or set(changes.values()) != {None}:
-            raise InvalidInputError(f"benchmark: name one of {', '.join(BENCHMARKS)}")
+        catalogue.check_only_listed(
+            scheme or None, ka, output.plot, where.chosen(), *changes.values()
+        )
         deliver(racfade.benchmark, output, view=lambda _: _listing())
         return
     changes["channel"] = where.applied_to(catalogue.named(name).channel)

@@ -32,8 +32,6 @@ class ChannelFlags:
         if self.channel is not None and (":" in self.channel or self.channel.endswith(".py")):
             from racfade.own_code.loading import load_channel
 
-            if ":" not in self.channel:
-                raise InvalidInputError(f"channel: name it within the file, as {self.channel}:Name")
             if self.asynchronous:
                 raise InvalidInputError("asynchronous: applies only to the channel rayleigh")
             return load_channel(self.channel, self.antennas)

@@ -22,12 +22,9 @@ def _file(help_text: str) -> Any:
 
 
 def _print(text: str, *, is_data: bool) -> None:
-    """Data that the console's encoding cannot hold goes out as UTF-8, so that nothing is lost."""
-    if is_data and isinstance(sys.stdout, io.TextIOWrapper):
-        try:
-            text.encode(sys.stdout.encoding)
-        except UnicodeEncodeError:
-            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    """Data goes to a file or a pipe as UTF-8, whatever the system's own encoding."""
+    if is_data and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     print(text, end="", flush=True)
 
 

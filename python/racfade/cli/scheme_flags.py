@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from racfade.channels import PAPERS, Channel
+from racfade.channels import Channel
 from racfade.cli import options
 from racfade.errors import InvalidInputError
 from racfade.schemes import registry
@@ -78,11 +78,9 @@ def _made(name: str, given: dict[str, Any], design: Mapping[str, Any]) -> Any:
         from racfade.own_code import loading
 
         return loading.load(name, taken, design)
-    taken = {"channel": PAPERS, **design, **taken}
-    registry.check_channel(name, taken["channel"])
     if "puncture" in taken:
         taken["puncture"] = options.parse_columns(taken["puncture"])
-    return registry.SCHEMES[name].module.from_options(**taken)
+    return registry.made(name, **{**design, **taken})
 
 
 def _check_options(names: list[str], given: dict[str, Any]) -> None:

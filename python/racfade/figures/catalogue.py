@@ -97,14 +97,8 @@ def _prepare(folder: Path, names: list[str], checkpoint: _files.StrPath | None) 
 
 
 def _joined(curves: recipes.Curves) -> pl.DataFrame:
-    """One table. ``series`` numbers the curves, since pgfplots filters rows by number."""
-    parts = [
-        table.select(
-            pl.lit(index, pl.Int64).alias("series"), pl.lit(label).alias("label"), pl.all()
-        )
-        for index, (label, table) in enumerate(curves, start=1)
-    ]
-    return pl.concat(parts, how="diagonal").drop("seconds", strict=False)
+    parts = [table.with_columns(label=pl.lit(label)) for label, table in curves]
+    return tables.numbered(pl.concat(parts, how="diagonal").drop("seconds", strict=False))
 
 
 def _write(figure: Figure, table: pl.DataFrame, stem: Path) -> None:

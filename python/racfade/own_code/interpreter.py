@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from racfade.errors import InvalidInputError
+from racfade.own_code.prints import is_too_long
 
 SCRATCH = "RACFADE_SCRATCH"
 """Names a folder that a worker's parent removes, since a worker may be killed."""
@@ -30,7 +31,10 @@ import os, shutil, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 sys.stdin.read()
 try:
-    os.killpg(int(sys.argv[1]), 9) if os.name == "posix" else os.kill(int(sys.argv[1]), 9)
+    if os.name == "posix":
+        os.killpg(int(sys.argv[1]), 9)
+    else:
+        os.system("taskkill /F /T /PID " + sys.argv[1])
 finally:
     shutil.rmtree(sys.argv[2], ignore_errors=True)
 """
@@ -64,6 +68,15 @@ def _end(processes: list["subprocess.Popen[bytes]"], exchange: Path, owner: int)
     shutil.rmtree(exchange, ignore_errors=True)
 
 
+def _taken(flag: Path) -> bool:
+    """Removes the file, if it is there. Windows refuses until its writer has closed it."""
+    try:
+        flag.unlink()
+    except (FileNotFoundError, PermissionError):
+        return False
+    return True
+
+
 class Interpreter:
     """It runs in ``folder``; or, if ``files`` are given, on a copy of those."""
 
@@ -84,7 +97,7 @@ class Interpreter:
         places = {"RACFADE_EXCHANGE": str(self._exchange), "RACFADE_FOLDER": str(self.folder)}
         places["RACFADE_SPARE_FOLDER"] = str(folder) * (files is not None and folder.is_dir())
         with (self._exchange / "prints").open("ab") as prints:
-            self._start(command, subprocess.DEVNULL, prints, os.environ | places)
+            self._start(command, subprocess.DEVNULL, prints, self._exchange, os.environ | places)
         watch = [
             sys.executable,
             "-IS",
@@ -93,15 +106,16 @@ class Interpreter:
             str(self._processes[0].pid),
             str(self._exchange),
         ]
-        self._start(watch, subprocess.PIPE, subprocess.DEVNULL, None)
+        # Windows cannot remove the folder that a process is in.
+        self._start(watch, subprocess.PIPE, subprocess.DEVNULL, Path(sys.prefix), None)
 
-    def _start(self, command: list[str], stdin: int, out: Any, env: dict[str, str] | None) -> None:
+    def _start(
+        self, command: list[str], stdin: int, out: Any, folder: Path, env: dict[str, str] | None
+    ) -> None:
         streams = {"stdin": stdin, "stdout": out, "stderr": out}
         try:
             self._processes.append(
-                subprocess.Popen(
-                    command, cwd=self._exchange, env=env, start_new_session=True, **streams
-                )
+                subprocess.Popen(command, cwd=folder, env=env, start_new_session=True, **streams)
             )
         except OSError as error:
             self.close()
@@ -128,7 +142,7 @@ class Interpreter:
 
     def _wait(self, what: str) -> None:
         started, answered = time.monotonic(), self._exchange / "answered"
-        while not answered.exists():
+        while not _taken(answered):
             status, printed = self._processes[0].poll(), self._relay()
             if status is not None:
                 how = f"exited with code {status}"
@@ -138,13 +152,12 @@ class Interpreter:
                 raise InvalidInputError(f"scheme: {self.name} {how} in {what}{last}")
             time.sleep(min(0.001 + (time.monotonic() - started) / 50, 0.1))
         self._relay()
-        answered.unlink()
 
     def _relay(self) -> str:
         with (self._exchange / "prints").open("rb+") as prints:
             prints.seek(self._printed)
             text = self._decoder.decode(prints.read())
-            self._printed = prints.tell() if prints.tell() < 2**22 else prints.truncate(0)
+            self._printed = prints.truncate(0) if is_too_long(prints.tell()) else prints.tell()
         print(text, end="")
         return text
 

@@ -1,17 +1,19 @@
 """Telling a library's files from the user's own."""
 
 import site
+import sys
 import sysconfig
 from functools import cache
 from importlib.metadata import Distribution
 from pathlib import Path
 
-_FOLDERS = (
-    *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
-    *site.getsitepackages(),
-    site.getusersitepackages(),
-    str(Path(__file__).parents[1]),
-)
+_FOLDERS = {
+    *(Path(sysconfig.get_path(name)) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
+    # On Windows these include the environment's root, which may be the user's project.
+    *({*map(Path, site.getsitepackages())} - {Path(sys.prefix)}),
+    Path(site.getusersitepackages()),
+    Path(__file__).parents[1],
+}
 
 
 @cache
@@ -30,7 +32,7 @@ def _installed_in(folder: Path) -> set[str]:
 def is_library_file(file: str) -> bool:
     """Whether it came with Python, or with a distribution installed anywhere on its path."""
     return file.startswith("<frozen") or any(
-        str(part.parent) in _FOLDERS or part.name.partition(".")[0] in _installed_in(part.parent)
+        part.parent in _FOLDERS or part.name.partition(".")[0] in _installed_in(part.parent)
         for path in ({Path(file), Path(file).resolve()} if Path(file).is_absolute() else ())
         for part in (path, *path.parents[:-1])
     )

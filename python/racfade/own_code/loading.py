@@ -80,6 +80,9 @@ def load_channel(reference: str, antennas: int | None) -> Channel:
 
 def _named(reference: str, role: str) -> tuple[str, Any]:
     place, _, name = reference.rpartition(":")
+    if reference.endswith(".py"):
+        # The colon may be that of a drive.
+        raise InvalidInputError(f"{role}: name it within the file, as {reference}:Name")
     if place.endswith(".py"):
         if not _files.exists(place) or not (file := Path(place).resolve()).is_file():
             raise InvalidInputError(f"{role}: {place} is not a file")

@@ -29,6 +29,11 @@ def flush() -> None:
         ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
 
 
+def is_too_long(size: int) -> bool:
+    """Whether to empty a file of prints. On Windows, other processes would write on past its end."""
+    return size > _MOST_BYTES_KEPT and os.name == "posix"
+
+
 class _Relay:
     """Passes text on to stderr, but not so much that the progress drowns."""
 
@@ -79,7 +84,7 @@ def _through_a_file() -> Iterator[None]:
         def follow() -> None:
             while not ended.wait(_LOOK_SECONDS):
                 relay.take(reader.read())
-                if reader.tell() > _MOST_BYTES_KEPT:
+                if is_too_long(reader.tell()):
                     os.ftruncate(writer.fileno(), reader.seek(0))
             relay.take(reader.read())
             relay.end()

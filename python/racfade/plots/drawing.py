@@ -19,6 +19,7 @@ from racfade.curve_files.table import Table
 from racfade.errors import InvalidInputError
 from racfade.plots.axes import Sheet, choose
 from racfade.plots.series import Series, series_of, shared_setting
+from racfade.tables import WHOLE_COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -178,6 +179,8 @@ def _plain(text: str, width: int) -> str:
 def _draw(
     curves: list[Series], x: str, y: str, title: str | None, table: Table, inches: float
 ) -> "Figure":
+    from matplotlib.ticker import MaxNLocator
+
     from racfade.plots.figure import NotebookFigure
 
     share = inches / _USUAL_INCHES
@@ -215,6 +218,10 @@ def _draw(
         elif name == "antennas" and 0 < 8 * values[0] <= values[1]:
             set_scale("log", base=2)
             axis.set_major_formatter("{x:g}")
+        elif name in WHOLE_COLUMNS:
+            axis.set_major_locator(
+                MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+            )
     axes.grid(which="both", color="0.88", linewidth=0.5)
     if title:
         axes.set_title(_plain(str(title), round(85 * share)), parse_math=False, fontsize="medium")

@@ -11,7 +11,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from racfade.channels import OWN, Channel
+from racfade import _checks
+from racfade.channels import OWN, PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.schemes.decoders import GmDecoder
 
@@ -77,6 +78,12 @@ SCHEMES = {
     ),
 }
 OPTIONS = {name: option for entry in SCHEMES.values() for name, option in entry.options.items()}
+
+
+def made(name: str, channel: Channel = PAPERS, **options: Any) -> Any:
+    """What a sweep takes as its scheme: some schemes, or a function of the load."""
+    check_channel(_checks.choice("scheme", name, SCHEMES), channel)
+    return SCHEMES[name].module.from_options(channel, **options)
 
 
 def check_channel(name: str, channel: Channel) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from racfade.bounds.finite.greedy_moments import Loss
-from racfade.bounds.finite.greedy_sampling import ListDecoder, Paths, Sampler
+from racfade.bounds.finite.greedy_sampling import WEIGHT_COLUMN, ListDecoder, Paths, Sampler
 from racfade.bounds.problem import Problem
 
 _STOPS = (3, 1, 0.55, 0.3, 0.17, 0.1, 0.03, 0.01, 0.003)  # times the lower target
@@ -38,7 +38,7 @@ class ListSampler(Sampler):
         plan, tuning = self._plan(ebn0_db, self._choices), samples[:_MOST_PILOT]
         rows = np.concatenate(list(self._rows(plan, [ebn0_db], tuning, tuning)))
         first = rows.shape[1] - 2 * len(self._choices)
-        weights, errors = self._weights(rows)[:, None], rows[:, first:]
+        weights, errors = rows[:, [WEIGHT_COLUMN]], rows[:, first:]
         weights = weights / max(weights.sum(), 1e-300)
         means = (weights * errors).sum(axis=0)
         spreads = np.sqrt((weights * (errors - means) ** 2).sum(axis=0))

@@ -1,8 +1,8 @@
 """Monte Carlo for the ``greedy`` bound: what the Rust core is asked, and what its samples say.
 
-A user is nearly always lost through its own bad luck: a deep fade, or noise against its word. The
-law of that luck is known, so soft counts of the unlucky are control variates. Where few samples
-would lose a user, most are tilted, and weighted back.
+A user is nearly always lost through a deep fade, or noise against its word. Either lowers its
+matched filter's output, whose law is known, so soft counts of low outputs are control variates.
+Where few samples would lose a user, most are tilted, and weighted back.
 """
 
 import math
@@ -27,7 +27,7 @@ _STEPS = [(0.0, 0.015), (0.0, 0.06), (-0.05, 0.2), (-0.2, 0.6)]
 _STEP_SHAPE = special.ndtri((np.arange(12) + 0.5) / 12)
 _ROWS_AT_ONCE = 50_000
 _REPORT_SECONDS = 0.5
-_WEIGHT = 3  # its column
+WEIGHT_COLUMN = 3
 
 
 class ListDecoder(NamedTuple):
@@ -63,7 +63,7 @@ def seconds_for_a_sample(problem: Problem) -> float:
 
 @dataclass(frozen=True)
 class Controls:
-    """Groups of levels for a user's luck, and the chance that it is below one of each group."""
+    """Groups of levels for a user's output, and the chance that it is below one of each group."""
 
     levels: list[list[float]]
     means: Floats
@@ -75,9 +75,9 @@ class Controls:
         scores = np.array([score + centre + width * _STEP_SHAPE for centre, width in _STEPS])
         chances = special.ndtr(scores)
         if problem.law is not None:
-            # A user's luck is then its power, whose law is known only from a sample.
+            # Its power then stands in, whose law is known only from a sample.
             sample = problem.powers()
-            ordered = np.sort(sample.values)
+            ordered = sample.ordered
             levels = ordered[(chances * (len(ordered) - 1)).astype(int)] * (1 + 1e-7)
             means = np.searchsorted(ordered, levels).mean(axis=1) / (sample.frames * problem.ka)
             return cls(levels.tolist(), means, sample.frames)
@@ -165,10 +165,6 @@ class Sampler:
             for index, each in enumerate(found):
                 each.add(rows[index :: len(energies_db)])
         return found
-
-    @staticmethod
-    def _weights(rows: Floats) -> Floats:
-        return rows[:, _WEIGHT]
 
     def _plan(self, ebn0_db: float, decoders: Sequence[ListDecoder]) -> Plan:
         problem, energy = self._problem, self._problem.energy(ebn0_db)

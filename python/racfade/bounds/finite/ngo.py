@@ -17,8 +17,8 @@ import numpy as np
 from scipy import optimize, special
 
 from racfade import _core
-from racfade.bounds import numerics
 from racfade.bounds.finite import gaussian_converse
+from racfade.bounds.finite.polyanskiy import backoff_db
 from racfade.bounds.numerics import TINY, Floats
 from racfade.bounds.problem import OTHER_MEASURE, Answer, Problem
 
@@ -86,12 +86,6 @@ def _errors(
     return sums[0] + counts.outside, sums[1] + counts.outside
 
 
-def _backoff_db(problem: Problem, allowed: float) -> float:
-    """How far P' must be below P, for the chance that some word is too strong to be ``allowed``."""
-    ratio = 2 * float(special.gammainccinv(problem.n / 2, min(allowed / problem.ka, 1))) / problem.n
-    return max(numerics.decibels(ratio), 0.0)
-
-
 def _answer(value: float, radius: int) -> Answer:
     return Answer.exact(value, note=f"{OTHER_MEASURE}; radius {radius}")
 
@@ -115,7 +109,7 @@ def least_ebn0(problem: Problem, pupe: float) -> Answer:
         failures = 0
         for radius in outwards:
             found = math.inf
-            ceiling = best[0] - _WORTHWHILE_DB - _backoff_db(problem, min(pupe, limit))
+            ceiling = best[0] - _WORTHWHILE_DB - backoff_db(problem, min(pupe, limit))
             if room(radius, _AMPLE_DB) > 0 and room(radius, min(ceiling, _AMPLE_DB)) > 0:
                 start = floor if math.isinf(best[0]) else ceiling
                 found = _least_energy(problem, partial(room, radius), start)
@@ -142,10 +136,10 @@ def _least_energy(problem: Problem, room: Callable[[float], float], start: float
     def needed_db(log_step: float) -> float:
         codebook_db = floor + math.exp(log_step)
         left = room(codebook_db)
-        return codebook_db + _backoff_db(problem, left) if left > 0 else _AMPLE_DB - log_step
+        return codebook_db + backoff_db(problem, left) if left > 0 else _AMPLE_DB - log_step
 
     found = optimize.minimize_scalar(needed_db, bounds=(-6, 0), options={"xatol": 0.3})
-    return min(float(found.fun), high + _backoff_db(problem, room(high)))
+    return min(float(found.fun), high + backoff_db(problem, room(high)))
 
 
 def pupe_at(problem: Problem, ebn0_db: float) -> Answer:
@@ -153,7 +147,7 @@ def pupe_at(problem: Problem, ebn0_db: float) -> Answer:
 
     def log_bound(counts: _Counts, radius: int, root_nats: float) -> float:
         too_strong = math.exp(-(root_nats**2))
-        errors = _errors(problem, counts, radius, ebn0_db - _backoff_db(problem, too_strong))
+        errors = _errors(problem, counts, radius, ebn0_db - backoff_db(problem, too_strong))
         missed, false = (each + too_strong for each in errors)
         # Past the limit on false alarms the value only steers the search back.
         return math.log(1 + false if false > limit else missed + false * is_sum + TINY)

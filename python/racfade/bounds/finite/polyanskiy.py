@@ -108,15 +108,15 @@ def _decoding_error(problem: Problem, codebook_db: float) -> float:
     return float(np.arange(1, problem.ka + 1) @ chances) / problem.ka
 
 
-def _backoff_db(problem: Problem, allowed: float) -> float:
+def backoff_db(problem: Problem, allowed: float) -> float:
     """How far P' must be below P, for the chance that some word is too strong to be ``allowed``."""
-    ratio = 2 * float(special.gammainccinv(problem.n / 2, allowed / problem.ka)) / problem.n
+    ratio = 2 * float(special.gammainccinv(problem.n / 2, min(allowed / problem.ka, 1))) / problem.n
     return max(numerics.decibels(ratio), 0.0)
 
 
 def pupe_at(problem: Problem, ebn0_db: float) -> Answer:
     def log_bound(nats: float) -> float:
-        backoff = _backoff_db(problem, math.exp(-(nats**2)))
+        backoff = backoff_db(problem, math.exp(-(nats**2)))
         return math.log(math.exp(-(nats**2)) + _decoding_error(problem, ebn0_db - backoff) + TINY)
 
     _, least = numerics.global_minimum(np.vectorize(log_bound), np.geomspace(0.3, 26, 12), dips=1)
@@ -136,7 +136,7 @@ def least_ebn0(problem: Problem, pupe: float) -> Answer:
 
     def needed_db(log_step: float) -> float:
         codebook_db = least + math.exp(log_step)
-        return codebook_db + _backoff_db(problem, max(room - error(codebook_db), TINY))
+        return codebook_db + backoff_db(problem, max(room - error(codebook_db), TINY))
 
     found = optimize.minimize_scalar(needed_db, bounds=(-10, 1.5), options={"xatol": 0.1})
     return Answer.exact(float(found.fun))

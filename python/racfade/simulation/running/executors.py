@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import sys
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
@@ -11,21 +12,32 @@ from racfade.errors import InvalidInputError
 
 
 def _dask_client(executor: futures.Executor) -> Any:
-    return getattr(executor, "_client", None)
+    """None for another kind of executor. Dask has no public way from an executor to its client."""
+    dask = sys.modules.get("distributed.cfexecutor")
+    if dask is None or not isinstance(executor, dask.ClientExecutor):
+        return None
+    if not hasattr(executor, "_client"):
+        raise InvalidInputError(
+            f"executor: Dask {sys.modules['distributed'].__version__} hides the client of its "
+            "executor, so a lost scheduler would go unnoticed; install an earlier Dask"
+        )
+    return executor._client
 
 
 def threads_of(executor: futures.Executor) -> int | None:
     """How many batches it can run at once, if it is Dask's or a pool that tells."""
     if (client := _dask_client(executor)) is None:
+        # Where there is none, the dispatcher finds the size by trying.
         size = getattr(executor, "_max_workers", None)
         return size if isinstance(size, int) else None
+    ask = client.nthreads
     with contextlib.suppress(Exception):
-        return int(sum(client.nthreads().values()))
+        return int(sum(ask().values()))
     return None
 
 
 def check_connection(executor: futures.Executor) -> None:
-    if getattr(_dask_client(executor), "status", "running") != "running":
+    if (client := _dask_client(executor)) is not None and client.status != "running":
         raise InvalidInputError("executor: the connection to the scheduler is lost; did it stop?")
 
 
