@@ -12,7 +12,7 @@ export PYO3_PYTHON := $(abspath $(BIN))/python
 endif
 export VIRTUAL_ENV := $(abspath $(VENV))
 
-.PHONY: demo test test-aarch64 lint docs dist build
+.PHONY: demo test test-slow test-aarch64 lint docs dist build
 
 demo: build
 	$(BIN)/racfade bound --ka 100
@@ -22,11 +22,14 @@ demo: build
 test: build
 	cargo test --locked -p racfade-core --lib
 	$(BIN)/python -m compileall -q python
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+
+test-slow: build
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 # As in `make test-3.13`.
 test-3.%:
-	$(MAKE) test VENV=.venv-3.$* PYTHON=$(if $(filter file,$(origin PYTHON)),python3.$*,$(PYTHON))
+	$(MAKE) test test-slow VENV=.venv-3.$* PYTHON=$(if $(filter file,$(origin PYTHON)),python3.$*,$(PYTHON))
 
 # The Rust tests on 64-bit ARM. docs/development.md says what this needs.
 test-aarch64: export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER := aarch64-linux-gnu-gcc

@@ -45,6 +45,7 @@ def test_the_tutorial_ends_in_a_figure(cli, tmp_path, monkeypatch):
     assert Path("first.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_channel_goes_from_ten_lines_to_a_figure(cli, tmp_path, monkeypatch):
     page = ROOT / "docs" / "channels.md"
     monkeypatch.chdir(tmp_path)

@@ -93,6 +93,7 @@ def test_tables_of_different_quantities_are_refused(bounds):
         )
 
 
+@pytest.mark.slow
 def test_reproduce_writes_a_computed_figure(cli, tmp_path):
     assert cli("reproduce mu-ebn0-strict --quick --out", tmp_path / "new")[0] == 0
     assert {path.suffix for path in (tmp_path / "new").iterdir()} == {

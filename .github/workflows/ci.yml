@@ -29,7 +29,7 @@ jobs:
       - name: Install Octave, without which the tests of MATLAB schemes skip
         if: runner.os == 'Linux'
         run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends octave
-      # The steps of `make test`, which Windows has no make for. The runners come with Rust.
+      # As `make test test-slow`, since Windows has no make. The runners come with Rust.
       - run: python -m pip install --editable ".[dev]"
       - run: cargo test --locked -p racfade-core --lib
       - run: python -m pytest --numprocesses 2 --dist worksteal

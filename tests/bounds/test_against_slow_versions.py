@@ -28,6 +28,7 @@ def least_energy(curve, ka, n, k, pupe, **options):
     return k * 10 ** (row["ebn0_db"] / 10)
 
 
+@pytest.mark.slow
 @corners
 def test_converse_by_monte_carlo(ka, n, k, pupe):
     power, uses, count = least_energy("converse", ka, n, k, pupe) / n, n + 1, 2_000_000
@@ -99,6 +100,7 @@ def test_aloha_normal_finds_the_best_slot_count(ka, n, fold):
     assert racfade.bound(ka, **options)["ebn0_db"].item() == pytest.approx(every.min(), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ka", "n", "k", "pupe"), [*CORNERS, (20, 200, 100, 0.1), (30, 200, 100, 1e-3)]
 )

@@ -50,6 +50,7 @@ def test_one_fold_has_the_closed_forms_optimum(curve, ka, n, k, pupe):
     assert row["ebn0_db_high"] - row["ebn0_db_low"] <= 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", CURVES)
 def test_intervals_cover_the_closed_form(curve):
     truth = one_fold_ebn0_db(curve, 25, 30000, 100, 0.1, 600)
@@ -107,6 +108,7 @@ def explicit_slot_errors(users, length, k, energy, count):
     return np.array([printed, tight.mean()]) + math.comb(users, 2) / 2**k
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("users", "length", "k", "ebn0_db", "count"),
     [(2, 24, 16, 12, 60_000), (3, 20, 40, 24, 40_000), (8, 48, 16, 15, 3000)],

@@ -134,6 +134,7 @@ def printed_projection_power(mu, k, pupe, nu):
     return worst
 
 
+@pytest.mark.slow
 @both_sides
 def test_projection_is_the_printed_theorem_at_its_best_nu(mu, k, pupe):
     def power(share):
@@ -146,6 +147,7 @@ def test_projection_is_the_printed_theorem_at_its_best_nu(mu, k, pupe):
     assert total_power("projection", mu, k, pupe) == pytest.approx(slow, rel=2e-3)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.floats(3, 9), st.floats(0.02, 20), st.floats(-3, -0.6))
 def test_order_and_monotonicity(log_k, bits_per_use, log_pupe):

@@ -49,6 +49,7 @@ def bound_at(channel, ka, n, k, ebn0_db, **options):
     return table["pupe"].item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "ebn0_db"), [(Rayleigh(), 9), (Rayleigh(antennas=4), -1), (Gaussian(), 2)], ids=str
 )
@@ -62,6 +63,7 @@ def test_the_real_decoder_stays_within_the_bound(channel, ebn0_db):
     assert 0.5 * bound < np.mean(missed) < bound + 2 * stats.sem(missed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "ka", "n", "ebn0_db", "samples"),
     [

@@ -41,6 +41,7 @@ def decode(channel, book, y, decoder):
             book, y = book - np.outer(book @ unit.conj(), unit), y - np.outer(unit, unit.conj() @ y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "ebn0_db", "activity", "decoder"),
     [

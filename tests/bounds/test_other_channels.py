@@ -89,6 +89,7 @@ def test_polyanskiys_terms_agree_with_a_grid_and_with_sampling(ka, n, k, codeboo
     assert polyanskiy._q1(problem, power) == pytest.approx(q1, abs=0.0025)
 
 
+@pytest.mark.slow
 def test_the_bounds_keep_their_order_at_256_antennas():
     table = racfade.bound(100, n=3200, pupe=0.3, channel=Rayleigh(antennas=256))
     assert table["curve"].to_list() == ["converse", "converse-blind", "greedy", "greedy-list"]
@@ -108,6 +109,7 @@ def problems(draw):
     return {"ka": ka, "n": n, "k": k, "channel": channel}
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(problems(), log_uniform(1e-3, 0.3))
 def test_no_converse_is_above_an_achievability_bound_and_the_directions_agree(problem, pupe):
@@ -124,6 +126,7 @@ def test_no_converse_is_above_an_achievability_bound_and_the_directions_agree(pr
             assert less > pupe > more, row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", [EIGHT, Gaussian()], ids=str)
 @pytest.mark.parametrize(("ka", "n", "k"), [(1, 2, 1), (3, 2, 128), (50, 100, 3), (1, 10**9, 4096)])
 @pytest.mark.parametrize("given_value", [{"pupe": [1e-9, 0.999]}, {"ebn0_db": [-50, 100]}])

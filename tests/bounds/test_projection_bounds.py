@@ -48,6 +48,7 @@ def printed_tractable_bound(ka, listed, n, k, energy, backoff_db, count):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ka", "n", "k", "pupe"), [(4, 400, 100, 0.1), (25, 3000, 32, 0.2)])
 def test_the_tractable_form_matches_the_printed_one(ka, n, k, pupe):
     row = racfade.bound(ka, n=n, k=k, pupe=pupe, curves="projection").row(0, named=True)
@@ -104,6 +105,7 @@ def explicit_subset_bound(ka, listed, n, k, energy, gaussian, count):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("listed", "codebook"), [(4, "gaussian"), (3, "spherical"), (2, "gaussian")]
 )
@@ -123,6 +125,7 @@ def test_the_subset_form_matches_explicit_codewords(listed, codebook):
     assert table["pupe"].item() == pytest.approx(expected, abs=4 * math.sqrt(expected / count))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("users", "trials"), [(1, 60_000), (2, 10_000), (3, 2000)])
 def test_the_real_decoder_stays_between_the_bounds(users, trials):
     scheme = racfade.Aloha(decoder="projection", k=7, slot_length=32)

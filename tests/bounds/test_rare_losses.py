@@ -74,6 +74,7 @@ def soft_loss(messages):
     return mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("antennas", "ka", "n", "pupe"),
     [(1, 3, 400, 1e-9), (1, 20, 3000, 1e-6), (4, 3, 100, 1e-9), (12, 3, 40, 1e-9)],
@@ -140,6 +141,7 @@ def projection_by_saddlepoint(ka, n, k, ebn0_db, backoff_db):
     return total + ka * special.gammaincc(n, n * 10 ** (backoff_db / 10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ka", "n", "ebn0_db", "samples"), [(4, 400, 95, 1000), (3, 3000, 62, 4000), (8, 40, 95, 4000)]
 )

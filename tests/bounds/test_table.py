@@ -47,6 +47,7 @@ def test_the_default_table():
     assert (sampled["ebn0_db"] - sampled["ebn0_db_low"]).is_between(1e-3, 0.05).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(problems(), log_uniform(1e-3, 0.3))
 def test_the_two_directions_agree(problem, pupe):
@@ -57,6 +58,7 @@ def test_the_two_directions_agree(problem, pupe):
             assert less > pupe > more, row
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(problems(), log_uniform(1e-3, 0.3))
 def test_random_coding_lies_above_the_converse_and_inverts(problem, pupe):

@@ -53,6 +53,7 @@ def test_the_frame_error_rates_of_the_ccsds_code_agree():
     check_frame_error_rates(LdpcCode.from_matrix(np.block(blocks)), points)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("schedule", ["flooding", "hlayered"])
 def test_the_frame_error_rates_of_the_wimax_code_agree(public_data, schedule):
     points = pl.read_csv(public_data / "ldpc" / "reference_fer.csv").filter(

@@ -7,6 +7,7 @@ from channel import as_set, random_gains, transmit
 from racfade import Aloha, Gaussian, GmDecoder, PolarCode, Rayleigh, Spread, simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "ka", "ebn0_db", "frames"),
     [

@@ -36,6 +36,7 @@ def test_every_design_spends_its_energy_and_decodes_strongest_first(scheme):
     assert found.tolist() == sent.tolist()
 
 
+@pytest.mark.slow
 def test_a_pilot_is_cancelled_and_helps_to_find_a_weak_user():
     # Spread over so many places, the data alone hardly show the user.
     options = {"n": 20_000, "k": 34, "signature_bits": 14, "code": LdpcCode.design(2000, 20)}
@@ -51,6 +52,7 @@ def test_a_pilot_is_cancelled_and_helps_to_find_a_weak_user():
     assert missed(0.2) <= 2 < 6 <= missed(0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ka", "ebn0_db", "frames"), [(100, 8.8, 100), (600, 9.3, 16), (1000, 9.7, 6), (1300, 12.5, 4)]
 )
@@ -90,6 +92,7 @@ def test_users_far_apart_in_power(code):
     assert found.tolist() == sent.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ka", "n", "k", "slots"),
     [(20, 2000, 32, 1), (50, 10_000, 64, 1), (40, 30_000, 256, 1), (500, 200_000, 100, 4)],
@@ -102,6 +105,7 @@ def test_the_design_rule_works_at_other_sizes(ka, n, k, slots):
     assert row["false_alarms"] <= 0.005 * row["sent"]
 
 
+@pytest.mark.slow
 @both_codes
 def test_more_effort_misses_fewer(code):
     fast, thorough = (
@@ -125,6 +129,7 @@ def test_weak_signatures_stay_below_the_limit_and_are_decoded():
     assert as_set(sent) == as_set(found)
 
 
+@pytest.mark.slow
 def test_each_load_gets_its_design_and_too_much_a_warning(cli):
     rows = json.loads(
         cli("decode-sim --scheme spread --n 3000 --ka 20,130 --ebn0 15 --trials 1 --format json")[1]

@@ -40,6 +40,7 @@ def measured(scheme, ka, ebn0_db, frames):
     return row["pupe"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "n", "pupe", "ka", "ebn0_db", "frames"),
     [
@@ -61,6 +62,7 @@ def test_the_energy_targets(channel, n, pupe, ka, ebn0_db, frames):
     assert measured(scheme, ka, ebn0_db, frames) < pupe
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "ka", "n", "k", "ebn0_db"),
     [
@@ -84,12 +86,14 @@ def rng():
     return np.random.default_rng(0)
 
 
+@pytest.mark.slow
 @each_channel
 def test_an_ldpc_code_serves_too(channel, ample_db):
     scheme = Spread(n=3000, signature_bits=7, channel=channel)
     assert measured(scheme, 10, ample_db + 2, 60) < 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "ebn0_db"), [(GAUSSIAN, 1), (GAUSSIAN, 30), (EIGHT, -2), (FIFTY, -12)], ids=str
 )
@@ -217,6 +221,7 @@ def test_bad_input_is_named(call, message):
         call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "ka", "n", "k"),
     [

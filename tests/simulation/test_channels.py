@@ -34,6 +34,7 @@ def orthogonal_error(channel, ebn0_db, k=3):
     return integrate.quad(lambda u: 1 - unsent.cdf(sent.ppf(u)) ** (2**k - 1), 0, 1)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", CHANNELS[1:], ids=str)
 def test_the_least_energy_is_that_of_the_closed_form(channel):
     exact = optimize.brentq(lambda db: orthogonal_error(channel, db) - 0.1, -10, 15, xtol=1e-3)

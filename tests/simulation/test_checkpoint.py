@@ -95,6 +95,7 @@ def test_a_finished_stop_by_errors_or_threshold_runs_nothing_again(tmp_path, com
     assert computed == []
 
 
+@pytest.mark.slow
 def test_a_file_cut_or_damaged_anywhere_still_gives_the_right_counts(tmp_path):
     file = tmp_path / "run.ckpt"
     for trials in (20, 40):
@@ -168,6 +169,7 @@ def start(file):
     )
 
 
+@pytest.mark.slow
 def test_kill_9_and_two_processes_at_once_end_with_the_unbroken_counts(tmp_path):
     file = tmp_path / "run.ckpt"
     with start(file) as victim:

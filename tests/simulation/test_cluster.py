@@ -58,6 +58,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, tmp_path):
     client, add_worker = cluster
     doomed, _ = add_worker(), add_worker()
@@ -89,6 +90,7 @@ def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, tmp_path
     assert [{name: row[name] for name in local.columns}] == local.to_dicts()
 
 
+@pytest.mark.slow
 def test_workers_get_the_users_code_as_it_is_now_with_nothing_copied(cluster, tmp_path):
     client, add_worker = cluster
     add_worker()

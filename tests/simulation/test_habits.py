@@ -48,6 +48,7 @@ class Loud:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="calls the C library")
 def test_prints_go_to_stderr_and_two_workers_do_not_replay_one_stream(tmp_path):
     (tmp_path / "loud.py").write_text(LOUD)

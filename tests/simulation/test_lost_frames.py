@@ -38,6 +38,7 @@ def drawn_at_once(monkeypatch):
     monkeypatch.setattr(harness, "run_trials", run_trials)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chance", [0, 0.003, 0.01, 0.03, 0.1])
 @pytest.mark.parametrize("trials", [10, 60])
 def test_the_pupe_interval_covers(chance, trials, request):
@@ -49,6 +50,7 @@ def test_the_pupe_interval_covers(chance, trials, request):
     assert sum(row["pupe_low"] <= scheme.pupe(10) <= row["pupe_high"] for row in rows) >= 90
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chance", "pupe"), [(0, 0.1), (0.01, 0.1), (0.03, 0.2), (0.1, 0.4)])
 def test_the_thresholds_interval_covers(chance, pupe, request):
     if chance:
@@ -104,6 +106,7 @@ def test_calm_frames_at_lower_energies_are_evidence():
     assert upper_end(False) == pytest.approx(0.09 + 0.91 * 3.84 / 53.84, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_progress_shows_the_interval_and_ctrl_c_keeps_it(monkeypatch):
     shown = []
 

@@ -86,6 +86,7 @@ def test_the_example_gives_the_same_counts_on_any_cores(cli):
     assert (alone["pupe"] < 0.15, alone["given_ka"]) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_search_and_a_benchmark(write, cli):
     line = "benchmark gaussian --n 8 --k 3 --pupe 0.6 --ka 1 --precision 2 --narrow --threads 1"
     printed = cli(
@@ -184,6 +185,7 @@ def test_matlab_is_preferred_and_started_in_batch_mode(write, monkeypatch):
         false_alarms(MatlabScheme(write(listing("exit(4);"))))
 
 
+@pytest.mark.slow
 @needs_posix
 @pytest.mark.parametrize(("threads", "ending"), [(1, "SIGINT"), (2, "SIGINT"), (1, "SIGKILL")])
 def test_no_process_or_file_is_left(write, tmp_path, threads, ending):

@@ -122,6 +122,7 @@ def test_rayleighs_law_has_rayleighs_error_rates(make):
     assert (law["channel"].item(), law["code"].item()) == ("rayleigh (own)", ours["code"].item())
 
 
+@pytest.mark.slow
 def test_the_control_variate_of_a_law_narrows_a_search_and_leaves_it_true():
     class Lone:
         n, k, channel = 1, 60, Fading(rayleigh, name="law")

@@ -210,6 +210,7 @@ def test_workers_run_what_is_in_memory_not_what_is_on_disk(project, tmp_path):
     assert listed(threads=1, checkpoint=tmp_path / "c") == 12
 
 
+@pytest.mark.slow
 def test_a_script_resumes_when_only_its_last_lines_change(project, tmp_path):
     driver = """
     import racfade, sys

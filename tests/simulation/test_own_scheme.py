@@ -24,6 +24,7 @@ def orthogonal_error(ebn0_db, k=3):
     return 1 - math.prod(j * gain / (j * gain + 1) for j in range(1, 2**k))
 
 
+@pytest.mark.slow
 def test_the_harness_gives_the_closed_form():
     row = simulate(Orthogonal(), ka=1, ebn0_db=8, trials=20_000, threads=1).row(0, named=True)
     assert row["pupe"] == pytest.approx(orthogonal_error(8), abs=0.008)
@@ -31,6 +32,7 @@ def test_the_harness_gives_the_closed_form():
     assert (row["scheme"], row["false_alarms"]) == ("Orthogonal", 7 * 20_000)
 
 
+@pytest.mark.slow
 def test_threshold_gives_the_closed_form():
     found = threshold(Orthogonal(), ka=1, precision=0.3, threads=1)["ebn0_db"].item()
     assert found == pytest.approx(
@@ -154,6 +156,7 @@ def test_the_command_line_loads_a_module_or_a_file(cli, monkeypatch):
         assert (status, named in messages) == (2, True), messages
 
 
+@pytest.mark.slow
 def test_the_example_runs_and_lies_above_the_converse(tmp_path):
     script = TESTS.parent / "examples" / "pilot_aloha.py"
     done = subprocess.run(

@@ -25,6 +25,7 @@ def known_gain(code="paper-200", **options):
     return Aloha(code=code, decoder="gm", **options)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_crossing_of_a_long_plain_run():
     plain = simulate(tiny(n=8), ka=1, csi="count", ebn0_db=[9.25, 9.75], trials=1_500_000)["pupe"]
     target = (plain[0] * plain[1]) ** 0.5
@@ -37,6 +38,7 @@ def test_intervals_cover_the_crossing_of_a_long_plain_run():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fold", "column"), [(None, "pupe"), (2, "pupe_fold")])
 def test_shared_slots_agree_with_whole_frames(fold, column):
     scheme, options = known_gain(n=4000, fold=fold), {"ka": 10, "csi": "full"}
@@ -126,6 +128,7 @@ class TwoLevels(Collapsing):
         return shares**0.5 * super().encode(messages, ebn0_db=ebn0_db, rng=rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [1, 1.02])
 def test_a_small_overspending_shows_over_a_whole_search(mean):
     row = threshold(TwoLevels(mean), ka=10, precision=0.6, threads=1).row(0, named=True)

@@ -82,6 +82,7 @@ def test_a_worker_with_other_trials_is_refused(monkeypatch):
         simulate(Aloha(), users=1, ebn0_db=5, executor=executor)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="loky reports no exit codes on Windows")
 @pytest.mark.parametrize(
     ("death", "cause"),

@@ -124,7 +124,7 @@ def read_matrix_market(path: Path, text: str) -> Graph:
         _core.check_matrix_size(rows, columns, 0)
         if entries > 2 * len(content):
             raise ValueError("it is cut short")
-        return _checked(mmread(io.BytesIO(content)))
+        return _checked(mmread(io.BytesIO(content), spmatrix=False))
 
 
 def to_npy(graph: Graph) -> bytes:

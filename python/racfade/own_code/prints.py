@@ -30,7 +30,7 @@ def flush() -> None:
 
 
 def is_too_long(size: int) -> bool:
-    """Whether to empty a file of prints. On Windows, other processes would write on past its end."""
+    """Whether to empty a file of prints. On Windows, other processes would write past its end."""
     return size > _MOST_BYTES_KEPT and os.name == "posix"
 
 

@@ -102,7 +102,7 @@ def least_ebn0(problem: Problem, pupe: float) -> Answer:
 
     floor = max(gaussian_converse.least_ebn0(problem, pupe).value, -50.0)
     radii = list(dropwhile(lambda radius: room(radius, _AMPLE_DB) <= 0, counts.radii()))
-    # The best is often two or three times the least that will do, and one try rules out a much worse one.
+    # The best is often two or three times the least, and one try rules out a much worse one.
     first = bisect_right(radii, _BEST_OVER_LEAST * radii[0]) - 1 if radii else 0
     best = (math.inf, 0)
     for outwards in radii[first:], reversed(radii[:first]):

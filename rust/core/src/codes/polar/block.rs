@@ -1,4 +1,6 @@
 //! The smallest nodes of list decoding, where the paths fork. A lane of a vector is a path.
+//!
+//! Only a release inlines every node. With debug assertions, that takes minutes to compile.
 
 use bytemuck::{cast, cast_mut, cast_ref};
 use pulp::Simd;
@@ -140,7 +142,7 @@ impl Paths {
     }
 
     /// Decodes a node in one go, if no bit but its last is free.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn decide<S: Simd>(&mut self, simd: S, node: Node) -> bool {
         let free = usize::from(node.free) >> node.start & ((1 << node.size) - 1);
         if free == 0 {
@@ -157,7 +159,7 @@ impl Paths {
         true
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn left<S: Simd>(&mut self, simd: S, node: Node) -> Node {
         let half = node.size / 2;
         for index in 0..self.width(node.is_short) {
@@ -169,7 +171,7 @@ impl Paths {
         Node { size: half, pending: node.pending | node.size, ..node }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn right<S: Simd>(&mut self, simd: S, node: Node) -> Node {
         let half = node.size / 2;
         for index in 0..self.width(node.is_short) {
@@ -200,7 +202,7 @@ impl Paths {
 
     /// Each path takes its better choice in its own lane. A worse choice that survives takes the
     /// lane of a path that does not.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn fork<S: Simd>(&mut self, simd: S, Node { size, start, pending, is_short, .. }: Node) {
         let ones = ((1u32 << size) - 1) << start;
         self.blind_forks += usize::from(self.llrs[size..2 * size].iter().all(|row| row[0] == 0.0));

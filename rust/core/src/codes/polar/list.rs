@@ -131,7 +131,7 @@ impl<'a> ListDecoder<'a> {
     }
 
     /// A step between a level and the one below, whose nodes have `half` vectors.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn take<S: Simd>(&mut self, simd: S, step: Step, half: usize) {
         let active = self.paths.active;
         let [child, node, ..] = &mut self.levels[half.ilog2() as usize..] else { unreachable!() };
