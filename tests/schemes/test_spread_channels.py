@@ -107,6 +107,19 @@ def test_two_users_on_one_signature_are_usually_both_decoded(channel, ebn0_db):
     assert both >= 18
 
 
+def test_equally_strong_users_on_one_signature_are_told_apart_by_their_gains():
+    """The first singular vector mixes their gains, and alone it loses one pair in ten."""
+    code, random, both = PolarCode.design(256, 94, crc=12), rng(), 0
+    scheme = Spread(n=3200, signature_bits=6, code=code, channel=FIFTY)
+    for _ in range(100):
+        messages, gains = random.integers(0, 2, (2, 100)), random_gains(FIFTY, 2, random)
+        messages[1, :6] = messages[0, :6]
+        gains *= 50**0.5 / np.linalg.norm(gains, axis=1, keepdims=True)
+        sent, found = transmit(scheme, gains, -12.5, random, messages)
+        both += as_set(sent) == as_set(found)
+    assert both >= 98
+
+
 @each_channel
 def test_silence_noise_overload_and_great_energy(channel, ample_db):
     scheme, shape = small(channel), (3000, channel.antennas)[: 1 + (channel.antennas > 1)]

@@ -9,7 +9,7 @@ use super::PolarCode;
 use super::kernels::{add, charge, check_node, choose, variable_node};
 use super::list::Decided;
 use super::program::BLOCK;
-use super::selection::{self, Births};
+use super::selection::{self, Births, Counts};
 use crate::shuffles::{permuted, sums_of, transposed};
 use crate::simd::{MAX_LANES as LANES, Vector};
 
@@ -218,35 +218,52 @@ impl Paths {
         }
         let counts = (self.active, self.wanted);
         self.active = (2 * self.active).min(self.wanted);
-        let is_pending = |row: usize| pending & 1 << row.ilog2() != 0;
-        let width = self.width(is_short);
-        let (kept, flipped) =
-            (&mut vectors(&mut self.metrics)[..width], &mut vectors(&mut self.flipped)[..width]);
         if is_short {
-            let (sources, is_born) =
-                selection::sources(simd, &mut kept[0], &mut flipped[0], counts);
-            let [mut metrics, born] = [kept[0], permuted(simd, flipped[0], sources)];
-            let words = &mut self.words.as_chunks_mut::<LANES>().0[0];
-            let mut moved: [u32; LANES] = cast(permuted(simd, cast(*words), sources));
-            for lane in 0..LANES {
-                metrics[lane] = if is_born[lane] != 0 { born[lane] } else { metrics[lane] };
-                moved[lane] ^= is_born[lane] & ones;
-            }
-            (kept[0], *words) = (metrics, moved);
-            for row in 2..2 * BLOCK {
-                if is_pending(row) {
-                    vectors(&mut self.llrs[row])[0] = permuted(simd, self.llr(row, 0), sources);
-                }
-            }
-            return;
+            self.permute_paths(simd, counts, ones, pending);
+        } else {
+            self.copy_births(simd, counts, ones, pending);
         }
+    }
+
+    /// After a fork in a list of one vector. `ones` are the bits of a word that the fork decided.
+    #[inline(always)]
+    fn permute_paths<S: Simd>(&mut self, simd: S, counts: Counts, ones: u32, pending: usize) {
+        let kept = &mut vectors(&mut self.metrics)[0];
+        let flipped = &mut vectors(&mut self.flipped)[0];
+        let (sources, is_born) = selection::sources(simd, kept, flipped, counts);
+        let [mut metrics, born] = [*kept, permuted(simd, *flipped, sources)];
+        let words = &mut self.words.as_chunks_mut::<LANES>().0[0];
+        let mut moved: [u32; LANES] = cast(permuted(simd, cast(*words), sources));
+        for lane in 0..LANES {
+            metrics[lane] = if is_born[lane] != 0 { born[lane] } else { metrics[lane] };
+            moved[lane] ^= is_born[lane] & ones;
+        }
+        (*kept, *words) = (metrics, moved);
+        for row in 2..2 * BLOCK {
+            if is_pending(row, pending) {
+                vectors(&mut self.llrs[row])[0] = permuted(simd, self.llr(row, 0), sources);
+            }
+        }
+    }
+
+    /// The same in a longer list, where most paths stay in their lanes.
+    #[inline(always)]
+    fn copy_births<S: Simd>(&mut self, simd: S, counts: Counts, ones: u32, pending: usize) {
+        let width = self.width(false);
+        let kept = &mut vectors(&mut self.metrics)[..width];
+        let flipped = &mut vectors(&mut self.flipped)[..width];
         for (to, from) in self.births.choose(simd, kept, flipped, counts) {
             (self.metrics[to], self.words[to]) = (self.flipped[from], self.words[from] ^ ones);
             for row in 2..2 * BLOCK {
-                if is_pending(row) {
+                if is_pending(row, pending) {
                     self.llrs[row][to] = self.llrs[row][from];
                 }
             }
         }
     }
+}
+
+#[inline(always)]
+fn is_pending(row: usize, pending: usize) -> bool {
+    pending & 1 << row.ilog2() != 0
 }

@@ -15,7 +15,7 @@ use crate::simd::{Lanes, MAX_LANES as LANES, Vector};
 const MOST_GUESSES: usize = 14;
 
 /// The paths before a fork, and the most that may be left after it.
-type Counts = (usize, usize);
+pub(super) type Counts = (usize, usize);
 
 /// For each mask, its set lanes in order; and for each set lane, how many come before it.
 static LANES_OF: [[[u32; LANES]; 2]; 256] = {
