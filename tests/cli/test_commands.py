@@ -218,3 +218,10 @@ def test_the_bar_moves_within_one_greedy_row(monkeypatch):
     racfade.bound(2, n=200, k=40, pupe=1e-4, curves="greedy", progress=True)
     assert len({round(share, 2) for share in shares}) > 3
     assert 0.3 < max(shares) <= 1
+
+
+def test_a_column_wider_than_the_terminal_leaves_no_empty_part():
+    from racfade.cli.terminal import to_terminal
+
+    table = pl.DataFrame({"code": ["a" * 90, "b"], "seconds": [1.0, 2.0]})
+    assert [part.split()[1] for part in to_terminal(table).split("\n\n")] == ["code", "seconds"]

@@ -113,7 +113,7 @@ def _blocks(keys: list[_Column], results: list[list[_Column]]) -> list[list[_Col
         keys = [_Column(["row", *map(str, range(1, rows))])]
     blocks = [list(keys)]
     for group in groups:
-        if not fits(blocks[-1] + group):
+        if len(blocks[-1]) > len(keys) and not fits(blocks[-1] + group):
             blocks.append(list(keys))
         blocks[-1] += group
     return blocks

@@ -233,7 +233,9 @@ impl Residual for Gaussian<'_> {
     fn pace(&self, pace: Pace) -> Pace {
         let progress = pace.progress.powf(0.25);
         let crawl = pace.crawl.map(f32::sqrt);
-        Pace { progress, rescan: progress, crawl, slack: pace.slack + 2.5, ..pace }
+        // Where the bar for a word is lowered, so is that for trying a signature.
+        let slack = pace.slack + 2.5 - self.scheme.caution.min(0.0) as f32;
+        Pace { progress, rescan: progress, crawl, slack, ..pace }
     }
 }
 
