@@ -71,4 +71,8 @@ def _usual_label(schemes: Sequence[Profile]) -> str:
         parts = scheme.names["scheme"], scheme.names.get("decoder"), fold
         return ", ".join(map(str, filter(None, parts)))
 
-    return " / ".join(dict.fromkeys(map(name, schemes)))
+    names = dict.fromkeys(map(name, schemes))
+    # A design rule may raise the effort at some loads, and it is still one scheme.
+    return " / ".join(
+        each for each in names if each.partition(", effort=")[0] not in {*names} - {each}
+    )

@@ -114,7 +114,7 @@ class Spread(BuiltIn):
         *,
         n: int = 30_000,
         k: int = 100,
-        effort: int = 1,
+        effort: int | None = None,
         channel: Channel = PAPERS,
         energy_limit: str = "peak",
         false_alarms: float | None = None,
@@ -128,18 +128,19 @@ class Spread(BuiltIn):
 
         ``false_alarms`` is the most that are wanted for each user: a strict target costs a little
         energy, and a loose one saves a little. With ``activity="poisson"``, ``ka`` is the mean, and
-        the design is for its busier frames.
+        the design is for its busier frames. ``effort`` is by default 1, or 2 where the rule finds
+        that it pays.
         """
         ka = _checks.integer("ka", ka, 1, _checks.MAX_USERS)
         n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         k = _checks.integer("k", k, 12, _checks.MAX_MESSAGE_BITS)
         limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
-        effort = _checks.integer("effort", effort, 0, 2)
         registry.check_channel("spread", channels.checked(channel))
         channel._check_samples(n)
         criterion = Criterion.checked(false_alarms, activity=activity)
         ka = spread_design.busy_frame(ka, criterion)
         rule = spread_design.Rule(ka, n, k, channel, limit, criterion)
+        effort = _checks.integer("effort", rule.effort if effort is None else effort, 0, 2)
         make = partial(cls, n=n, k=k, effort=effort, channel=channel, energy_limit=limit)
         first: Self | None = None
         passable: Self | None = None

@@ -40,6 +40,7 @@ class _Recipe:
     signatures_for_a_user: float = 60
     most_signature_bits: int = 18
     scan_bits: float = 25  # log2 of the signatures times the code's length, unless users are many
+    effort: int = 1
     crc: int = 11
     spare_crc: int = 2  # with still fewer bits, near misses that are cancelled do harm
     # The two kinds of false alarm, for each user, near the least energy.
@@ -111,6 +112,8 @@ def _gaussian(load: float, k: int, limit: str, criterion: Criterion) -> _Recipe:
         symbols_for_a_bit=5 if is_long else 4 if is_light else 2.4,
         signature_share=0.16 if is_light else 0.18,
         scan_bits=26 + is_larger,
+        # In a crowd those thin words are found only by a thorough receiver.
+        effort=2 if is_long and load > 0.3 else 1,
         spare_crc=int(is_light),
         crc=14 if is_light else 13,
         near_misses=0.006,
@@ -195,6 +198,7 @@ class Rule:
         self._recipe, self._polar_caution, self._caution = _held_to(
             recipe, ka, criterion.false_alarms
         )
+        self.effort = recipe.effort
         self.most_users = math.inf
         """That the usual design is known to carry, if they are many."""
         self._rate = 1.0  # of its code
