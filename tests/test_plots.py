@@ -1,3 +1,4 @@
+import math
 import xml.etree.ElementTree as ET
 
 import numpy as np
@@ -152,3 +153,18 @@ def test_a_label_for_each_curve_and_a_columns_width(cli, tmp_path):
     assert all("font-size: 8px" in texts[label] for label in ("One", "$T_w0$", "10"))
     assert "for each curve (2: Converse; " in cli("plot --label a --label b --label c", file)[2]
     assert "--width: " in cli("plot --width wide", file)[2]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "dat", "mat", "parquet"])
+def test_open_intervals_are_arrows_or_are_said_to_be_left_out(tmp_path, suffix):
+    ends = [(1.0, 0.9, 1.1), (2.0, 1.9, 2.1), (None, 3.0, math.inf), (4.0, -math.inf, 4.5)]
+    ends += [(5.0, -math.inf, math.inf), (math.inf, math.inf, math.inf)]
+    names = ["kind", "scheme", "ka", "ebn0_db", "ebn0_db_low", "ebn0_db_high"]
+    rows = [("simulation", "Mine", 10 * at + 10, *each) for at, each in enumerate(ends)]
+    tables.write(pl.DataFrame(rows, names, orient="row"), file := tmp_path / f"t.{suffix}")
+    figure = racfade.plot(file)
+    curve, *_, down, up = figure.axes[0].lines
+    assert np.isfinite(curve.get_ydata()).tolist() == [True, True] + [False] * 4
+    assert (down.get_xydata().tolist(), up.get_xydata().tolist()) == ([[40, 4.5]], [[30, 3]])
+    label = figure.legends[0].get_texts()[0].get_text()
+    assert label == "Mine (arrows: open intervals; 1 left out: not bracketed)"

@@ -1,9 +1,13 @@
-"""What racfade 0.1.0 saved, and 0.2.0 in its own folder. These files are never written again."""
+"""What racfade 0.1.0 saved, and each release that said 0.2.0 in a folder of its own.
+
+These files are never written again.
+"""
 
 import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -70,11 +74,13 @@ def test_the_polar_spreads_revision_stands_for_its_trials(tmp_path):
     assert read_checkpoint(tmp_path / "c").select(*COUNTS, "revision").rows() == [(6, 159, 5, 1)]
 
 
-def test_a_threshold_resumes_whole(tmp_path):
-    file = Path(shutil.copy(RELEASED / "threshold.checkpoint", tmp_path / "old"))
+@pytest.mark.parametrize("name", ["threshold.checkpoint", "0.2-e983c3d/slots.checkpoint"])
+def test_a_search_takes_up_the_counts_of_an_earlier_one(tmp_path, capsys, name):
+    file = Path(shutil.copy(RELEASED / name, tmp_path / "old"))
     before = file.read_bytes()
     resumed = threshold(Aloha(), ka=2, precision=0.8, checkpoint=file)
-    assert file.read_bytes() == before
+    assert file.read_bytes().startswith(before)
+    assert "resumed" in capsys.readouterr().err
     assert resumed.drop("seconds").equals(threshold(Aloha(), ka=2, precision=0.8).drop("seconds"))
     assert read_checkpoint(file)["note"].str.contains("threshold").all()
 
@@ -133,8 +139,11 @@ def test_a_search_of_0_2_resumes_and_no_point_passes_for_a_plain_run(tmp_path):
     file = shutil.copy(RELEASED / "0.2/threshold.checkpoint", tmp_path / "old")
     assert read_checkpoint(file)["note"].str.contains("threshold").to_list() == [True] * 5
     resumed = threshold(gaussian_spread(), ka=10, precision=0.8, checkpoint=file)
-    saved = pl.read_parquet(RELEASED / "0.2/threshold.parquet").drop("seconds", "version")
-    assert resumed.select(saved.columns).equals(saved)
+    saved = pl.read_parquet(RELEASED / "0.2/threshold.parquet")
+    assert resumed.columns[: saved.width] == saved.columns
+    assert resumed["ebn0_db_low"].item() < saved["ebn0_db"].item() < resumed["ebn0_db_high"].item()
+    fresh = threshold(gaussian_spread(), ka=10, precision=0.8)
+    assert resumed.drop("seconds").equals(fresh.drop("seconds"))
 
 
 @pytest.mark.parametrize(
@@ -154,3 +163,45 @@ def test_pickles_of_0_2():
     channels = [Gaussian(), Rayleigh(antennas=4), Rayleigh(asynchronous=True)]
     assert values == [*channels, PolarCode.design(64, 20, crc=6)]
     assert repr(scheme) == repr(gaussian_spread())
+
+
+LAST = RELEASED / "0.2-e983c3d"
+
+
+def test_a_checkpoint_of_format_2_resumes(tmp_path, capsys):
+    file = shutil.copy(LAST / "run.checkpoint", tmp_path / "old")
+    assert read_checkpoint(file)["trials"].to_list() == [20, 20, 200, 30]
+    options = {"n": 3000, "k": 60, "channel": Gaussian(), "energy_limit": "mean"}
+    scheme = Spread.for_load(10, **options, activity="poisson")
+    table = simulate(scheme, ka=10, ebn0_db=[0, 1], trials=20, activity="poisson", checkpoint=file)
+    saved = pl.read_csv(LAST / "decode-sim.csv")
+    assert table.select(*COUNTS, "sent").rows() == saved.select(*COUNTS, "sent").rows()
+    assert table["p_md"].to_list() == pytest.approx(saved["p_md"].to_list())
+    assert table.columns[: saved.width] == saved.columns
+    simulate(Aloha(n=4000, fold=4), ka=20, ebn0_db=12, trials=30, checkpoint=file)
+    news = [line.rpartition(": ")[2] for line in capsys.readouterr().err.splitlines()]
+    assert news == ["resumed 40 trials", "resumed 30 trials"]
+    assert read_checkpoint(LAST / "threshold.checkpoint")["trials"].sum() == 207
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "parquet", "dat", "mat"])
+def test_tables_with_error_measures(suffix):
+    saved = pl.read_parquet(LAST / "threshold.parquet")
+    (line, *_) = racfade.plot(LAST / f"threshold.{suffix}").axes[0].lines
+    assert line.get_ydata() == pytest.approx(saved["ebn0_db"].to_list())
+    assert pl.read_csv(LAST / "benchmark.csv")["kind"].n_unique() == 2
+    assert racfade.plot(LAST / "benchmark.csv").legends[0].get_texts()
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json"])
+def test_a_guess_that_was_saved_as_an_energy_is_not_drawn_as_one(suffix):
+    figure = racfade.plot(LAST / f"out-of-time.{suffix}")
+    curve, arrows = figure.axes[0].lines
+    assert np.isnan(curve.get_ydata()).all()
+    assert (arrows.get_marker(), arrows.get_linestyle()) == (r"$\uparrow$", "None")
+    assert figure.legends[0].get_texts()[0].get_text() == "Deaf (arrows: open intervals)"
+
+
+def test_pickles_with_error_measures():
+    for scheme in pickle.loads((LAST / "objects.pickle").read_bytes()):
+        assert simulate(scheme, ka=1, ebn0_db=40, trials=5)["missed"].item() <= 1

@@ -11,7 +11,7 @@ __all__ = ["Interrupted", "InvalidInputError", "SignBitWarning"]
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended a computation. ``table`` holds the rows that were finished."""
+    """Ctrl-C or SIGTERM ended a computation. ``table`` holds the rows that were finished."""
 
     def __init__(self, table: "pl.DataFrame") -> None:
         super().__init__()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from racfade import _files, _mat_files
+from racfade import _files, _mat_files, _signals
 from racfade._rows import Row
 from racfade.errors import Interrupted, InvalidInputError
 
@@ -35,7 +35,9 @@ _OUR_TEXT_COLUMNS = {"activity", "measure", "binds"}
 WHOLE_COLUMNS = {"series", "ka", "users", "n", "k", "fold", "slots", "list_size", "seed"}
 WHOLE_COLUMNS |= {"trials", "sent", "missed", "false_alarms", "revision", "antennas", "frames"}
 _MEASURED = {
-    f"{name}{end}" for name in ("ebn0_db", "pupe", "pupe_fold") for end in ("", "_low", "_high")
+    f"{name}{end}"
+    for name in ("ebn0_db", "pupe", "pupe_fold", "false_alarm_rate")
+    for end in ("", "_low", "_high")
 }
 TRUTH_COLUMNS = {"given_ka"}
 COLUMNS = (
@@ -43,7 +45,7 @@ COLUMNS = (
     | TRUTH_COLUMNS
     | WHOLE_COLUMNS
     | _MEASURED
-    | {"mu", "false_alarm_rate", "seconds", "mean_energy", "false_alarm_target"}
+    | {"mu", "seconds", "mean_energy", "false_alarm_target"}
 )
 _LIKE_A_FORMULA = r"[=+\-@\t\r']"
 
@@ -153,9 +155,10 @@ def write(table: pl.DataFrame, path: Path) -> None:
 
 @contextmanager
 def keeping(finished: Callable[[], pl.DataFrame]) -> Iterator[None]:
-    """If Ctrl-C or an error ends the block, what was finished leaves with it as ``table``."""
+    """If Ctrl-C, SIGTERM or an error ends the block, what is finished leaves as ``table``."""
     try:
-        yield
+        with _signals.sigterm_as_ctrl_c():
+            yield
     except KeyboardInterrupt:
         raise Interrupted(finished()) from None
     except InvalidInputError as error:

@@ -159,7 +159,8 @@ def test_help_loads_no_heavy_library():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
-def test_ctrl_c_prints_what_is_finished():
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM"])
+def test_ctrl_c_or_a_clusters_signal_prints_what_is_finished(ending):
     screen, terminal = os.openpty()
     line = "decode-sim --users 1 --csi full --ebn0 0 --trials 1000000000 --format json"
     with subprocess.Popen(
@@ -174,7 +175,7 @@ def test_ctrl_c_prints_what_is_finished():
             while b"missed" not in shown.replace(b" 0 missed", b""):
                 assert select.select([screen], [], [], 60)[0], "no progress bar appeared"
                 shown += os.read(screen, 4096)
-            process.send_signal(signal.SIGINT)
+            process.send_signal(getattr(signal, ending))
             printed, _ = process.communicate(timeout=60)
         finally:
             process.kill()

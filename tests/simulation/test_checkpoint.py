@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -18,6 +19,7 @@ from hypothesis import strategies as st
 from racfade import (
     Aloha,
     Gaussian,
+    Interrupted,
     InvalidInputError,
     JointDecoder,
     LdpcCode,
@@ -30,6 +32,9 @@ from racfade.schemes import aloha
 from racfade.simulation.running import checkpoint
 from racfade.simulation.running import filling as filling_module
 from racfade.simulation.running.checkpoint_format import line_of
+from racfade.simulation.running.runner import Runner
+from racfade.simulation.running.tallies import Budget, Quota, Tally
+from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 from toy_schemes import OnAnyChannel, Orthogonal
 
@@ -358,3 +363,55 @@ def test_counts_have_names_and_those_of_a_later_release_do_no_harm(tmp_path, com
     computed.clear()
     assert counts(ebn0_db=4, trials=50, checkpoint=file).equals(expected)
     assert computed == []
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs flock")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_with_no_locks_is_named_once_and_costs_no_wait(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    (tmp_path / "c.lock").touch()
+    monkeypatch.setattr("fcntl.flock", flock)
+    with pytest.warns(RuntimeWarning, match="its file system has no locks") as caught:
+        counts(ebn0_db=[3, 4], trials=10, checkpoint=tmp_path / "c")
+    assert len(caught) == 1
+    assert read_checkpoint(tmp_path / "c")["trials"].to_list() == [10, 10]
+
+
+class Moody(Orthogonal):
+    """Its list depends on what no key shows."""
+
+    def decode(self, y, *, ebn0_db):
+        return super().decode(y, ebn0_db=ebn0_db)[: int(os.environ["RACFADE_TEST_LIST"])]
+
+
+def test_jobs_that_start_together_share_one_key_only_if_they_behave_alike(tmp_path, monkeypatch):
+    file, jobs = tmp_path / "c", [("8", 5.0), ("8", 5.0), ("1", 5.0), ("8", 6.0)]
+    # Each has opened the file before any has written to it.
+    runners = [Runner(1, file, None) for _ in jobs]
+    for runner, (listed, ebn0_db) in zip(runners, jobs, strict=True):
+        monkeypatch.setenv("RACFADE_TEST_LIST", listed)
+        tally = Tally(SchemeUnderTest(Moody()), Experiment(2, ebn0_db, "blind", 0))
+        with runner:
+            runner.extend([Quota(tally, Budget(40))])
+    stored = read_checkpoint(file)
+    assert stored["trials"].to_list() == [40] * 3
+    by_key = stored.group_by("key").agg(pl.col("ebn0_db").sort())["ebn0_db"]
+    assert sorted(by_key.to_list()) == [[5.0], [5.0, 6.0]]
+    before = file.read_bytes()
+    simulate(Moody(), ka=2, ebn0_db=[5, 6], trials=40, threads=1, checkpoint=file)
+    assert file.read_bytes() == before
+
+
+def test_sigterm_stops_the_library_as_ctrl_c_does_and_is_then_given_back():
+    class Ended(Orthogonal):
+        def decode(self, y, *, ebn0_db):
+            if ebn0_db > 5:
+                signal.raise_signal(signal.SIGTERM)
+            return super().decode(y, ebn0_db=ebn0_db)
+
+    with pytest.raises(Interrupted) as caught:
+        simulate(Ended(), ka=2, ebn0_db=[5, 6], trials=10, threads=1)
+    assert caught.value.table["trials"].to_list() == [10]
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL

@@ -4,15 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import stats
 
 from racfade import Aloha, Interrupted, simulate, threshold
 from racfade.simulation import threshold_table, timetable
-from racfade.simulation.estimates.curve import Curve
-from racfade.simulation.estimates.estimator import Estimate
-from racfade.simulation.estimates.intervals import upper_margin
 from racfade.simulation.trials import harness
 from racfade.simulation.trials.counts import outcomes_of
 from toy_schemes import Collapsing
@@ -62,12 +56,13 @@ def test_the_thresholds_interval_covers(chance, pupe, request):
 
 
 def test_the_narrow_interval_is_cheaper_and_says_what_it_is(cli, drawn_at_once):
-    scheme, options = Collapsing(chance=0.01), {"ka": 100, "threads": 1, "narrow": True}
+    scheme, options = Collapsing(), {"ka": 100, "threads": 1, "narrow": True}
     rows = [
-        threshold(scheme, precision=0.3, seed=s, **options).row(0, named=True) for s in range(20)
+        threshold(scheme, precision=0.3, seed=s, **options).row(0, named=True) for s in range(5)
     ]
-    truth = scheme.least_ebn0_db(0.1)
-    assert sum(row["ebn0_db_low"] <= truth <= row["ebn0_db_high"] for row in rows) < 16
+    usual = threshold(scheme, ka=100, precision=0.3, threads=1).row(0, named=True)
+    assert np.mean([row["frames"] for row in rows]) < usual["frames"] / 2
+    assert usual["note"] is None
     assert all("narrow" in row["note"] for row in rows)
     line = "decode-sim --scheme spread --n 3000 --ka 20 --ebn0 10"
     assert ("narrow" in cli(line, "--narrow")[1], "narrow" in cli(line)[1]) == (True, False)
@@ -83,27 +78,6 @@ def test_a_floor_just_under_the_target_is_not_called_unreachable(drawn_at_once):
     for seed in range(8):
         row = threshold(scheme, ka=10, precision=2, seed=seed, threads=1).row(0, named=True)
         assert math.isfinite(row["ebn0_db_low"])
-
-
-# Nearer one half, Wilson's margin is below the normal one, which is then kept.
-@given(st.floats(0.001, 0.3), st.integers(10, 10**6))
-def test_the_margin_is_wilsons_when_each_trial_is_lost_whole_or_not_at_all(rate, trials):
-    z = stats.norm.ppf(0.975)
-    upper = rate + upper_margin(rate, z * math.sqrt(rate * (1 - rate) / trials), trials)
-    assert upper - rate == pytest.approx(z * math.sqrt(upper * (1 - upper) / trials))
-
-
-def test_calm_frames_at_lower_energies_are_evidence():
-    def upper_end(is_lower_calm):
-        estimates = {
-            8.0: Estimate(0.13, 1e-9, 900, 900, is_calm=True),
-            9.0: Estimate(0.11, 1e-9, 50, 50, is_calm=is_lower_calm),
-            10.0: Estimate(0.09, 1e-9, 50, 50, is_calm=True),
-        }
-        return Curve(estimates, 1.0, 0.1).at(10.0).high
-
-    assert upper_end(True) == pytest.approx(0.09 + 0.91 * 3.84 / 1004, abs=1e-4)
-    assert upper_end(False) == pytest.approx(0.09 + 0.91 * 3.84 / 53.84, abs=1e-4)
 
 
 @pytest.mark.slow
@@ -132,7 +106,8 @@ def test_progress_shows_the_interval_and_ctrl_c_keeps_it(monkeypatch):
         threshold(scheme, ka=100, precision=0.02, threads=1)
     row = caught.value.table.row(0, named=True)
     assert "so far" in row["note"]
-    assert 0.02 < row["ebn0_db_high"] - row["ebn0_db"] < 0.1
+    # On its way, a search proves an interval of 16 times its precision.
+    assert 2 * 0.02 < row["ebn0_db_high"] - row["ebn0_db_low"] <= 2 * 16 * 0.02
     assert row["ebn0_db"] == pytest.approx(scheme.least_ebn0_db(0.1), abs=0.1)
     interval = f"{row['ebn0_db_low']:.2f} to {row['ebn0_db_high']:.2f} dB"
     assert shown[-1][0].startswith(f"100 users: {interval}, frame {row['frames']} at ")

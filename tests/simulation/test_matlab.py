@@ -187,7 +187,9 @@ def test_matlab_is_preferred_and_started_in_batch_mode(write, monkeypatch):
 
 @pytest.mark.slow
 @needs_posix
-@pytest.mark.parametrize(("threads", "ending"), [(1, "SIGINT"), (2, "SIGINT"), (1, "SIGKILL")])
+@pytest.mark.parametrize(
+    ("threads", "ending"), [(1, "SIGINT"), (2, "SIGINT"), (2, "SIGTERM"), (1, "SIGKILL")]
+)
 def test_no_process_or_file_is_left(write, tmp_path, threads, ending):
     file = write(listing("fclose(fopen('busy', 'w')); while true, pause(0.1); end"))
     (scratch := tmp_path / "scratch").mkdir()
@@ -209,7 +211,7 @@ def test_no_process_or_file_is_left(write, tmp_path, threads, ending):
     _, left = psutil.wait_procs(children, timeout=5)
     assert [each for each in left if each.status() != psutil.STATUS_ZOMBIE] == []
     assert list(scratch.glob("racfade-*")) == []
-    assert run.returncode == (130 if ending == "SIGINT" else -signal.SIGKILL)
+    assert run.returncode == (-signal.SIGKILL if ending == "SIGKILL" else 130)
 
 
 @pytest.mark.parametrize("second", ["0", "1i * (1:700)"])

@@ -13,7 +13,8 @@ from scipy import optimize, stats
 
 import racfade
 from racfade import Aloha, InvalidInputError, Spread, read_checkpoint, simulate, threshold
-from racfade.simulation.estimates.intervals import ratio_interval
+from racfade.simulation.estimates import measures
+from racfade.simulation.estimates.interval import NARROW_NOTE
 from racfade.simulation.trials.counts import FA, MD, WHOLE, Counts, outcomes_of
 
 
@@ -57,8 +58,8 @@ def test_ten_right_messages_after_five_false_ones():
 
 def test_a_poisson_count_has_its_closed_forms_and_empty_frames():
     scheme, options = Chatty(lambda db: 0.5), {"ka": 1, "ebn0_db": 10 * math.log10(4)}
-    row = simulate(scheme, **options, activity="poisson", trials=4000, threads=1).row(0, named=True)
-    assert abs(row["sent"] - 4000) < 3.3 * 4000**0.5
+    row = simulate(scheme, **options, activity="poisson", trials=6000, threads=1).row(0, named=True)
+    assert abs(row["sent"] - 6000) < 3.3 * 6000**0.5
     # Found and false messages are independent Poisson counts, of means 0.75 and 0.5.
     truths = {"pupe": 0.25, "p_md": 0.25 * -math.expm1(-1), "p_fa": 0.4 * -math.expm1(-1.25)}
     for name, truth in truths.items():
@@ -85,8 +86,13 @@ def test_the_interval_of_a_ratio_covers_when_busy_frames_fail_more():
     chance = (sizes / 40).clip(0, 1) ** 3
     truth = stats.poisson.pmf(sizes, 20) @ (sizes * chance) / 20
     draws = [(sent, rng.binomial(sent, chance[sent])) for sent in rng.poisson(20, (600, 200))]
-    ends = np.array([ratio_interval(counts_of(*each), math.inf)[1:] for each in draws])
-    assert 0.925 < np.mean((ends[:, 0] <= truth) & (truth <= ends[:, 1])) < 0.975
+    samples = [
+        measures.sample_of(counts_of(*each), measures.PUPE, 20, is_poisson=True) for each in draws
+    ]
+    # The interval rests on the variance, which must be that of the ratio.
+    deviations = [(each.mean - truth) / each.variance**0.5 for each in samples]
+    assert 0.925 < np.mean(np.abs(deviations) < 1.96) < 0.975
+    assert np.mean([abs(each.evidence(truth)) < math.log(40) for each in samples]) > 0.975
 
 
 @given(st.integers(0, 40_000), st.integers(0, 40_000))
@@ -114,7 +120,10 @@ def test_a_search_meets_both_targets_and_says_which_binds(false, truth, binds):
     assert (row["binds"], row["false_alarm_target"]) == (binds, 0.02)
     assert row["ebn0_db"] == pytest.approx(truth, abs=0.45)
     assert row["ebn0_db_high"] - row["ebn0_db_low"] <= 0.6
-    assert row["false_alarm_rate"] < 0.0205
+    true_rate = false(row["ebn0_db"]) / 100
+    assert row["false_alarm_rate_low"] < true_rate < row["false_alarm_rate_high"]
+    assert row["false_alarm_rate"] == pytest.approx(true_rate, rel=0.25)
+    assert row["note"] == NARROW_NOTE
 
 
 def test_false_alarms_that_are_few_only_where_the_pupe_is_not_met():
@@ -124,9 +133,10 @@ def test_false_alarms_that_are_few_only_where_the_pupe_is_not_met():
 
 
 def test_false_alarms_at_their_very_target_are_not_declared_met():
-    rows = [search(Chatty(lambda db: 10.0), false_alarms=0.1, seed=seed) for seed in range(6)]
-    is_sure = [row["ebn0_db_high"] - row["ebn0_db_low"] <= 0.6 for row in rows]
-    assert sum(is_sure) <= 1
+    scheme, options = Chatty(lambda db: 10.0), {"false_alarms": 0.1, "precision": 1}
+    rows = [search(scheme, seed=seed, **options) for seed in range(6)]
+    assert sum(row["ebn0_db_high"] - row["ebn0_db_low"] <= 2 for row in rows) <= 1
+    assert all("too near its target" in row["note"] for row in rows if row["ebn0_db"] is None)
 
 
 def test_the_sum_of_the_shares_is_searched():

@@ -134,11 +134,12 @@ def test_the_control_variate_of_a_law_narrows_a_search_and_leaves_it_true():
         def decode(self, y, *, ebn0_db):
             return self.sent[abs(y) ** 2 > 60]
 
-    row = threshold(Lone(), ka=1, pupe=0.3, precision=0.2, threads=1).row(0, named=True)
+    row = threshold(Lone(), ka=1, pupe=0.3, precision=0.3, threads=1).row(0, named=True)
     exact = 10 * math.log10((60 / -math.log(0.7) - 1) / 60)
     assert row["ebn0_db_low"] < exact < row["ebn0_db_high"]
-    # Without it, this precision takes 5900 frames at the crossing alone.
-    assert row["frames"] < 5000
+    # Without it, each end of the interval alone would take this many.
+    gap = 0.3 * math.log(10) / 10 * 0.7 * -math.log(0.7)
+    assert row["frames"] < 2 * (2 * math.log(40) * 0.3 * 0.7 / gap**2) * 0.85
 
 
 def test_counts_depend_on_neither_threads_nor_workers_even_with_global_draws():

@@ -61,21 +61,25 @@ NARROW = {"ka": 100, "precision": 0.25, "narrow": True, "threads": 1}
 @pytest.mark.parametrize(
     ("width_db", "collapses"), [(0.02, False), (0.2, False), (0.6, False), (0.05, True)]
 )
-def test_a_steep_curve_takes_at_most_40_frames_and_is_covered(clock, width_db, collapses):
-    covered = 0
+def test_a_steep_curve_takes_at_most_40_frames_on_average_and_is_covered(
+    clock, width_db, collapses
+):
+    covered, frames = 0, []
     for seed in range(1000, 1040):
         clock.clear()
         truth = np.random.default_rng(seed).uniform(-2, 4)
         row = threshold(Waterfall(truth, width_db, collapses), seed=seed, **NARROW).row(
             0, named=True
         )
-        assert row["frames"] == len(clock) <= 40
+        assert row["frames"] == len(clock)
+        frames.append(len(clock))
         assert (
             max(row["ebn0_db_high"] - row["ebn0_db"], row["ebn0_db"] - row["ebn0_db_low"]) <= 0.25
         )
         assert all(clock.count(db) <= 2 for db in clock if abs(db - truth) > 0.5)
         covered += row["ebn0_db_low"] <= truth <= row["ebn0_db_high"]
     assert covered >= 37
+    assert np.mean(frames) <= 40
 
 
 @pytest.mark.slow
@@ -127,6 +131,30 @@ def test_a_tiny_budget_claims_only_what_its_frames_show(clock):
         1, named=True
     )
     assert (nothing["frames"], nothing["ebn0_db"], nothing["ebn0_db_low"]) == (0, None, -math.inf)
+
+
+def test_a_search_that_never_brackets_its_crossing_gives_no_energy(clock, cli):
+    options = {"ka": [10, 20], "near_db": 1, "budget": 25, "threads": 1}
+    table = threshold(Waterfall(200, 0.3), **options)
+    assert table["ebn0_db"].to_list() == table["false_alarm_rate"].to_list() == [None, None]
+    assert table["ebn0_db_high"].to_list() == [math.inf] * 2
+    assert set(table["note"]) == {"the budget ran out before the crossing was bracketed"}
+
+
+def test_a_short_budget_buys_a_wide_interval_around_the_truth(clock):
+    rows = [
+        threshold(Waterfall(1, 4), ka=100, precision=0.1, budget=5 * frames, threads=1)
+        for frames in (150, 600)
+    ]
+    wide, less = ((row["ebn0_db_low"].item(), row["ebn0_db_high"].item()) for row in rows)
+    assert -4 < wide[0] < less[0] < 1 < less[1] < wide[1] < 6
+
+
+def test_the_forecast_blames_a_strict_target_on_false_alarms(clock, capsys):
+    for limit, is_blamed in [(1e-4, True), (0.5, False)]:
+        options = {"false_alarms": limit, "budget": 100, "threads": 1, "progress": True}
+        threshold(Waterfall(1, 3), ka=100, **options)
+        assert ("bursts of false alarms" in capsys.readouterr().err) == is_blamed
 
 
 def test_an_ample_budget_changes_nothing(clock):

@@ -31,7 +31,7 @@ def test_intervals_cover_the_crossing_of_a_long_plain_run():
     target = (plain[0] * plain[1]) ** 0.5
     options = {"ka": 1, "csi": "count", "pupe": target, "precision": 0.25}
     rows = [threshold(tiny(n=8), seed=seed, **options).row(0, named=True) for seed in range(100)]
-    assert 87 <= sum(row["ebn0_db_low"] <= 9.5 <= row["ebn0_db_high"] for row in rows) <= 99
+    assert sum(row["ebn0_db_low"] <= 9.5 <= row["ebn0_db_high"] for row in rows) >= 95
     assert (
         max(max(r["ebn0_db_high"] - r["ebn0_db"], r["ebn0_db"] - r["ebn0_db_low"]) for r in rows)
         <= 0.25
@@ -78,9 +78,11 @@ def test_loads_share_their_trials(monkeypatch):
 
 
 def test_it_picks_the_best_code_for_each_load(cli):
-    schemes = [known_gain(code, fold=1) for code in ("paper-200", "paper-400")]
-    table = threshold(schemes, ka=[1, 10, 30], csi="full", precision=0.3)
-    assert table["code"][:2].to_list() == ["paper-400", "paper-200"]
+    schemes = [
+        known_gain(code, fold=1) for code in (short := LdpcCode.design(130, 100), "paper-400")
+    ]
+    table = threshold(schemes, ka=[1, 10, 30], csi="full", precision=0.5)
+    assert table["code"][:2].to_list() == ["paper-400", short.name]
     assert table["ebn0_db"][2] == math.inf
     assert "full slots" in table["note"][2]
     line = "threshold --ka 10 --code paper-400,paper-200 --decoder gm --fold 1 --csi full"

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import racfade
+from racfade._signals import sigterm_as_ctrl_c
 from racfade.cli import (
     asymptotic,
     benchmark,
@@ -82,7 +83,7 @@ def run(arguments: list[str] | None = None) -> int:
         # A name outside the console's encoding is spelt out, and ends nothing.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), sigterm_as_ctrl_c():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             status = app(arguments, prog_name="racfade", standalone_mode=False)
         sys.stdout.flush()

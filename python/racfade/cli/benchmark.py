@@ -99,7 +99,7 @@ def _sections(title: str, table: "pl.DataFrame") -> str:
     from racfade.cli.terminal import to_terminal
 
     energy = ["ka", "ebn0_db", "ebn0_db_low", "ebn0_db_high"]
-    effort = ["false_alarm_rate", "binds", "mean_energy", "frames"]
+    effort = ["^false_alarm_rate.*$", "binds", "mean_energy", "frames"]
     credit = pl.concat_str("source", "note", separator="; ").alias("note")
     sections = {
         "Bounds": table.filter(pl.col("curve").is_not_null()).select(

@@ -19,7 +19,9 @@ CONNECT_SECONDS = 4
 
 Narrow = Annotated[
     bool,
-    typer.Option("--narrow", help="Do not allow for lost frames not yet seen: faster, less sure."),
+    typer.Option(
+        "--narrow", help="Assume no frames much worse than those seen: faster, less sure."
+    ),
 ]
 
 

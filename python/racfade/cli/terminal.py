@@ -11,10 +11,10 @@ import polars as pl
 WIDTH = 80
 _GAP = "  "
 # These stay columns even when every row has the same value.
-_COUNTS = {"missed", "false_alarms", "false_alarm_rate", "frames", "seconds", "binds"}
+_COUNTS = {"missed", "false_alarms", "frames", "seconds", "binds"}
 _HIDDEN = {"note", "version", "sent"}
 _USUAL = {"activity": {"fixed", None}, "measure": {"pupe", None}}
-_SHARES = {"p_md", "p_fa"}
+_FROM_FALSE_ALARMS = {"p_md", "p_fa", "false_alarm_rate"}
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,7 @@ def _cell(name: str, value: Any, *, measured: bool = False) -> str:
     if isinstance(value, float) and math.isfinite(value):
         if name == "seconds" or (measured and name.startswith("ebn0_db")):
             return f"{value:.2f}"
-        is_rate = measured or name == "false_alarm_rate"
-        return f"{value:#.3g}" if is_rate and value else f"{value:g}"
+        return f"{value:#.3g}" if measured and value else f"{value:g}"
     text, encoding = "".join(c if c.isprintable() else "?" for c in str(value)), sys.stdout.encoding
     # Spelt out here, so that the columns still line up.
     return text.encode(encoding or "utf-8", "backslashreplace").decode(encoding or "utf-8")
@@ -63,12 +62,12 @@ def to_terminal(table: pl.DataFrame) -> str:
     keys: list[_Column] = []
     results: list[list[_Column]] = []
     columns = table.to_dict(as_series=False)
-    # With no false alarm, a fixed count's shares only repeat the PUPE.
-    is_plain = not any(columns.get("false_alarms", ())) and "poisson" not in columns.get(
-        "activity", ()
-    )
+    # With no false alarm, a fixed count's other rates only repeat the counts and the PUPE.
+    has_false_alarms = any(columns.get("false_alarms", [True]))
+    is_plain = not has_false_alarms and "poisson" not in columns.get("activity", ())
     for name, values in columns.items():
-        is_usual = set(values) <= _USUAL.get(name, {None}) or (is_plain and name in _SHARES)
+        is_unknown = set(values) <= _USUAL.get(name, {None}) and name != "ebn0_db"
+        is_usual = is_unknown or (is_plain and name in _FROM_FALSE_ALARMS)
         is_frames_again = name == "trials" and values == columns.get("frames")
         if is_frames_again or name in _HIDDEN or name.endswith(("_low", "_high")) or is_usual:
             continue

@@ -13,7 +13,7 @@ from racfade._rows import Row
 from racfade.bounds.table import bound
 from racfade.schemes import Scheme
 from racfade.simulation.estimates.estimator import Estimator
-from racfade.simulation.estimates.race import Race
+from racfade.simulation.estimates.race import Pace, Race
 from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.threshold_table import COLUMNS
@@ -51,11 +51,11 @@ class Lab:
     ) -> pl.DataFrame:
         """The least Eb/N0 for PUPE 0.1 of the best scheme at each load."""
         contenders = [self._trials(scheme, "blind") for scheme in schemes]
-        run = partial(self.runner.extend, expect_more=True)
+        pace = Pace(partial(self.runner.extend, expect_more=True))
         rows: list[Row] = []
         for ka in loads:
             self.announce(f"{ka} users")
-            row = Race(contenders, ka, 0.1, precision, run, most_errors=most_errors).run()
+            row = Race(contenders, ka, 0.1, precision, pace, most_errors=most_errors).run()
             rows.append(row | {"seed": self.seed})
         return tables.from_rows(rows, COLUMNS)
 
@@ -78,10 +78,10 @@ class Lab:
             faded = min(10 ** (-db / 10), 0.3)
             floor = Estimator(trials, ka, faded).floor
             estimator = Estimator(trials, ka, floor + faded)
-            self.runner.extend(estimator.quotas(db, errors / faded))
-            estimate = estimator.estimate(db)
-            ends = estimate.pupe, estimate.low, estimate.high
-            pupe, low, high = (min(max(end, floor), 1.0) for end in ends)
+            self.runner.extend(estimator.quotas(db, errors / faded / ka))
+            sample = estimator.sample(estimator.measure, db)
+            assert sample is not None
+            pupe, low, high = (min(max(end, floor), 1.0) for end in sample.interval())
             row: Row = {"csi": csi, "seed": self.seed, "ka": ka, "ebn0_db": db}
             row |= {"pupe": pupe, "pupe_low": low, "pupe_high": high}
             rows.append(trials.frames.settings | row)

@@ -23,7 +23,7 @@ def _paper_schemes(fold: int) -> list[Aloha]:
 
 def _gm_effort(lab: Lab) -> tuple[float, float]:
     """A threshold's precision in dB, and the most errors to spend on it."""
-    return (0.5, 100) if lab.quick else (0.2, 2500)
+    return (0.8, 200) if lab.quick else (0.2, 10_000)
 
 
 def energy_against_load(lab: Lab) -> Curves:
@@ -34,7 +34,7 @@ def energy_against_load(lab: Lab) -> Curves:
     for fold, where in [(1, _LIGHT_LOADS), (4, loads)]:
         table = lab.thresholds(_paper_schemes(fold), where, *effort)
         yield f"{fold}-ALOHA, LDPC scheme (gm, q = 0)", table
-    ours = 0.15 if lab.quick else 0.05
+    ours = 0.25 if lab.quick else 0.05
     yield "Ours: ALOHA with the joint receiver", lab.thresholds([Aloha()], loads, ours)
     spread = [lab.thresholds([Spread.for_load(ka)], [ka], 2 * ours) for ka in (25, 100, 250)]
     yield "Ours: spread", pl.concat(spread)

@@ -29,6 +29,7 @@ _BLOCK = 65536  # values, as in racfade_serve.m
 _WATCH = """
 import os, shutil, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
 sys.stdin.read()
 try:
     if os.name == "posix":

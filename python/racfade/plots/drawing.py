@@ -88,7 +88,8 @@ def plot(
     A table is a Polars or pandas frame. ``out`` also saves the picture, as .png, .pdf or .svg.
     ``x`` and ``y`` name the columns to draw, or number them from 1; by default ``y`` is the
     measured quantity and ``x`` the one swept. ``labels`` has a name for each source, or for
-    each curve, drawn as typed. Infinite points are left out.
+    each curve, drawn as typed. Infinite points are left out, and an interval with one end is an
+    arrow there.
 
     The ``title`` is by default the setting that all result tables share; ``""`` gives none.
     ``width`` is in inches, or ``"column"`` for a journal's 3.5. The file then has just that width,
@@ -176,6 +177,20 @@ def _plain(text: str, width: int) -> str:
     return textwrap.fill(text.replace(" = ", "\0=\0"), width).replace("\0", " ")
 
 
+def _caveat(curve: Series) -> str:
+    """For the legend: the points that are not drawn as results."""
+    has_an_end = np.isfinite(curve.points[:, 2:]).any(axis=1)
+    arrows, unknown = (curve.is_open & has_an_end).sum(), (curve.is_open & ~has_an_end).sum()
+    said = []
+    if arrows:
+        said.append("arrows: open intervals")
+    if unknown:
+        said.append(f"{unknown} left out: not bracketed")
+    if not said and not np.isfinite(curve.points[:, 1]).any():
+        said.append("no finite point")
+    return f" ({'; '.join(said)})" if said else ""
+
+
 def _draw(
     curves: list[Series], x: str, y: str, title: str | None, table: Table, inches: float
 ) -> "Figure":
@@ -184,15 +199,7 @@ def _draw(
     from racfade.plots.figure import NotebookFigure
 
     share = inches / _USUAL_INCHES
-    labels = [
-        _plain(
-            curve.label
-            + curve.marks
-            + " (no finite point)" * (not np.isfinite(curve.points[:, 1]).any()),
-            round(80 * share),
-        )
-        for curve in curves
-    ]
+    labels = [_plain(each.label + each.marks + _caveat(each), round(80 * share)) for each in curves]
     columns = 2 if len(curves) > 3 and max(map(len, labels)) <= 56 * share - 10 else 1
     lines = sum(label.count("\n") + 1 for label in labels) / columns
     figure = NotebookFigure(
@@ -248,7 +255,7 @@ def _draw_curve(axes: "Axes", curve: Series, index: int, sideways: bool, is_log:
     def oriented(first: Any, second: Any) -> tuple[Any, Any]:
         return (second, first) if sideways else (first, second)
 
-    shown = np.isfinite(given) & np.isfinite(value) & ((value > 0) | (not is_log))
+    shown = np.isfinite(given) & np.isfinite(value) & ((value > 0) | (not is_log)) & ~curve.is_open
     step = max(int(shown.sum()) // 12, 1)
     (line,) = axes.plot(
         *oriented(np.where(shown, given, np.nan), np.where(shown, value, np.nan)),
@@ -266,8 +273,12 @@ def _draw_curve(axes: "Axes", curve: Series, index: int, sideways: bool, is_log:
         across, up = oriented(None, spans)
         centres = oriented(given[barred], value[barred])
         axes.errorbar(*centres, up, across, fmt="none", color=colour, linewidth=0.8, capsize=2)
-    if is_log and (unseen := (value == 0) & (high > 0)).any():
-        # No error was seen, so only the interval's upper end can be drawn.
-        arrow = r"$\leftarrow$" if sideways else r"$\downarrow$"
-        axes.plot(*oriented(given[unseen], high[unseen]), color=colour, marker=arrow, linestyle="")
+    # Where no error was seen, a log axis can show only the interval's upper end.
+    at_most = (curve.is_open & np.isfinite(high)) | (is_log & (value == 0) & (high > 0))
+    at_least = curve.is_open & np.isfinite(low)
+    arrows = ("left", "right") if sideways else ("down", "up")
+    for chosen, end, way in zip((at_most, at_least), (high, low), arrows, strict=True):
+        if chosen.any():
+            style: Any = {"marker": rf"$\{way}arrow$", "markersize": 9, "linestyle": ""}
+            axes.plot(*oriented(given[chosen], end[chosen]), color=colour, **style)
     return line

@@ -29,7 +29,13 @@ class Series:
     label: str
     marks: str  # what the legend says of it under any label
     kind: str | None
-    points: NDArray[np.float64]  # rows of x, y, low, high
+    points: NDArray[np.float64]  # rows of x, y, low, high. An open end is infinite.
+
+    @property
+    def is_open(self) -> NDArray[np.bool_]:
+        """For each point, whether its interval lacks an end. Its value is then only a guess."""
+        _, _, low, high = self.points.T
+        return np.asarray((low < high) & (np.isinf(low) | np.isinf(high)))
 
 
 def _label(sheet: Sheet, values: dict[str, Cell], varying: set[str]) -> str:
@@ -84,10 +90,20 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
                 + " (published)" * (kind == "published")
             )
             ordered = points[rows][np.argsort(points[rows, 0])]
+            if sheet.is_ours and f"{y}_low" in table:
+                ordered = _with_open_ends(ordered, is_measured=kind == "simulation")
             own.append(Series(label, marks, None if kind is None else str(kind), ordered))
         is_benchmark = sheet.is_ours and "series" in table and (x, y) == ("ka", "ebn0_db")
         found += _with_the_best_bound(own) if is_benchmark else own
     return found
+
+
+def _with_open_ends(points: NDArray[np.float64], *, is_measured: bool) -> NDArray[np.float64]:
+    """JSON has no infinity, so there an open end is missing."""
+    is_missing = np.isnan(points[:, 2:])
+    has_an_interval = ~is_missing.all(axis=1) | (is_measured & np.isfinite(points[:, 1]))
+    ends = np.where(is_missing & has_an_interval[:, None], [-np.inf, np.inf], points[:, 2:])
+    return np.hstack([points[:, :2], ends])
 
 
 def _with_the_best_bound(curves: list[Series]) -> list[Series]:

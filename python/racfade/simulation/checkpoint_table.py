@@ -16,7 +16,6 @@ from racfade.simulation.running.checkpoint import most_trials
 from racfade.simulation.running.checkpoint_format import Contents, key_of
 from racfade.simulation.trials import harness
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
-from racfade.simulation.trials.scheme_under_test import independent_units
 
 _COLUMNS = [*error_table.COLUMNS, *error_table.FOLD_COLUMNS, *channels.COLUMNS]
 _COLUMNS += ["mean_energy", "revision", "key", "note", *error_table.LAST_COLUMNS]
@@ -59,13 +58,8 @@ def _row(description: dict[str, Any], counts: Counts) -> Row:
     row |= description.get("names", {})
     is_one_slot = isinstance(content, dict) and settings["scheme"] == "aloha" and slots == 1
     row["users" if is_one_slot else "ka"] = users
-    row |= error_table.rates(
-        counts,
-        users,
-        settings["k"],
-        lambda lost: independent_units(slots or 1, users, lost),
-        settings.get("activity", "fixed"),
-    )
+    activity = settings.get("activity", "fixed")
+    row |= error_table.rates(counts, users, settings["k"], slots, activity)
     if not settings["fold"]:
         row |= dict.fromkeys(error_table.FOLD_COLUMNS)
     notes = [counts.mean_energy(users).note]

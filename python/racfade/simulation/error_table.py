@@ -1,8 +1,8 @@
 """``simulate``: a scheme's error rates at given loads and energies."""
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import polars as pl
 
@@ -13,20 +13,13 @@ from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code.making import schemes_for, takes
 from racfade.schemes.protocol import Scheme, SchemeForLoad
-from racfade.simulation.estimates.intervals import NARROW_NOTE, loss_interval, ratio_interval
+from racfade.simulation.estimates import measures
+from racfade.simulation.estimates.interval import NARROW_NOTE, cluster_in
+from racfade.simulation.estimates.measures import Measure, sample_of
 from racfade.simulation.forecast import Forecast
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally
-from racfade.simulation.trials.counts import (
-    FA,
-    FALSE_ALARMS,
-    MD,
-    MISSED,
-    WHOLE,
-    Counts,
-    Quantity,
-    fold_loss,
-)
+from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
 from racfade.simulation.trials.experiment import CSI, Experiment
 from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest
 
@@ -40,7 +33,8 @@ _RESULTS = ["ebn0_db", "trials", "sent", "missed", "false_alarms", "pupe", "pupe
 COLUMNS = [*_SETTINGS, "seed", "version", *_RESULTS, "seconds"]
 FOLD_COLUMNS = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
 _ENDS = ("", "_low", "_high")
-LAST_COLUMNS = ["given_ka", "activity", *(name + end for name in ("p_md", "p_fa") for end in _ENDS)]
+_LAST_RATES = ("p_md", "p_fa", "false_alarm_rate")
+LAST_COLUMNS = ["given_ka", "activity", *(name + end for name in _LAST_RATES for end in _ENDS)]
 
 
 def simulate(
@@ -78,8 +72,8 @@ def simulate(
     times as many for ``joint``; with ``errors`` alone, at most a million trials. The ``seed``
     fixes the counts for any ``threads``.
 
-    The interval allows for lost frames that the run has not yet met. ``narrow=True`` leaves that
-    out, and adds a ``note`` that says so.
+    The interval allows for lost frames that the run has not yet met. ``narrow=True`` assumes
+    none much worse than those seen, and adds a ``note`` that says so.
 
     If the scheme has a ``fold``, ``pupe_fold`` is the paper's T-fold bound (Section III): every
     user of a slot with more than T is lost, and a list longer than its slot's users loses the
@@ -174,20 +168,16 @@ def _budget(trials: int | None, errors: int | None, default_trials: int) -> Budg
 
 
 def _row(tally: Tally, narrow: bool) -> Row:
-    tested, point = tally.tested, tally.experiment
-
-    def units(lost: Quantity) -> float:
-        return math.inf if narrow else tested.units(point.users, lost)
-
+    tested, point, profile = tally.tested, tally.experiment, tally.tested.profile
     row = tested.settings | {"users" if tested.one_slot else "ka": point.users}
     row |= {
         "ebn0_db": point.ebn0_db,
         "seed": point.seed,
         "csi": tested.told(point.csi, point.activity),
     }
-    row |= rates(tally.counts, point.users, tested.profile.k, units, point.activity)
-    row |= {} if tested.profile.fold else dict.fromkeys(FOLD_COLUMNS)
-    notes = [NARROW_NOTE * narrow, tally.counts.mean_energy(point.users).note]
+    row |= rates(tally.counts, point.users, profile.k, profile.slots, point.activity, narrow=narrow)
+    row |= {} if profile.fold else dict.fromkeys(FOLD_COLUMNS)
+    notes = [NARROW_NOTE if narrow else None, tally.counts.mean_energy(point.users).note]
     return row | {
         "seconds": round(tally.seconds, 3),
         "note": "; ".join(filter(None, notes)) or None,
@@ -195,9 +185,9 @@ def _row(tally: Tally, narrow: bool) -> Row:
 
 
 def rates(
-    counts: Counts, users: int, k: int, units: Callable[[Quantity], float], activity: str
+    counts: Counts, users: int, k: int, slots: int | None, activity: str, *, narrow: bool = False
 ) -> Row:
-    """The counts and error rates of a row. ``units`` is as :meth:`SchemeUnderTest.units`."""
+    """The counts and error rates of a row."""
     row: Row = {
         "trials": counts.trials,
         "activity": activity,
@@ -206,19 +196,24 @@ def rates(
         "false_alarms": counts.total(FALSE_ALARMS),
         "mean_energy": counts.mean_energy(users).share,
     }
+    is_poisson = activity == "poisson"
+
+    def interval(measure: Measure) -> tuple[float, ...]:
+        sample = sample_of(counts, measure, users, slots=slots or 1, is_poisson=is_poisson)
+        if narrow:
+            sample = replace(sample, cluster=cluster_in([sample], is_poisson=is_poisson))
+        return sample.interval()
+
     rated: dict[str, tuple[float, ...]] = {}
-    if activity == "poisson" and counts.sent(users):
-        rated["pupe"] = ratio_interval(counts, units(MISSED))
-    elif counts.sent(users):
-        rated["pupe"] = loss_interval(counts, MISSED, users, units(MISSED))
-        lost = loss_interval(counts, fold_loss(users), users, units(fold_loss(users)))
-        rated["pupe_fold"] = tuple(min(x + users * 2.0**-k, 1.0) for x in lost)
+    if counts.sent(users):
+        rated["pupe"] = interval(measures.PUPE)
+        rated["false_alarm_rate"] = interval(measures.false_alarm_rate(users))
+    if counts.sent(users) and not is_poisson:
+        lost = interval(measures.fold_pupe(users))
+        rated["pupe_fold"] = tuple(min(each + users * 2.0**-k, 1.0) for each in lost)
     if not counts.lacks_later_fields:
-        size = max(users, 1)
-        for name, share in [("p_md", MD), ("p_fa", FA)]:
-            rated[name] = loss_interval(counts, share, size, max(units(MISSED), 1), size / WHOLE)
-        if not users:
-            rated["p_md"] = 0.0, 0.0, 0.0
-    for name, interval in rated.items():
-        row.update(zip((name + end for end in _ENDS), interval, strict=True))
+        rated["p_md"] = interval(measures.P_MD) if users else (0.0, 0.0, 0.0)
+        rated["p_fa"] = interval(measures.P_FA)
+    for name, ends in rated.items():
+        row.update(zip((name + end for end in _ENDS), ends, strict=True))
     return row

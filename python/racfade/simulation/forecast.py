@@ -20,7 +20,12 @@ class Forecast:
         self._started, self._before = time.monotonic(), runner.new_trials
 
     def time_left(
-        self, count: float, unit: str, most_seconds: float = math.inf, trials_in_a_unit: int = 1
+        self,
+        count: float,
+        unit: str,
+        most_seconds: float = math.inf,
+        trials_in_a_unit: int = 1,
+        why: str = "",
     ) -> str:
         """The end of a line of progress, where so many frames or slots are still to run."""
         now, done = time.monotonic(), self._runner.new_trials
@@ -38,5 +43,5 @@ class Forecast:
             news = f"about {rounded:.0f} more {unit} may be needed, in {duration(seconds)}"
             if most_seconds < seconds:
                 news += f"; the budget ends it in {duration(most_seconds)}"
-            print(f"racfade: {news}. {self._advice}", file=sys.stderr)
+            print(f"racfade: {news}. {why}{self._advice}", file=sys.stderr)
         return f", {duration(min(seconds, most_seconds))} left"

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from itertools import product
 
@@ -16,11 +16,10 @@ from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code.making import schemes_for
 from racfade.schemes.protocol import Scheme, SchemeForLoad
-from racfade.simulation.estimates.race import Race
+from racfade.simulation.estimates.race import FALSE_ALARM_COLUMNS, Pace, Race
 from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.forecast import Forecast
 from racfade.simulation.running.runner import Runner
-from racfade.simulation.running.tallies import Quota
 from racfade.simulation.timetable import Timetable
 from racfade.simulation.trials.experiment import CSI
 from racfade.simulation.trials.scheme_under_test import SETTINGS
@@ -30,6 +29,7 @@ PRECISION_RANGE = (0.002, 2.0)
 COLUMNS = [*SETTINGS, "ka", "n", "k", "slots", "fold", "seed", "version", "pupe"]
 COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "note", "seconds"]
 LAST_COLUMNS = ["mean_energy", "frames", "trials", "given_ka", *criteria.COLUMNS, "binds"]
+LAST_COLUMNS += FALSE_ALARM_COLUMNS[1:]
 COLUMNS += [*channels.COLUMNS, *LAST_COLUMNS]
 
 
@@ -68,10 +68,12 @@ def threshold(
     frames.
 
     The interval allows for lost frames that the run has not yet met, which takes about
-    ``20 / (pupe * precision)`` frames. ``narrow=True`` leaves that out, and ``note`` says so.
+    ``20 / (pupe * precision)`` frames. ``narrow=True`` assumes none much worse than those seen,
+    and ``note`` says so.
 
     The search starts at ``near_db``, if given. ``budget`` is the most seconds for all loads
-    together, after which each gives its interval so far.
+    together, after which each gives its interval so far. ``ebn0_db`` is null until that has both
+    ends.
 
     A row gives the ``frames`` of its whole search, and under the limit on the mean what they spent,
     as ``mean_energy``. A PUPE that no energy reaches gives ``inf`` and a ``note``. Ctrl-C raises
@@ -164,20 +166,20 @@ class Thresholds:
 
     def rows(self) -> list[Row]:
         """Those that are finished, and the interval so far of one that is not."""
-        rows = [race.row() for race in self._races]
         if self.is_out_of_time:
-            cause = "the budget ran out"
-            rows = [race.row(cause) or race.row_of_nothing(cause) for race in self._races]
-        return [row | {"seed": self._seed} for row in rows if row]
+            rows = [race.row("the budget ran out") for race in self._races]
+        else:
+            rows = [race.row() for race in self._races if race.is_finished or race.frames()[0]]
+        return [row | {"seed": self._seed} for row in rows]
 
-    def races(self, run: Callable[[list[Quota]], None]) -> list[Race]:
+    def races(self, pace: Pace) -> list[Race]:
         self._races = [
             Race(
                 self._contenders[load, asked],
                 load,
                 target,
                 self._precision,
-                run,
+                pace,
                 narrow=self.is_narrow,
                 near_db=self._near_db,
                 false_alarms=asked.false_alarms,
@@ -201,9 +203,7 @@ def run_all(
     flags = ["a coarser --precision", *["--narrow"] * (not is_narrow), "--near", "--budget"]
     advice = f"To shorten it: {', '.join(flags)}, or --scheduler; --checkpoint keeps what is run."
     timetable = Timetable(runner, update, Forecast(runner, advice, is_shown=is_shown), deadline)
-    timetable.run(
-        [(lead, race) for lead, curve in curves for race in curve.races(timetable.extend)]
-    )
+    timetable.run([(lead, race) for lead, curve in curves for race in curve.races(timetable.pace)])
     for _, curve in curves:
         curve.is_out_of_time = math.isfinite(deadline)
 

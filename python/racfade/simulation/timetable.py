@@ -6,12 +6,13 @@ import time
 from collections.abc import Sequence
 
 from racfade._progress import Progress, at_most_every
-from racfade.simulation.estimates.race import Race
+from racfade.simulation.estimates.race import Pace, Race
 from racfade.simulation.forecast import Forecast
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Quota, Tally
 
 _SHOW_SECONDS = 0.25
+_FALSE_ALARMS = "Most are to rule out rare bursts of false alarms, at so strict a target. "
 
 
 class _TurnOverError(Exception):
@@ -24,6 +25,9 @@ class Timetable:
     ) -> None:
         self._runner, self._update, self._forecast = runner, update, forecast
         self._deadline = self._turn_ends = deadline
+        self.pace = Pace(
+            self._extend, lambda: self._turn_ends - time.monotonic(), lambda: runner.workers
+        )
         self._races: Sequence[tuple[str, Race]] = ()
         self._show = at_most_every(_SHOW_SECONDS)(self._show_now)
 
@@ -39,10 +43,9 @@ class Timetable:
             is_time_left = time.monotonic() < self._deadline
             waiting = [each for each in waiting if is_time_left and not each[1].is_finished]
 
-    def extend(self, quotas: list[Quota]) -> None:
+    def _extend(self, quotas: list[Quota]) -> None:
         """Runs a race's trials. Stored ones cost no time, so a turn ends only for new ones."""
-        if quotas:
-            self._show(quotas[0].tally)
+        self._show(quotas[0].tally)
         self._runner.extend(
             quotas, show=self._after_trials, expect_more=True, may_run=self._check_time
         )
@@ -56,11 +59,13 @@ class Timetable:
             raise _TurnOverError
 
     def _show_now(self, tally: Tally) -> None:
-        (label, share), (done, left) = self._race.status(), self._race.frames()
+        label, (done, left) = self._race.status(), self._race.frames()
+        share = done / max(done + left, 1)
         finished = sum(race.is_finished for _, race in self._races)
         # Loads not yet begun are taken to need as much as this one.
         left += (len(self._races) - finished - 1) * (done + left)
         label += f", frame {math.ceil(done)} at {tally.experiment.ebn0_db:g} dB"
         most = max(self._deadline - time.monotonic(), 0)
-        label += self._forecast.time_left(left, "frames", most, self._race.trials_in_a_frame)
+        why = _FALSE_ALARMS if self._race.is_slowed_by_false_alarms() else ""
+        label += self._forecast.time_left(left, "frames", most, self._race.trials_in_a_frame, why)
         self._update(self._lead + label, (finished + share) / len(self._races))

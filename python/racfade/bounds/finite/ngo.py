@@ -28,6 +28,7 @@ _TAIL, _NEGLIGIBLE = 1e-4, 1e-9  # times the lowest error rate of interest
 _RADII_THAT_MAY_FAIL = 2
 _BEST_OVER_LEAST = 2.8
 _WORTHWHILE_DB = 0.002
+_HOPELESS = 2.0  # past the log of any bound
 
 
 @dataclass(frozen=True)
@@ -148,30 +149,40 @@ def pupe_at(problem: Problem, ebn0_db: float) -> Answer:
     def log_bound(counts: _Counts, radius: int, root_nats: float) -> float:
         too_strong = math.exp(-(root_nats**2))
         errors = _errors(problem, counts, radius, ebn0_db - backoff_db(problem, too_strong))
+        if min(errors) >= 1:  # the codebook is too weak, so steer towards a stronger one
+            return _HOPELESS + root_nats
         missed, false = (each + too_strong for each in errors)
         # Past the limit on false alarms the value only steers the search back.
         return math.log(1 + false if false > limit else missed + false * is_sum + TINY)
 
-    level = min(limit, 1e-3)
-    while True:
-        counts, best, failures = _Counts.of(problem, level), (0.0, 0), 0
+    def least_at(level: float) -> tuple[float, int]:
+        """With the counts that matter for errors of this size."""
+        counts, best, last, failures = _Counts.of(problem, level), (0.0, 0), math.inf, 0
         for radius in counts.radii():
             missed, false = _errors(problem, counts, radius, _AMPLE_DB)
             if false > limit or missed >= math.exp(best[0]):
                 continue
-            least = _least_over_powers(partial(log_bound, counts, radius), level)
-            best, failures = min(best, (least, radius)), 0 if least < best[0] else failures + 1
+            least = _least_over_powers(partial(log_bound, counts, radius), level, limit)
+            # Radius 0 may beat the next few and still lose to a later one.
+            failures = 0 if least < last else failures + 1
+            best, last = min(best, (least, radius)), least
             if failures == _RADII_THAT_MAY_FAIL:
                 break
-        if (value := math.exp(best[0])) > level / 10 or level < 1e-20:
-            return _answer(value, best[1])
-        level = value / 1000
+        return math.exp(best[0]), best[1]
+
+    best = least_at(level := min(limit, 1e-3))
+    while best[0] < level / 10 and level > 1e-20:
+        best = min(best, least_at(level := best[0] / 1000))
+    # A receiver that considers fewer counts errs less, and this is the one that least_ebn0 takes.
+    return _answer(*min(best, least_at(max(min(limit, best[0]), level))))
 
 
-def _least_over_powers(log_bound: Callable[[float], float], level: float) -> float:
-    grid = np.geomspace(0.7, math.sqrt(-math.log(_TAIL * level)), 5)
+def _least_over_powers(log_bound: Callable[[float], float], level: float, limit: float) -> float:
+    # Words that are too strong count as false alarms too, so they must be rarer than the limit.
+    strongest = math.sqrt(-math.log(min(limit, 0.9)))
+    grid = np.geomspace(strongest, math.sqrt(-math.log(_TAIL * level)), 5)
     best = int(np.argmin(values := [log_bound(each) for each in grid]))
-    if min(values) >= math.log(2):
+    if min(values) >= _HOPELESS:
         return math.inf
     ends = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     found = optimize.minimize_scalar(log_bound, bounds=ends, options={"xatol": 0.03})

@@ -1,1 +1,1 @@
-"""What the counts say: error rates, their intervals, and the energy that reaches a target."""
+"""What the counts say: one rule for the interval of any error rate, and a search over it."""

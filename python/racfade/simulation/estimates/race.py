@@ -1,41 +1,32 @@
-"""One row of ``threshold``: a race at ever finer precision, from which beaten schemes drop."""
+"""One row of ``threshold``: the best of its schemes is chosen, and then measured afresh."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 from racfade._rows import Row
-from racfade.bounds.finite import lone_user
-from racfade.bounds.limit.converse import single_user_db
-from racfade.bounds.problem import Problem
-from racfade.channels import OWN, PAPERS, Gaussian, Rayleigh, calling
 from racfade.criterion import Criterion
-from racfade.schemes.profile import Profile
-from racfade.simulation.estimates.curve import Crossing
+from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.estimator import Estimator
-from racfade.simulation.estimates.intervals import NARROW_NOTE
-from racfade.simulation.estimates.scout import Scout
-from racfade.simulation.estimates.search import Search
+from racfade.simulation.estimates.interval import NARROW_NOTE, weighted_sum
+from racfade.simulation.estimates.search import Crossing, Search
 from racfade.simulation.estimates.tally_book import TallyBook
-from racfade.simulation.estimates.two_targets import TwoTargets
-from racfade.simulation.running.tallies import Quota
+from racfade.simulation.estimates.tuning import Tuning
+from racfade.simulation.first_guess import first_guess_db
+from racfade.simulation.running.tallies import Quota, Tally
 from racfade.simulation.trials.energy import MeanEnergy
 
-_COARSEST_DB = 0.8
-_FRAMES_FOR_A_GUESS = 500  # of a user's law
-_LEAST_MISSES_TO_SCOUT = 2  # in a frame, at the target
+IMPRECISE = "the trials allowed did not reach the precision"
+FALSE_ALARM_COLUMNS = ["false_alarm_rate", "false_alarm_rate_low", "false_alarm_rate_high"]
 
 
-def first_guess_db(scheme: Profile, ka: int, pupe: float) -> float:
-    """Good schemes are about two decibels from a lone user's converse."""
-    channel, gain_db = scheme.channel, 0.0
-    if channel == PAPERS:
-        return single_user_db(scheme.k, pupe) + 2
-    if channel._family == OWN:
-        gain_db = calling.typical_gain_db(channel, scheme.n)
-        channel = Gaussian() if channel.is_real else Rayleigh(channel.antennas)
-    problem = Problem(ka, scheme.n, scheme.k, channel=channel, samples=_FRAMES_FOR_A_GUESS)
-    guess = lone_user.least_ebn0_db(problem, pupe) + 1.5 - gain_db
-    return guess if scheme.channel._is_built_in else min(max(guess, -45.0), 95.0)
+@dataclass(frozen=True)
+class Pace:
+    """How trials are run, and how much time there is for them."""
+
+    run: Callable[[list[Quota]], None]
+    seconds_left: Callable[[], float] = lambda: math.inf
+    workers: Callable[[], int] = lambda: 1
 
 
 class Race:
@@ -45,7 +36,7 @@ class Race:
         ka: int,
         pupe: float,
         precision: float,
-        run: Callable[[list[Quota]], None],
+        pace: Pace,
         *,
         narrow: bool = False,
         most_errors: float = math.inf,
@@ -53,107 +44,136 @@ class Race:
         false_alarms: float | None = None,
     ) -> None:
         self._ka, self._pupe, self._precision, self._narrow = ka, pupe, precision, narrow
-        self._false_alarms = false_alarms
-        start_db = (
-            first_guess_db(contenders[0].frames.profile, ka, pupe) if near_db is None else near_db
-        )
-
-        self._estimators = {each: Estimator(each, ka, pupe, narrow=narrow) for each in contenders}
-
-        def search(book: TallyBook) -> Search | TwoTargets:
-            estimator = self._estimators[book]
-            # Otherwise, ruling out lost frames takes so many that a scout would save little.
-            is_scouted = narrow and not book.by_slot and ka * pupe >= _LEAST_MISSES_TO_SCOUT
-            scout = Scout(estimator, pupe, precision, run) if is_scouted else None
-            first_step_db = 1.0 if near_db is None else 0.25
-            first = Search(estimator, pupe, start_db, run, most_errors, scout, first_step_db)
-            if false_alarms is None:
-                return first
-            # With no rival to drop, only the last round's false alarms matter.
-            checked_from = math.inf if len(contenders) > 1 else precision
-            return TwoTargets(first, estimator, (pupe, false_alarms), run, checked_from)
-
-        self._searches = {each: search(each) for each in contenders}
+        self._pace, self._most_errors, self._false_alarms = pace, most_errors, false_alarms
+        self._step_db = 1.0 if near_db is None else 0.25
+        profile = contenders[0].frames.profile
+        start_db = first_guess_db(profile, ka, pupe) if near_db is None else near_db
+        searches = [self._search(book, start_db, is_tuning=True) for book in contenders]
+        self._entrants = [each for each in searches if each.estimator.floor < pupe] or searches[:1]
+        self._tuning = Tuning(self._entrants, precision, narrow=narrow)
+        self._final = self._search(self._tuning.leader.estimator.book, start_db, is_tuning=False)
+        self._steps, self._due = self._all_steps(), list[Quota]()
         self.trials_in_a_frame = contenders[0].slots
-        self._entered = list(self._searches.values())
-        self._finished: Row | None = None
+        self.is_finished, self._is_chosen = False, len(self._entrants) == 1
+
+    def _search(self, book: TallyBook, start_db: float, *, is_tuning: bool) -> Search:
+        spacing = min(2.0 ** math.floor(math.log2(5 * self._precision)), 1.0)
+        estimator = Estimator(book, self._ka, self._pupe, spacing, is_tuning=is_tuning)
+        targets = {estimator.measure: self._pupe}
+        if self._false_alarms is not None:
+            targets[measures.false_alarm_rate(self._ka)] = self._false_alarms
+        return Search(estimator, targets, self._precision, start_db, narrow=self._narrow)
 
     def run(self) -> Row:
-        crossings: dict[TallyBook, Crossing] = {}
-        most_halvings = max(math.floor(math.log2(_COARSEST_DB / self._precision)), 0)
-        for halvings in range(most_halvings, -1, -1):
-            precision = self._precision * 2**halvings
-            crossings = {each: search.refine(precision) for each, search in self._searches.items()}
-            bar = min(crossing.high for crossing in crossings.values())
-            self._searches = {
-                each: search
-                for each, search in self._searches.items()
-                if crossings[each].low <= bar
-            }
-        best = min(self._searches, key=lambda each: crossings[each].value)
-        self._finished = self._row(best, self._searches[best].finish(crossings[best]))
-        return self._finished
+        """If running its trials raises, a later call goes on from there."""
+        while due := self._due or next(self._steps, []):
+            self._due = due
+            self._pace.run(due)
+            self._due = []
+        self.is_finished = True
+        return self.row()
 
-    @property
-    def is_finished(self) -> bool:
-        return self._finished is not None
+    def _all_steps(self) -> Iterator[list[Quota]]:
+        pace, step_db = self._pace, self._step_db
+        if not self._is_chosen:
+            half_time = pace.seconds_left() / 2
+            yield from self._tuning.steps(step_db, lambda: pace.seconds_left() >= half_time)
+            best, step_db, self._is_chosen = self._tuning.leader, 0.25, True
+            self._final = self._search(best.estimator.book, best.centre, is_tuning=False)
+        estimator = self._final.estimator
+        if estimator.floor >= self._pupe:
+            return
+        most_frames = self._most_errors / (self._ka * (self._pupe - estimator.floor))
+        yield from self._final.steps(
+            step_db, lambda seconds: seconds <= pace.seconds_left() * pace.workers(), most_frames
+        )
 
-    def row(self, cause: str = "stopped early") -> Row | None:
-        """The result; or, if the race was stopped, the interval so far if there is one."""
-        if self._finished is not None:
-            return self._finished
-        for book, search in self._searches.items():
-            self._estimators[book].heed_clusters(search.tallies())
-        if (leader := self._leader()) is None:
-            return None
-        return self._row(leader[0], leader[1].noting(f"{cause}: this is the interval so far"))
-
-    def row_of_nothing(self, note: str) -> Row:
-        """For a race that ran no trial."""
-        nothing = Crossing(0.0, -math.inf, math.inf, note=note)
-        return self._row(next(iter(self._searches)), nothing) | {"ebn0_db": None}
+    def _tallies(self) -> list[Tally]:
+        return [tally for search in (*self._entrants, self._final) for tally in search.tallies]
 
     def frames(self) -> tuple[float, float]:
         """Those run, and roughly those still needed."""
-        trials = sum(tally.counts.trials for search in self._entered for tally in search.tallies())
-        left = sum(search.trials_left(self._precision) for search in self._searches.values())
-        return trials / self.trials_in_a_frame, left / self.trials_in_a_frame
+        done = sum(tally.counts.trials for tally in self._tallies()) / self.trials_in_a_frame
+        if self._is_chosen:
+            return done, self._final.frames_left()
+        return done, 2 * (self._tuning.leader.frames_left() + self._tuning.untried)
 
-    def status(self) -> tuple[str, float]:
-        """A line for the progress bar, and the share of the work that is done."""
-        leader = self._leader()
-        known = "looking for the crossing"
-        if leader is not None and math.isfinite(leader[1].high - leader[1].low):
-            known = f"{leader[1].low:.2f} to {leader[1].high:.2f} dB"
-        done, left = self.frames()
-        return f"{self._ka} users: {known}", done / max(done + left, 1)
+    def is_slowed_by_false_alarms(self) -> bool:
+        if self._false_alarms is None:
+            return False
+        for_the_first, for_false_alarms = self._final.frames_needed().values()
+        return for_false_alarms > 2 * for_the_first
 
-    def _leader(self) -> tuple[TallyBook, Crossing] | None:
-        known = [(each, now) for each, search in self._searches.items() if (now := search.so_far())]
-        return min(known, key=lambda entry: entry[1].value, default=None)
+    def status(self) -> str:
+        """A line for the progress bar."""
+        found, known = self._final.crossing(), f"looking near {self._final.centre:.2f} dB"
+        if not self._is_chosen:
+            known = f"choosing among {len(self._entrants)}"
+        elif math.isfinite(found.high - found.low):
+            known = f"{found.low:.2f} to {found.high:.2f} dB"
+        return f"{self._ka} users: {known}"
 
-    def _row(self, scheme: TallyBook, crossing: Crossing) -> Row:
-        if self._narrow and not scheme.by_slot:
-            crossing = crossing.noting(NARROW_NOTE)
-        tallies = self._searches[scheme].tallies()
-        trials = sum(tally.counts.trials for tally in tallies)
-        spent = sum((t.counts.mean_energy(t.experiment.users) for t in tallies), MeanEnergy())
-        if spent.note:
-            crossing = crossing.noting(spent.note)
-        seconds = sum(tally.seconds for search in self._entered for tally in search.tallies())
-        return scheme.frames.settings | {
-            "csi": scheme.frames.told(scheme.csi, scheme.activity),
-            **Criterion(self._false_alarms, scheme.measure, scheme.activity).columns(),
-            "binds": scheme.measure if crossing.binds == "pupe" else crossing.binds,
+    def row(self, cause: str = "stopped early") -> Row:
+        """The result; or, if the race was stopped by that ``cause``, what is known so far."""
+        search = self._final
+        book = (search if self._is_chosen else self._tuning.leader).estimator.book
+        found = search.crossing()
+        if search.estimator.floor >= self._pupe:
+            found = Crossing(math.inf, math.inf, math.inf)
+        spent = sum(
+            (t.counts.mean_energy(t.experiment.users) for t in search.tallies), MeanEnergy()
+        )
+        notes = [self._outcome(found) if self.is_finished else self._so_far(found, cause)]
+        if self._is_chosen and self._tuning.untried:
+            notes.append(f"the budget left {self._tuning.untried} of the entrants untried")
+        notes += [NARROW_NOTE if self._narrow and found.binds else None, spent.note]
+        trials = sum(tally.counts.trials for tally in self._tallies())
+        binds = book.measure if found.binds == search.estimator.measure else "false_alarms"
+        return book.frames.settings | {
+            "csi": book.frames.told(book.csi, book.activity),
+            **Criterion(self._false_alarms, book.measure, book.activity).columns(),
+            "binds": binds if found.binds and self._false_alarms is not None else None,
             "ka": self._ka,
             "pupe": self._pupe,
-            "ebn0_db": crossing.value,
-            "ebn0_db_low": crossing.low,
-            "ebn0_db_high": crossing.high,
-            "false_alarm_rate": crossing.false_alarms,
-            "note": crossing.note,
-            "seconds": round(seconds, 3),
+            "ebn0_db": found.value,
+            "ebn0_db_low": found.low,
+            "ebn0_db_high": found.high,
+            **self._false_alarms_at(found),
+            "note": "; ".join(filter(None, notes)) or None,
+            "seconds": round(sum(tally.seconds for tally in self._tallies()), 3),
             "mean_energy": spent.share,
-            "frames": math.ceil(trials / scheme.slots),
+            "frames": math.ceil(trials / book.slots),
             "trials": trials,
         }
+
+    def _false_alarms_at(self, found: Crossing) -> Row:
+        """On the line between the interval's ends."""
+        measure = measures.false_alarm_rate(self._ka)
+        samples = self._final.samples(measure)
+        if found.value is None or not {found.low, found.high} <= samples.keys():
+            return {}
+        part = (found.value - found.low) / (found.high - found.low)
+        ends = [(1 - part, samples[found.low]), (part, samples[found.high])]
+        sample = weighted_sum([end for end in ends if end[0]], measure.worst)
+        return dict(zip(FALSE_ALARM_COLUMNS, sample.interval(), strict=True))
+
+    def _so_far(self, found: Crossing, cause: str) -> str:
+        if not self._is_chosen:
+            return f"{cause} before the best scheme was chosen"
+        if found.value is not None:
+            return f"{cause}: this is the interval so far"
+        return f"{cause} before the crossing was bracketed"
+
+    def _outcome(self, found: Crossing) -> str | None:
+        search = self._final
+        if (floor := search.estimator.floor) >= self._pupe:
+            return f"full slots and repeated messages alone give PUPE {floor:.3g}"
+        if found.value is None:
+            return "an error rate stays too near its target to tell where that is met"
+        if math.isfinite(found.value):
+            return IMPRECISE if found.high - found.low > 2 * self._precision else None
+        edge = search.limits[found.value > 0]
+        measure = max(search.targets, key=lambda each: search.excess(edge, [each]))
+        rate = search.samples(measure)[edge].mean
+        both = "no energy tried meets both targets: " if measure != search.estimator.measure else ""
+        return f"{both}{measure.name} is still {rate:.3g} at {edge:g} dB, where the search ends"

@@ -1,248 +1,274 @@
-"""Choosing the trials that locate the energy at which a PUPE crosses its target.
+"""Finding the least energy at which a scheme's error rates meet their targets.
 
-Energies lie on a lattice, so that loads can share trials. Each round brackets the crossing, spends
-its trials on the lattice points around it, and measures outwards until the interval has two ends.
-Only ``_measure`` and ``finish`` ask for trials.
+The interval's ends are two energies at which frames were run: one where a rate is surely too high,
+and one where all are surely low enough. No curve is drawn between them. The rest only steers, so
+it can waste frames, but cannot make the interval wrong.
+
+A search runs no trial: it yields the quotas that it needs next, and then reads their counts.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from racfade import _checks
-from racfade.simulation.estimates.curve import Crossing, Curve
-from racfade.simulation.estimates.estimator import Estimate, Estimator
-from racfade.simulation.estimates.intervals import upper_margin
-from racfade.simulation.estimates.scout import Scout
+from racfade.simulation.estimates import steering
+from racfade.simulation.estimates.estimator import Estimator
+from racfade.simulation.estimates.interval import SURE, Sample, cluster_in
+from racfade.simulation.estimates.measures import Measure
 from racfade.simulation.running.tallies import Quota, Tally
 
-IMPRECISE = "the trials allowed did not reach the precision"
+_RANGE_DB = 40.0  # tried above the start
+_ORDINARY_FALL = math.log(10) / 10  # for each dB, of a rate inversely proportional to the energy
+# The most effort, over that for an ordinary curve. False alarms often lie flat along their target.
+_MOST_EFFORT, _MOST_EFFORT_FOR_BOTH = 25, 6
+_LIKELY = 2.0  # nats: enough to steer by
+ERRORS_IN_A_LOOK = 20
 
-# A PUPE that falls by more than this within a cell may be too curved to interpolate.
-_STEEP = 1.5
-# Giving up: the decibels tried above the start, and the effort over that of an ordinary curve.
-_RANGE_DB = 40.0
-_MOST_EFFORT = 50.0
-_HOPELESS = 3.0
-_MOST_GROWTH = 4.0  # of the effort, from one round to the next
-_CELLS_IN_AN_INTERVAL = 4
-# For a forecast.
-_FRAMES_IF_STEEP, _CONTROL_GAIN = 40, 2
-_DB_IN_A_NEPER = 10 / math.log(10)
+
+@dataclass(frozen=True)
+class Crossing:
+    """In dB. It has no ``value`` until both ends are known."""
+
+    value: float | None
+    low: float
+    high: float
+    binds: Measure | None = None
 
 
 class Search:
+    """The first of the ``targets`` must be on a rate that falls as the energy rises."""
+
     def __init__(
         self,
         estimator: Estimator,
-        pupe: float,
+        targets: Mapping[Measure, float],
+        precision: float,
         start_db: float,
-        run: Callable[[list[Quota]], None],
-        most_errors: float = math.inf,
-        scout: Scout | None = None,
-        first_step_db: float = 1.0,
-        limits_db: tuple[float, float] = _checks.EBN0_DB_RANGE,
+        *,
+        narrow: bool,
     ) -> None:
-        self._most_errors, self._scout, self._first_step = most_errors, scout, first_step_db
-        self._has_scouted = False
-        self._settled: Crossing | None = None
-        self._estimator, self._pupe, self._run = estimator, pupe, run
-        least, most = limits_db
-        self._start = self._centre = min(max(start_db, least), most)
-        self._range: tuple[float, float] = least, min(math.ceil(self._centre + _RANGE_DB), most)
-        self._users = 40 / pupe  # the effort of a round
-        self._spacing = 1.0
-        self._least_share = 0.1  # of the effort, for any lattice point that is looked at
-        self._visited: set[float] = set()
+        self.estimator, self._precision, self._is_narrow = estimator, precision, narrow
+        self.targets = self._pursued = dict(targets)
+        least, most = _checks.EBN0_DB_RANGE
+        # Frames are run at this radius on either side of the centre.
+        self.centre, self._radius = min(max(start_db, least), most), precision
+        self.limits = least, min(math.ceil(self.centre + _RANGE_DB), most)
+        self._frames: dict[float, int] = {}  # asked for at each energy
+        self.tallies: dict[Tally, None] = {}
+        self._samples: dict[Measure, tuple[object, dict[float, Sample]]] = {}
 
-    def refine(self, precision: float) -> Crossing:
-        """Adds trials until the interval is within ``precision`` dB on both sides."""
-        if self._estimator.floor >= self._pupe:
-            note = f"full slots and repeated messages alone give PUPE {self._estimator.floor:.3g}"
-            return Crossing(math.inf, math.inf, math.inf, note=note)
-        if self._scout is not None and not self._has_scouted:
-            self._centre = self._scout.locate(self._start, self._first_step, self._range)
-            if self._centre not in self._range:
-                self._settled = self._scout.settle(self._centre)
-            self._has_scouted = True
-        if self._settled is not None:
-            return self._settled
-        self._spacing = min(self._spacing, 2.0 ** math.floor(math.log2(5 * precision)))
-        most_users = self._most_users(precision)
-        while (crossing := self._round(precision)).half_width > precision:
-            if self._users >= most_users:
-                if self._least_share >= 0.5:
-                    return crossing.noting(IMPRECISE)
-                # A wide interval's ends lie at thinly sampled points, which widen it further.
-                self._least_share = 0.5
-            growth = min(max(1.1 * self._growth(crossing, precision), 1.25), _MOST_GROWTH)
-            self._users = max(min(growth * self._users, most_users), self._users)
-        return crossing
+    def steps(
+        self, step_db: float, can_afford: Callable[[float], bool], most_frames: float = math.inf
+    ) -> Iterator[list[Quota]]:
+        """``can_afford`` says whether there is time for trials of so many seconds."""
+        # False alarms may rise with the energy, so they count only once the first target is met.
+        self._pursued = dict([next(iter(self.targets.items()))])
+        yield from self.locate(self.centre, step_db, 2 * self._precision)
+        goal = yield from self._close_in(self._precision, can_afford, most_frames)
+        if self._pursued != self.targets and math.isfinite(self._ends(self._pursued)[1]):
+            self._pursued = self.targets
+            yield from self._close_in(goal, can_afford, most_frames)
 
-    def finish(self, crossing: Crossing) -> Crossing:
-        """Adds the false alarms at a refined crossing, and says what its interval leaves out."""
-        if math.isinf(crossing.value) or crossing is self._settled:
-            return crossing
-        weights = self._weights(crossing.value)
-        wanted = self._estimator.false_alarm_quotas
-        self._run(
-            [each for db, share in weights.items() for each in wanted(db, self._sample(share))]
-        )
-        rates = {db: self._estimator.false_alarm_rate(db) for db in weights}
-        crossing = replace(crossing, false_alarms=sum(weights[db] * rates[db] for db in weights))
-        unseen = self._estimator.unseen_q(weights)
-        if unseen > self._curve().at(crossing.value).half_width:
-            return crossing.noting(
-                f"overlong lists too rare for these slots to show could add {unseen:.2g} to q; "
-                "whole frames allow for them"
-            )
-        return crossing
+    def ask(self, frames: Mapping[float, int]) -> list[Quota]:
+        """The quotas that bring each energy to so many frames."""
+        self._frames |= {db: max(count, self._frames.get(db, 0)) for db, count in frames.items()}
+        quotas = [each for db in frames for each in self.estimator.quotas(db, frames[db])]
+        self.tallies |= dict.fromkeys(quota.tally for quota in quotas)
+        return quotas
 
-    def tallies(self) -> list[Tally]:
-        """All that it has looked at."""
-        return self._estimator.tallies(
-            sorted({*self._visited, *(self._scout.frames if self._scout else ())})
-        )
+    def frames_for(self, errors: float) -> int:
+        """Those that hold so many errors at the first target."""
+        return math.ceil(errors / (self.estimator.ka * self.targets[self.estimator.measure]))
 
-    def so_far(self) -> Crossing | None:
-        """What the trials finished at this moment say; None until there are some."""
-        curve = self._curve()
-        if found := self._settled or curve.crossing(self._centre):
-            return found
-        if self._scout is not None and (found := self._scout.so_far()):
-            return found
-        return curve.one_sided()
+    def look(
+        self, ebn0_db: float, least_frames: int = 1, errors: float = ERRORS_IN_A_LOOK
+    ) -> Generator[list[Quota], None, int]:
+        """1 if this energy is clearly too low, -1 if clearly enough, and 0 if it is near."""
+        ebn0_db, frames = self._clipped(ebn0_db), max(self.frames_for(2), least_frames)
+        while True:
+            yield self.ask({ebn0_db: frames})
+            if abs(hint := self._hint(ebn0_db)) >= SURE:
+                return 1 if hint > 0 else -1
+            if frames >= self.frames_for(errors):
+                return 0
+            frames *= 2
 
-    def trials_left(self, precision: float) -> float:
-        """Roughly; before there is an interval, as for an ordinary curve."""
-        done = sum(tally.counts.trials for tally in self.tallies())
-        if self._scout is not None and not self._has_scouted:
-            return max(_FRAMES_IF_STEEP - done, _FRAMES_IF_STEEP / 4)
-        users, frames = self._ordinary_needs(precision)
-        ordinary = users / self._estimator.ka / _CONTROL_GAIN + frames
-        crossing = self._curve().crossing(self._centre)
-        if crossing is None or math.isinf(crossing.half_width):
-            return max(ordinary - done, done / 4)
-        # A first interval is wide for want of energies tried, more than of trials.
-        most = max(2 * ordinary - done, (_MOST_GROWTH - 1) * done)
-        return min(done * max(self._growth(crossing, precision) - 1, 0.1), most)
-
-    def _ordinary_needs(self, precision: float) -> tuple[float, float]:
-        """Users without the control variate, and frames to rule out lost ones, if the PUPE is
-        inversely proportional to the energy."""
-        relative = precision / _DB_IN_A_NEPER
-        users = (1.96 / relative) ** 2 / self._pupe
-        return users, 1.96**2 / (relative * self._pupe) / self._estimator.units_in_a_trial
-
-    def _most_users(self, precision: float) -> float:
-        users, frames = self._ordinary_needs(precision)
-        by_errors = self._most_errors / max(self._pupe - self._estimator.floor, 1e-300)
-        return min(_MOST_EFFORT * users + 10 * frames * self._estimator.ka, by_errors)
-
-    def _growth(self, crossing: Crossing, precision: float) -> float:
-        """By what factor the trials must grow for this precision."""
-        excess = crossing.half_width / precision
-        if math.isinf(excess):
-            return excess
-        # The noise falls as the root of the trials, and the allowance for lost frames as them.
-        here = self._curve().at(crossing.value)
-        allowance = upper_margin(here.pupe, 0.0, here.units) / max(here.high - here.pupe, 1e-300)
-        return allowance * excess + (1 - allowance) * excess**2
-
-    def _curve(self) -> Curve:
-        known = filter(self._estimator.has_estimate, self._visited)
-        return Curve({db: self._estimator.estimate(db) for db in known}, self._spacing, self._pupe)
-
-    def _weights(self, ebn0_db: float) -> dict[float, float]:
-        """The lattice points from which this energy is interpolated, with their weights."""
-        cell, part = divmod(ebn0_db / self._spacing, 1.0)
-        points = {cell * self._spacing: 1 - part, (cell + 1) * self._spacing: part}
-        return {point: weight for point, weight in points.items() if weight}
-
-    def _sample(self, share: float) -> float:
-        """The users for a point with this share of the round's effort."""
-        return max(max(share, self._least_share) * self._users, 10 / self._pupe)
-
-    def _measure(self, shares: Mapping[float, float]) -> None:
-        """Runs, all together, the trials that bring each lattice point to its share."""
-        shares = {db: share for db, share in shares.items() if not self._is_hopeless(db)}
-        self._visited.update(shares)
-        wanted = self._estimator.quotas
-        self._run(
-            [each for db, share in shares.items() for each in wanted(db, self._sample(share))]
-        )
-
-    def _is_hopeless(self, ebn0_db: float) -> bool:
-        """Whether it is so far up a collapse that more frames there would be wasted."""
-        if ebn0_db not in self._visited or not self._estimator.has_estimate(ebn0_db):
-            return False
-        estimate = self._estimator.estimate(ebn0_db)
-        return math.isfinite(estimate.units) and estimate.low > _HOPELESS * self._pupe
-
-    def _probe(self, ebn0_db: float) -> Estimate:
-        self._measure({ebn0_db: 0.0})
-        return self._estimator.estimate(ebn0_db)
-
-    def _round(self, precision: float) -> Crossing:
-        while math.isfinite(value := self._bracket()) and self._is_steep(value, precision):
-            self._spacing /= 2
-        if math.isfinite(value):
-            # Each lattice point gets its weight in the interpolation at the interval's two ends.
-            shares: dict[float, float] = {}
-            for end in (value - precision, value + precision):
-                for point, weight in self._weights(end).items():
-                    shares[point] = shares.get(point, 0.0) + weight / 2
-            self._measure(shares)
-            value = self._bracket()
-        self._estimator.heed_clusters(self._estimator.tallies(self._visited))
-        if math.isinf(value):
-            return self._beyond_the_range(int(math.copysign(1, value)))
-        for side in (-1, 1):
-            self._measure_outwards(value, side)
-        curve = self._curve()
-        return Crossing(value, curve.interval_end(value, -1), curve.interval_end(value, 1))
-
-    def _bracket(self) -> float:
-        """The crossing nearest the centre: growing steps bracket it, and halving finds its cell."""
-        spacing, (least, most) = self._spacing, self._range
-        here = math.floor(self._centre / spacing) * spacing
-        rising = self._probe(here).pupe > self._pupe
-        step = spacing if rising else -spacing
-        while (
-            self._probe(there := min(max(here + step, least), most)).pupe > self._pupe
-        ) == rising:
-            if there in (least, most):
-                return math.copysign(math.inf, step)
-            here, step = there, 2 * step
-        low, high = sorted((here, there))
-        while high - low > spacing:
-            middle = low + (high - low) // (2 * spacing) * spacing
-            low, high = (middle, high) if self._probe(middle).pupe > self._pupe else (low, middle)
-        above, below = (self._estimator.estimate(end).pupe for end in (low, high))
-        self._centre = low + spacing * (above - self._pupe) / (above - below)
-        return self._centre
-
-    def _is_steep(self, value: float, precision: float) -> bool:
-        """Whether the crossing's cell should be halved."""
-        low = math.floor(value / self._spacing) * self._spacing
-        above, below = self._probe(low), self._probe(low + self._spacing)
-        is_steep = above.low > _STEEP * (below.pupe + below.half_width)
-        return is_steep and self._spacing > precision / 2
-
-    def _measure_outwards(self, value: float, side: int) -> None:
-        """Half a cell at a time, until an energy is significantly off the target."""
-        outer, step = value, self._spacing / 2
-        for _ in range(2 * _CELLS_IN_AN_INTERVAL):
-            outer = side * (math.floor(side * outer / step) + 1) * step
-            self._measure(dict.fromkeys(self._weights(outer), 0.0))
-            if self._curve().significance(outer, side) > 0:
+    def locate(
+        self, start_db: float, step: float, width: float, errors: float = ERRORS_IN_A_LOOK
+    ) -> Iterator[list[Quota]]:
+        """Moves the centre near the crossing, by steps that double and then by halving."""
+        lower, upper = -math.inf, math.inf
+        self.centre = self._clipped(round(start_db / step) * step)
+        while side := (yield from self.look(here := self.centre, errors=errors)):
+            lower, upper = (here, upper) if side > 0 else (lower, here)
+            self.centre = (lower + upper) / 2
+            if math.isinf(self.centre):
+                self.centre, step = self._clipped(here + side * step), 2 * step
+            if upper - lower <= width or self.centre == here:
+                self._radius = self._precision
                 return
+        # So few frames could not tell, so the crossing may still be some way off.
+        self._radius = 4 * self._precision
+        while 4 * self._radius <= min((upper - lower) / 4, 1.0):
+            self._radius *= 4
 
-    def _beyond_the_range(self, side: int) -> Crossing:
-        """Infinite, and certainly so only if the PUPE at the range's end is significantly off."""
-        edge, curve, value = self._range[side > 0], self._curve(), side * math.inf
-        note = f"{self._estimator.name} is still {curve.at(edge).pupe:.3g} at {edge:g} dB"
-        note += ", where the search ends"
-        is_certain = curve.significance(edge, -side) > 0
-        other_end = value if is_certain else curve.interval_end(edge, -side)
-        return Crossing(value, min(value, other_end), max(value, other_end), note=note)
+    def _close_in(
+        self, goal: float, can_afford: Callable[[float], bool], most_frames: float
+    ) -> Generator[list[Quota], None, float]:
+        """Shrinks the radius to the ``goal``, which doubles each time that it proves too dear."""
+        is_hurried, allowed = False, 1.0
+        while True:
+            low, high = self._ends(self._pursued)
+            is_out_of_range = low >= self.limits[1] or high <= self.limits[0]
+            if high - low <= 2 * goal or is_out_of_range or goal > 2 * _RANGE_DB:
+                return goal
+            times = _MOST_EFFORT if len(self._pursued) == 1 else _MOST_EFFORT_FOR_BOTH
+            effort = min(times * self._frames_needed(self._pursued, self._precision), most_frames)
+            if sum(self._frames.values()) > allowed * effort:
+                self._radius = goal = 2 * goal
+                allowed *= 1.15
+            if not is_hurried and not can_afford(self._seconds_for(self.frames_left())):
+                is_hurried, self._radius = True, self._affordable_radius(goal, can_afford)
+            # A wide interval is proven on the way only if that is cheap, or time is short.
+            is_proven = self._radius <= goal or 16 * goal <= self._radius <= 2 or is_hurried
+            if wanted := self._next_frames(low, high, is_proven=is_proven):
+                yield self.ask(wanted)
+                self._follow_the_fit(self._radius / 4)
+            else:
+                self._follow_the_fit(0.0)
+                self._radius = max(self._radius / (2 if is_hurried else 4), goal)
+
+    def _affordable_radius(self, radius: float, can_afford: Callable[[float], bool]) -> float:
+        """The least that fits well in the time left; or else about the cheapest."""
+        while True:
+            here, wider = (sum(self.frames_needed(each).values()) for each in (radius, 2 * radius))
+            if can_afford(2 * self._seconds_for(here)) or wider > 0.7 * here:
+                return radius
+            radius *= 2
+
+    def _next_frames(self, low: float, high: float, *, is_proven: bool) -> dict[float, int]:
+        """More for each end that is not yet sure, or if it is not to be proven, not yet likely."""
+        lattice = 2.0 ** math.floor(math.log2(self._radius / 16))
+        centre, reach = round(self.centre / lattice) * lattice, self._radius // lattice * lattice
+        evidence, wanted = self._evidence(self._pursued), {}
+        for side, known in [(-1, low), (1, high)]:
+            end = self._clipped(centre + side * reach)
+            done, nats = self._frames.get(end, 0), -side * evidence.get(end, 0.0)
+            is_likely = not is_proven and done and -side * self._hint(end) >= _LIKELY
+            if side * known > side * end and not is_likely:
+                growth = min(max(SURE / nats, 1.02), 1.5) if nats > 0 else 1.5
+                least = max(sum(self._frames.values()) / 16, self.frames_for(2))
+                wanted[end] = math.ceil(max(growth * done, least))
+        return wanted
+
+    def _follow_the_fit(self, tolerance: float) -> None:
+        """The centre moves only past the ``tolerance``, since the ends then start afresh."""
+        shift = max(self._fit(measure)[0] for measure in self._pursued) - self.centre
+        most = 2 * self._radius
+        if abs(shift) > tolerance:
+            self.centre = self._clipped(self.centre + min(max(shift, -most), most))
+        if abs(shift) > most and self._radius < 4:
+            self._radius *= 4
+
+    def _clipped(self, ebn0_db: float) -> float:
+        return min(max(ebn0_db, self.limits[0]), self.limits[1])
+
+    def samples(self, measure: Measure) -> dict[float, Sample]:
+        """At each energy that has frames."""
+        state = len(self._frames), sum(tally.counts.trials for tally in self.tallies)
+        if self._samples.get(measure, (None,))[0] != state:
+            self._samples[measure] = state, self._read(measure)
+        return self._samples[measure][1]
+
+    def _read(self, measure: Measure) -> dict[float, Sample]:
+        found = {db: self.estimator.sample(measure, db) for db in self._frames}
+        known = {db: sample for db, sample in found.items() if sample is not None}
+        if not self._is_narrow:
+            return known
+        cluster = cluster_in(known.values(), is_poisson=self.estimator.book.activity == "poisson")
+        return {db: replace(sample, cluster=cluster) for db, sample in known.items()}
+
+    def _evidence(self, targets: Mapping[Measure, float]) -> dict[float, float]:
+        """That a target is missed; if negative, that all are met."""
+        each = [(self.samples(measure), target) for measure, target in targets.items()]
+        return {
+            db: max(samples[db].evidence(target) for samples, target in each)
+            for db in self._frames
+            if all(db in samples for samples, _ in each)
+        }
+
+    def _hint(self, ebn0_db: float) -> float:
+        """Few frames cannot show that false alarms are rare, so those count only if too many."""
+        users = self._frames[ebn0_db] * self.estimator.ka
+        first, *others = (
+            steering.hint(self.samples(measure)[ebn0_db], users, target)
+            for measure, target in self._pursued.items()
+        )
+        return max([first, *(hint for hint in others if hint >= SURE)])
+
+    def excess(self, ebn0_db: float, measures: Iterable[Measure] = ()) -> float:
+        """The largest ratio of a rate to its target."""
+        chosen = measures or self.targets
+        return max(self.samples(each)[ebn0_db].mean / self.targets[each] for each in chosen)
+
+    def _ends(self, targets: Mapping[Measure, float]) -> tuple[float, float]:
+        evidence = self._evidence(targets).items()
+        lows = (db for db, nats in evidence if db <= self.centre and nats >= SURE)
+        highs = (db for db, nats in evidence if db >= self.centre and nats <= -SURE)
+        return max(lows, default=-math.inf), min(highs, default=math.inf)
+
+    def _fit(self, measure: Measure, reach: float = 0.0) -> tuple[float, float]:
+        reach = max(reach, 5 * self._radius)
+        samples = self.samples(measure).items()
+        near = {db: sample for db, sample in samples if abs(db - self.centre) <= reach}
+        users = {db: self._frames[db] * self.estimator.ka for db in near}
+        if not near:
+            return self.centre, 0.0
+        return steering.fitted_crossing(near, users, self.targets[measure])
+
+    def crossing(self) -> Crossing:
+        """What the trials finished at this moment say."""
+        low, high = self._ends(self.targets)
+        if low >= self.limits[1]:
+            return Crossing(math.inf, math.inf, math.inf)
+        if high <= self.limits[0]:
+            return Crossing(-math.inf, -math.inf, -math.inf)
+        if math.isinf(high - low):
+            return Crossing(None, low, high)
+        fits = {measure: self._fit(measure, high - low)[0] for measure in self.targets}
+        binds = max(fits, key=fits.__getitem__)
+        # The ends were placed around an earlier fit, and neither may lie past the precision.
+        reach = self._precision if high - low <= 2 * self._precision else high - low
+        value = min(max(fits[binds], low, high - reach), high, low + reach)
+        return Crossing(value, low, high, binds)
+
+    def frames_needed(self, radius: float | None = None) -> dict[Measure, float]:
+        """Roughly, for each target alone."""
+        return {
+            each: self._frames_needed({each: target}, radius or self._precision, self._fit(each)[1])
+            for each, target in self.targets.items()
+        }
+
+    def frames_left(self) -> float:
+        at_the_ends = sum(sorted(self._frames.values())[-2:])
+        return max(*(each - at_the_ends for each in self.frames_needed().values()), at_the_ends / 8)
+
+    def _seconds_for(self, frames: float) -> float:
+        seconds = sum(tally.seconds for tally in self.tallies)
+        return frames * seconds / sum(self._frames.values())
+
+    def _frames_needed(
+        self, targets: Mapping[Measure, float], radius: float, fall: float = 0.0
+    ) -> float:
+        """By Bernstein's approximation to the rule, for a curve of at least the ordinary fall."""
+        needed = 0.0
+        for measure, target in targets.items():
+            like, frames = Sample(target, target / self.estimator.ka, 1, measure.worst), 1
+            if samples := self.samples(measure):
+                most_run = max(samples, key=self._frames.__getitem__)
+                like, frames = samples[most_run], self._frames[most_run]
+            gap = -target * math.expm1(-max(fall, _ORDINARY_FALL) * radius)
+            risk = max(like.risk_above(target), target) * frames / max(like.units, 1)
+            needed += SURE * (risk / gap + 4 * like.variance * frames / gap**2)
+        return needed

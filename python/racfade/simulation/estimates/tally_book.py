@@ -38,16 +38,19 @@ class TallyBook:
         self._tested = SchemeUnderTest(scheme, True, took_ka) if self.by_slot else self.frames
         self.csi, self._seed = csi, seed
         self.measure, self.activity = criterion.measure, criterion.activity
-        self._tallies: dict[tuple[int, float, tuple[float, ...]], Tally] = {}
+        self._tallies: dict[tuple[int, float, tuple[float, ...], bool], Tally] = {}
 
     def load(self, users: int) -> Load:
         return Load(users, self.activity == "poisson", self._seed)
 
-    def tally(self, users: int, ebn0_db: float, fade_levels: tuple[float, ...]) -> Tally:
-        if (point := (users, ebn0_db, fade_levels)) not in self._tallies:
+    def tally(
+        self, users: int, ebn0_db: float, fade_levels: tuple[float, ...], *, is_tuning: bool
+    ) -> Tally:
+        if (point := (users, ebn0_db, fade_levels, is_tuning)) not in self._tallies:
             # Every point has its own seed, so that their errors are independent.
             key = [self._seed, users, round((ebn0_db + 1000) * 2**20)]
-            seed = int(np.random.SeedSequence(key).generate_state(1, np.uint64)[0])
+            sequence = np.random.SeedSequence(key, spawn_key=(1,) if is_tuning else ())
+            seed = int(sequence.generate_state(1, np.uint64)[0])
             experiment = Experiment(
                 users, float(ebn0_db), self.csi, seed, fade_levels, self.activity
             )

@@ -2,10 +2,12 @@
 
 import bisect
 import contextlib
+import errno
 import json
 import os
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ from racfade.simulation.running.checkpoint_format import (
 )
 
 _LOCK_SECONDS = 30.0
+_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP
 
 
 def most_trials(records: Iterable[Record]) -> list[Record]:
@@ -60,7 +63,7 @@ class Checkpoint:
         return self._contents.damaged_lines
 
     def records(self, settings: dict[str, Any]) -> list[Record]:
-        """What the file held for these settings when it was opened."""
+        """What the file held for these settings when it was read."""
         return self._contents.records.get(key_of(settings), [])
 
     def descriptions_with(self, settings: dict[str, Any]) -> list[dict[str, Any]]:
@@ -70,16 +73,30 @@ class Checkpoint:
         return [each for each in stored if wanted <= each["settings"].items()]
 
     def append(self, settings: dict[str, Any], facts: dict[str, Any], record: Record) -> None:
-        """A failure to write is a warning, so that the run still ends with its results."""
         key = key_of(settings)
         text = (
             b"" if key in self._described else line_of({"key": key, "settings": settings} | facts)
         )
-        try:
-            self._add(text + line_of({"key": key} | entry_of(record)))
+        if self._save(text + line_of({"key": key} | entry_of(record))):
             self._described.add(key)
+
+    def read_again(self) -> None:
+        """Takes in what other runs have added."""
+        with contextlib.suppress(InvalidInputError):
+            self._contents = replace(Contents.read(self.path), damaged_lines=self.damaged_lines)
+
+    def join(self, description: dict[str, Any], lineage: str) -> None:
+        """Records that the lineage of this point behaves as that earlier one."""
+        self._save(line_of(description | {"same_as": lineage}))
+
+    def _save(self, lines: bytes) -> bool:
+        """A failure to write is a warning, so that the run still ends with its results."""
+        try:
+            self._add(lines)
         except OSError as error:
             self._warn(f"progress is not being saved: {error.strerror}")
+            return False
+        return True
 
     def _add(self, lines: bytes) -> None:
         # Opened and closed within the lock, so that a network file system shows the true end.
@@ -97,12 +114,17 @@ class Checkpoint:
         import filelock
 
         with contextlib.ExitStack() as held:
-            lock = filelock.FileLock(os.path.realpath(self.path) + ".lock")
+            # The fallback would take a lock file left by an earlier run for another process.
+            lock = filelock.FileLock(os.path.realpath(self.path) + ".lock", fallback_to_soft=False)
             try:
                 held.enter_context(lock.acquire(self._lock_seconds))
             except (OSError, NotImplementedError) as error:
                 self._lock_seconds = 0.0
-                why = "another process keeps it" if isinstance(error, filelock.Timeout) else error
+                why = "its file system has no locks"
+                if isinstance(error, filelock.Timeout):
+                    why = "another process keeps it"
+                elif isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                    why = str(error)
                 self._warn(f"is written with no lock, so let no other run share it: {why}")
             yield
 

@@ -87,6 +87,7 @@ class Contents:
     records: dict[str, list[Record]] = field(default_factory=dict)
     descriptions: dict[str, dict[str, Any]] = field(default_factory=dict)
     damaged_lines: int = 0
+    same_as: dict[str, str] = field(default_factory=dict)  # for a lineage, an earlier one
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -100,7 +101,20 @@ class Contents:
                     contents.damaged_lines += bool(line.strip()) and not contents._take(line)
         except OSError as error:
             raise InvalidInputError(f"{path}: cannot be read: {error.strerror}") from error
+        contents._join_lineages()
         return contents
+
+    def _join_lineages(self) -> None:
+        """Moves the points of each lineage to the first one that behaves alike."""
+        for key, description in list(self.descriptions.items()):
+            own = first = str(description["settings"].get("lineage"))
+            for _ in self.same_as:
+                first = self.same_as.get(first, first)
+            if first != own:
+                settings = self.descriptions.pop(key)["settings"] | {"lineage": first}
+                joined = key_of(settings)
+                self.descriptions[joined] = description | {"key": joined, "settings": settings}
+                self.records.setdefault(joined, []).extend(self.records.pop(key, []))
 
     def _take(self, line: bytes) -> bool:
         """Keeps a line if it is whole. The trials of a torn or damaged one are simply run again."""
@@ -111,6 +125,8 @@ class Contents:
             entry = json.loads(text)
             if "settings" in entry:
                 self.descriptions[entry["key"]] = entry | {"settings": dict(entry["settings"])}
+                if "same_as" in entry:
+                    self.same_as[str(entry["settings"]["lineage"])] = str(entry["same_as"])
             else:
                 record = _record_of(entry)
                 self.records.setdefault(entry["key"], []).append(record)

@@ -49,24 +49,48 @@ class Ledger:
         if not tested.must_repeat:
             return [tally.settings]
         if is_first := tested not in self._lineages:
-            self._lineages[tested] = _Lineages({})
-            for each in self.checkpoint.descriptions_with(tested.identity):
-                lineage = str(each["settings"].get("lineage"))
-                self._lineages[tested].stored.setdefault(lineage, []).append(each)
+            self._lineages[tested] = _Lineages(self._stored(tested))
         known = self._lineages[tested]
         for lineage in reversed(known.stored):
-            is_judged = lineage in known.same or lineage in known.other
             has_records = self.checkpoint.records(tally.settings | {"lineage": lineage})
-            is_wanted = has_records or (is_first and not known.same)
-            if is_wanted and not is_judged and len(known.other) < _MOST_FAILED_REPLAYS:
-                if difference := self._replay(tally, known.stored[lineage]):
-                    known.other[lineage] = difference
-                else:
-                    known.same.append(lineage)
+            if has_records or (is_first and not known.same):
+                self._judge(tested, lineage, tally.experiment)
         known.same = known.same or [secrets.token_hex(4)]
         return [tally.settings | {"lineage": each} for each in known.same]
 
-    def _replay(self, tally: Tally, descriptions: list[dict[str, Any]]) -> str | None:
+    def join_lineages(self) -> None:
+        """Runs that started together each began a lineage. At its end, each joins the first."""
+        if self._lineages:
+            self.checkpoint.read_again()
+        for tested, known in self._lineages.items():
+            at_the_start, known.stored = known.stored, self._stored(tested)
+            first = None
+            for lineage, descriptions in known.stored.items():
+                if first is None and lineage not in at_the_start:
+                    self._judge(tested, lineage)
+                if lineage in known.same and first is None:
+                    first = lineage
+                elif lineage in known.same and first is not None:
+                    self.checkpoint.join(descriptions[0], first)
+
+    def _stored(self, tested: SchemeUnderTest) -> dict[str, list[dict[str, Any]]]:
+        stored: dict[str, list[dict[str, Any]]] = {}
+        for each in self.checkpoint.descriptions_with(tested.identity):
+            stored.setdefault(str(each["settings"].get("lineage")), []).append(each)
+        return stored
+
+    def _judge(self, tested: SchemeUnderTest, lineage: str, near: Experiment | None = None) -> None:
+        known = self._lineages[tested]
+        is_judged = lineage in known.same or lineage in known.other
+        if not is_judged and len(known.other) < _MOST_FAILED_REPLAYS:
+            if difference := self._replay(tested, known.stored[lineage], near):
+                known.other[lineage] = difference
+            else:
+                known.same.append(lineage)
+
+    def _replay(
+        self, tested: SchemeUnderTest, descriptions: list[dict[str, Any]], near: Experiment | None
+    ) -> str | None:
         """What differs when the most telling stored trial is run again."""
         witnessed = [
             (_experiment(each["settings"]), record.witness)
@@ -77,9 +101,9 @@ class Ledger:
         if not witnessed:
             return "no digest"
         point, stored = max(
-            witnessed, key=lambda pair: (pair[1].merit(pair[0].users), pair[0] == tally.experiment)
+            witnessed, key=lambda pair: (pair[1].merit(pair[0].users), pair[0] == near)
         )
-        return stored.difference(tally.tested.witness(point, stored.trial))
+        return stored.difference(tested.witness(point, stored.trial))
 
     def why_none(self, tally: Tally) -> str | None:
         """Why it has no records, if it has some that seem to be its own."""

@@ -1,7 +1,6 @@
 """The trial runner, which every scheme and command goes through."""
 
 import multiprocessing
-import signal
 import sys
 import tempfile
 import time
@@ -11,14 +10,14 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import Self
 
-from racfade import _checks, _files
+from racfade import _checks, _files, _signals
 from racfade.errors import InvalidInputError
 from racfade.own_code import interpreter, matlab, prints
 from racfade.simulation.running.checkpoint import Checkpoint
 from racfade.simulation.running.dispatcher import Dispatcher
 from racfade.simulation.running.filling import Filling
 from racfade.simulation.running.ledger import Ledger
-from racfade.simulation.running.tallies import Quota, Tally
+from racfade.simulation.running.tallies import Budget, Quota, Tally
 from racfade.simulation.running.worker_check import WorkersDifferError
 from racfade.simulation.trials.counts import Outcomes
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
@@ -61,7 +60,9 @@ class Runner:
     def __exit__(self, failure: object, *_: object) -> None:
         if self._dispatcher is not None:
             self._dispatcher.cancel()
-        self._cleanup.close()
+        with self._cleanup:
+            if failure is None and self._ledger is not None:
+                self._ledger.join_lineages()
         if failure is None or self._resumed:
             self._announce()
 
@@ -71,13 +72,18 @@ class Runner:
         return self._added + sum(filling.added for filling in self._fillings)
 
     @property
+    def workers(self) -> int:
+        """How many trials are timed side by side. Rust's threads are timed together."""
+        dispatcher = self._dispatcher or (self._local_dispatcher if self.threads > 1 else None)
+        return dispatcher.workers if dispatcher else 1
+
+    @property
     def seconds_for_a_trial(self) -> float:
         """Of the clock, by the latest trials' own time, which leaves out starting the workers."""
-        dispatcher = self._dispatcher or (self._local_dispatcher if self.threads > 1 else None)
         self._seconds = (
             max((each.last_seconds for each in self._fillings), default=0) or self._seconds
         )
-        return self._seconds / (dispatcher.workers if dispatcher else 1)
+        return self._seconds / self.workers
 
     def admit(self, schemes: Iterable[SchemeUnderTest]) -> None:
         """Keys the user's schemes, before any trial can have changed what they hold."""
@@ -104,7 +110,11 @@ class Runner:
         called before new trials are run; it and ``show`` may end this call by raising.
         """
         self.admit(tally.tested for tally, _ in quotas)
-        fillings = [Filling(tally, budget, self._ledger) for tally, budget in quotas]
+        largest: dict[Tally, Budget] = {}
+        for tally, budget in quotas:
+            if tally not in largest or budget.trials > largest[tally].trials:
+                largest[tally] = budget
+        fillings = [Filling(tally, budget, self._ledger) for tally, budget in largest.items()]
         self._added, self._fillings = self.new_trials, fillings
         before = self._resumed
         while True:
@@ -174,8 +184,7 @@ class Runner:
             processes = loky.ProcessPoolExecutor(
                 self.threads,
                 timeout=30,  # so that workers do not outlive a killed parent for long
-                initializer=signal.signal,
-                initargs=(signal.SIGINT, signal.SIG_IGN),
+                initializer=_signals.leave_stopping_to_the_parent,
                 env=_WORKER_ENVIRONMENT | environment,
             )
             self._cleanup.callback(processes.shutdown, kill_workers=True)

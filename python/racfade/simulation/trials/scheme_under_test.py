@@ -22,25 +22,11 @@ from racfade.schemes.builtin import is_built_in
 from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import check_channel_attribute, is_given_ka
 from racfade.simulation.trials import harness
-from racfade.simulation.trials.counts import (
-    MISSED,
-    Counts,
-    Outcomes,
-    Quantity,
-    Report,
-    outcomes_of,
-    witness_in,
-)
+from racfade.simulation.trials.counts import Counts, Outcomes, Report, outcomes_of, witness_in
 from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.witness import Witness
 
 SETTINGS = ["kind", "scheme", "code", "decoder", "csi"]
-
-
-def independent_units(slots: int, users: int, lost: Quantity) -> int:
-    """How many parts of a trial fail apart from each other. A user's scheme is one slot."""
-    # By the T-fold accounting, one overlong list loses the frame.
-    return min(slots, users) if lost == MISSED else 1
 
 
 @dataclass(eq=False)
@@ -96,9 +82,6 @@ class SchemeUnderTest:
         if self.profile.energy_limit == "mean" and not self.is_built_in:
             spent = counts.mean_energy(experiment.users)
             harness.check_mean_energy(self.scheme, self.profile, experiment, spent)
-
-    def units(self, users: int, lost: Quantity) -> int:
-        return independent_units(self.profile.slots or 1, users, lost)
 
     @property
     def names(self) -> Row:
