@@ -78,9 +78,8 @@ def test_loads_share_their_trials(monkeypatch):
 
 
 def test_it_picks_the_best_code_for_each_load(cli):
-    schemes = [
-        known_gain(code, fold=1) for code in (short := LdpcCode.design(130, 100), "paper-400")
-    ]
+    short = LdpcCode.design(130, 100)
+    schemes = [known_gain(code, fold=1) for code in (short, "paper-400")]
     table = threshold(schemes, ka=[1, 10, 30], csi="full", precision=0.5)
     assert table["code"][:2].to_list() == ["paper-400", short.name]
     assert table["ebn0_db"][2] == math.inf

@@ -78,6 +78,7 @@ def to_terminal(table: pl.DataFrame) -> str:
             ends = zip(table[f"{name}_low"], table[f"{name}_high"], strict=True)
             intervals = [_interval(name, low, high) for low, high in ends]
             group = [_Column([name, *map(str.__add__, marks, cells)])]
+            marks = [""] * len(table)
             results.append(group + [_Column(["95% interval", *intervals])] * any(intervals))
         elif name in _COUNTS or (name in ("trials", "mean_energy") and len(set(values)) > 1):
             results.append([column])

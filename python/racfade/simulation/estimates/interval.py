@@ -69,7 +69,7 @@ class Sample:
 
     def interval(self) -> tuple[float, float, float]:
         """The rate, and the two ends of its 95% interval."""
-        return max(self.mean, 0.0), self._end(max(self.best, 0.0)), self._end(self.worst)
+        return self.mean, self._end(max(0.0, self.best)), self._end(self.worst)
 
     def _end(self, limit: float) -> float:
         def excess(rate: float) -> float:

@@ -162,6 +162,8 @@ class Race:
             return f"{cause} before the best scheme was chosen"
         if found.value is not None:
             return f"{cause}: this is the interval so far"
+        if self._final.is_on_false_alarms:
+            return f"{cause} before false alarms were shown to meet their target"
         return f"{cause} before the crossing was bracketed"
 
     def _outcome(self, found: Crossing) -> str | None:

@@ -54,6 +54,7 @@ class Search:
         # Frames are run at this radius on either side of the centre.
         self.centre, self._radius = min(max(start_db, least), most), precision
         self.limits = least, min(math.ceil(self.centre + _RANGE_DB), most)
+        self.is_on_false_alarms = False
         self._frames: dict[float, int] = {}  # asked for at each energy
         self.tallies: dict[Tally, None] = {}
         self._samples: dict[Measure, tuple[object, dict[float, Sample]]] = {}
@@ -67,7 +68,7 @@ class Search:
         yield from self.locate(self.centre, step_db, 2 * self._precision)
         goal = yield from self._close_in(self._precision, can_afford, most_frames)
         if self._pursued != self.targets and math.isfinite(self._ends(self._pursued)[1]):
-            self._pursued = self.targets
+            self._pursued, self.is_on_false_alarms = self.targets, True
             yield from self._close_in(goal, can_afford, most_frames)
 
     def ask(self, frames: Mapping[float, int]) -> list[Quota]:
