@@ -22,6 +22,7 @@ from racfade.simulation.estimates.race import Pace, Race
 from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.running.tallies import Budget, Quota
 from racfade.simulation.trials.counts import Counts, Outcomes
+from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 MOST_MISSES = 0.05
 
@@ -121,7 +122,8 @@ class Searched(Case):
                     raise _OutOfTimeError
 
         asked = self._criterion
-        book = TallyBook(self.decoder, csi="blind", seed=0, whole_frames=True, criterion=asked)
+        tested = SchemeUnderTest(self.decoder)
+        book = TallyBook(tested, csi="blind", seed=0, whole_frames=True, criterion=asked)
         pace = Pace(fill, lambda: self.frames - spent)
         options = {"narrow": self.narrow, "near_db": 0.0, "false_alarms": asked.false_alarms}
         race = Race([book], self.ka, self.target, self.precision, pace, **options)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from racfade import _files, _mat_files, _signals
+from racfade import _files, _mat_files, _settings, _signals
 from racfade._rows import Row
 from racfade.errors import Interrupted, InvalidInputError
 
@@ -31,7 +31,7 @@ TEXT_COLUMNS = {
     "source",
 }
 # In other people's files, these may well head numbers.
-_OUR_TEXT_COLUMNS = {"activity", "measure", "binds"}
+_OUR_TEXT_COLUMNS = {"activity", "measure", "binds", "settings"}
 WHOLE_COLUMNS = {"series", "ka", "users", "n", "k", "fold", "slots", "list_size", "seed"}
 WHOLE_COLUMNS |= {"trials", "sent", "missed", "false_alarms", "revision", "antennas", "frames"}
 _MEASURED = {
@@ -65,9 +65,12 @@ def from_rows(rows: Sequence[Row], columns: Sequence[str]) -> pl.DataFrame:
 
 
 def numbered(table: pl.DataFrame) -> pl.DataFrame:
-    """Led by ``series``, a number for each ``label``, since pgfplots filters rows by number."""
-    numbers = {label: index for index, label in enumerate(dict.fromkeys(table["label"]), start=1)}
-    series = pl.Series("series", [numbers[label] for label in table["label"]], pl.Int64)
+    """Led by ``series``, a number for each curve, since pgfplots filters rows by number."""
+    curves = [
+        (row["label"], _settings.channel_part(row.get("settings"))) for row in table.to_dicts()
+    ]
+    numbers = {curve: index for index, curve in enumerate(dict.fromkeys(curves), start=1)}
+    series = pl.Series("series", [numbers[curve] for curve in curves], pl.Int64)
     return table.select(series, "label", pl.exclude("series", "label"))
 
 

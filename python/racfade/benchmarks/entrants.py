@@ -1,35 +1,12 @@
-"""The schemes given to a benchmark: making them for its setting, and naming their curves."""
+"""The schemes given to a benchmark: whether they fit its setting, and naming their curves."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from inspect import isfunction
-from typing import Any
 
 from racfade.benchmarks.catalogue import Benchmark
 from racfade.channels import Channel, same
-from racfade.criterion import DESIGN_PARAMETERS
 from racfade.errors import InvalidInputError
-from racfade.own_code.making import made_from
-from racfade.schemes import registry
 from racfade.schemes.profile import Profile
-from racfade.schemes.protocol import parameters_of
-
-
-def made_for(setting: Benchmark, given: Any) -> Any:
-    """What :func:`threshold` takes, from a name, a scheme, what makes one, or a list of rivals."""
-    if type(given) in (list, tuple):
-        return [made_for(setting, each) for each in given]
-    if isinstance(given, str):
-        return registry.made(given, **setting.design)
-    # As for `threshold`, a function may call the load what it likes.
-    parameters = parameters_of(given) if isfunction(given) else {}
-    unfilled = (
-        each
-        for each in parameters
-        if parameters[each] and each not in (*setting.design, *DESIGN_PARAMETERS)
-    )
-    load = "ka" if "ka" in parameters else next(unfilled, "ka")
-    return made_from(given, getattr(given, "__name__", "the function"), {}, setting.design, load)
 
 
 def check_fit(setting: Benchmark, scheme: Profile) -> None:

@@ -1,14 +1,14 @@
 """``benchmark``: the bounds, the published points and measured schemes, as one table."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import polars as pl
 
-from racfade import _checks, _files, channels, tables
+from racfade import _checks, _files, _settings, channels, tables
 from racfade._progress import Progress, progress_bar
 from racfade._rows import Row
 from racfade.benchmarks import catalogue, entrants
@@ -16,7 +16,9 @@ from racfade.benchmarks.catalogue import BENCHMARKS, Benchmark
 from racfade.bounds.curves import CURVES, names_for
 from racfade.bounds.problem import Problem
 from racfade.bounds.table import bound
-from racfade.channels import Channel
+from racfade.channels import Channel, sampling
+from racfade.own_code.recipe import Recipe, channels_from
+from racfade.simulation.lineup import Lineup, check_names
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.threshold_table import LAST_COLUMNS, Thresholds, deadline_of, run_all
 
@@ -35,10 +37,11 @@ def benchmark(
     n: int | None = None,
     k: int | None = None,
     pupe: float | None = None,
-    channel: Channel | None = None,
+    channel: Channel | Callable[..., Channel] | None = None,
     false_alarms: float | None = None,
     measure: str | None = None,
     activity: str | None = None,
+    settings: Mapping[str, Any] | None = None,
     labels: str | Sequence[str] | None = None,
     precision: float | None = None,
     quick: bool = False,
@@ -61,7 +64,8 @@ def benchmark(
     ``"spread"``, ``"aloha"``, a :class:`Scheme`, or a class or function that makes one; that is
     passed ``ka``, ``n``, ``k`` and ``channel`` if it has such parameters. It is measured as by
     :func:`threshold`, to within ``precision`` dB: 0.25, or 0.5 if ``quick``. ``narrow``,
-    ``near_db`` and ``budget`` are as there.
+    ``near_db``, ``budget`` and ``settings`` are as there.
+    A setting goes to the schemes that take it.
 
     ``n``, ``k``, ``pupe``, ``channel``, ``false_alarms``, ``measure`` and ``activity`` replace the
     benchmark's own. Bounds and published points that then no longer apply are left out.
@@ -73,57 +77,71 @@ def benchmark(
     >>> table.filter(ka=50, kind="published").select("label", "ebn0_db").row(0)
     ('ODMA, Ozates et al.', 0.25)
     """
-    changes = n, k, pupe, channel, false_alarms, measure, activity
     if name is None:
-        catalogue.check_only_listed(scheme, ka, *changes)
+        changes = n, k, pupe, channel, false_alarms, measure, activity
+        catalogue.check_only_listed(scheme, ka, settings or None, *changes)
         return _listing()
-    setting, deadline = catalogue.named(name, *changes), deadline_of(budget)
-    if ka is None:
-        ka = setting.quick_loads if quick else setting.loads
+    deadline, grid = deadline_of(budget), _settings.Grid.checked(settings)
     if precision is None:
         precision = catalogue.QUICK_PRECISION_DB if quick else catalogue.PRECISION_DB
-    loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
     precision, seed = Thresholds.checked_precision(precision), _checks.seed(seed)
-
     given = scheme if type(scheme) in (list, tuple) else [] if scheme is None else [scheme]
-    curves = [
-        Thresholds(
-            entrants.made_for(setting, each),
-            loads,
-            [setting.pupe],
-            precision,
-            seed=seed,
-            narrow=bool(narrow),
-            near_db=near_db,
-            criterion=setting.criterion,
-        )
-        for each in given
-    ]
-    for profile in (each for curve in curves for each in curve.profiles):
-        entrants.check_fit(setting, profile)
-    taken = [*(CURVES[each].title for each in _BOUNDS), *(each.label for each in setting.published)]
-    names = entrants.labels_for([curve.profiles for curve in curves], labels, taken)
-    runner = Runner(threads, checkpoint, executor)
-    bounds: list[Row] = []
+    check_names([recipe for each in given for recipe in Recipe.of(each, {})], grid.scheme)
+
+    def part_on(chosen: Channel | None, values: _settings.Values) -> _Part:
+        setting = catalogue.named(name, n, k, pupe, chosen, false_alarms, measure, activity)
+        usual = setting.quick_loads if quick else setting.loads
+        loads = _checks.integers("ka", usual if ka is None else ka, 1, _checks.MAX_USERS)
+        options: dict[str, Any] = {"seed": seed, "narrow": bool(narrow), "near_db": near_db}
+        lineups = [Lineup(Recipe.of(e, setting.design), grid.scheme, None, values) for e in given]
+        curves = [
+            Thresholds(
+                each, loads, [setting.pupe], precision, criterion=setting.criterion, **options
+            )
+            for each in lineups
+        ]
+        for profile in (each for curve in curves for each in curve.profiles):
+            entrants.check_fit(setting, profile)
+        taken = [CURVES[each].title for each in _BOUNDS]
+        taken += [each.label for each in setting.published]
+        names = entrants.labels_for([curve.profiles for curve in curves], labels, taken)
+        return _Part(setting, loads, dict(zip(names, curves, strict=True)), values)
 
     def table() -> pl.DataFrame:
-        measured = [
-            row | {"label": label}
-            for label, curve in zip(names, curves, strict=True)
-            for row in curve.rows()
-        ]
-        by_curve = sorted(bounds, key=lambda row: _BOUNDS.index(str(row["curve"])))
-        return tables.numbered(
-            tables.from_rows([*measured, *_published(setting), *by_curve], _COLUMNS)
-        )
+        rows = [row for part in parts for row in part.rows()]
+        return tables.numbered(tables.from_rows(rows, _COLUMNS))
 
-    with tables.keeping(table), runner, progress_bar(progress) as update:
-        # Load by load, so that an interruption keeps what is finished.
-        for row in _bound_rows(setting, loads, seed, runner.threads, update):
-            bounds.append(row)
-        led = [(f"{label}, ", curve) for label, curve in zip(names, curves, strict=True)]
-        run_all(led, runner, update, deadline, is_shown=progress)
+    with sampling.until(deadline):
+        variants = channels_from(channel, grid.channel, catalogue.named(name).channel)
+        parts = [part_on(*each) for each in variants]
+        runner = Runner(threads, checkpoint, executor)
+        with tables.keeping(table), runner, progress_bar(progress) as update:
+            for part in parts:
+                # Load by load, so that an interruption keeps what is finished.
+                for row in _bound_rows(part.setting, part.loads, seed, runner.threads, update):
+                    part.bounds.append(row)
+            led = [(f"{label}, ", curve) for part in parts for label, curve in part.curves.items()]
+            run_all(led, runner, update, deadline, is_shown=progress)
     return table()
+
+
+@dataclass
+class _Part:
+    """All that is on one channel."""
+
+    setting: Benchmark
+    loads: list[int]
+    curves: dict[str, Thresholds]  # by label
+    channel_values: _settings.Values
+    bounds: list[Row] = field(default_factory=list)
+
+    def rows(self) -> list[Row]:
+        measured = [
+            row | {"label": label} for label, curve in self.curves.items() for row in curve.rows()
+        ]
+        by_curve = sorted(self.bounds, key=lambda row: _BOUNDS.index(str(row["curve"])))
+        chosen: Row = {_settings.COLUMN: _settings.text_of({}, self.channel_values)}
+        return measured + [row | chosen for row in (*_published(self.setting), *by_curve)]
 
 
 def _listing() -> pl.DataFrame:

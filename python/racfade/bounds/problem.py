@@ -1,7 +1,7 @@
 """What a bound is asked, and what it answers."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from racfade.channels import PAPERS, Channel, Load
@@ -48,9 +48,9 @@ class Problem:
         # Only the last is kept, since each is large.
         if self.memo.get("load") != load:
             users = _USERS_OF_A_LAW if self.samples is None else self.samples * self.ka
-            self.memo.update(load=load, powers=self.law._powers(load, users))
-        sample: Powers = self.memo["powers"]
-        return sample
+            sample = self.law._powers(load, users, is_limited=self.samples is None)
+            self.memo.update(load=load, powers=sample)
+        return cast("Powers", self.memo["powers"])
 
     @property
     def density(self) -> float:
@@ -109,6 +109,10 @@ class Answer:
     high: float
     slots: int | None = None
     note: str | None = None
+
+    def raised_by(self, decibels: float) -> Self:
+        ends = {name: getattr(self, name) + decibels for name in ("value", "low", "high")}
+        return replace(self, **ends)
 
     @classmethod
     def exact(cls, value: float, *, slots: int | None = None, note: str | None = None) -> Self:

@@ -1,14 +1,15 @@
 """``bound``: the curves at given parameters, as a table."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from typing import Any
 
 import polars as pl
 
-from racfade import _checks, _core, channels, tables
+from racfade import _checks, _core, _settings, channels, tables
 from racfade import criterion as criteria
 from racfade._progress import progress_bar
 from racfade._rows import Row
@@ -18,6 +19,7 @@ from racfade.bounds.problem import RULES_OUT_NOTHING, UNPROVEN, Answer, Problem
 from racfade.channels import PAPERS, Channel
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
+from racfade.own_code.recipe import channels_from
 
 SAMPLES_RANGE = (1000, 10**9)
 MAX_BITS_PER_USE = 64
@@ -34,13 +36,15 @@ class Question:
     values: list[float]
 
     @classmethod
-    def of(cls, pupe: object, ebn0_db: object) -> "Question":
+    def of(
+        cls, pupe: object, ebn0_db: object, energies_db: tuple[float, float] = _checks.EBN0_DB_RANGE
+    ) -> "Question":
         if ebn0_db is None:
             targets = 0.1 if pupe is None else pupe
             return cls("pupe", _checks.reals("pupe", targets, *_checks.PUPE_RANGE))
         if pupe is not None:
             raise InvalidInputError("pupe: give a PUPE to reach or an Eb/N0 to spend, not both")
-        return cls("ebn0_db", _checks.reals("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE))
+        return cls("ebn0_db", _checks.reals("ebn0_db", ebn0_db, *energies_db))
 
     @property
     def columns(self) -> list[str]:
@@ -114,6 +118,17 @@ def _curve_names(
     return names
 
 
+def _on_each_channel(
+    on_one: Callable[..., pl.DataFrame], variants: Sequence[tuple[Channel, _settings.Values]]
+) -> pl.DataFrame:
+    done: list[pl.DataFrame] = []
+    with tables.keeping(lambda: pl.concat(done) if done else pl.DataFrame()):
+        for channel, values in variants:
+            text = _settings.text_of({}, values)
+            done.append(on_one(channel=channel).with_columns(settings=pl.lit(text)))
+    return pl.concat(done)
+
+
 def bound(
     ka: int | Iterable[int],
     *,
@@ -122,7 +137,8 @@ def bound(
     k: int | Iterable[int] = 100,
     pupe: float | Iterable[float] | None = None,
     ebn0_db: float | Iterable[float] | None = None,
-    channel: Channel = PAPERS,
+    channel: Channel | Callable[..., Channel] = PAPERS,
+    settings: Mapping[str, Any] | None = None,
     false_alarms: float | None = None,
     measure: str = "pupe",
     activity: str = "fixed",
@@ -142,6 +158,8 @@ def bound(
     ``false_alarms``, ``measure`` and ``activity`` are as in :func:`threshold`, and leave only the
     curves that hold for them.
 
+    ``settings`` are the channel's, as in :func:`simulate`, and add a column of that name.
+
     ``fold`` (1 and 4) and ``slots`` (optimised) apply to the ALOHA curves. ``samples`` is the
     Monte Carlo size, for ALOHA that for each number of users in a slot; by default it is enough for
     about +-0.025 dB. A PUPE that no energy reaches gives ``inf`` and a ``note``.
@@ -153,6 +171,15 @@ def bound(
     >>> bound(ka=300, pupe=0.05, channel=Gaussian(), curves="converse")["ebn0_db"].round(2).item()
     0.67
     """
+    grid = _settings.Grid.checked(settings)
+    for name in grid.scheme:
+        raise InvalidInputError(f"settings: a bound has no scheme; did you mean channel.{name}?")
+    if grid.channel:
+        options: dict[str, Any] = {"curves": curves, "n": n, "k": k, "pupe": pupe, "fold": fold}
+        options |= {"ebn0_db": ebn0_db, "slots": slots, "samples": samples, "seed": seed}
+        options |= {"false_alarms": false_alarms, "measure": measure, "activity": activity}
+        on_one = partial(bound, ka, threads=threads, progress=progress, **options)
+        return _on_each_channel(on_one, channels_from(channel, grid.channel))
     channel = channels.checked(channel)
     criterion = Criterion.checked(false_alarms, measure, activity)
     names = _curve_names(curves, channel, criterion)
@@ -162,7 +189,8 @@ def bound(
                 f"{name}: applies only to the ALOHA curves, which are for {PAPERS}"
                 + ", a fixed count and no false-alarm target" * (channel == PAPERS)
             )
-    question = Question.of(pupe, ebn0_db)
+    question = Question.of(pupe, ebn0_db, channel._energies_db(1))
+    loss_db = channel._loss_db(1)
     if criterion.at(0.1) != criterion and ebn0_db is not None:
         raise InvalidInputError("false_alarms: the PUPE of a Poisson count needs a target for them")
     loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
@@ -185,7 +213,7 @@ def bound(
         samples=None if samples is None else _checks.integer("samples", samples, *SAMPLES_RANGE),
         seed=_checks.seed(seed),
         threads=_checks.threads(threads),
-        channel=channel,
+        channel=channel._without_its_loss(),
         is_named=curves is not None,
     )
 
@@ -197,7 +225,11 @@ def bound(
 
     def answer(name: str, problem: Problem, value: float) -> Row:
         curve = CURVES[name]
-        return question.row(curve.kind, value, curve.solve(problem, question.given, value))
+        if question.given == "pupe":
+            found = curve.solve(problem, "pupe", value).raised_by(loss_db)
+        else:
+            found = curve.solve(problem, "ebn0_db", value - loss_db)
+        return question.row(curve.kind, value, found)
 
     jobs = []
     for name in names:
@@ -207,10 +239,10 @@ def bound(
         ):
             problem = replace(effort, ka=load, n=length, k=bits, fold=t or 1, slots=count)
             problem = replace(problem, criterion=criterion.at(value))
-            settings: Row = {"curve": name, "fold": t, "ka": load, "n": length, "k": bits}
-            settings |= problem.criterion.columns()
+            cells: Row = {"curve": name, "fold": t, "ka": load, "n": length, "k": bits}
+            cells |= problem.criterion.columns()
             if problem.is_named or CURVES[name].is_cheap(problem):
-                jobs.append((settings, partial(answer, name, problem, value)))
+                jobs.append((cells, partial(answer, name, problem, value)))
     return fill_table(
         jobs,
         ["curve", "kind", "ka", "n", "k", *question.columns],

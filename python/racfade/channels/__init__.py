@@ -10,6 +10,7 @@ from racfade.channels.protocol import (
     FadeControl,
     Load,
     checked,
+    energies_db,
     title_of,
 )
 
@@ -24,6 +25,7 @@ __all__ = [
     "Load",
     "Rayleigh",
     "checked",
+    "energies_db",
     "named",
     "same",
     "title_of",

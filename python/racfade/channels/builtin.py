@@ -44,6 +44,9 @@ class _InTheCore(Channel):
         rows, deep_fades = self._core.transmit(x, normals, levels)
         return rows.real.T if self.is_real else rows.T, deep_fades
 
+    def _loss_db(self, n: int) -> float:
+        return 0.0
+
     def _check_behaviour(self, users: int, n: int) -> None:
         """There is nothing to try."""
 
@@ -98,6 +101,15 @@ class Rayleigh(_InTheCore):
         if self.asynchronous:
             return _core.Channel.asynchronous()
         return _core.Channel.rayleigh(self.antennas)
+
+    @property
+    def _has_gains(self) -> bool:
+        return not self.asynchronous
+
+    def _gains(self, rng: "np.random.Generator", users: int) -> "NDArray[np.complex128]":
+        import numpy as np
+
+        return rng.normal(0, math.sqrt(0.5), (users, 2 * self.antennas)).view(np.complex128)
 
     def _fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
         import numpy as np

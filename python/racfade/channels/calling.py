@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from racfade import _arrays, _checks
+from racfade.channels import sampling
 from racfade.errors import InvalidInputError
 from racfade.own_code.calling import GLOBAL_GENERATORS, call
 
 _LARGEST_SAMPLE = 1e30
 _USERS_IN_A_TRIAL = 8
+_MILD_LOSS_DB = 40
 
 
 class Transmitter(Protocol):
@@ -117,3 +119,15 @@ def typical_gain_db(channel: Transmitter, n: int) -> float:
     frames = on_seeds(lambda rng: transmitted(channel, x, rng), *range(9))
     gain = float(np.median([np.sum(np.abs(y) ** 2) for y in frames])) / (n * channel.antennas)
     return 10 * math.log10(gain) if gain > 0 else 0.0
+
+
+def loss_db(channel: Transmitter, n: int) -> float:
+    def measured() -> tuple[Transmitter, float]:
+        try:
+            loss = 10 * round(-typical_gain_db(channel, n) / 10)
+        except InvalidInputError:  # it may refuse a lone user
+            loss = 0
+        # The channel is kept, so that no other can take its identity.
+        return channel, float(loss) if abs(loss) > _MILD_LOSS_DB else 0.0
+
+    return sampling.shared(("loss", id(channel), n), measured)[1]

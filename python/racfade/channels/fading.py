@@ -2,17 +2,18 @@
 
 import copy
 import math
+import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _checks, _core, _progress
-from racfade.channels import calling
+from racfade import _checks, _core
+from racfade.channels import calling, sampling
 from racfade.channels.protocol import Channel, FadeControl, Load
 from racfade.errors import InvalidInputError
 from racfade.own_code.calling import GLOBAL_GENERATORS, call
@@ -20,6 +21,7 @@ from racfade.own_code.calling import GLOBAL_GENERATORS, call
 LARGEST_GAIN = 1e6
 _FRAMES, _MOST_GAINS = (200, 60_000), 2e7  # of a sample of the law
 _USERS_FOR_A_CONTROL = 1e6
+_SLOW_SECONDS = 0.02  # for a frame
 _SAMPLE, _FRAME = 101, 102  # streams
 
 
@@ -48,6 +50,8 @@ class Fading(Channel):
     >>> Fading(line_of_sight)
     Fading(line_of_sight, antennas=1)
     """
+
+    _lift_db = 0.0  # by which its gains are raised
 
     def __init__(
         self,
@@ -85,15 +89,43 @@ class Fading(Channel):
         # An object that is called may keep its draws, and the scheme holds the channel.
         result = call(self._name, copy.copy(self.gains), rng, users, blamed="channel")
         found = calling.columns(self._name, result, users, self.antennas, LARGEST_GAIN)
-        return np.array(found, np.complex128, order="C")
+        return np.array(found, np.complex128, order="C") * 10 ** (self._lift_db / 20)
+
+    def _loss_db(self, n: int = 1) -> float:
+        return super()._loss_db(1)
+
+    def _without_its_loss(self) -> Self:
+        """For the bounds and our receivers, which are made for gains of the order of 1."""
+        if not (loss_db := self._loss_db()):
+            return self
+        lifted = copy.copy(self)
+        lifted._lift_db += loss_db
+        return lifted
+
+    @property
+    def _has_gains(self) -> bool:
+        return True
+
+    def _gains(self, rng: np.random.Generator, users: int) -> NDArray[np.complex128]:
+        return self._draw(rng, users)
+
+    def _is_slow(self, users: int) -> bool:
+        """Whether the thousands of frames that a sampled bound needs would take minutes."""
+
+        def seconds(rng: np.random.Generator) -> Any:
+            started = time.monotonic()
+            self._draw(rng, users)
+            return time.monotonic() - started
+
+        return bool(np.min(calling.on_seeds(seconds, 0, 1, 2)) > _SLOW_SECONDS)
 
     def _frame(self, seed: int, index: int, users: int) -> NDArray[np.complex128]:
         """The gains of a numbered frame. Call it while the global generators are borrowed."""
         with GLOBAL_GENERATORS.seeded((seed, index, _FRAME), None):
             return self._draw(np.random.default_rng([seed, index, _FRAME]), users)
 
-    def _powers(self, load: Load, users: float) -> Powers:
-        """Of about so many ``users``, as far as that is quick."""
+    def _powers(self, load: Load, users: float, *, is_limited: bool = True) -> Powers:
+        """Of about so many ``users``; if ``is_limited``, only as far as that is quick."""
         self._check_samples(load.users)
         frames = min(users, _MOST_GAINS / self.antennas) / load.users
         frames = math.ceil(min(max(frames, _FRAMES[0]), _FRAMES[1]))
@@ -101,12 +133,11 @@ class Fading(Channel):
         counts = rng.poisson(load.users, frames) if load.is_poisson else np.full(frames, load.users)
         parts = []
         with GLOBAL_GENERATORS.aside((load.seed, _SAMPLE)):
-            for index, count in enumerate(counts.tolist()):
-                if index % 256 == 0:
-                    _progress.within_step(f"sampling the channel: {index} of {frames} frames")
-                gains = self._draw(rng, count).view(np.float64)
+            for index in sampling.frames_in_time(self._name, frames, is_limited=is_limited):
+                gains = self._draw(rng, int(counts[index])).view(np.float64)
                 parts.append(np.einsum("ua,ua->u", gains, gains))
-        return Powers(np.concatenate(parts), np.repeat(np.arange(frames), counts), frames)
+        frame_of = np.repeat(np.arange(len(parts)), counts[: len(parts)])
+        return Powers(np.concatenate(parts), frame_of, len(parts))
 
     def _received(
         self, x: NDArray[np.complex128], rng: np.random.Generator, levels: Sequence[float]
@@ -116,7 +147,13 @@ class Fading(Channel):
         return calling.with_noise(x.T @ gains, rng), int(np.less.outer(powers, levels).sum())
 
     def _fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
+        key = "control", id(self), tuple(chances), load
+        return sampling.shared(key, lambda: self._control_from_a_sample(key[2], load))
+
+    def _control_from_a_sample(self, chances: Iterable[float], load: Load) -> FadeControl:
         sample = self._powers(load, _USERS_FOR_A_CONTROL)
+        if not len(sample.values):
+            return FadeControl()
         # Rounded, so that a checkpoint's key is the same on any CPU; and off any atom of the law.
         found = np.quantile(sample.values, list(chances))
         levels = tuple(float(f"{level:.5g}") * (1 + 1e-7) for level in found)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from racfade import _checks, _core
 from racfade.errors import InvalidInputError
@@ -111,6 +111,28 @@ class Channel:
         """Levels that a user's power is below with these chances."""
         return FadeControl()
 
+    def _loss_db(self, n: int) -> float:
+        """A round figure for its path loss; 0 if that is so mild that the usual energies serve."""
+        from racfade.channels import calling
+
+        return calling.loss_db(self, n)
+
+    def _energies_db(self, n: int) -> tuple[float, float]:
+        return energies_db(self._loss_db(n))
+
+    def _without_its_loss(self) -> Self:
+        """Only a law has bounds and receivers of ours, which need this."""
+        return self
+
+    @property
+    def _has_gains(self) -> bool:
+        """Whether a gain for each user and antenna is all that it does to the codewords."""
+        return False
+
+    def _gains(self, rng: "np.random.Generator", users: int) -> "NDArray[np.complex128]":
+        """If it has them: those that :meth:`_received` would draw from this generator."""
+        raise NotImplementedError
+
     def _check_behaviour(self, users: int, n: int) -> None:
         """Tries a user's channel out, before any work."""
         from racfade.channels import calling
@@ -131,6 +153,12 @@ class Channel:
 
     def _columns(self) -> dict[str, str | int]:
         return {"channel": self._name, "antennas": int(self.antennas)}
+
+
+def energies_db(loss_db: float) -> tuple[float, float]:
+    """The least and the most Eb/N0 that may be given, with this path loss."""
+    least, most = _checks.EBN0_DB_RANGE
+    return least + min(loss_db, 0), most + max(loss_db, 0)
 
 
 def title_of(name: str, antennas: int) -> str:

@@ -58,7 +58,7 @@ def _root(
 
 
 _FLAG_NAMES = {"ebn0_db": "ebn0", "curves": "curve", "labels": "label", "executor": "scheduler"}
-_FLAG_NAMES |= {"near_db": "near"}
+_FLAG_NAMES |= {"near_db": "near", "settings": "set"}
 
 
 def _flags(command: Any) -> set[str]:

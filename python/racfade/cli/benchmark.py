@@ -7,7 +7,7 @@ import typer
 import racfade
 from racfade.benchmarks import catalogue
 from racfade.benchmarks.catalogue import BENCHMARKS, PRECISION_DB, QUICK_PRECISION_DB
-from racfade.cli import long_runs, options
+from racfade.cli import long_runs, options, set_flag
 from racfade.cli.channel_flags import ChannelFlags
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
@@ -53,6 +53,7 @@ def command(
     quick: Annotated[
         bool, typer.Option("--quick", help="Three loads, and wider intervals.")
     ] = False,
+    set_: set_flag.Set = None,
     where: ChannelFlags,
     search: long_runs.SearchFlags,
     output: OutputFlags,
@@ -64,24 +65,29 @@ def command(
     changes |= {"false_alarms": false_alarms, "measure": measure, "activity": activity}
     if name is None:
         catalogue.check_only_listed(
-            scheme or None, ka, output.plot, where.chosen(), *changes.values()
+            scheme or None, set_ or None, ka, output.plot, where.chosen({}), *changes.values()
         )
         deliver(racfade.benchmark, output, view=lambda _: _listing())
         return
-    changes["channel"] = where.applied_to(catalogue.named(name).channel)
-    setting = catalogue.named(name, **changes)
+    from racfade._settings import Grid
+    from racfade.own_code.recipe import channels_from
+
+    settings = set_flag.parse(set_)
+    channel = where.applied_to(catalogue.named(name).channel, settings)
+    titles = dict.fromkeys(
+        catalogue.named(name, channel=each, **changes).title
+        for each, _ in channels_from(channel, Grid.checked(settings).channel)
+    )
     given = options.parse_sweeps(ka=ka) | changes | search.arguments()
+    given |= {"channel": channel, "settings": settings, "labels": label, "precision": precision}
 
     def compute() -> "pl.DataFrame":
-        schemes = build_entrants(scheme or [], flags, setting.design)
+        schemes = build_entrants(scheme or [], flags)
         with running.arguments() as arguments:
-            return racfade.benchmark(
-                name, schemes, **given, labels=label, precision=precision, quick=quick, **arguments
-            )
+            return racfade.benchmark(name, schemes, **given, quick=quick, **arguments)
 
-    deliver(
-        compute, output, view=lambda table: _sections(setting.title, table), title=setting.title
-    )
+    title = next(iter(titles)) if len(titles) == 1 else None
+    deliver(compute, output, view=lambda table: _sections("\n".join(titles), table), title=title)
 
 
 def _listing() -> str:
@@ -103,13 +109,13 @@ def _sections(title: str, table: "pl.DataFrame") -> str:
     credit = pl.concat_str("source", "note", separator="; ").alias("note")
     sections = {
         "Bounds": table.filter(pl.col("curve").is_not_null()).select(
-            "curve", "kind", *energy, "note"
+            "curve", "kind", "settings", *energy, "note"
         ),
         "Published by others, not measured here": table.filter(kind="published").select(
-            "label", "energy_limit", "given_ka", "false_alarm_target", *energy, credit
+            "label", "settings", "energy_limit", "given_ka", "false_alarm_target", *energy, credit
         ),
         "Measured": table.filter(kind="simulation").select(
-            "label", "energy_limit", "given_ka", "seed", *energy, *effort, "note"
+            "label", "settings", "energy_limit", "given_ka", "seed", *energy, *effort, "note"
         ),
     }
     shown = [f"{name}:\n{to_terminal(part)}" for name, part in sections.items() if len(part)]

@@ -5,7 +5,7 @@ from typing import Annotated
 import racfade
 from racfade.bounds.curves import CURVES, listed
 from racfade.channels import PAPERS
-from racfade.cli import options
+from racfade.cli import options, set_flag
 from racfade.cli.channel_flags import ChannelFlags
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
@@ -33,17 +33,19 @@ def command(
     ] = None,
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    set_: set_flag.SetChannel = None,
     where: ChannelFlags,
     output: OutputFlags,
 ) -> None:
     """The least Eb/N0 by each bound, or the PUPE at an Eb/N0."""
     sweeps = options.parse_sweeps(ka=ka, n=n, k=k, pupe=pupe, ebn0_db=ebn0, fold=fold, slots=slots)
-    curves = options.parse_names(curve)
+    curves, settings = options.parse_names(curve), set_flag.parse(set_)
     deliver(
         lambda: racfade.bound(
             **sweeps,
             curves=curves,
-            channel=where.chosen() or PAPERS,
+            channel=where.chosen(settings) or PAPERS,
+            settings=settings,
             false_alarms=false_alarms,
             measure=measure,
             activity=activity,

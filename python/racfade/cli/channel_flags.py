@@ -1,11 +1,13 @@
 """The flags that choose a channel."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import typer
 
 from racfade import channels
+from racfade._settings import CHANNEL
 from racfade.cli import options
 from racfade.errors import InvalidInputError
 
@@ -25,8 +27,10 @@ class ChannelFlags:
         bool, typer.Option("--asynchronous", help="No beacon: each codeword has its own delay.")
     ] = False
 
-    def chosen(self) -> channels.Channel | None:
-        """None if no flag was given."""
+    def chosen(self, settings: Mapping[str, object]) -> Any:
+        """None if no flag was given. If it has ``settings``, it may be what makes the channel."""
+        if self.antennas is not None and f"{CHANNEL}antennas" in settings:
+            raise InvalidInputError("antennas: is also given by --set")
         if self == ChannelFlags():
             return None
         if self.channel is not None and (":" in self.channel or self.channel.endswith(".py")):
@@ -34,13 +38,15 @@ class ChannelFlags:
 
             if self.asynchronous:
                 raise InvalidInputError("asynchronous: applies only to the channel rayleigh")
-            return load_channel(self.channel, self.antennas)
+            has_settings = any(name.startswith(CHANNEL) for name in settings)
+            return load_channel(self.channel, self.antennas, has_settings=has_settings)
         return channels.named(self.channel, self.antennas, self.asynchronous)
 
-    def applied_to(self, usual: channels.Channel) -> channels.Channel:
+    def applied_to(self, usual: channels.Channel, settings: Mapping[str, object]) -> Any:
         """Flags other than ``--channel`` change the ``usual`` one."""
-        if self.channel is not None or self == ChannelFlags():
-            return self.chosen() or usual
+        chosen = self.chosen(settings)
+        if self.channel is not None or chosen is None:
+            return chosen or usual
         return channels.named(
             usual._name.removesuffix("-asynchronous"), self.antennas, self.asynchronous
         )

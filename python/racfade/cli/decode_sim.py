@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import racfade
-from racfade.cli import long_runs, options
+from racfade.cli import long_runs, options, set_flag
 from racfade.cli.channel_flags import ChannelFlags
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
@@ -32,6 +32,7 @@ def command(
     ] = None,
     errors: Annotated[int | None, options.count("Stop a point at so many missed users.")] = None,
     narrow: long_runs.Narrow = False,
+    set_: set_flag.Set = None,
     running: long_runs.RunFlags,
     where: ChannelFlags,
     output: OutputFlags,
@@ -43,14 +44,15 @@ def command(
     if ka is None and flags.n is not None:
         raise InvalidInputError("n: is a frame's length, and needs --ka; a slot's is --slot-length")
     sweeps = options.parse_sweeps(ebn0_db=ebn0, ka=ka, users="4" if ka is users is None else users)
+    settings = set_flag.parse(set_)
 
     def compute() -> "pl.DataFrame":
-        scheme = build(flags, where.chosen())
-        if isinstance(scheme, list) and len(scheme) > 1:
-            raise InvalidInputError("code: decode-sim takes one code; threshold compares several")
+        channel, recipe = where.chosen(settings), build(flags)
         with running.arguments() as arguments:
             return racfade.simulate(
-                scheme,
+                recipe,
+                settings=settings,
+                channel=channel,
                 **sweeps,
                 csi=csi,
                 activity=activity,

@@ -21,7 +21,8 @@ def with_proven_ranges(table: "pl.DataFrame") -> str:
     varying = [name for name in ("ka", "n", "k", given) if table[name].n_unique() > 1]
     settings: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for row in table.iter_rows(named=True):
-        settings[", ".join(f"{name}={row[name]:.10g}" for name in varying)].append(row)
+        parts = [*(f"{name}={row[name]:.10g}" for name in varying), row.get("settings")]
+        settings[", ".join(filter(None, parts))].append(row)
     form, what = ("{:.2f} dB ({})", "Eb/N0") if found == "ebn0_db" else ("{:.3g} ({})", "PUPE")
     lines = []
     for setting, rows in settings.items():

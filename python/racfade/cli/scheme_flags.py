@@ -1,15 +1,17 @@
 """The flags that describe a scheme, and making the schemes that they describe."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict, field, make_dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from racfade.channels import Channel
 from racfade.cli import options
 from racfade.errors import InvalidInputError
 from racfade.schemes import registry
+
+if TYPE_CHECKING:
+    from racfade.own_code.recipe import Recipe
 
 _OWN = "your own schemes"
 _NAMES = ", ".join(registry.SCHEMES)
@@ -47,19 +49,19 @@ EntrantFlags: Any = make_dataclass(
 )
 
 
-def build(flags: Any, channel: Channel | None) -> Any:
-    """What the library takes as its scheme: some schemes, or a function of the load."""
+def build(flags: Any) -> Any:
+    """A recipe, which the library takes in place of a scheme."""
     given = _given(flags)
     name = given.pop("scheme")
     _check_options([name], given)
-    return _made(name, given | ({"channel": channel} if channel else {}), {})
+    return _recipe(name, given)
 
 
-def build_entrants(names: list[str], flags: Any, design: Mapping[str, Any]) -> list[Any]:
-    """The same for each of a benchmark's schemes. A flag goes to those that take it."""
+def build_entrants(names: list[str], flags: Any) -> list["Recipe"]:
+    """For each of a benchmark's schemes. A flag goes to those that take it."""
     given = _given(flags)
     _check_options(names, given)
-    return [_made(name, given, design) for name in names]
+    return [_recipe(name, given) for name in names]
 
 
 def _given(flags: Any) -> dict[str, Any]:
@@ -72,15 +74,16 @@ def _options_of(name: str) -> Iterable[str]:
     return _TAKERS[name if name in registry.SCHEMES else _MATLAB if name.endswith(".m") else _OWN]
 
 
-def _made(name: str, given: dict[str, Any], design: Mapping[str, Any]) -> Any:
-    taken = {each: given[each] for each in given if each in ("channel", *_options_of(name))}
-    if name not in registry.SCHEMES:
-        from racfade.own_code import loading
+def _recipe(name: str, given: dict[str, Any]) -> "Recipe":
+    from racfade.own_code import loading
+    from racfade.own_code.recipe import Recipe
 
-        return loading.load(name, taken, design)
+    taken = {each: given[each] for each in given if each in _options_of(name)}
+    if name not in registry.SCHEMES:
+        return loading.load(name, taken)
     if "puncture" in taken:
         taken["puncture"] = options.parse_columns(taken["puncture"])
-    return registry.made(name, **{**design, **taken})
+    return Recipe(name, name, taken)
 
 
 def _check_options(names: list[str], given: dict[str, Any]) -> None:

@@ -82,6 +82,8 @@ def to_terminal(table: pl.DataFrame) -> str:
             results.append(group + [_Column(["95% interval", *intervals])] * any(intervals))
         elif name in _COUNTS or (name in ("trials", "mean_energy") and len(set(values)) > 1):
             results.append([column])
+        elif len(set(values)) == 1 and name == "settings":
+            caption.append(cells[0])
         elif len(set(values)) == 1 and name != "curve":
             caption.append(f"{name}={cells[0]}".replace(" ", "\N{NO-BREAK SPACE}"))
         else:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import racfade
-from racfade.cli import long_runs, options
+from racfade.cli import long_runs, options, set_flag
 from racfade.cli.channel_flags import ChannelFlags
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
@@ -30,6 +30,7 @@ def command(
     frames: Annotated[
         bool, typer.Option("--frames", help="Run whole frames, not slots shared between loads.")
     ] = False,
+    set_: set_flag.Set = None,
     search: long_runs.SearchFlags,
     running: long_runs.RunFlags,
     where: ChannelFlags,
@@ -38,12 +39,15 @@ def command(
 ) -> None:
     """The least Eb/N0 at which a simulated scheme meets a PUPE."""
     sweeps, searching = options.parse_sweeps(ka=ka, pupe=pupe), search.arguments()
+    settings = set_flag.parse(set_)
 
     def compute() -> "pl.DataFrame":
-        schemes = build(flags, where.chosen())
+        channel, recipe = where.chosen(settings), build(flags)
         with running.arguments() as arguments:
             return racfade.threshold(
-                schemes,
+                recipe,
+                settings=settings,
+                channel=channel,
                 **sweeps,
                 false_alarms=false_alarms,
                 measure=measure,

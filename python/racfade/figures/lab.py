@@ -17,7 +17,7 @@ from racfade.simulation.estimates.race import Pace, Race
 from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.threshold_table import COLUMNS
-from racfade.simulation.trials.scheme_under_test import SETTINGS
+from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest
 
 _CURVE_COLUMNS = [*SETTINGS, "ka", "n", "k", "slots", "fold"]
 _CURVE_COLUMNS += ["seed", "version", "ebn0_db", "pupe", "pupe_low", "pupe_high", *channels.COLUMNS]
@@ -39,7 +39,8 @@ class Lab:
 
     def _trials(self, scheme: Scheme, csi: str) -> TallyBook:
         # The paper measured q as zero, so its curves hold none.
-        fresh = TallyBook(scheme, csi=csi, seed=self.seed, whole_frames=False, counts_q=False)
+        tested = SchemeUnderTest(scheme)
+        fresh = TallyBook(tested, csi=csi, seed=self.seed, whole_frames=False, counts_q=False)
         return self._known.setdefault((repr(scheme), csi), fresh)
 
     def thresholds(

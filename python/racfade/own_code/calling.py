@@ -38,6 +38,12 @@ def call(
         raise InvalidInputError(f"{blamed}: {problem}") from error
 
 
+def made_by(what: str, maker: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+    """As :func:`call`, with the global generators seeded, so that it makes the same every time."""
+    with GLOBAL_GENERATORS.aside("making"):
+        return call(what, maker, *arguments, **options)
+
+
 class _GlobalGenerators:
     """NumPy's and Python's. The threads of one process share them."""
 

@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 import weakref
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,19 @@ SCRATCH = "RACFADE_SCRATCH"
 
 _START = "addpath(getenv('RACFADE_EXCHANGE')); racfade_serve"
 _BLOCK = 65536  # values, as in racfade_serve.m
+_STAND_INS = "stand-ins"  # as in racfade_serve.m
+_REFUSAL = "error('{} waits for a key, which nobody can press here; take it out');"
+_WAITING = {
+    name: f"function varargout = {name}(varargin)\n{_REFUSAL.format(name)}\nend\n"
+    for name in ("keyboard", "input", "kbhit", "waitforbuttonpress")
+}
+_WAITING["pause"] = f"""function varargout = pause(varargin)
+if nargin == 0 || isequal(varargin{{1}}, Inf)
+{_REFUSAL.format("pause")}
+end
+[varargout{{1:nargout}}] = builtin('pause', varargin{{:}});
+end
+"""
 # Its input closes when its parent ends, for whatever reason.
 _WATCH = """
 import os, shutil, signal, sys
@@ -78,25 +91,49 @@ def _taken(flag: Path) -> bool:
     return True
 
 
-class Interpreter:
-    """It runs in ``folder``; or, if ``files`` are given, on a copy of those."""
+def plain(field: NDArray[Any]) -> Any:
+    """A number, a text, or a list of either. Text comes as its bytes."""
+    if field.dtype == np.uint8:
+        return field.tobytes().decode(errors="replace") or None
+    values = [plain(each) if field.dtype == object else each for each in field.ravel().tolist()]
+    return values[0] if len(values) == 1 else values or None
 
-    def __init__(self, wanted: str | None, folder: Path, files: Mapping[str, bytes] | None) -> None:
+
+class Interpreter:
+    """It runs in ``folder``; or, if ``files`` are given, on copies of it and the ``added``."""
+
+    def __init__(
+        self,
+        wanted: str | None,
+        folder: Path,
+        added: Sequence[Path],
+        files: Mapping[Path, bytes] | None,
+    ) -> None:
         command = _command(wanted)
         self.name = Path(command[0]).name
         self._exchange = Path(tempfile.mkdtemp(prefix="racfade-", dir=os.environ.get(SCRATCH)))
         self._processes: list[subprocess.Popen[bytes]] = []
         self.close = weakref.finalize(self, _end, self._processes, self._exchange, os.getpid())
-        self.folder = folder if files is None else self._exchange / "scheme"
-        for name, content in (files or {}).items():
-            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.folder / name).write_bytes(content)
+
+        def copy_of(path: Path) -> Path:
+            """The folders keep their places, so that a relative path still leads to the next."""
+            return self._exchange / "scheme" / path.relative_to(path.anchor)
+
+        self.folder = folder if files is None else copy_of(folder)
+        for file, content in (files or {}).items():
+            copy_of(file).parent.mkdir(parents=True, exist_ok=True)
+            copy_of(file).write_bytes(content)
+        (self._exchange / _STAND_INS).mkdir()
+        for name, source in _WAITING.items():
+            (self._exchange / _STAND_INS / f"{name}.m").write_text(source, "ascii")
         shutil.copy(Path(__file__).with_name("racfade_serve.m"), self._exchange)
         (self._exchange / "codewords").touch()
         self._printed, self._decoder = 0, codecs.getincrementaldecoder("utf-8")("replace")
         # Paths go by the environment, so that no quoting can go wrong.
         places = {"RACFADE_EXCHANGE": str(self._exchange), "RACFADE_FOLDER": str(self.folder)}
         places["RACFADE_SPARE_FOLDER"] = str(folder) * (files is not None and folder.is_dir())
+        copies = [] if files is None else map(copy_of, added)
+        places["RACFADE_COPIES"] = os.pathsep.join(map(str, copies))
         with (self._exchange / "prints").open("ab") as prints:
             self._start(command, subprocess.DEVNULL, prints, self._exchange, os.environ | places)
         watch = [
@@ -129,7 +166,7 @@ class Interpreter:
         from scipy.io import loadmat, savemat
 
         try:
-            savemat(self._exchange / "draft.mat", request, oned_as="column")
+            savemat(self._exchange / "draft.mat", request, oned_as="column", long_field_names=True)
             (self._exchange / "draft.mat").replace(self._exchange / "request.mat")
             self._wait(what)
             answer: dict[str, Any] = loadmat(self._exchange / "answer.mat")
@@ -137,9 +174,18 @@ class Interpreter:
             self.close()
             raise
         if "problem" in answer:
-            message = " ".join("".join(answer["problem"]).split())
+            message = " ".join(str(plain(answer["problem"])).split())
             raise InvalidInputError(f"scheme: {what} failed{self._place(answer)}: {message}")
         return answer
+
+    def added_folders(self) -> list[Path]:
+        """Those on its path that are neither the interpreter's own nor ours."""
+        answer = self.ask("reading the path", {"step": "path", "seed": 0.0})
+        listed = plain(answer["path"]).split(os.pathsep)
+        installed = [Path(each).resolve() for each in plain(answer["installed"]).split(os.pathsep)]
+        folders = ((self.folder / each).resolve() for each in listed)
+        skipped = [*installed, self._exchange.resolve()]
+        return [each for each in folders if not any(map(each.is_relative_to, skipped))]
 
     def _wait(self, what: str) -> None:
         started, answered = time.monotonic(), self._exchange / "answered"
@@ -164,9 +210,10 @@ class Interpreter:
 
     def _place(self, answer: dict[str, Any]) -> str:
         """The innermost call that is in the user's folder, or else anywhere but in our loop."""
-        files = [Path("".join(each)) for each in answer["files"].ravel()]
+        files = [Path(plain(each) or "") for each in answer["files"].ravel()]
         calls = [each for each in zip(files, answer["lines"].ravel(), strict=False) if each[1] > 0]
         calls = [each for each in calls if each[0].name not in ("", "racfade_serve.m")]
+        calls = [each for each in calls if each[0].parent.name != _STAND_INS]
         own = [each for each in calls if each[0].is_relative_to(self.folder)] or calls
         return f" at {own[0][0].name} line {own[0][1]:g}" if own else ""
 

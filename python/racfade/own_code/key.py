@@ -1,10 +1,12 @@
 """What a checkpoint knows a user's scheme or channel by."""
 
+import glob
 import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from racfade._files import CHECKPOINT_MARK
 from racfade.errors import InvalidInputError
 from racfade.own_code.fingerprint import Fingerprint, attributes_of, hashed
 from racfade.own_code.matlab import MatlabScheme
@@ -37,18 +39,37 @@ class Key:
         return [name for name in names if own["settings"].get(name) != (theirs or {}).get(name)]
 
 
+def _digest_of(named: Path) -> str:
+    """Of a file, of all within a folder, or of all that a pattern matches."""
+    if named.is_file():
+        return hashed(named.read_bytes())
+    found = [named] if named.is_dir() else map(Path, glob.glob(str(named), recursive=True))  # noqa: PTH207
+    within = {file for each in found for file in (each, *each.rglob("*")) if _is_data(file)}
+    if not within:
+        raise FileNotFoundError(f"no file is at {named}")
+    return hashed([(file.name, hashed(file.read_bytes())) for file in sorted(within)])
+
+
+def _is_data(file: Path) -> bool:
+    """Not what the run itself writes, if it keeps its checkpoint there."""
+    if not file.is_file() or file.suffix in (".lock", ".pyc"):
+        return False
+    with file.open("rb") as opened:
+        return opened.read(len(CHECKPOINT_MARK)) != CHECKPOINT_MARK
+
+
 def of(scheme: object, code: Fingerprint, role: str = "scheme") -> Key:
     named: Any = getattr(scheme, "checkpoint_files", None) or ()
     files: dict[str, str] = {}
     for each in [named] if isinstance(named, str | os.PathLike) else named:
         try:
             name = f"file {Path(each).name}"
-            files[name] = hashed((files.get(name), hashed(Path(each).read_bytes())))
+            files[name] = hashed((files.get(name), _digest_of(Path(each))))
         except (OSError, TypeError) as error:
             raise InvalidInputError(f"{role}: checkpoint_files: {error}") from None
     if (version := version_of(scheme)) is not None or isinstance(scheme, MatlabScheme):
         if isinstance(scheme, MatlabScheme):
-            plain, source = scheme._identity, scheme._digest
+            plain, source = scheme._identity, scheme._code.digest
         else:
             plain = {n: v for n, v in attributes_of(scheme).items() if isinstance(v, _PLAIN)}
         plain |= {"checkpoint_version": version}

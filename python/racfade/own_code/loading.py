@@ -6,6 +6,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
@@ -14,10 +15,10 @@ from typing import Any
 from racfade import _files
 from racfade.channels import Channel, checked
 from racfade.errors import InvalidInputError
-from racfade.own_code.calling import call
-from racfade.own_code.making import made_from
+from racfade.own_code.calling import made_by
 from racfade.own_code.matlab import MatlabScheme
 from racfade.own_code.modules import without_bytecode
+from racfade.own_code.recipe import Recipe
 from racfade.schemes.protocol import parameters_of
 
 PREFIXES = {"scheme": "racfade_scheme_", "channel": "racfade_channel_"}
@@ -47,29 +48,34 @@ def _run_file(file: Path, role: str) -> ModuleType:
     return module
 
 
-def load(reference: str, asked: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
-    """``Name`` is a scheme, or what makes one: see :func:`made_from`."""
+def load(reference: str, asked: Mapping[str, Any]) -> Recipe:
+    """``Name`` is a scheme, or what makes one."""
     if reference.endswith(".m"):
         scheme = MatlabScheme(reference, interpreter=asked.get("interpreter"))
-        return made_from(scheme, Path(reference).name, asked, offered)
+        return Recipe(scheme, Path(reference).name, asked)
     name, found = _named(reference, "scheme")
-    return made_from(found, name, asked, offered)
+    return Recipe(found, name, asked)
 
 
-def load_channel(reference: str, antennas: int | None) -> Channel:
-    """``Name`` is a channel, or makes one. That is passed any ``antennas`` if it takes them."""
+def load_channel(reference: str, antennas: int | None, *, has_settings: bool = False) -> Any:
+    """``Name`` is a channel, or makes one. That is passed any ``antennas`` if it takes them.
+
+    If it ``has_settings`` still to come, what makes it is returned.
+    """
     name, found = _named(reference, "channel")
     if callable(found) and not isinstance(found, Channel):
         parameters = parameters_of(found)
         passed = {"antennas": antennas} if antennas is not None and "antennas" in parameters else {}
+        if has_settings and (antennas is None or passed):
+            return partial(found, **passed)
         if needed := [each for each in parameters if parameters[each] and each not in passed]:
             advice = (
                 "if it draws gains, name racfade.Fading of it"
                 if len(needed) > 1
-                else "give it a default"
+                else f"give it a default, or --set channel.{needed[0]}=VALUE"
             )
             raise InvalidInputError(f"channel: {name} needs {' and '.join(needed)}; {advice}")
-        found = call(f"{name}()", found, blamed="channel", **passed)
+        found = made_by(f"{name}()", found, blamed="channel", **passed)
     channel = checked(found)
     if antennas not in (None, channel.antennas):
         raise InvalidInputError(
@@ -87,10 +93,10 @@ def _named(reference: str, role: str) -> tuple[str, Any]:
         if not _files.exists(place) or not (file := Path(place).resolve()).is_file():
             raise InvalidInputError(f"{role}: {place} is not a file")
         with _importing_from(file.parent):
-            module = call(f"importing {place}", _run_file, file, role, blamed=role)
+            module = made_by(f"importing {place}", _run_file, file, role, blamed=role)
     else:
         with _importing_from(Path.cwd()):
-            module = call(f"importing {place}", importlib.import_module, place, blamed=role)
+            module = made_by(f"importing {place}", importlib.import_module, place, blamed=role)
     if not hasattr(module, name):
         raise InvalidInputError(f"{role}: {place} has no {name!r}")
     return name, getattr(module, name)

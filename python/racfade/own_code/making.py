@@ -10,12 +10,12 @@ from racfade import _checks
 from racfade.channels import ENERGY_LIMITS, PAPERS, same
 from racfade.criterion import DESIGN_PARAMETERS
 from racfade.errors import InvalidInputError
-from racfade.own_code.calling import call
+from racfade.own_code.calling import made_by
 from racfade.own_code.matlab import MatlabScheme
 from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, parameters_of
 
 
-def _makes_schemes(given: Any) -> bool:
+def makes_schemes(given: Any) -> bool:
     is_scheme = hasattr(given, "encode") or hasattr(given, "decode")
     return isinstance(given, type) or (callable(given) and not is_scheme)
 
@@ -54,7 +54,7 @@ def takes(given: Any, parameter: str) -> bool:
     """Whether some maker among what is given has this parameter."""
     if type(given) in (list, tuple):
         return any(takes(each, parameter) for each in given)
-    return _makes_schemes(given := _maker(given)) and parameter in _open_parameters(given)
+    return makes_schemes(given := _maker(given)) and parameter in _open_parameters(given)
 
 
 def schemes_for(given: Any, ka: int, design: Mapping[str, Any]) -> list[Made]:
@@ -65,20 +65,20 @@ def schemes_for(given: Any, ka: int, design: Mapping[str, Any]) -> list[Made]:
         if not given:
             raise InvalidInputError("scheme: needs at least one scheme")
         return [scheme for each in given for scheme in schemes_for(each, ka, design)]
-    if not _makes_schemes(given):
+    if not makes_schemes(given):
         return [Made(given)]
     parameters, name = parameters_of(given), getattr(given, "__name__", "the function")
     passed = {each: design[each] for each in design if takes(given, each)}
     is_class = isinstance(given, type)
     is_designed = any(each in parameters for each in DESIGN_PARAMETERS)
     if took_ka := "ka" in parameters:
-        made = call(f"{name}({ka})", given, ka=ka, **passed)
+        made = made_by(f"{name}({ka})", given, ka=ka, **passed)
     elif is_designed and (is_class or parameters.keys() <= {*DESIGN_PARAMETERS}):
-        made = call(f"{name}()", given, **passed)
+        made = made_by(f"{name}()", given, **passed)
     elif is_class:
         return [Made(given)]
     else:
-        made, took_ka = call(f"{name}({ka})", given, ka, **passed), True
+        made, took_ka = made_by(f"{name}({ka})", given, ka, **passed), True
     listed = made if type(made) in (list, tuple) and made else [made]
     return [Made(_completed(each, ka, design), took_ka) for each in listed]
 
@@ -89,29 +89,38 @@ def _completed(scheme: Any, ka: int, design: Mapping[str, Any]) -> Any:
 
 
 def made_from(
-    given: Any, name: str, asked: Mapping[str, Any], offered: Mapping[str, Any], load: str = "ka"
+    given: Any,
+    name: str,
+    asked: Mapping[str, Any],
+    offered: Mapping[str, Any],
+    load: str,
+    settings: Mapping[str, Any],
 ) -> Any:
     """A scheme, or a function of no more than the load and the ``DESIGN_PARAMETERS``.
 
     The scheme must follow what is ``asked``. What is ``offered`` is passed if it has the parameter,
-    and so is the load, under the name ``load``.
+    and so is the load, under the name ``load``. The ``settings`` are always passed.
     """
+    if isinstance(given, MatlabScheme):
+        given, settings = given._with_settings(settings), {}
     if (channel := offered.get("channel")) is not None and not channel._is_built_in:
         asked = {"channel": channel, **asked}
-    if not _makes_schemes(given := _maker(given)):
+    if not makes_schemes(given := _maker(given)):
         for size in asked.keys() & {"n", "k"}:
             raise InvalidInputError(f"{size}: {name} is already made, and keeps its own")
         return _checked(given, name, asked)
 
     parameters, unfixed = parameters_of(given), _open_parameters(given)
     passed = {each: offered[each] for each in offered if each in unfixed}
-    passed |= {each: asked[each] for each in asked if each in ("n", "k", *parameters)}
+    passed |= {each: asked[each] for each in asked if each in ("n", "k", *parameters)} | dict(
+        settings
+    )
     if parameters.get("channel"):
         passed.setdefault("channel", PAPERS)
 
     def make(**later: Any) -> Any:
         later = {load if each == "ka" else each: value for each, value in later.items()}
-        return _checked(call(f"{name}()", given, **later, **passed), name, asked)
+        return _checked(made_by(f"{name}()", given, **later, **passed), name, asked)
 
     left = ["ka"] * (load in parameters) + [each for each in DESIGN_PARAMETERS if each in unfixed]
     return _taking(make, left) if left else make()

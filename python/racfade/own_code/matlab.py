@@ -1,10 +1,14 @@
 """A scheme written for MATLAB or Octave."""
 
+import contextlib
 import copy
 import math
 import os
 import re
-import threading
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -12,71 +16,25 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks, _files, channels
+from racfade import _arrays, _checks, _files, _settings, channels
 from racfade.channels import PAPERS, Channel
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
-from racfade.own_code.fingerprint import hashed
-from racfade.own_code.interpreter import Interpreter
+from racfade.own_code.interpreter import plain
+from racfade.own_code.matlab_code import Code, Session, session_for
 
-_CODE = re.compile(r"\.(m|p|oct|mex\w*)")
 _USUAL_CRITERION = {"activity": "fixed", "false_alarms": math.inf}
-_HIDDEN_FOLDERS = re.compile(r"private|[+@].*")
-
-
-def _code_in(folder: Path) -> list[Path]:
-    """With that in the folders which the interpreter sees from there."""
-    found = []
-    for each in sorted(folder.iterdir()) if folder.is_dir() else ():
-        if each.is_dir() and _HIDDEN_FOLDERS.fullmatch(each.name):
-            found += _code_in(each)
-        elif each.is_file() and _CODE.fullmatch(each.suffix):
-            found.append(each)
-    return found
-
-
-def _read(folder: Path) -> dict[str, bytes]:
-    return {p.relative_to(folder).as_posix(): _files.read_bytes(p) for p in _code_in(folder)}
-
-
-def _stamps(folder: Path, names: list[str]) -> list[int]:
-    return [(folder / name).stat().st_mtime_ns if (folder / name).exists() else 0 for name in names]
-
-
-class _Session:
-    """A thread's interpreter, for one state of one folder's code."""
-
-    def __init__(self, scheme: "MatlabScheme") -> None:
-        self.owner, folder = scheme._owner(), scheme._path.parent
-        self._folder, self._names = folder, list(scheme._code)
-        self._stamps = _stamps(folder, self._names)
-        here = _read(folder)
-        self._is_in_place = all(here.get(name) == each for name, each in scheme._code.items())
-        copied = None if self._is_in_place else scheme._code
-        self.interpreter = Interpreter(scheme._interpreter, folder, copied)
-        self.made: dict[str, tuple[int, dict[str, Any]]] = {}
-
-    @property
-    def is_usable(self) -> bool:
-        """Not once its files are edited, since it might read them again."""
-        is_edited = self._is_in_place and _stamps(self._folder, self._names) != self._stamps
-        return self.interpreter.close.alive and not is_edited
-
-
-_thread = threading.local()
-
-
-def close_interpreter() -> None:
-    """This thread's. It starts again when it is next needed."""
-    if (session := vars(_thread).pop("session", None)) is not None:
-        session.interpreter.close()
+_OUR_SETTINGS = (*_settings.RESERVED, "antennas", "is_real", "codeword_energy")
+_FIELDS = ["n", "k", "encode", "decode", "channel", "antennas", "energy_limit", "name", "given_ka"]
+_FIELDS += ["checkpoint_version", "checkpoint_files"]
 
 
 class MatlabScheme:
     """A scheme in a ``.m`` file: a function that returns a struct. See docs/matlab.md.
 
     If the function takes an argument, that is a struct of ``ka``, ``n``, ``k``, ``antennas``,
-    ``channel``, ``activity`` and ``false_alarms``, and the scheme counts as given Ka.
+    ``channel``, ``is_real``, ``codeword_energy``, ``activity``, ``false_alarms`` and any
+    ``settings``, and the scheme counts as given Ka.
     :func:`simulate`, :func:`threshold` and :func:`benchmark` then supply what is not given here.
 
     ``energy_limit`` applies if the struct states none.
@@ -106,26 +64,28 @@ class MatlabScheme:
                 f"scheme: {self._path.name} cannot be called; use letters, digits and _ in its name"
             )
         self._interpreter = None if interpreter is None else str(_files.as_path(interpreter))
-        self._code = _read(self._path.parent)
-        self._digest = hashed([(name, hashed(each)) for name, each in self._code.items()])
+        self._code = Code.read(self._path.parent)
+        self._own_settings: dict[str, Any] = {}
         self._setting = _checked_setting(
             ka=ka, n=n, k=k, channel=channel, false_alarms=false_alarms, activity=activity
         )
         self._energy_limit = energy_limit
 
     def __repr__(self) -> str:
-        settings = (f", {name}={value!r}" for name, value in self._setting.items())
+        settings = (
+            f", {name}={value!r}" for name, value in (self._setting | self._own_settings).items()
+        )
         return f"MatlabScheme({str(self._path)!r}{''.join(settings)})"
 
-    def _owner(self) -> tuple[object, ...]:
-        return os.getpid(), self._interpreter, self._path.parent, self._digest
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """0.2 kept the code as a dictionary by name."""
+        vars(self).update({"_own_settings": {}} | state)
+        if isinstance(files := state["_code"], dict):
+            home = self._path.parent
+            self._code = Code(home, (), {home / name: each for name, each in files.items()})
 
-    def _session(self) -> _Session:
-        session: _Session | None = getattr(_thread, "session", None)
-        if session is None or session.owner != self._owner() or not session.is_usable:
-            close_interpreter()
-            session = _thread.session = _Session(self)
-        return session
+    def _session(self) -> Session:
+        return session_for(self._interpreter, self._code)
 
     @cached_property
     def _takes_setting(self) -> bool:
@@ -150,29 +110,65 @@ class MatlabScheme:
         vars(made).pop("_facts", None)
         return made
 
-    def _made(self, session: _Session) -> tuple[int, dict[str, Any]]:
+    def _with_settings(self, settings: Mapping[str, Any]) -> Self:
+        """Further fields for the struct that its function is given."""
+        made = self._for_setting()
+        made._own_settings = self._own_settings | dict(settings)
+        return made
+
+    def _mentions(self, setting: str) -> bool:
+        """A struct takes any field, but a name that the code never uses is a slip."""
+        return self._takes_setting and setting not in _OUR_SETTINGS and self._code.mentions(setting)
+
+    @property
+    def _setting_names(self) -> list[str]:
+        """For an error: the fields that the file reads from its argument."""
+        text = self._code.files[self._path].decode(errors="replace")
+        argument = re.search(r"^\s*function\b[^(\n]*\(\s*(\w+)", text, re.MULTILINE)
+        if not (argument and self._takes_setting):
+            return []
+        read = re.findall(rf"\b{argument[1]}\.(\w+)", text)
+        return [name for name in dict.fromkeys(read) if name not in _OUR_SETTINGS]
+
+    def _made(self, session: Session) -> tuple[int, dict[str, Any]]:
         """The scheme's number in this interpreter, and its struct's fields."""
         if (name := repr(self)) not in session.made:
             index = len(session.made) + 1
             # The same seed everywhere, so that all workers draw one codebook.
             request: dict[str, Any] = {"step": "make", "name": self._path.stem, "seed": 0.0}
             if self._takes_setting:
-                request["setting"] = _USUAL_CRITERION | self._setting_struct()
+                is_real = self._setting.get("channel", PAPERS).is_real
+                setting = _USUAL_CRITERION | self._setting_struct() | {"is_real": is_real}
+                request["setting"] = {field: _sent(each) for field, each in setting.items()}
             answer = session.interpreter.ask(self._path.name, request | {"index": float(index)})
             struct = answer["scheme"][0, 0]
-            session.made[name] = (
-                index,
-                {field: _plain(struct[field]) for field in struct.dtype.names},
-            )
+            facts = {field: plain(struct[field]) for field in struct.dtype.names}
+            session.made[name] = index, facts
         return session.made[name]
+
+    def _take_in_the_path(self) -> None:
+        """Reads the code in the folders that it has added to the interpreter's path."""
+        session = self._session()
+        if not session.is_in_place:
+            return
+        if not (added := session.interpreter.added_folders()) and self._code.mentions("addpath"):
+            # It adds them only when it runs.
+            with contextlib.suppress(InvalidInputError):
+                self.encode(np.zeros((1, self.k)), ebn0_db=0)
+                self.decode(np.zeros(self.channel._shape(self.n)), ebn0_db=0)
+            added = (session := self._session()).interpreter.added_folders()
+        found = Code.read(self._path.parent, added)
+        self._code = replace(found, files={**found.files, **self._code.files})
+        session.serve(self._code)
 
     def _setting_struct(self) -> dict[str, Any]:
         if "ka" not in self._setting:
             raise InvalidInputError(f"ka: {self._path.name} takes a setting, so it needs ka")
         setting: dict[str, Any] = {"n": 30_000, "k": 100, "channel": PAPERS} | self._setting
-        setting |= setting["channel"]._columns()
+        setting |= setting["channel"]._columns() | self._own_settings
         return {
-            name: each if isinstance(each, str) else float(each) for name, each in setting.items()
+            name: each if isinstance(each, str | bool) else float(each)
+            for name, each in setting.items()
         }
 
     @cached_property
@@ -205,7 +201,24 @@ class MatlabScheme:
                     f"{name}: {self._path.name} has {facts[name]}, not {self._setting[name]}; let "
                     "it take a setting, and set its struct's fields from that"
                 )
+        self._warn_of_unknown_fields(np.ravel(facts.pop("fields")).tolist())
+        vars(self)["_facts"] = facts  # which the next step may need
+        self._take_in_the_path()
         return facts
+
+    def _warn_of_unknown_fields(self, fields: list[str]) -> None:
+        for name in (each for each in fields if each not in _FIELDS):
+            advice = "".join(
+                f"; did you mean {each}?" for each in get_close_matches(name, _FIELDS, 1)
+            )
+            if name == "transmit":
+                advice = "; a channel of your own is written in Python"
+            message = f"{self._path.name}: racfade does not use the field s.{name}{advice}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    @property
+    def _takes_gains(self) -> bool:
+        return bool(self._facts.get("decode_arguments") == 3)
 
     @property
     def n(self) -> int:
@@ -256,10 +269,17 @@ class MatlabScheme:
         return x
 
     def decode(
-        self, y: ArrayLike, *, ebn0_db: float, rng: np.random.Generator | int = 0
+        self,
+        y: ArrayLike,
+        *,
+        ebn0_db: float,
+        rng: np.random.Generator | int = 0,
+        gains: ArrayLike | None = None,
     ) -> NDArray[Any]:
-        frame = _arrays.numeric_array("y", y, allow_complex=True) * 1.0
-        found: NDArray[Any] = self._ask("decode", rng, y=frame, ebn0_db=float(ebn0_db))[1]["list"]
+        """``gains`` are for a decoder that takes them as a third argument."""
+        arrays = {"y": y} if gains is None else {"y": y, "gains": gains}
+        sent = {n: _arrays.numeric_array(n, a, allow_complex=True) * 1.0 for n, a in arrays.items()}
+        found: NDArray[Any] = self._ask("decode", rng, **sent, ebn0_db=float(ebn0_db))[1]["list"]
         return found if found.size else np.zeros((0, self.k))
 
 
@@ -276,7 +296,8 @@ def _checked_setting(
     return setting | Criterion.checked(false_alarms, activity=activity or "fixed").design
 
 
-def _plain(field: NDArray[Any]) -> Any:
-    """A number, a text, or a list of either."""
-    values = [_plain(each) if field.dtype == object else each for each in field.ravel().tolist()]
-    return values[0] if len(values) == 1 else values or None
+def _sent(value: Any) -> Any:
+    """Text goes as its bytes, since Octave and MATLAB read other text differently."""
+    return (
+        np.frombuffer(value.encode(errors="replace"), np.uint8) if isinstance(value, str) else value
+    )

@@ -5,12 +5,17 @@ function racfade_serve()
   if is_octave
     crash_dumps_octave_core(false);
     more('off');
+    warning('off', 'Octave:shadowed-function');
+  else
+    warning('off', 'MATLAB:dispatcher:nameConflict');
   end
+  addpath(fullfile(exchange, 'stand-ins'));
   spare = getenv('RACFADE_SPARE_FOLDER');
   if ~isempty(spare)
     addpath(spare, '-end');
   end
   cd(getenv('RACFADE_FOLDER'));
+  prefer_copies();
   schemes = {};
   while true
     request = next_request(fullfile(exchange, 'request.mat'));
@@ -22,10 +27,11 @@ function racfade_serve()
           answer.arguments = nargin(request.name);
         case 'make'
           if isfield(request, 'setting')
-            scheme = feval(request.name, request.setting);
+            scheme = feval(request.name, completed(request.setting));
           else
             scheme = feval(request.name);
           end
+          prefer_copies();
           answer.scheme = description(scheme);
           schemes{request.index} = scheme;
         case 'encode'
@@ -36,11 +42,19 @@ function racfade_serve()
           write_codewords(x, fullfile(exchange, 'codewords'));
         case 'decode'
           decode = schemes{request.index}.decode;
-          answer.list = numbers(decode(request.y, request.ebn0_db), 'decode');
+          if isfield(request, 'gains')
+            list = decode(request.y, request.ebn0_db, request.gains);
+          else
+            list = decode(request.y, request.ebn0_db);
+          end
+          answer.list = numbers(list, 'decode');
+        case 'path'
+          answer.path = as_bytes(path());
+          answer.installed = as_bytes(installed(is_octave));
       end
     catch failure
-      answer = struct('problem', failure.message);
-      answer.files = {failure.stack.file};
+      answer = struct('problem', as_bytes(failure.message));
+      answer.files = as_bytes({failure.stack.file});
       answer.lines = [failure.stack.line];
     end
     if is_octave
@@ -51,12 +65,59 @@ function racfade_serve()
   end
 end
 
+function prefer_copies()
+% The code that was sent goes before any that this machine has under the same names.
+  copies = getenv('RACFADE_COPIES');
+  if ~isempty(copies)
+    addpath(copies);
+  end
+end
+
+function folders = installed(is_octave)
+  if is_octave
+    folders = {'share', 'lib', 'lib64', 'libexec'};
+    folders = cellfun(@(each) fullfile(OCTAVE_HOME(), each), folders, 'UniformOutput', false);
+    folders = strjoin([folders, {fullfile(OCTAVE_HOME(), 'local', 'share', 'octave')}], pathsep());
+  else
+    folders = matlabroot();
+  end
+end
+
+function setting = completed(setting)
+  for field = fieldnames(setting)'
+    value = setting.(field{1});
+    if isa(value, 'uint8') && isempty(value)
+      setting.(field{1}) = '';
+    elseif isa(value, 'uint8')
+      setting.(field{1}) = native2unicode(value(:)', 'UTF-8');
+    end
+  end
+  energy = (1 + setting.is_real) * setting.k;
+  setting.codeword_energy = @(ebn0_db) energy * 10 .^ (ebn0_db / 10);
+end
+
+function value = as_bytes(value)
+  if iscell(value)
+    value = cellfun(@as_bytes, value, 'UniformOutput', false);
+  elseif ischar(value) && isempty(value)
+    value = uint8([]);
+  elseif ischar(value) && ~isrow(value)
+    value = as_bytes(cellstr(value));
+  elseif ischar(value) && exist('OCTAVE_VERSION', 'builtin')
+    value = uint8(value);
+  elseif ischar(value)
+    value = unicode2native(value, 'UTF-8');
+  else
+    value = double(value);
+  end
+end
+
 function request = next_request(file)
   waits = 0;
   id = fopen(file, 'r');
   while id < 0
     waits = waits + 1;
-    pause(min(0.001 + waits * 2e-5, 0.1));
+    builtin('pause', min(0.001 + waits * 2e-5, 0.1));
     id = fopen(file, 'r');
   end
   fclose(id);
@@ -94,7 +155,13 @@ function facts = description(scheme)
       error('its struct needs a function handle, as in s.%s = @%s', field{1}, field{1});
     end
   end
-  facts = struct('ok', true);
+  facts = struct('decode_arguments', 0);
+  try
+    facts.decode_arguments = nargin(scheme.decode);
+  catch
+    % Compiled code does not say.
+  end
+  facts.fields = as_bytes(fieldnames(scheme));
   for field = {'n', 'k', 'channel', 'antennas', 'energy_limit', 'name', 'given_ka', ...
                'checkpoint_version', 'checkpoint_files'}
     if isfield(scheme, field{1})
@@ -105,7 +172,7 @@ function facts = description(scheme)
       if ~(isnumeric(value) || islogical(value) || ischar(value) || iscellstr(value))
         error('s.%s must be a number or text', field{1});
       end
-      facts.(field{1}) = value;
+      facts.(field{1}) = as_bytes(value);
     end
   end
 end

@@ -5,20 +5,21 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-from racfade import channels, criterion, tables
+from racfade import _settings, channels, criterion, tables
 from racfade.curve_files.headings import CAPITAL_K, RATES, alike
 from racfade.curve_files.table import Cell
 from racfade.errors import InvalidInputError
 from racfade.plots.axes import AXES, WIDE_COLUMN, Sheet
 
-BLOCK = " block"
+BLOCK, CHANNEL_SETTINGS = " block", " channel"
 NAMES = [WIDE_COLUMN, "label", "curve", "scheme", "decoder"]
 """These name a curve even if it is a lone point."""
 NAMES += ["method", "name", "series name", "algorithm", "dataset", "source", "receiver"]
 
 _SETTINGS = ["code", "codebook", "kind", "csi", *AXES, CAPITAL_K]
 # Ours may choose these anew for each point of a curve, so they split it only if they must.
-_CHOSEN = ["code", "slots", "seed", "version", "key", "given_ka"]
+_CHOSEN = ["settings", "code", "slots", "seed", "version", "key", "given_ka"]
+_OUR_COLUMNS = {*tables.COLUMNS, "settings"}
 _REMARKS = re.compile(r"(note|remark|comment|status)s?")
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average):?", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}([-/.:]\d{1,4}){2}.*")
@@ -65,6 +66,10 @@ class Grouping:
         # Whatever the labels say, two channels are two curves.
         for name in filter(self._unused.__contains__, channels.COLUMNS):
             self._use(name, self._cells(name))
+        if self._sheet.is_ours and "settings" in self._table:
+            cells: list[Cell] = list(map(_settings.channel_part, self._table["settings"]))
+            if len(self._parts(cells)) > len(self.groups):
+                self._use(CHANNEL_SETTINGS, cells)
         fixed = [*NAMES, *_SETTINGS] if self._sheet.is_ours else NAMES
         is_labelled = "label" in self._unused
         for name in filter(self._unused.__contains__, fixed):
@@ -82,7 +87,7 @@ class Grouping:
                 self._use(name, cells)
 
     def _is_incidental(self, name: str) -> bool:
-        if _REMARKS.fullmatch(name) or (self._sheet.is_ours and name in tables.COLUMNS):
+        if _REMARKS.fullmatch(name) or (self._sheet.is_ours and name in _OUR_COLUMNS):
             return True
         column = self._table.columns[name]
         is_dates = any(_DATE.fullmatch(str(cell)) for cell in column.cells)
@@ -133,7 +138,7 @@ class Grouping:
             parts = self._parts(cells)
             if len(parts) == len(self.groups):
                 continue
-            is_ours = self._sheet.is_ours and name in tables.COLUMNS
+            is_ours = self._sheet.is_ours and name in _OUR_COLUMNS
             is_lone = sum(len(p) == 1 for p in parts) > sum(len(g) == 1 for g in self.groups)
             if self._repeats(self.groups):
                 helps = self._repeats(parts) < self._repeats(self.groups)
@@ -207,7 +212,7 @@ class Grouping:
 
     def _cells(self, name: str) -> list[Cell]:
         """A column as it is meant: gaps repeat the cell above, and look-alikes are one."""
-        if self._sheet.is_ours and name in tables.COLUMNS:
+        if self._sheet.is_ours and name in _OUR_COLUMNS:
             return self._table[name]
         cells: list[Cell] = []
         for row, cell in enumerate(self._table[name]):

@@ -82,16 +82,20 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
             label = _label(sheet, values, within | between_sheets | {"fold"})
             kind = table["kind"][rows[0]] if sheet.is_ours else None
             is_given_ka = "given_ka" in table and any(table["given_ka"][row] for row in rows)
+            is_genie = (
+                kind == "genie-aided" and "scheme" in table and bool(table["scheme"][rows[0]])
+            )
             is_mean = sheet.is_ours and values.get("energy_limit") == "mean"
             marks = (
                 grouping.criteria[rows[0]]
                 + ", mean energy" * is_mean
                 + ", given Ka" * is_given_ka
+                + ", genie-aided" * is_genie
                 + " (published)" * (kind == "published")
             )
             ordered = points[rows][np.argsort(points[rows, 0])]
             if sheet.is_ours and f"{y}_low" in table:
-                ordered = _with_open_ends(ordered, is_measured=kind == "simulation")
+                ordered = _with_open_ends(ordered, is_measured=kind == "simulation" or is_genie)
             own.append(Series(label, marks, None if kind is None else str(kind), ordered))
         is_benchmark = sheet.is_ours and "series" in table and (x, y) == ("ka", "ebn0_db")
         found += _with_the_best_bound(own) if is_benchmark else own

@@ -128,11 +128,12 @@ def describe(identity: dict[str, Any], code_name: str, antennas: int = 1) -> tup
 def from_options(
     channel: Channel,
     *,
-    code: Sequence[str] = (),
+    code: str | Sequence[str] = (),
     decoder: str = "joint",
     **options: Any,
 ) -> list[Aloha]:
     """One for each code."""
+    code = code if isinstance(code, list | tuple) else [str(code)]
     settings = resolve_decoder(decoder)
     for kind in (GmDecoder, JointDecoder):
         if tuning := {f.name: options.pop(f.name) for f in fields(kind) if f.name in options}:

@@ -2,12 +2,13 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks
+from racfade import _arrays, _checks, channels
 from racfade._core import Scheme as CoreScheme
 from racfade._rows import Row
 from racfade.channels import PAPERS, Channel
@@ -91,7 +92,8 @@ class BuiltIn(ABC):
                 f"messages: {len(rows)} frames of {self._n} symbols are past the limit of "
                 f"{_checks.MAX_ARRAY} symbols; encode fewer at a time"
             )
-        x = self._core.encode(rows, self._n, self._energy(ebn0_db), _arrays.seed_from(rng))
+        x = self._core.encode(rows, self._n, self._received_energy(ebn0_db), _arrays.seed_from(rng))
+        x *= 10 ** (self._loss_db / 20)
         sent = x.real.copy() if self._made_for[0].is_real else x
         return sent.reshape(self._n) if np.ndim(messages) == 1 else sent
 
@@ -101,14 +103,17 @@ class BuiltIn(ABC):
         The decoder is blind: it knows only ``y``, that its noise has variance 1, and the nominal
         energy.
         """
-        return self._core.decode(
-            _antenna_rows(y, self._n, self._made_for[0]), self._energy(ebn0_db)
-        )
+        rows = _antenna_rows(y, self._n, self._made_for[0])
+        return self._core.decode(rows, self._received_energy(ebn0_db))
 
-    def _energy(self, ebn0_db: float) -> float:
-        return self._made_for[0].codeword_energy(
-            self.k, _checks.real("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE)
-        )
+    @cached_property
+    def _loss_db(self) -> float:
+        return self._made_for[0]._loss_db(self._n)
+
+    def _received_energy(self, ebn0_db: float) -> float:
+        """Roughly, where there is a path loss. The core works at that scale."""
+        sent_db = _checks.real("ebn0_db", ebn0_db, *channels.energies_db(self._loss_db))
+        return self._made_for[0].codeword_energy(self.k, sent_db - self._loss_db)
 
 
 def _antenna_rows(y: ArrayLike, n: int, channel: Channel) -> NDArray[np.complex128]:

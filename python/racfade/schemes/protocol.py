@@ -82,6 +82,15 @@ def energy_limit_of(scheme: object) -> str:
     )
 
 
+def takes_any_keyword(function: Callable[..., Any]) -> bool:
+    try:
+        return any(
+            each.kind is each.VAR_KEYWORD for each in signature(function).parameters.values()
+        )
+    except (TypeError, ValueError):
+        return False
+
+
 def parameters_of(function: Callable[..., Any]) -> dict[str, bool]:
     """The names that can be passed by keyword, each with whether it must be."""
     try:

@@ -30,6 +30,7 @@ class Entry:
     module_name: str
     families: tuple[str, ...]  # of channels
     options: Mapping[str, Option]
+    settings: list[str]  # the names that `--set` may give
 
     @property
     def module(self) -> ModuleType:
@@ -75,19 +76,29 @@ _GM = {
 }
 
 SCHEMES = {
-    "aloha": Entry("aloha", ("rayleigh", "law"), SIZES | _EFFORT | _ALOHA | _GM),
+    "aloha": Entry(
+        "aloha",
+        ("rayleigh", "law"),
+        SIZES | _EFFORT | _ALOHA | _GM,
+        ["code", "decoder", "fold", "slot_length", "effort", *_GM],
+    ),
     "spread": Entry(
         "spread",
         ("rayleigh", "antennas", "gaussian", "asynchronous", "law", "law-antennas"),
         SIZES | _EFFORT | ENERGY_LIMIT,
+        ["signature_bits", "length", "crc", "caution", "effort"],
     ),
 }
 OPTIONS = {name: option for entry in SCHEMES.values() for name, option in entry.options.items()}
 
 
+def checked_name(name: str) -> str:
+    return _checks.choice("scheme", name, SCHEMES)
+
+
 def made(name: str, channel: Channel = PAPERS, **options: Any) -> Any:
     """What a sweep takes as its scheme: some schemes, or a function of the load."""
-    check_channel(_checks.choice("scheme", name, SCHEMES), channel)
+    check_channel(checked_name(name), channel)
     return SCHEMES[name].module.from_options(channel, **options)
 
 

@@ -22,6 +22,7 @@ _REVISION, _REVISION_AT_ANTENNAS = 1, 3
 _MOST_LEVELS = 64
 _SIGNATURE_BITS = {"rayleigh": 16, "gaussian": 16, "antennas": 14, "asynchronous": 5}
 _SIGNATURE_BITS |= {"law": 16, "law-antennas": 14}
+_ADJUSTABLE = ("signature_bits", "length", "crc", "caution")
 
 
 class Spread(BuiltIn):
@@ -139,7 +140,8 @@ class Spread(BuiltIn):
         channel._check_samples(n)
         criterion = Criterion.checked(false_alarms, activity=activity)
         ka = spread_design.busy_frame(ka, criterion)
-        rule = spread_design.Rule(ka, n, k, channel, limit, criterion)
+        lifted = channel._without_its_loss()
+        rule = spread_design.Rule(ka, n, k, lifted, limit, criterion)
         effort = _checks.integer("effort", rule.effort if effort is None else effort, 0, 2)
         make = partial(cls, n=n, k=k, effort=effort, channel=channel, energy_limit=limit)
         first: Self | None = None
@@ -156,7 +158,7 @@ class Spread(BuiltIn):
             first = scheme if first is None else first
             if not rule.needs_rehearsal:
                 break
-            lost = spread_rehearsal.share_lost(scheme._core, ka, n, channel)
+            lost = spread_rehearsal.share_lost(scheme._core, ka, n, lifted)
             if lost < spread_rehearsal.CLEAN_PUPE:
                 return scheme
             if passable is None and lost < spread_rehearsal.MOST_PUPE:
@@ -176,6 +178,26 @@ class Spread(BuiltIn):
             )
             warnings.warn(f"{message} at any energy", RuntimeWarning, stacklevel=2)
         return first
+
+    def _adjusted(
+        self, length: int | None = None, crc: int | None = None, **changes: Any
+    ) -> "Spread":
+        """With other settings than the rule chose, and a code that carries the bits left."""
+        design, code = self._design | changes, self._code
+        bits = _checks.integer("signature_bits", design["signature_bits"], 1, self.k - 1)
+        coded = self.k - bits - (self._slots.bit_length() - 1)
+        length = code.n if length is None else length
+        if isinstance(code, PolarCode):
+            code = PolarCode.design(length, coded, crc=code.crc if crc is None else crc)
+        elif crc is not None:
+            code = PolarCode.design(length, coded, crc=crc)
+        elif (length, bits) != (code.n, self.signature_bits):
+            code = LdpcCode.design(length, coded)
+        channel, limit = self._made_for
+        sizes: dict[str, Any] = {"n": self.n, "k": self.k, "slots": self._slots}
+        scheme = Spread(**sizes, **design, code=code, channel=channel, energy_limit=limit)
+        scheme.given_ka = self.given_ka
+        return scheme
 
     def _with_slots(self, slots: int) -> _core.Scheme:
         settings = self._design | {"slots": slots, "slot_length": self._slot_length}
@@ -258,4 +280,11 @@ def describe(identity: dict[str, Any], code_name: str, antennas: int) -> tuple[R
 
 
 def from_options(channel: Channel, **options: Any) -> Callable[[int], Spread]:
-    return partial(Spread.for_load, channel=channel, **options)
+    changes = {name: options.pop(name) for name in _ADJUSTABLE if name in options}
+
+    def make(ka: int, false_alarms: float | None = None, activity: str = "fixed") -> Spread:
+        asked: dict[str, Any] = {"false_alarms": false_alarms, "activity": activity}
+        designed = Spread.for_load(ka, channel=channel, **options, **asked)
+        return designed._adjusted(**changes) if changes else designed
+
+    return make

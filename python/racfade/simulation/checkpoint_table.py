@@ -73,7 +73,7 @@ def _row(description: dict[str, Any], counts: Counts) -> Row:
     elif "is_searched" not in description and settings["seed"] >= 2**32:
         notes.append("format 1 does not say whether a search by threshold derived this seed")
     row["note"] = "; ".join(filter(None, notes)) or None
-    keyed = ("content", "revision", "lineage", "channel_key")
+    keyed = ("content", "revision", "lineage", "channel_key", "chosen")
     scheme = {name: settings[name] for name in keyed if name in settings}
     return row | {"key": key_of(scheme)[:8]}
 

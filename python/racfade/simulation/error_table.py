@@ -1,27 +1,31 @@
 """``simulate``: a scheme's error rates at given loads and energies."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import polars as pl
 
-from racfade import _checks, _files, channels, tables
+from racfade import _checks, _files, _settings, channels, tables
 from racfade._progress import at_most_every, progress_bar
 from racfade._rows import Row
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
-from racfade.own_code.making import schemes_for, takes
-from racfade.schemes.protocol import Scheme, SchemeForLoad
+from racfade.own_code.recipe import Recipe, channels_from
+from racfade.schemes.protocol import Scheme
 from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.interval import NARROW_NOTE, cluster_in
 from racfade.simulation.estimates.measures import Measure, sample_of
 from racfade.simulation.forecast import Forecast
+from racfade.simulation.lineup import Lineup, check_names
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
 from racfade.simulation.trials.experiment import CSI, Experiment
-from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest
+from racfade.simulation.trials.scheme_under_test import SETTINGS
 
 DEFAULT_SLOTS = 100
 DEFAULT_FRAMES = 10
@@ -35,10 +39,11 @@ FOLD_COLUMNS = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
 _ENDS = ("", "_low", "_high")
 _LAST_RATES = ("p_md", "p_fa", "false_alarm_rate")
 LAST_COLUMNS = ["given_ka", "activity", *(name + end for name in _LAST_RATES for end in _ENDS)]
+LAST_COLUMNS += [_settings.COLUMN]
 
 
 def simulate(
-    scheme: Scheme | SchemeForLoad,
+    scheme: str | Scheme | Callable[..., Any],
     *,
     ebn0_db: float | Iterable[float],
     ka: int | Iterable[int] | None = None,
@@ -46,6 +51,8 @@ def simulate(
     csi: str = "blind",
     activity: str = "fixed",
     false_alarms: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    channel: channels.Channel | Callable[..., channels.Channel] | None = None,
     trials: int | None = None,
     errors: int | None = None,
     narrow: bool = False,
@@ -61,6 +68,11 @@ def simulate(
     one. It runs on its own ``channel``. Give ``ka`` for whole frames, or ``users`` for one slot of
     ALOHA. ``csi`` is what its receiver is told of each slot: nothing
     (``blind``), the number of users (``count``) or their gains (``full``).
+
+    ``settings`` are keywords for a class or function that makes the scheme, or for ``"spread"`` or
+    ``"aloha"``, as in ``{"head": [10, 12]}``. Each combination has its rows. ``channel`` is passed
+    to that maker too. A name such as ``"channel.antennas"`` goes to the channel, or to a function
+    given in its place.
 
     With ``activity="poisson"``, ``ka`` is the mean of each frame's count, and no list is cut.
     ``false_alarms`` is the target that a scheme is to be designed for: it is only passed to what
@@ -95,38 +107,41 @@ def simulate(
         loads = _checks.integers("users", users, 0, _checks.MAX_USERS)
     else:
         loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
-    energies = _checks.reals("ebn0_db", ebn0_db, *_checks.EBN0_DB_RANGE)
+    energies = _checks.reals("ebn0_db", ebn0_db, -math.inf, math.inf)
     _checks.grid_size(ebn0_db=energies, **{"users" if one_slot else "ka": loads})
     csi = _checks.choice("csi", csi, CSI)
     seed, criterion = _checks.seed(seed), Criterion.checked(false_alarms, activity=activity)
     if one_slot and criterion.is_poisson:
         raise InvalidInputError("activity: a Poisson count is a whole frame's, and needs ka")
-    if false_alarms is not None and not takes(scheme, "false_alarms"):
-        raise InvalidInputError(
-            "false_alarms: this scheme is not made for a target, so it would change nothing; "
-            "threshold holds any scheme to one"
-        )
     if 0 in loads and errors is not None and trials is None:
         raise InvalidInputError("errors: an empty slot misses no users; set trials instead")
 
+    grid = _settings.Grid.checked(settings)
+    check_names(recipes := Recipe.of(scheme, {}), grid.scheme)
+    lineups = [Lineup(recipes, grid.scheme, *each) for each in channels_from(channel, grid.channel)]
     budgets: dict[Tally, Budget] = {}
-    by_scheme: dict[int, SchemeUnderTest] = {}
-    for load in loads:
-        (chosen, took_ka), *others = schemes_for(scheme, load, criterion.design)
-        if others:
-            raise InvalidInputError("scheme: must be one scheme; threshold compares several")
-        if id(chosen) not in by_scheme:
-            by_scheme[id(chosen)] = SchemeUnderTest(chosen, one_slot, took_ka)
-        tested = by_scheme[id(chosen)]
-        tested.check(load, csi, criterion)
-        speed = MORE_FOR_A_FAST_DECODER if tested.profile.is_fast else 1
-        budget = _budget(trials, errors, speed * (DEFAULT_SLOTS if one_slot else DEFAULT_FRAMES))
-        points = (Experiment(load, db, csi, seed, activity=activity) for db in energies)
-        budgets |= {Tally(tested, point): budget for point in points}
+    for lineup, load in product(lineups, loads):
+        for tested, *others in lineup.at(load, csi, criterion, one_slot=one_slot):
+            if others or len(recipes) > 1:
+                raise InvalidInputError(
+                    "scheme: must be one scheme with one code; threshold compares several"
+                )
+            _checks.reals(
+                "ebn0_db", energies, *tested.profile.channel._energies_db(tested.profile.n)
+            )
+            speed = MORE_FOR_A_FAST_DECODER if tested.profile.is_fast else 1
+            usual = speed * (DEFAULT_SLOTS if one_slot else DEFAULT_FRAMES)
+            points = (Experiment(load, db, csi, seed, activity=activity) for db in energies)
+            budgets |= {Tally(tested, point): _budget(trials, errors, usual) for point in points}
+        if false_alarms is not None and not lineup.takes("false_alarms"):
+            raise InvalidInputError(
+                "false_alarms: this scheme is not made for a target, so it would change nothing; "
+                "threshold holds any scheme to one"
+            )
 
     def table() -> pl.DataFrame:
         rows = [_row(tally, bool(narrow)) for tally in budgets if tally.counts.trials]
-        profiles = [tested.profile for tested in by_scheme.values()]
+        profiles = [tally.tested.profile for tally in budgets]
         columns = COLUMNS + FOLD_COLUMNS * any(each.fold for each in profiles) + channels.COLUMNS
         columns += ["mean_energy"] * any(each.energy_limit == "mean" for each in profiles)
         has_notes = bool(narrow) or any(row["note"] for row in rows)
@@ -173,10 +188,11 @@ def _row(tally: Tally, narrow: bool) -> Row:
     row |= {
         "ebn0_db": point.ebn0_db,
         "seed": point.seed,
-        "csi": tested.told(point.csi, point.activity),
+        **tested.told(point.csi, point.activity),
     }
     row |= rates(tally.counts, point.users, profile.k, profile.slots, point.activity, narrow=narrow)
     row |= {} if profile.fold else dict.fromkeys(FOLD_COLUMNS)
+    row |= {} if profile.energy_limit == "mean" else {"mean_energy": None}
     notes = [NARROW_NOTE if narrow else None, tally.counts.mean_energy(point.users).note]
     return row | {
         "seconds": round(tally.seconds, 3),

@@ -2,45 +2,50 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from itertools import product
+from itertools import chain, product
+from typing import Any
 
 import polars as pl
 
-from racfade import _checks, _files, channels, tables
+from racfade import _checks, _files, _settings, channels, tables
 from racfade import criterion as criteria
 from racfade._progress import Progress, progress_bar
 from racfade._rows import Row
+from racfade.channels import sampling
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
-from racfade.own_code.making import schemes_for
+from racfade.own_code.recipe import Recipe, channels_from
 from racfade.schemes.protocol import Scheme, SchemeForLoad
 from racfade.simulation.estimates.race import FALSE_ALARM_COLUMNS, Pace, Race
 from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.forecast import Forecast
+from racfade.simulation.lineup import Lineup, check_names
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.timetable import Timetable
 from racfade.simulation.trials.experiment import CSI
-from racfade.simulation.trials.scheme_under_test import SETTINGS
+from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest
 
 PRECISION_RANGE = (0.002, 2.0)
 
 COLUMNS = [*SETTINGS, "ka", "n", "k", "slots", "fold", "seed", "version", "pupe"]
 COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "note", "seconds"]
 LAST_COLUMNS = ["mean_energy", "frames", "trials", "given_ka", *criteria.COLUMNS, "binds"]
-LAST_COLUMNS += FALSE_ALARM_COLUMNS[1:]
+LAST_COLUMNS += [*FALSE_ALARM_COLUMNS[1:], _settings.COLUMN]
 COLUMNS += [*channels.COLUMNS, *LAST_COLUMNS]
 
 
 def threshold(
-    scheme: Scheme | SchemeForLoad | Sequence[Scheme | SchemeForLoad],
+    scheme: str | Scheme | Callable[..., Any] | Sequence[Scheme | SchemeForLoad],
     *,
     ka: int | Iterable[int],
     pupe: float | Iterable[float] = 0.1,
     false_alarms: float | None = None,
     measure: str = "pupe",
     activity: str = "fixed",
+    settings: Mapping[str, Any] | None = None,
+    channel: channels.Channel | Callable[..., channels.Channel] | None = None,
     precision: float = 0.05,
     csi: str = "blind",
     frames: bool = False,
@@ -56,7 +61,10 @@ def threshold(
     """The least Eb/N0 at which the scheme's PUPE is ``pupe``, to within ``precision`` dB.
 
     In place of a scheme, a function of ``ka`` may make one for each load.
-    Given several schemes, such as one for each code, every row reports the best for its load. If a
+    ``settings`` are keywords for a class or function that makes it, or for ``"spread"`` or
+    ``"aloha"``, as in ``{"head": [10, 12, 14]}``. Given several values, or several schemes, each
+    row reports the best for its load, measured on frames that took no part in choosing it.
+    ``channel`` and its settings are as in :func:`simulate`. If a
     scheme has a ``fold``, the PUPE is the paper's T-fold bound. ALOHA is measured slot by slot,
     and the loads share those trials; ``frames=True`` runs whole frames instead.
     ``checkpoint`` and ``executor`` are as in :func:`simulate`.
@@ -87,26 +95,31 @@ def threshold(
     loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
     targets = _checks.reals("pupe", pupe, *_checks.MEASURED_PUPE_RANGE)
     _checks.grid_size(ka=loads, pupe=targets)
-    thresholds = Thresholds(
-        scheme,
-        loads,
-        targets,
-        Thresholds.checked_precision(precision),
-        csi=_checks.choice("csi", csi, CSI),
-        seed=_checks.seed(seed),
-        whole_frames=bool(frames),
-        narrow=bool(narrow),
-        near_db=near_db,
-        criterion=Criterion.checked(false_alarms, measure, activity),
-    )
-    deadline = deadline_of(budget)
+    deadline, grid = deadline_of(budget), _settings.Grid.checked(settings)
+    check_names(recipes := Recipe.of(scheme, {}), grid.scheme)
+    with sampling.until(deadline):
+        curves = [
+            Thresholds(
+                Lineup(recipes, grid.scheme, *variant),
+                loads,
+                targets,
+                Thresholds.checked_precision(precision),
+                csi=_checks.choice("csi", csi, CSI),
+                seed=_checks.seed(seed),
+                whole_frames=bool(frames),
+                narrow=bool(narrow),
+                near_db=near_db,
+                criterion=Criterion.checked(false_alarms, measure, activity),
+            )
+            for variant in channels_from(channel, grid.channel)
+        ]
     runner = Runner(threads, checkpoint, executor)
 
     def table() -> pl.DataFrame:
-        return tables.from_rows(thresholds.rows(), COLUMNS)
+        return tables.from_rows([row for curve in curves for row in curve.rows()], COLUMNS)
 
     with tables.keeping(table), runner, progress_bar(progress) as update:
-        run_all([("", thresholds)], runner, update, deadline, is_shown=progress)
+        run_all([("", curve) for curve in curves], runner, update, deadline, is_shown=progress)
     return table()
 
 
@@ -115,7 +128,7 @@ class Thresholds:
 
     def __init__(
         self,
-        scheme: object,
+        lineup: Lineup,
         loads: list[int],
         targets: list[float],
         precision: float,
@@ -128,29 +141,20 @@ class Thresholds:
         near_db: float | None = None,
     ) -> None:
         self._precision, self.is_narrow, self._seed = precision, narrow, seed
-        self._near_db = (
-            near_db if near_db is None else _checks.real("near_db", near_db, *_checks.EBN0_DB_RANGE)
-        )
         self.is_out_of_time = False
         self._points = [(each, load, criterion.at(each)) for each, load in product(targets, loads)]
         self._races: list[Race] = []
         self._contenders: dict[tuple[int, Criterion], list[TallyBook]] = {
             (load, asked): [] for _, load, asked in self._points
         }
-        books: dict[int, TallyBook] = {}
+        books: dict[SchemeUnderTest, TallyBook] = {}
         for (load, asked), contenders in self._contenders.items():
-            for each, took_ka in schemes_for(scheme, load, asked.design):
-                if id(each) not in books:
-                    books[id(each)] = TallyBook(
-                        each,
-                        took_ka=took_ka,
-                        csi=csi,
-                        seed=seed,
-                        whole_frames=whole_frames,
-                        criterion=asked,
+            for tested in dict.fromkeys(chain(*lineup.at(load, csi, asked))):
+                if tested not in books:
+                    books[tested] = TallyBook(
+                        tested, csi=csi, seed=seed, whole_frames=whole_frames, criterion=asked
                     )
-                books[id(each)].frames.check(load, csi, asked)
-                contenders.append(books[id(each)])
+                contenders.append(books[tested])
             first, *others = (book.frames.profile for book in contenders)
             if not all(map(first.has_the_setting_of, others)):
                 raise InvalidInputError(
@@ -159,6 +163,10 @@ class Thresholds:
                 )
         self.schemes = [book.frames for book in books.values()]
         self.profiles = [book.frames.profile for book in books.values()]
+        self._near_db = near_db
+        if near_db is not None:
+            allowed = self.profiles[0].channel._energies_db(self.profiles[0].n)
+            self._near_db = _checks.real("near_db", near_db, *allowed)
 
     @staticmethod
     def checked_precision(precision: object) -> float:
@@ -203,7 +211,10 @@ def run_all(
     flags = ["a coarser --precision", *["--narrow"] * (not is_narrow), "--near", "--budget"]
     advice = f"To shorten it: {', '.join(flags)}, or --scheduler; --checkpoint keeps what is run."
     timetable = Timetable(runner, update, Forecast(runner, advice, is_shown=is_shown), deadline)
-    timetable.run([(lead, race) for lead, curve in curves for race in curve.races(timetable.pace)])
+    with sampling.until(deadline):
+        timetable.run(
+            [(lead, race) for lead, curve in curves for race in curve.races(timetable.pace)]
+        )
     for _, curve in curves:
         curve.is_out_of_time = math.isfinite(deadline)
 

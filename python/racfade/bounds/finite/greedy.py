@@ -50,6 +50,8 @@ def _most_work(problem: Problem) -> float:
 
 
 def is_cheap(problem: Problem) -> bool:
+    if problem.law is not None and problem.law._is_slow(problem.ka):
+        return False
     return 2 * _LEAST_SAMPLES * seconds_for_a_sample(problem) <= _most_work(problem) * 0.75
 
 
@@ -272,9 +274,10 @@ def _bracketed(sampler: Sampler, sizes: _Sizes, target: float, start: float) -> 
 
 
 def _beyond_the_range(problem: Problem, infinity: float, loss: Loss) -> Answer:
+    highest_db = _HIGHEST_DB + (0 if problem.law is None else problem.law._lift_db)
     if infinity < 0:
         return Answer(_LOWEST_DB, -math.inf, _LOWEST_DB, note="the search ends at this energy")
     floor = min(problem.repeat_chance + loss.mean, 1.0)
     cause = "past the load that greedy can carry" + ", or too faint" * (problem.law is not None)
-    note = f"{cause}: PUPE is {floor:.2g} at {_HIGHEST_DB:g} dB"
+    note = f"{cause}: PUPE is {floor:.2g} at {highest_db:g} dB"
     return Answer.exact(math.inf, note=note)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from racfade._rows import Row
 from racfade.criterion import Criterion
+from racfade.errors import InvalidInputError
 from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.estimator import Estimator
 from racfade.simulation.estimates.interval import NARROW_NOTE, weighted_sum
@@ -13,6 +14,7 @@ from racfade.simulation.estimates.search import Crossing, Search
 from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.estimates.tuning import Tuning
 from racfade.simulation.first_guess import first_guess_db
+from racfade.simulation.lineup import report_refusal
 from racfade.simulation.running.tallies import Quota, Tally
 from racfade.simulation.trials.energy import MeanEnergy
 
@@ -68,10 +70,23 @@ class Race:
         """If running its trials raises, a later call goes on from there."""
         while due := self._due or next(self._steps, []):
             self._due = due
-            self._pace.run(due)
+            try:
+                self._pace.run(due)
+            except InvalidInputError as error:
+                self._skip_or_raise(error)
             self._due = []
         self.is_finished = True
         return self.row()
+
+    def _skip_or_raise(self, error: InvalidInputError) -> None:
+        """Settings that a scheme refuses in a trial drop out. The others' frames are kept."""
+        tested = vars(error).get("tested")
+        kept = [each for each in self._entrants if each.estimator.book.tested is not tested]
+        if self._is_chosen or tested is None or tested.chosen is None or not kept:
+            raise error
+        report_refusal(tested.chosen, self._ka, error)
+        self._entrants, self._steps = kept, self._all_steps()
+        self._tuning = Tuning(kept, self._precision, narrow=self._narrow)
 
     def _all_steps(self) -> Iterator[list[Quota]]:
         pace, step_db = self._pace, self._step_db
@@ -130,7 +145,7 @@ class Race:
         trials = sum(tally.counts.trials for tally in self._tallies())
         binds = book.measure if found.binds == search.estimator.measure else "false_alarms"
         return book.frames.settings | {
-            "csi": book.frames.told(book.csi, book.activity),
+            **book.frames.told(book.csi, book.activity),
             **Criterion(self._false_alarms, book.measure, book.activity).columns(),
             "binds": binds if found.binds and self._false_alarms is not None else None,
             "ka": self._ka,
@@ -141,7 +156,7 @@ class Race:
             **self._false_alarms_at(found),
             "note": "; ".join(filter(None, notes)) or None,
             "seconds": round(sum(tally.seconds for tally in self._tallies()), 3),
-            "mean_energy": spent.share,
+            "mean_energy": spent.share if book.frames.profile.energy_limit == "mean" else None,
             "frames": math.ceil(trials / book.slots),
             "trials": trials,
         }

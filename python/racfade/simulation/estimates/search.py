@@ -11,7 +11,6 @@ import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from racfade import _checks
 from racfade.simulation.estimates import steering
 from racfade.simulation.estimates.estimator import Estimator
 from racfade.simulation.estimates.interval import SURE, Sample, cluster_in
@@ -50,7 +49,8 @@ class Search:
     ) -> None:
         self.estimator, self._precision, self._is_narrow = estimator, precision, narrow
         self.targets = self._pursued = dict(targets)
-        least, most = _checks.EBN0_DB_RANGE
+        profile = estimator.book.frames.profile
+        least, most = profile.channel._energies_db(profile.n)
         # Frames are run at this radius on either side of the centre.
         self.centre, self._radius = min(max(start_db, least), most), precision
         self.limits = least, min(math.ceil(self.centre + _RANGE_DB), most)

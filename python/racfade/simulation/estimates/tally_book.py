@@ -1,10 +1,11 @@
 """The tallies that a search may draw on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from racfade.channels import Load
 from racfade.criterion import PAPERS_CRITERION, Criterion
-from racfade.schemes import Scheme
 from racfade.simulation.running.tallies import Tally
 from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
@@ -15,9 +16,8 @@ class TallyBook:
 
     def __init__(
         self,
-        scheme: Scheme,
+        frames: SchemeUnderTest,
         *,
-        took_ka: bool = False,
         csi: str,
         seed: int,
         whole_frames: bool,
@@ -25,7 +25,7 @@ class TallyBook:
         criterion: Criterion = PAPERS_CRITERION,
     ) -> None:
         self.counts_q = counts_q  # the T-fold bound's term for overlong lists
-        self.frames = SchemeUnderTest(scheme, one_slot=False, took_ka=took_ka)
+        self.frames = frames
         profile = self.frames.profile
         # With short messages, false alarms and repeats tie a frame's slots together.
         self.by_slot = (
@@ -35,7 +35,7 @@ class TallyBook:
             and (profile.slots == 1 or profile.k >= 32)
         )
         self.slots = (self.by_slot and profile.slots) or 1
-        self._tested = SchemeUnderTest(scheme, True, took_ka) if self.by_slot else self.frames
+        self.tested = replace(frames, one_slot=True) if self.by_slot else frames
         self.csi, self._seed = csi, seed
         self.measure, self.activity = criterion.measure, criterion.activity
         self._tallies: dict[tuple[int, float, tuple[float, ...], bool], Tally] = {}
@@ -55,6 +55,6 @@ class TallyBook:
                 users, float(ebn0_db), self.csi, seed, fade_levels, self.activity
             )
             self._tallies[point] = Tally(
-                self._tested, experiment, is_searched=True, needs_shares=self.measure != "pupe"
+                self.tested, experiment, is_searched=True, needs_shares=self.measure != "pupe"
             )
         return self._tallies[point]

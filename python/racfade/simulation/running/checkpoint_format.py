@@ -11,7 +11,7 @@ from racfade._files import CHECKPOINT_MARK
 from racfade.errors import InvalidInputError
 from racfade.simulation.trials import energy
 from racfade.simulation.trials.counts import FIELDS, LATER_FIELDS, PAIRS, Counts
-from racfade.simulation.trials.witness import Witness
+from racfade.simulation.trials.witness import Listed, Witness
 
 _HEADERS = [CHECKPOINT_MARK + b"1\n", CHECKPOINT_MARK + b"2\n"]
 HEADER = _HEADERS[-1]
@@ -31,6 +31,7 @@ class Record:
     last_missed: int  # in the last trial, which tells whether a stop by errors fell before it
     seconds: float
     witness: Witness | None = None  # of one of its trials, for a user's scheme
+    lists: tuple[Listed, ...] = ()  # of some more of them
 
     @property
     def end(self) -> int:
@@ -54,6 +55,7 @@ def entry_of(record: Record) -> dict[str, Any]:
     products = {name: each for name, each in zip(_PRODUCTS, counts.products, strict=True) if each}
     entry = {"start": record.start, "trials": counts.trials, "sums": sums, "products": products}
     entry |= {} if record.witness is None else {"witness": record.witness.entry()}
+    entry |= {"lists": record.lists} if record.lists else {}
     return entry | {"last_missed": record.last_missed, "seconds": round(record.seconds, 4)}
 
 
@@ -61,7 +63,7 @@ def _record_of(entry: dict[str, Any]) -> Record:
     sums, products = entry["sums"], entry["products"]
     if isinstance(sums, list):
         sums = dict(zip(_FIRST_FIELDS, sums, strict=True))
-        sums |= dict(zip(energy.FIELDS, entry.get("energies", (0, 0)), strict=True))
+        sums |= dict(zip(energy.FIELDS, entry.get("energies", ()), strict=False))
         products = dict(zip(_FIRST_PRODUCTS, products, strict=True))
     lacking = {name: 0 for name in LATER_FIELDS if name not in sums}
     sums = sums | lacking
@@ -77,7 +79,9 @@ def _record_of(entry: dict[str, Any]) -> Record:
     if not all(type(each) is int and each >= 0 for each in whole):
         raise ValueError("a count is not a whole number")
     witness = Witness.from_entry(entry["witness"]) if "witness" in entry else None
-    return Record(entry["start"], counts, entry["last_missed"], float(entry["seconds"]), witness)
+    lists = tuple(Listed(*map(int, each)) for each in entry.get("lists", ()))
+    seconds = float(entry["seconds"])
+    return Record(entry["start"], counts, entry["last_missed"], seconds, witness, lists)
 
 
 @dataclass

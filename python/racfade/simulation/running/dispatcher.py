@@ -142,6 +142,11 @@ class Dispatcher:
 
     def _collect(self, future: futures.Future[tuple[Outcomes, float]]) -> _Queue:
         batch = self._flying.pop(future)
+        with batch.queue.tally.blamed():
+            self._take(batch, future)
+        return batch.queue
+
+    def _take(self, batch: _Batch, future: futures.Future[tuple[Outcomes, float]]) -> None:
         try:
             outcomes, seconds = future.result()
         except Exception as error:
@@ -155,7 +160,6 @@ class Dispatcher:
             self._adapt(batch, seconds)
             self._check.passed(batch.queue.tally, witness_in(outcomes))
             batch.queue.finished[batch.trials.start] = outcomes, seconds
-        return batch.queue
 
     def _adapt(self, batch: _Batch, seconds: float) -> None:
         tally = batch.queue.tally

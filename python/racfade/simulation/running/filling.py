@@ -8,6 +8,7 @@ from racfade.simulation.running.checkpoint_format import Record
 from racfade.simulation.running.ledger import Ledger
 from racfade.simulation.running.tallies import Budget, Tally
 from racfade.simulation.trials.counts import Counts, Outcomes, witness_in
+from racfade.simulation.trials.witness import with_more
 
 # A record is saved after this share of the time so far, within these limits in seconds.
 _SAVE_SHARE, _SAVE_SOONEST, _SAVE_LATEST = 0.02, 0.5, 60.0
@@ -23,6 +24,8 @@ class Filling:
         self.tally, self._ledger = tally, ledger
         self.budget = self._whole_budget = budget
         self._stored = [] if ledger is None else ledger.records(tally)
+        tested = tally.tested
+        self._keeps_lists = ledger is not None and tested.must_repeat and not tested.is_built_in
         self.resumed = self.added = 0
         self.last_seconds = 0.0  # of one new trial
         self.ahead: list[Record] = []
@@ -92,6 +95,7 @@ class Filling:
             last,
             old.seconds + seconds,
             old.witness or witness_in(kept),
+            with_more(old.lists, old.end, kept) if self._keeps_lists else (),
         )
         wait = min(max(_SAVE_SHARE * self.tally.seconds, _SAVE_SOONEST), _SAVE_LATEST)
         if self.is_done or time.monotonic() > self._saved_at + wait:

@@ -1,8 +1,8 @@
 """Which of a checkpoint's records a tally may use.
 
 A user's scheme can change in ways that no key shows. So its records also carry a lineage, a name
-for one way of behaving, and are used only after a trial of that lineage has come out the same
-again.
+for one way of behaving, and are used only after some trials of that lineage have come out
+the same again.
 """
 
 import secrets
@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from racfade.own_code.loading import PREFIXES
+from racfade.simulation.running import replay
 from racfade.simulation.running.checkpoint import Checkpoint
 from racfade.simulation.running.checkpoint_format import Record
 from racfade.simulation.running.tallies import Tally
@@ -91,19 +92,13 @@ class Ledger:
     def _replay(
         self, tested: SchemeUnderTest, descriptions: list[dict[str, Any]], near: Experiment | None
     ) -> str | None:
-        """What differs when the most telling stored trial is run again."""
-        witnessed = [
-            (_experiment(each["settings"]), record.witness)
+        """What differs when stored trials are run again."""
+        stored = [
+            (_experiment(each["settings"]), record)
             for each in descriptions
             for record in self.checkpoint.records(each["settings"])
-            if record.witness is not None
         ]
-        if not witnessed:
-            return "no digest"
-        point, stored = max(
-            witnessed, key=lambda pair: (pair[1].merit(pair[0].users), pair[0] == near)
-        )
-        return stored.difference(tested.witness(point, stored.trial))
+        return replay.difference(tested, stored, near)
 
     def why_none(self, tally: Tally) -> str | None:
         """Why it has no records, if it has some that seem to be its own."""

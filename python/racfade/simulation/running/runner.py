@@ -12,7 +12,7 @@ from typing import Self
 
 from racfade import _checks, _files, _signals
 from racfade.errors import InvalidInputError
-from racfade.own_code import interpreter, matlab, prints
+from racfade.own_code import interpreter, matlab_code, prints
 from racfade.simulation.running.checkpoint import Checkpoint
 from racfade.simulation.running.dispatcher import Dispatcher
 from racfade.simulation.running.filling import Filling
@@ -91,7 +91,7 @@ class Runner:
             if tested.has_own_code and tested not in self._admitted:
                 if not self._admitted:
                     self._cleanup.enter_context(prints.diverted())
-                    self._cleanup.callback(matlab.close_interpreter)
+                    self._cleanup.callback(matlab_code.close_interpreter)
                 self._admitted.add(tested)
                 if self._checkpoint is not None:
                     _ = tested.identity
@@ -128,7 +128,8 @@ class Runner:
         refusals = []
         for tally, _ in quotas:
             try:
-                tally.check()
+                with tally.blamed():
+                    tally.check()
             except InvalidInputError as error:
                 refusals.append(error)
         if refusals:
@@ -144,6 +145,9 @@ class Runner:
             if dispatcher := self._dispatcher or (sent and self._local_dispatcher):
                 try:
                     dispatcher.run(sent, show, expect_more)
+                except InvalidInputError:
+                    dispatcher.cancel()  # a search may go on without the scheme that failed
+                    raise
                 except WorkersDifferError as error:
                     if dispatcher is self._dispatcher:
                         raise InvalidInputError(str(error)) from None
@@ -181,10 +185,11 @@ class Runner:
 
             scratch = tempfile.TemporaryDirectory(prefix="racfade-", ignore_cleanup_errors=True)
             environment = {interpreter.SCRATCH: self._cleanup.enter_context(scratch)}
+            lifeline, _ = map(self._cleanup.enter_context, multiprocessing.Pipe(duplex=False))
             processes = loky.ProcessPoolExecutor(
                 self.threads,
-                timeout=30,  # so that workers do not outlive a killed parent for long
                 initializer=_signals.leave_stopping_to_the_parent,
+                initargs=(lifeline,),
                 env=_WORKER_ENVIRONMENT | environment,
             )
             self._cleanup.callback(processes.shutdown, kill_workers=True)
@@ -211,4 +216,5 @@ class Runner:
             return not filling.is_done
 
         trials = range(tally.counts.trials, filling.budget.trials)
-        tally.tested.run(tally.experiment, trials, self.threads, report)
+        with tally.blamed():
+            tally.tested.run(tally.experiment, trials, self.threads, report)

@@ -1,5 +1,8 @@
 """One operating point's trials, and when they are enough."""
 
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -61,6 +64,18 @@ class Tally:
         self.seconds = 0.0
         self._checked_trials = 0
 
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """An error of the scheme's within this block says, as ``tested``, whose it is."""
+        try:
+            yield
+        except InvalidInputError as error:
+            if str(error).startswith("scheme: ") and not isinstance(
+                error.__cause__, BrokenExecutor
+            ):
+                vars(error)["tested"] = self.tested
+            raise
+
     def check(self) -> None:
         """Refuses counts that broke a rule which only many trials can show, and drops them."""
         if self.counts.trials > self._checked_trials:
@@ -78,9 +93,7 @@ class Tally:
     @property
     def facts(self) -> dict[str, Any]:
         """What a checkpoint says of it beyond its settings."""
-        names = self.tested.names | {
-            "csi": self.tested.told(self.experiment.csi, self.experiment.activity)
-        }
+        names = self.tested.names | self.tested.told(self.experiment.csi, self.experiment.activity)
         own_code = {} if self.tested.is_built_in else {"own_code": self.tested.key.described()}
         return {"names": names, "is_searched": self.is_searched, **own_code}
 

@@ -37,7 +37,7 @@ LATER_FIELDS = ("sent", "md", "fa")
 WHOLE = 36_036_000
 
 Outcomes = NDArray[Any]
-"""A record for each trial: by name, the ``FIELDS``, those of ``energy``, and any ``witness``."""
+"""A record for each trial: the ``FIELDS``, those of ``energy``, ``list_digest`` and ``witness``."""
 
 Report = Callable[[Outcomes], bool]
 """Takes the next trials' outcomes, and says whether to go on."""
@@ -45,7 +45,10 @@ Report = Callable[[Outcomes], bool]
 
 def outcomes_of(columns: Mapping[str, ArrayLike]) -> Outcomes:
     """From the Rust core's counts. The fields that are not given are zero."""
-    layout = [*((name, np.uint64) for name in FIELDS + energy.FIELDS), ("witness", object)]
+    layout = [
+        *((name, np.uint64) for name in (*FIELDS, *energy.FIELDS, "list_digest")),
+        ("witness", object),
+    ]
     outcomes = np.zeros(np.size(columns["missed"]), layout)
     for name in columns.keys() & dict(layout).keys():
         outcomes[name] = columns[name]
@@ -71,7 +74,7 @@ class Counts:
     trials: int = 0
     sums: tuple[int, ...] = (0,) * len(FIELDS)
     products: tuple[int, ...] = (0,) * len(PAIRS)
-    energies: tuple[int, ...] = (0,) * len(energy.FIELDS)  # only under the limit on the mean
+    energies: tuple[int, ...] = (0,) * len(energy.FIELDS)  # only for a user's scheme
     lacks_later_fields: bool = False  # for some of the trials
 
     @classmethod

@@ -21,8 +21,10 @@ _REFUSED = 5.0, 14.0
 # The same for a note, which it gets about once in a thousand runs.
 _NOTED = 3.0, 6.6
 
-FIELDS = ("energy", "energy_scatter")
-"""A trial's totals of each codeword's share of the limit, and of the squares of its excess."""
+_THRIFTY = 0.7  # of the limit: a scheme that spends less has probably mistaken it
+
+FIELDS = ("energy", "energy_scatter", "energy_words")
+"""A trial's totals of each codeword's share of the limit and of its squared excess; their count."""
 
 
 def shares_of_the_limit(
@@ -42,7 +44,7 @@ def shares_of_the_limit(
 
 
 def fields_of(shares: NDArray[Any]) -> dict[str, int]:
-    totals = shares.sum(), np.square(shares - 1).sum()
+    totals = shares.sum(), np.square(shares - 1).sum(), len(shares)
     return {
         name: round(min(_UNIT * total, 2.0**62)) for name, total in zip(FIELDS, totals, strict=True)
     }
@@ -55,6 +57,7 @@ class MeanEnergy:
     words: int = 0
     total: float = 0.0
     scatter: float = 0.0
+    measured: float = 0.0  # of the words, those known to be in the totals
 
     @classmethod
     def from_fields(cls, words: int, totals: tuple[int, ...]) -> Self:
@@ -62,7 +65,7 @@ class MeanEnergy:
 
     @classmethod
     def of(cls, shares: NDArray[Any]) -> Self:
-        return cls(len(shares), shares.sum(), np.square(shares - 1).sum())
+        return cls(len(shares), shares.sum(), np.square(shares - 1).sum(), len(shares))
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*map(operator.add, astuple(self), astuple(other)))
@@ -89,7 +92,18 @@ class MeanEnergy:
             raise InvalidInputError(f"scheme: {self._finding()}")
 
     @property
+    def _is_thrifty(self) -> bool:
+        if not self.measured:
+            return False
+        about_the_mean = self.scatter - (self.measured - self.total) ** 2 / self.measured
+        return self.total + 3 * math.sqrt(max(about_the_mean, 0)) + 1 < _THRIFTY * self.measured
+
+    @property
     def note(self) -> str | None:
+        if self._is_thrifty:
+            return (
+                f"its codewords spend only {self.total / self.measured:.2g} of the energy allowed"
+            )
         if not self._is_over(*_NOTED):
             return None
         over_db = 10 * math.log10(self.total / self.words)

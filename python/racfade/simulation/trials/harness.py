@@ -1,6 +1,8 @@
 """Trials of a scheme written in Python. The harness holds it to the rules, and scores it."""
 
+import copy
 import time
+import zlib
 from contextlib import nullcontext
 from typing import Any
 
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 from racfade import _arrays, _checks, _core
 from racfade.errors import InvalidInputError
 from racfade.own_code.calling import GLOBAL_GENERATORS, call
+from racfade.own_code.matlab import MatlabScheme
 from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, parameters_of
 from racfade.simulation.trials import energy
@@ -42,7 +45,31 @@ def profile_of(scheme: Any, token: str) -> Profile:
         channel=channel_of(scheme),
         energy_limit=energy_limit_of(scheme),
         token=token,
+        csi_cases=_csi_cases(scheme),
     )
+
+
+def _takes_gains(scheme: Any) -> bool:
+    return (
+        scheme._takes_gains
+        if isinstance(scheme, MatlabScheme)
+        else "gains" in parameters_of(scheme.decode)
+    )
+
+
+def _csi_cases(scheme: Any) -> tuple[str, ...]:
+    if not (_takes_gains(scheme) and channel_of(scheme)._has_gains):
+        return ("blind",)
+    return ("full",) if parameters_of(scheme.decode)["gains"] else ("blind", "full")
+
+
+def why_no_gains(scheme: Any, profile: Profile, csi: str) -> str:
+    """The end of an error about ``csi``."""
+    if csi != "full":
+        return ", since its decode needs gains" if "blind" not in profile.csi_cases else ""
+    if not _takes_gains(scheme):
+        return "; for full, give decode a parameter `gains`"
+    return f", since {profile.channel} has no gains that say all that it does"
 
 
 def check_load(scheme: Profile, users: int) -> None:
@@ -130,6 +157,10 @@ def _run_trial(
     with GLOBAL_GENERATORS.seeded((experiment.seed, index), profile.token):
         x, shares = _encoded(scheme, profile, messages, ebn0_db, own)
         apart = experiment.seed, index, "channel"
+        if experiment.csi == "full":
+            with GLOBAL_GENERATORS.aside(apart):
+                gains = channel._gains(copy.deepcopy(nature), users)
+            options["gains"] = gains.reshape(channel._shape(users))
         with nullcontext() if channel._is_built_in else GLOBAL_GENERATORS.aside(apart):
             y, deep_fades = channel._received(x, nature, experiment.fade_levels)
         received = () if channel._is_built_in or not is_witnessed else sketch_of(y)
@@ -143,10 +174,11 @@ def _run_trial(
     found = _checked_list(listed, profile.k)
     counts: dict[str, Any] = _core.score(messages, found, not experiment.is_poisson)
     counts |= {"deep_fades": deep_fades, "witness": None}
+    counts["list_digest"] = zlib.crc32(found.tobytes())
     if is_witnessed:
         spent = float(shares.sum()) * channel.codeword_energy(profile.k, ebn0_db)
         counts["witness"] = Witness.of(index, x, spent, found, counts["missed"], received)
-    return counts | (energy.fields_of(shares) if profile.energy_limit == "mean" else {})
+    return counts | energy.fields_of(shares)
 
 
 def run_trials(

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -36,6 +36,7 @@ class SchemeUnderTest:
     scheme: Scheme
     one_slot: bool = False
     took_ka: bool = False  # what made it was passed the load
+    chosen: str | None = None  # the settings that it was made with, as the column has them
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __post_init__(self) -> None:
@@ -50,17 +51,20 @@ class SchemeUnderTest:
             self.profile = self.profile.of_one_slot()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.scheme, self.one_slot, self.took_ka, self.token)
+        return type(self), (self.scheme, self.one_slot, self.took_ka, self.chosen, self.token)
 
     @property
     def settings(self) -> Row:
         facts: Row = {"given_ka": is_given_ka(self.scheme, self.took_ka), "version": _core.VERSION}
-        return {"kind": "simulation", **self.profile.columns(), **facts}
+        return {"kind": "simulation", **self.profile.columns(), **facts, "settings": self.chosen}
 
-    def told(self, csi: str, activity: str) -> str:
+    def told(self, csi: str, activity: str) -> Row:
         """Nothing shows that a user's scheme which was given Ka keeps it from its decoder."""
-        knows_count = not self.is_built_in and self.settings["given_ka"] and activity == "fixed"
-        return "count" if knows_count else csi
+        if self.is_built_in:
+            return {"csi": csi}
+        if csi == "full":
+            return {"csi": csi, "kind": "genie-aided"}
+        return {"csi": "count" if self.settings["given_ka"] and activity == "fixed" else csi}
 
     def check(self, users: int, csi: str, criterion: Criterion) -> None:
         """Refuses, before any work, what this scheme cannot run."""
@@ -69,9 +73,11 @@ class SchemeUnderTest:
         if self.profile.fold and (criterion.is_poisson or criterion.measure != "pupe"):
             raise InvalidInputError("fold: the T-fold bound is for the PUPE of a fixed count")
         if csi not in self.profile.csi_cases:
-            raise InvalidInputError(
-                f"csi: this scheme takes only {', '.join(self.profile.csi_cases)}"
+            cases = ", ".join(self.profile.csi_cases)
+            advice = (
+                "" if self.is_built_in else harness.why_no_gains(self.scheme, self.profile, csi)
             )
+            raise InvalidInputError(f"csi: this scheme takes only {cases}{advice}")
         self.profile.channel._check_samples(max(self.profile.n, users))
         if not self.is_built_in:
             harness.check_load(self.profile, users)
@@ -86,9 +92,8 @@ class SchemeUnderTest:
     @property
     def names(self) -> Row:
         """What a table shows of the scheme beyond its identity."""
-        return {
-            name: self.settings.get(name) for name in ("code", "decoder", "version", "given_ka")
-        }
+        shown = "code", "decoder", "version", "given_ka", "settings"
+        return {name: self.settings.get(name) for name in shown}
 
     @cached_property
     def own_code(self) -> fingerprint.Fingerprint:
@@ -139,6 +144,11 @@ class SchemeUnderTest:
             shown += channels.COLUMNS
         content = self.profile.content if self.is_built_in else self.key.digest
         settings = {name: self.settings.get(name) for name in shown}
+        if self.is_built_in and (loss_db := self.profile.channel._loss_db(self.profile.n)):
+            settings["loss_db"] = loss_db
+        if self.has_own_code and self.chosen:
+            # What makes it may keep them where no key can see.
+            settings["chosen"] = ", ".join(sorted(self.chosen.split(", ")))
         if (channel := self.own_channel) is not None:
             settings["channel_key"] = keys.of(channel, fingerprint.of(channel), "channel").digest
         return {"revision": self.profile.revision, **settings, "content": content}
@@ -147,12 +157,21 @@ class SchemeUnderTest:
     def _core(self) -> _core.Scheme | None:
         return None if self.profile.make_core is None else self.profile.make_core()
 
+    @cached_property
+    def _lifted_channel(self) -> channels.Channel:
+        return self.profile.channel._without_its_loss()
+
     def run(self, experiment: Experiment, trials: range, threads: int, report: Report) -> None:
         if self._core is None:
             harness.run_trials(self.scheme, self.profile, experiment, trials, report)
             return
-        channel, first = self.own_channel, trials.start
-        law = partial(channel._frame, experiment.seed) if isinstance(channel, Fading) else None
+        law, first = None, trials.start
+        if isinstance(lifted := self._lifted_channel, Fading):
+            law, lift_db = partial(lifted._frame, experiment.seed), lifted._lift_db
+            levels = tuple(level * 10 ** (lift_db / 10) for level in experiment.fade_levels)
+            experiment = replace(
+                experiment, ebn0_db=experiment.ebn0_db - lift_db, fade_levels=levels
+            )
 
         def relay(new: dict[str, Any]) -> bool:
             nonlocal first

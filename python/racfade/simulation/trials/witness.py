@@ -3,13 +3,14 @@
 import math
 import zlib
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 # Another CPU or BLAS rounds otherwise, even in single precision.
 _ROUNDING = 1e-5
+_MOST_LISTS = 24  # of each kind, in a record
 
 
 def sketch_of(values: NDArray[Any], norm: float | None = None) -> tuple[float, ...]:
@@ -24,6 +25,25 @@ def sketch_of(values: NDArray[Any], norm: float | None = None) -> tuple[float, .
 def _differ(mine: tuple[float, ...], theirs: tuple[float, ...]) -> bool:
     gaps = (abs(a - b) > _ROUNDING * mine[0] for a, b in zip(mine, theirs, strict=False))
     return len(mine) != len(theirs) or any(gaps)
+
+
+class Listed(NamedTuple):
+    """Less than a :class:`Witness`, and so cheap enough to keep for many trials."""
+
+    trial: int
+    missed: int
+    list_digest: int
+
+
+def with_more(kept: tuple[Listed, ...], first: int, outcomes: NDArray[Any]) -> tuple[Listed, ...]:
+    """Adds the next trials, from ``first`` on, up to so many with errors and so many without."""
+    found = list(kept)
+    for has_errors in (True, False):
+        room = _MOST_LISTS - sum((each.missed > 0) == has_errors for each in kept)
+        for index in np.flatnonzero((outcomes["missed"] > 0) == has_errors)[:room].tolist():
+            each = outcomes[index]
+            found.append(Listed(first + index, int(each["missed"]), int(each["list_digest"])))
+    return tuple(found)
 
 
 @dataclass(frozen=True)

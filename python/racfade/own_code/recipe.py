@@ -1,0 +1,101 @@
+"""A scheme or a channel that is still to be made, so that it can be given settings."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from inspect import isfunction
+from typing import Any
+
+from racfade import _settings, channels
+from racfade._settings import Value, Values
+from racfade.channels import PAPERS, Channel
+from racfade.errors import InvalidInputError
+from racfade.own_code.calling import made_by
+from racfade.own_code.making import made_from, makes_schemes
+from racfade.own_code.matlab import MatlabScheme
+from racfade.schemes import registry
+from racfade.schemes.protocol import parameters_of, takes_any_keyword
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """``given`` is the name of a scheme of ours, a scheme, or what makes one."""
+
+    given: Any
+    name: str
+    asked: Mapping[str, Any] = field(default_factory=dict)  # which it must follow
+    offered: Mapping[str, Any] = field(default_factory=dict)  # if it has such parameters
+
+    @classmethod
+    def of(cls, given: Any, offered: Mapping[str, Any]) -> list["Recipe"]:
+        """One for each scheme in a list."""
+        if type(given) in (list, tuple):
+            if not given:
+                raise InvalidInputError("scheme: needs at least one scheme")
+            return [recipe for each in given for recipe in cls.of(each, offered)]
+        if isinstance(given, Recipe):
+            return [dataclasses.replace(given, offered={**given.offered, **offered})]
+        if isinstance(given, str):
+            return [cls(registry.checked_name(given), given, offered=offered)]
+        return [cls(given, _name_of(given), offered=offered)]
+
+    @property
+    def settings(self) -> list[str]:
+        if isinstance(self.given, str):
+            return registry.SCHEMES[self.given].settings
+        if isinstance(self.given, MatlabScheme):
+            return self.given._setting_names
+        listed = list(parameters_of(self.given)) if makes_schemes(self.given) else []
+        return [name for name in listed if name not in _settings.RESERVED]
+
+    def takes(self, name: str) -> bool:
+        if isinstance(self.given, MatlabScheme):
+            return self.given._mentions(name)
+        return name in self.settings or (
+            makes_schemes(self.given) and takes_any_keyword(self.given)
+        )
+
+    def made(self, values: Values, channel: Channel | None) -> Any:
+        """Some schemes, or a function of the load. The ``channel`` is one that it must run on."""
+        asked = {**self.asked, **({} if channel is None else {"channel": channel})}
+        for name in values.keys() & asked.keys():
+            raise InvalidInputError(f"settings: {name} is also given by its own option")
+        if isinstance(self.given, str):
+            return registry.made(self.given, **{**self.offered, **asked, **values})
+        if not (asked or self.offered or values):
+            return self.given
+        # A function may call the load what it likes.
+        parameters = parameters_of(self.given) if isfunction(self.given) else {}
+        filled = (*_settings.RESERVED, *values)
+        unfilled = (name for name, is_needed in parameters.items() if is_needed)
+        load = "ka" if "ka" in parameters else next((n for n in unfilled if n not in filled), "ka")
+        return made_from(self.given, self.name, asked, self.offered, load, values)
+
+
+def _name_of(given: Any) -> str:
+    if isinstance(given, MatlabScheme):
+        return given._path.name
+    inner = given.func if isinstance(given, partial) else given
+    return str(getattr(inner, "__name__", type(inner).__name__))
+
+
+def channels_from(
+    given: Any, grid: Mapping[str, list[Value]], usual: Channel = PAPERS
+) -> list[tuple[Any, Values]]:
+    """Each channel with its settings. With none to set, it is just what was ``given``."""
+    if not grid:
+        return [(None if given is None else channels.checked(given), {})]
+    given = usual if given is None else given
+    maker, names = given, list(parameters_of(given)) if callable(given) else []
+    if isinstance(given, Channel):
+        is_a_record = dataclasses.is_dataclass(given)
+        maker = partial(dataclasses.replace, given)
+        names = [each.name for each in dataclasses.fields(given)] if is_a_record else []  # type: ignore[arg-type]
+    for name in grid:
+        if name not in names and (isinstance(given, Channel) or not takes_any_keyword(given)):
+            raise _settings.refusal(name, f"the channel {_name_of(given)}", names)
+    return [
+        (channels.checked(made_by(f"{_name_of(given)}()", maker, blamed="channel", **each)), each)
+        for each in _settings.combinations(grid)
+    ]
