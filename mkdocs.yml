@@ -15,6 +15,7 @@ nav:
       - own-scheme.md
       - matlab.md
       - channels.md
+      - tuning.md
       - long-runs.md
       - tables.md
   - Schemes and codes:

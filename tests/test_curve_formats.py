@@ -1,43 +1,33 @@
 """Curves as pgfplots source, MATLAB files, workbooks, and tables laid out in rows."""
 
 import contextlib
-import io
 import shutil
 import subprocess
 import warnings
-from pathlib import Path
 
 import numpy as np
-import openpyxl
 import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.io import loadmat, savemat
+from scipy.io import loadmat
 
 import racfade
+from curve_samples import (
+    BOTH,
+    CASES,
+    DB,
+    KA,
+    MINE,
+    OTHER_DB,
+    THEIRS,
+    axis,
+    curves,
+    matlab,
+    workbook,
+)
 from racfade import InvalidInputError, LdpcCode, tables
 from racfade.curve_files.reading import read_table
-
-CASES = Path(__file__).with_name("cases")
-KA, DB, OTHER_DB = [50, 100, 150], [9.5, 10.25, 11.5], [10.125, 11, 12]
-MINE, THEIRS = ([list(each) for each in zip(KA, db, strict=True)] for db in (DB, OTHER_DB))
-BOTH = {"Mine": MINE, "Theirs": THEIRS}
-
-
-def curves(source, **options):
-    figure = racfade.plot(source, **options)
-    pairs = zip(figure.legends[0].get_texts(), figure.axes[0].lines, strict=False)
-    return {text.get_text(): line.get_xydata().round(12).tolist() for text, line in pairs}
-
-
-@pytest.fixture
-def save(tmp_path):
-    def to_file(name, content):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return to_file
 
 
 def test_the_sample_files():
@@ -46,10 +36,6 @@ def test_the_sample_files():
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("Active users $K_a$", "$E_b/N_0$ (dB)")
     for name in ("in-rows.csv", "workspace.mat", "sheet.xlsx"):
         assert list(curves(CASES / name).values()) == [MINE]
-
-
-def axis(body, options=r"xlabel=$K_a$, ylabel={Required $\frac{E_b}{N_0}$, dB}"):
-    return f"\\begin{{tikzpicture}}\\begin{{axis}}[{options}]\n{body}\n\\end{{axis}}"
 
 
 POINTS = r"\addplot coordinates {(50,9.5) (100, 10.25)(150,11.5)};"
@@ -127,6 +113,7 @@ def test_axes_of_other_quantities_keep_their_labels_and_none_must_be_named(save)
     ],
 )
 def test_pgfplots_that_cannot_be_read(save, source, message):
+    save("data.dat", DATA)
     with pytest.raises(InvalidInputError, match=message):
         racfade.plot(save("f.tex", source))
 
@@ -157,11 +144,6 @@ def test_flawed_rows_are_refused(save, content, message):
         racfade.plot(save("f.csv", content))
 
 
-def matlab(variables, **options):
-    savemat(file := io.BytesIO(), variables, **options)
-    return file.getvalue()
-
-
 def struct_array(*rows):
     return np.array([tuple(row.values()) for row in rows], [(name, object) for name in rows[0]])
 
@@ -169,9 +151,9 @@ def struct_array(*rows):
 @pytest.mark.parametrize(
     "variables",
     [
-        {"Ka": KA, "Mine": DB, "Theirs": OTHER_DB, "n": 30000, "H": np.eye(4), "h": [1j, 2j, 3j]},
+        {"Ka": KA, "Mine": DB, "Theirs": OTHER_DB, "n": 30000, "H": np.eye(4), "h": [1j, 2j]},
         {"Ka_Mine": KA, "EbN0_Mine": DB, "KaTheirs": KA, "EbN0_Theirs": OTHER_DB, "x": [1, 2]},
-        {"Ka_list": KA, "Mine_EbN0": DB, "Theirs_EbN0": OTHER_DB, "EbN0_std": [1, 1, 1]},
+        {"Ka_list": KA, "Mine_EbN0": DB, "Theirs_EbN0": OTHER_DB},
         {"Ka": KA, "results": {"Mine": {"EbN0": DB}, "Theirs": {"EbN0_dB": OTHER_DB}}},
         {
             "r": struct_array(
@@ -221,19 +203,6 @@ def test_a_table_saved_for_matlab_is_whole_and_is_read_back(cli, tmp_path, loads
     assert (saved["ebn0_db"].ravel().tolist(), saved["ebn0_db"].dtype) == (loads, float)
     assert (saved["seed"][0, 0].item(), saved["scheme"][0, 0].item()) == (str(2**63 - 1), "aloha")
     assert np.isnan(saved["fold"]).all()
-
-
-def workbook(sheets, percentages=()):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-        for cell in percentages:
-            sheet[cell].number_format = "0.00%"
-    book.save(file := io.BytesIO())
-    return file.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,9 @@ def test_the_tutorial_ends_in_a_figure(cli, tmp_path, monkeypatch):
     for line in blocks(page, "sh"):
         assert cli("", *shlex.split(line)[1:], "--out", "table.csv")[0] == 0
         tables.append(pl.read_csv("table.csv"))
-    rates, figure = tables
+    rates, figure, tuned = tables
+    assert tuned["settings"].item().startswith("head=1")
+    assert tuned["ebn0_db"].item() < 2
     assert rates["pupe"][0] > 0.05 > rates["pupe"][-1]
     converse, mine = (
         figure.filter(label=name)["ebn0_db"].item() for name in ("Converse", "Patterns")

@@ -245,3 +245,59 @@ def test_a_matlab_scheme_runs_on_a_users_channel(write):
     theirs = simulate(octave(write(ORTHOGONAL), channel=channel), **options)
     assert theirs[COUNTS].equals(simulate(OnAnyChannel(channel), **options)[COUNTS])
     assert theirs["channel"].item() == "Mine"
+
+
+HELPER = "function n = helper()\n  n = {};\nend\n"
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_code_on_its_path_counts_in_the_key_and_travels(write, tmp_path, capsys, is_lazy):
+    adding, listed = "addpath('../lib');", "list = eye(helper(), 60);"
+    source = listing(adding + listed) if is_lazy else listing(listed).replace("s.n", adding + "s.n")
+    file, options = write(source, "scheme/mine.m"), {"checkpoint": tmp_path / "c"}
+    for count, news in [(3, "afresh"), (3, "resumed"), (4, "another version of the scheme")]:
+        write(HELPER.format(count), "lib/helper.m")
+        assert false_alarms(scheme := octave(file), **options) == 10 * count
+        assert news in capsys.readouterr().err
+    shutil.rmtree(file.parents[1])
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert false_alarms(scheme, executor=pool) == 40
+
+
+@pytest.mark.parametrize("call", ["keyboard", "pause", "x = input('?')"])
+def test_waiting_for_a_key_is_an_error_with_its_line(write, call):
+    with pytest.raises(InvalidInputError, match=r"mine\.m line 7: \w+ waits for a key"):
+        false_alarms(octave(write(listing(f"pause(0.001); {call}; list = [];"))))
+
+
+def test_a_field_that_is_not_used_is_named(write):
+    source = listing("list = [];").replace("s.n", "s.chanel = 'gaussian'; s.n")
+    with pytest.warns(RuntimeWarning, match=r"s\.chanel; did you mean channel\?"):
+        assert octave(write(source)).n == 4
+
+
+def test_its_setting_has_text_whole_a_words_energy_and_the_users_own_fields(write):
+    source = """function s = mine(given)
+  s.n = 4; s.k = given.k; s.channel = given.channel; s.encode = @(m, db) zeros(size(m, 1), 4);
+  s.name = sprintf('%s %s %d %g %s', s.channel, given.tag, given.is_real, ...
+                   given.codeword_energy(10), class(given.soft));
+  s.decode = @(y, db) eye(given.listed, s.k);
+end
+"""
+    law = racfade.Fading(lambda rng, users: np.ones(users), name="Z\xfcrich \u4e2d")
+    settings = {"listed": [2, 3], "tag": "\xe9t\xe9", "soft": True}
+    options = {"ka": 1, "ebn0_db": 0, "trials": 1, "threads": 1, "settings": settings}
+    table = simulate(octave(write(source)), channel=law, **options)
+    assert table["false_alarms"].to_list() == [2, 3]
+    assert table["scheme"][0] == "Z\xfcrich \u4e2d \xe9t\xe9 0 1000 logical"
+    real = simulate(octave(write(source)), channel=racfade.Gaussian(), **options)
+    assert real["scheme"][0].endswith(" 1 2000 logical")
+    with pytest.raises(InvalidInputError, match="no setting lsted; it has only tag, soft, listed"):
+        simulate(octave(write(source)), **options | {"settings": {"lsted": 1}})
+
+
+def test_a_decoder_with_a_third_argument_is_told_the_gains(write):
+    source = listing("list = eye(10 * size(g, 1) + size(g, 2), 60);")
+    source = source.replace("decode(y, db)", "decode(y, db, g)").replace("s.n", "s.antennas=3; s.n")
+    options = {"ka": 2, "ebn0_db": 0, "trials": 1, "threads": 1, "csi": "full"}
+    assert simulate(octave(write(source)), **options)["false_alarms"].item() == 23

@@ -30,7 +30,7 @@ class Chatty:
     def encode(self, messages, *, ebn0_db, rng):
         assert len(messages)
         self.heard = messages[rng.random(len(messages)) > 10 ** (-ebn0_db / 10)]
-        return np.zeros((len(messages), 1))
+        return np.full((len(messages), 1), (self.k * 10 ** (ebn0_db / 10)) ** 0.5)
 
     def decode(self, y, *, ebn0_db, rng):
         heard, self.heard = self.heard, self.heard[:0]

@@ -14,6 +14,8 @@ import pytest
 
 from racfade import InvalidInputError, read_checkpoint, simulate, threshold
 from racfade.own_code.libraries import is_library_file
+from racfade.simulation.running import replay
+from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 from toy_schemes import Lists, Orthogonal, Slotted
 
 LISTED = 1
@@ -205,3 +207,46 @@ def test_slots_and_a_refusal_to_be_pickled_do_not_stand_in_the_way(tmp_path, cap
         for _ in range(2):
             false_alarms(scheme, threads=threads, checkpoint=tmp_path / "c")
         assert "resumed 10" in capsys.readouterr().err
+
+
+class Cut(Orthogonal):
+    """A change outside its key spoils one trial in six."""
+
+    def decode(self, y, *, ebn0_db, rng):
+        found = super().decode(y, ebn0_db=ebn0_db)
+        return found[int(os.environ[OUTSIDE]) * (rng.random() < 1 / 6) :]
+
+
+def test_a_change_that_shows_in_few_trials_is_caught_for_most_seeds(tmp_path, monkeypatch, capsys):
+    for seed in range(10):
+        options = {"ka": 1, "ebn0_db": 10, "trials": 100, "seed": seed, "threads": 1}
+        for dropped in "01":
+            monkeypatch.setenv(OUTSIDE, dropped)
+            simulate(Cut(), checkpoint=tmp_path / str(seed), **options)
+    assert capsys.readouterr().err.count("resumed") <= 1
+
+
+def test_the_replay_takes_about_a_fiftieth_of_a_long_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(replay, "_QUICK_SECONDS", 0)
+    options = {"ka": 1, "ebn0_db": 3, "trials": 1000, "threads": 1, "checkpoint": tmp_path / "c"}
+    simulate(Orthogonal(), **options)
+    again, witness = [], SchemeUnderTest.witness
+    monkeypatch.setattr(
+        SchemeUnderTest, "witness", lambda *all: again.append(witness(*all)) or again[-1]
+    )
+    simulate(Orthogonal(), **options)
+    assert len(again) == 20
+    assert 8 <= sum(each.missed for each in again) <= 12
+
+
+@pytest.mark.parametrize("named", ["data", "data/**/*.txt"])
+def test_checkpoint_files_may_be_a_folder_or_a_pattern(tmp_path, capsys, named):
+    (tmp_path / "data/deep").mkdir(parents=True)
+    scheme = Orthogonal()
+    scheme.checkpoint_files = [tmp_path / named]
+    with pytest.raises(InvalidInputError, match="checkpoint_files: no file is at"):
+        false_alarms(scheme, checkpoint=tmp_path / "data/c")
+    for text, news in [("1", "afresh"), ("1", "resumed"), ("2", "afresh")]:
+        (tmp_path / "data/deep/table.txt").write_text(text)
+        false_alarms(scheme, checkpoint=tmp_path / "data/c")
+        assert news in capsys.readouterr().err

@@ -108,7 +108,10 @@ class Heading:
             return cls(text, stem, unit, name)
         spellings = map(_squeezed, (stem, re.sub(_FILLERS, "", stem.casefold())))
         loose = (_LOOSE.get(each) or _EXACT.get(each) for each in spellings)
-        return cls(text, stem, unit, next(filter(None, loose), None), is_loose=True)
+        name = next(filter(None, loose), None)
+        if name == "k" and re.search(r"\bK\b", stem):
+            name = "ka" if "users" in stem.casefold() else CAPITAL_K
+        return cls(text, stem, unit, name, is_loose=True)
 
     @property
     def own_name(self) -> str:

@@ -17,6 +17,8 @@ from racfade.curve_files.table import (
 )
 from racfade.errors import InvalidInputError
 
+_MOST_LINES = 2000  # far more than a picture has curves
+
 
 @dataclass(frozen=True)
 class _Line:
@@ -50,7 +52,7 @@ def _split(number: int, line: str, split: Splitter) -> _Line:
 def _lines(text: list[str], wanted: Collection[str]) -> list[_Line] | None:
     """None unless all numbers stand to the right of headings, and those below name no columns."""
     kept = [(at, line) for at, line in enumerate(text, 1) if re.search(r"\w", line)]
-    for split in SPLITTERS:
+    for split in SPLITTERS if len(kept) <= _MOST_LINES else ():
         lines = []
         for at, text_line in kept:
             if is_comment(text_line):

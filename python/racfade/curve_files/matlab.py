@@ -1,13 +1,14 @@
 """MATLAB's .mat files: a workspace's vectors, also within structs, paired up into curves."""
 
 import io
+import math
 import re
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from racfade.errors import InvalidInputError
 
 _QUANTITIES = ("ka", "mu", "users", "ebn0_db", *RATES)
 _NAMES = ("label", "name", "legend", "displayname", "scheme")
-_MOST_VALUES = 100_000
+_MOST_VALUES, _MOST_PARTS, _MOST_CURVES = 100_000, 10_000, 64
 
 
 @dataclass
@@ -29,6 +30,8 @@ class _Struct:
     matrices: dict[str, list[list[Cell]]] = field(default_factory=dict)
     scalars: dict[str, Cell] = field(default_factory=dict)
     structs: dict[str, "_Struct"] = field(default_factory=dict)
+    left_out: dict[str, tuple[int, ...]] = field(default_factory=dict)  # each with its shape
+    damaged: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, variables: dict[str, Any]) -> "_Struct":
@@ -39,7 +42,12 @@ class _Struct:
         return struct
 
     def _take(self, name: str, value: Any) -> None:
-        if isinstance(value, dict):
+        if hasattr(value, "toarray"):  # sparse
+            if min(value.shape) == 1 and max(value.shape) <= _MOST_VALUES:
+                self._take(name, value.toarray().ravel())
+        elif isinstance(value, list) and len(value) > _MOST_PARTS:
+            self.left_out[name] = (len(value),)
+        elif isinstance(value, dict):
             self.structs[name] = self.of(value)
         elif isinstance(value, list) and all(isinstance(each, dict) for each in value):
             parts = [self.of(each) for each in value]
@@ -52,10 +60,20 @@ class _Struct:
             cells = list(value) if isinstance(value, list) else array.ravel().tolist()
             if all(np.size(each) <= 1 and not isinstance(each, dict) for each in cells):
                 self.vectors[name] = [cell_of(each) if np.size(each) else None for each in cells]
-            else:
+            elif len(cells) <= _MOST_CURVES and not any(each is value for each in cells):
                 for at, each in enumerate(cells, 1):
                     self._take(f"{name}_{at}", each)
-        elif array.dtype.kind in "fiuU" and 0 < array.size <= _MOST_VALUES:
+            else:
+                self.left_out[name] = (len(cells),)
+        elif not _may_be_curves(array.shape):
+            self.left_out[name] = array.shape
+        elif array.dtype.kind == "c":
+            # Rounding often leaves a trace of an imaginary part.
+            if (np.abs(array.imag) > 1e-9 * np.abs(array)).any():
+                self.left_out[name] = array.shape
+            else:
+                self._take(name, array.real)
+        elif array.dtype.kind in "fiuU" and array.size:
             if array.ndim == 0:
                 self.scalars[name] = cell_of(array.item())
             elif array.ndim == 1:
@@ -64,11 +82,50 @@ class _Struct:
                 self.matrices[name] = [list(map(cell_of, row)) for row in array.tolist()]
 
 
-def _workspace(content: bytes) -> _Struct:
-    from scipy.io import loadmat
+def _may_be_curves(shape: tuple[int, ...]) -> bool:
+    sides = sorted(side for side in shape if side != 1)
+    is_narrow = len(sides) < 2 or (len(sides) == 2 and sides[0] <= _MOST_CURVES)
+    return is_narrow and math.prod(sides) <= _MOST_VALUES
 
-    file: Any = io.BytesIO(content)
-    return _Struct.of(loadmat(file, simplify_cells=True))
+
+def _workspace(content: bytes) -> _Struct:
+    """What is too large for a curve is not even loaded, and one bad variable spoils no other."""
+    from scipy.io import loadmat, whosmat
+
+    def loaded(names: list[str] | None) -> _Struct:
+        file: Any = io.BytesIO(content)
+        return _Struct.of(loadmat(file, simplify_cells=True, variable_names=names))
+
+    try:
+        listed: Any = whosmat(cast(Any, io.BytesIO(content)))
+    except Exception:  # as for some of MATLAB's objects
+        return loaded(None)
+    left_out = {
+        name: shape
+        for name, shape, kind in listed
+        if not _may_be_curves(shape)
+        or (kind in ("cell", "struct") and math.prod(shape) > _MOST_PARTS)
+    }
+    names, damaged = [name for name, _, _ in listed if name not in left_out], []
+    try:
+        workspace = loaded(names)
+    except Exception:
+        for name in names[:_MOST_CURVES]:
+            try:
+                loaded([name])
+            except Exception:
+                damaged.append(name)
+        workspace = loaded([name for name in names if name not in damaged])
+    return replace(workspace, left_out=workspace.left_out | left_out, damaged=damaged)
+
+
+def _left_out(struct: _Struct) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """With all matrices, of which some may have been drawn."""
+    yield from struct.left_out.items()
+    for name, rows in struct.matrices.items():
+        yield name, (len(rows), len(rows[0]))
+    for inner in struct.structs.values():
+        yield from _left_out(inner)
 
 
 @dataclass(frozen=True)
@@ -170,13 +227,31 @@ def read(path: Path, content: bytes, wanted: Collection[str]) -> Table:
         parts.append((name, replace(table, has_header=bool(headings[0].text))))
     listed = [(each, f"{each.heading.text} ({len(each.cells)})") for _, v in groups for each in v]
     if len({frozenset(table.quantities) for _, table in parts}) != 1:
+        if workspace.damaged:
+            damaged = ", ".join(workspace.damaged)
+            raise InvalidInputError(
+                f"{path}: is not a usable MATLAB file: {damaged} cannot be read"
+            )
         held = ", ".join(dict.fromkeys(text for _, text in listed)) or "no vectors"
         raise InvalidInputError(
             f"{path}: holds {held}, not one kind of curve; save vectors of one length, such as Ka "
             "and EbN0. For a MATLAB table, use writetable"
         )
+    quantities, lengths = parts[0][1].quantities, {table.height for _, table in parts}
+    problems = [f"{name} cannot be read, and is left out" for name in workspace.damaged]
     for each, text in listed:
-        if each.heading.quantity in parts[0][1].quantities and id(each.cells) not in used:
-            message = f"{path}: {text} is left out, since no other vector has its length"
-            warnings.warn(message, UserWarning, stacklevel=2)
+        is_like_a_curve = each.heading.quantity in quantities or len(each.cells) in lengths
+        if is_like_a_curve and id(each.cells) not in used:
+            problems.append(f"{text} is left out, since it pairs with no other vector")
+    drawn = {name for name, _ in curves} | {v.heading.text for _, each in curves for v in each}
+    for name, shape in _left_out(workspace):
+        is_like_a_curve = _Vector.named(name, []).heading.quantity in quantities or bool(
+            lengths & set(shape)
+        )
+        if is_like_a_curve and name not in drawn:
+            problems.append(
+                f"{name} is left out: it is complex, too large, or a matrix of no known quantity"
+            )
+    for problem in problems:
+        warnings.warn(f"{path}: {problem}", UserWarning, stacklevel=2)
     return labelled(parts, path.stem)

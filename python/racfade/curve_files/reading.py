@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from racfade import _files, _formats
@@ -28,7 +29,9 @@ def read_table(path: Path, wanted: Iterable[str | None] = ()) -> Table:
     match _formats.of(path, content):
         case None:
             text = _files.as_text(path, content)
-            if path.suffix.lower() in (".tex", ".tikz") or re.search(r"(?m)^[^%]*\\addplot", text):
+            if path.suffix.lower() in (".tex", ".tikz") or re.search(
+                r"(?m)^[^%\n]*\\addplot", text
+            ):
                 return pgfplots.read(path, text, names)
             return text_files.read(str(path), text, names)
         case _formats.PARQUET:
@@ -36,9 +39,9 @@ def read_table(path: Path, wanted: Iterable[str | None] = ()) -> Table:
         case _formats.JSON:
             return frames.read_json(path, content)
         case _formats.MATLAB:
-            return matlab.read(path, content, names)
+            return replace(matlab.read(path, content, names), names_what_is_unused=True)
         case _formats.EXCEL:
-            return spreadsheets.read(path, content, names)
+            return replace(spreadsheets.read(path, content, names), names_what_is_unused=True)
         case other:
             problem = f"is {other}, not a text file or table that can be read"
             raise InvalidInputError(f"{path}: {problem}; {_ADVICE.get(other, _AS_CSV)}")

@@ -5,6 +5,7 @@ import math
 import numbers
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -44,6 +45,7 @@ class Table:
     block_of_row: list[int] | None = None
     has_header: bool = True
     axes: tuple[str, str] | None = None  # if the file itself says which columns are x and y
+    names_what_is_unused: bool = False  # as a workbook does, whose columns are not all in sight
 
     @property
     def width(self) -> int:
@@ -90,9 +92,11 @@ def labelled(parts: Sequence[tuple[str, Table]], usual: str) -> Table:
     if len(parts) == 1 and (not parts[0][0] or "label" in parts[0][1]):
         return parts[0][1]
     names, named = [name or usual for name, _ in parts], []
-    for index, (name, (_, table)) in enumerate(zip(names, parts, strict=True)):
-        if names.count(name) > 1:
-            name = f"{name} ({names[: index + 1].count(name)})"
+    counts, seen = Counter(names), Counter[str]()
+    for name, (_, table) in zip(names, parts, strict=True):
+        seen[name] += 1
+        if counts[name] > 1:
+            name = f"{name} ({seen[name]})"
         own = table["label"] if "label" in table else [None] * table.height
         cells: list[Cell] = [
             f"{name}, {each}" if each else None if any(own) else name for each in own

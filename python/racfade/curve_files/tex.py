@@ -5,12 +5,13 @@ import unicodedata
 from collections.abc import Iterator
 
 _TOKEN = re.compile(r"\\.|.", re.DOTALL)
-_SWITCHED_OFF = re.compile(
-    r"\\iffalse\b.*?\\(?:fi|else)\b|\\begin\{comment\}.*?\\end\{comment\}", re.S
-)
+_BRACKET = re.compile(r"\\.|[][{}]", re.DOTALL)
+_STATEMENT = re.compile(r"(\\(?:addplot|addlegend|legend|end\b))|\\.|[{};]", re.DOTALL)
+_SWITCHED_OFF = re.compile(r"\\begin\{comment\}.*?(\\end\{comment\}|\Z)", re.DOTALL)
+_AS_WORDS = re.compile(r"log|ln|exp|max|min|[dt]?frac|cite[a-z]*|(eq)?ref|(text)?color")
 _FORMATTING = re.compile(
     r"(text|math)[a-z]*|rm|bf|it|em|emph|[a-z]*size|tiny|small|[lL]arge|left|right|mbox|bm"
-    r"|displaystyle|ensuremath|operatorname|boldsymbol|shortstack"
+    r"|displaystyle|ensuremath|operatorname|boldsymbol|shortstack|sf|sc|tt|hat|bar"
 )
 _SYMBOLS = {
     "times": "\N{MULTIPLICATION SIGN}",
@@ -18,6 +19,7 @@ _SYMBOLS = {
     "approx": "\N{ALMOST EQUAL TO}",
 }
 _SYMBOLS |= {"le": "<=", "leq": "<=", "ge": ">=", "geq": ">=", "quad": " ", "lambda": "\u03bb"}
+_SYMBOLS |= {"cdot": "\N{MIDDLE DOT}", "sim": "~", "to": "->", "pm": "\N{PLUS-MINUS SIGN}"}
 _SYMBOLS |= {"textbackslash": "\\", "textasciicircum": "^", "textasciitilde": "~"}
 
 
@@ -40,12 +42,26 @@ def group(text: str, start: int, brackets: str) -> tuple[str | None, int]:
     opening = re.compile(r"\s*" + re.escape(brackets[0])).match(text, start)
     if opening is None:
         return None, start
-    depth = 0
-    for token in _outside_braces(text, opening.end() - 1):
-        depth += (token[0] == "[") - (token[0] == "]")
-        if token[0] == brackets[1] and depth == 0:
-            return text[opening.end() : token.start()], token.end()
+    braces = squares = 0
+    for token in _BRACKET.finditer(text, opening.end() - 1):
+        braces += (token[0] == "{") - (token[0] == "}")
+        if not braces:
+            squares += (token[0] == "[") - (token[0] == "]")
+            if token[0] == brackets[1] and not squares:
+                return text[opening.end() : token.start()], token.end()
     raise ValueError(f"a {brackets[0]} is never closed")
+
+
+def end_of_statement(text: str, start: int) -> int:
+    """After its semicolon; or, if that is missing, before the next plot or the end of its axis."""
+    depth = 0
+    for token in _STATEMENT.finditer(text, start):
+        depth += (token[0] == "{") - (token[0] == "}")
+        if depth < 0 or (depth == 0 and token[1]):
+            return token.start()
+        if depth == 0 and token[0] == ";":
+            return token.end()
+    return len(text)
 
 
 def split(text: str, separator: str) -> list[str]:
@@ -54,15 +70,17 @@ def split(text: str, separator: str) -> list[str]:
     return [text[start:end].strip() for start, end in zip(starts, ends, strict=True)]
 
 
-def options(text: str | None) -> dict[str, str]:
-    """Of ``key=value, flag``, without the keys' paths and the values' braces."""
-    found = {}
+def options(text: str | None) -> Iterator[tuple[str, str]]:
+    """Of ``key=value, flag``, in order, without the values' braces."""
     for item in filter(None, split(text or "", ",")):
         key, _, value = (part.strip() for part in item.partition("="))
         inner, end = group(value, 0, "{}")
-        key = " ".join(key.split()).removeprefix("/pgfplots/").removeprefix("table/")
-        found[key] = inner if inner is not None and end == len(value) else value
-    return found
+        yield " ".join(key.split()), inner if inner is not None and end == len(value) else value
+
+
+def is_known(name: str) -> bool:
+    """Whether :func:`plain` knows what this macro does to a label."""
+    return bool(_AS_WORDS.fullmatch(name)) or not name.isalpha() or plain(f"\\{name}") != name
 
 
 def _spelt(macro: re.Match[str]) -> str:

@@ -26,6 +26,7 @@ class Recipe:
     name: str
     asked: Mapping[str, Any] = field(default_factory=dict)  # which it must follow
     offered: Mapping[str, Any] = field(default_factory=dict)  # if it has such parameters
+    is_from_python: bool = False  # and not named by a flag
 
     @classmethod
     def of(cls, given: Any, offered: Mapping[str, Any]) -> list["Recipe"]:
@@ -38,7 +39,7 @@ class Recipe:
             return [dataclasses.replace(given, offered={**given.offered, **offered})]
         if isinstance(given, str):
             return [cls(registry.checked_name(given), given, offered=offered)]
-        return [cls(given, _name_of(given), offered=offered)]
+        return [cls(given, _name_of(given), offered=offered, is_from_python=True)]
 
     @property
     def settings(self) -> list[str]:
@@ -63,6 +64,8 @@ class Recipe:
             raise InvalidInputError(f"settings: {name} is also given by its own option")
         if isinstance(self.given, str):
             return registry.made(self.given, **{**self.offered, **asked, **values})
+        if not self.is_from_python:
+            return made_from(self.given, self.name, asked, self.offered, "ka", values)
         if not (asked or self.offered or values):
             return self.given
         # A function may call the load what it likes.

@@ -246,4 +246,4 @@ def _lengthened(sheet: Sheet, x: str, y: str) -> Table:
         label = column.heading.quantity_within()[1] or column.heading.text
         labels = Column(Heading.of("label"), [label] * table.height, is_number=False)
         parts.append(replace(table, columns={**shared, WIDE_COLUMN: labels, y: column}))
-    return stacked(parts)
+    return replace(stacked(parts), names_what_is_unused=table.names_what_is_unused)

@@ -1,6 +1,7 @@
 """Which rows of a table belong to one curve."""
 
 import re
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
@@ -45,9 +46,21 @@ class Grouping:
 
         self._split_by_criterion()
         self._split_by_names()
-        self._split_by_blocks()
-        self._split_by_numbers()
-        self._check(x)
+        # A figure's source says itself what its curves are, and they may run any way.
+        if sheet.table.axes is None:
+            self._split_by_blocks()
+            self._split_by_numbers()
+            self._check(x)
+        if sheet.table.names_what_is_unused and not sheet.is_ours:
+            self._warn_of_unused_columns()
+
+    def _warn_of_unused_columns(self) -> None:
+        columns = (self._table.columns[name] for name in self._unused if self._table.varies(name))
+        if unused := [
+            each.heading.text or "?" for each in columns if each.is_number or each.problem
+        ]:
+            message = f"{self._sheet.name}: not drawn: {', '.join(unused)}; --y chooses a column"
+            warnings.warn(message, UserWarning, stacklevel=2)
 
     def _split_by_criterion(self) -> None:
         """Whatever the labels say, two error measures are two curves."""

@@ -12,9 +12,10 @@ from racfade.bounds.curves import CURVES, title_of
 from racfade.curve_files.table import Cell
 from racfade.errors import InvalidInputError
 from racfade.plots.axes import AXES, Sheet
-from racfade.plots.grouping import BLOCK, NAMES, Grouping
+from racfade.plots.grouping import BLOCK, CHANNEL_SETTINGS, NAMES, Grouping
 
 _SYMBOLS = {"ka": "Ka", "fold": "T", "pupe": "PUPE", "ebn0_db": "Eb/N0", "list_size": "K1"}
+_LAST = (*channels.COLUMNS, CHANNEL_SETTINGS)
 _SETTING = {
     "ka": "Ka = {}",
     "n": "n = {}",
@@ -40,7 +41,7 @@ class Series:
 
 def _label(sheet: Sheet, values: dict[str, Cell], varying: set[str]) -> str:
     words = [sheet.label] if sheet.is_label_given else []
-    for key, value in sorted(values.items(), key=lambda item: item[0] in channels.COLUMNS):
+    for key, value in sorted(values.items(), key=lambda item: item[0] in _LAST):
         is_name = isinstance(value, str) and key not in ("csi", "version", "key", "energy_limit")
         names_curve = (key in (*NAMES, BLOCK) or not sheet.is_ours) and is_name and key != "channel"
         is_shown = key in varying or (names_curve and not sheet.is_label_given)
@@ -93,7 +94,7 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
                 + ", genie-aided" * is_genie
                 + " (published)" * (kind == "published")
             )
-            ordered = points[rows][np.argsort(points[rows, 0])]
+            ordered = points[rows] if table.axes else points[rows][np.argsort(points[rows, 0])]
             if sheet.is_ours and f"{y}_low" in table:
                 ordered = _with_open_ends(ordered, is_measured=kind == "simulation" or is_genie)
             own.append(Series(label, marks, None if kind is None else str(kind), ordered))
