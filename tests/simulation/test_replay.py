@@ -83,7 +83,7 @@ def test_the_trial_run_again_is_one_that_can_show_a_change(tmp_path, monkeypatch
         assert false_alarms(Picky(), ebn0_db=[0, 5], checkpoint=tmp_path / "c") == [0, 10 * listed]
 
 
-def test_a_resumed_search_costs_one_frame(tmp_path, capsys):
+def test_a_resumed_search_runs_only_the_frames_of_one_check(tmp_path, capsys):
     class Noisy(Orthogonal):
         def decode(self, y, *, ebn0_db):
             print("frame", file=sys.stderr)
@@ -92,7 +92,7 @@ def test_a_resumed_search_costs_one_frame(tmp_path, capsys):
     for _ in range(2):
         capsys.readouterr()
         threshold(Noisy(), ka=1, pupe=0.5, precision=1, threads=1, checkpoint=tmp_path / "c")
-    assert capsys.readouterr().err.count("frame\n") == 1
+    assert capsys.readouterr().err.count("frame\n") == 32
 
 
 def test_an_unseeded_codebook_is_named_and_a_version_takes_charge(tmp_path, capsys):

@@ -151,13 +151,14 @@ class MatlabScheme:
         session = self._session()
         if not session.is_in_place:
             return
-        if not (added := session.interpreter.added_folders()) and self._code.mentions("addpath"):
+        found = Code.read(self._path.parent, session.interpreter.added_folders())
+        if not found.added and self._code.mentions("addpath"):
             # It adds them only when it runs.
             with contextlib.suppress(InvalidInputError):
                 self.encode(np.zeros((1, self.k)), ebn0_db=0)
                 self.decode(np.zeros(self.channel._shape(self.n)), ebn0_db=0)
-            added = (session := self._session()).interpreter.added_folders()
-        found = Code.read(self._path.parent, added)
+            session = self._session()
+            found = Code.read(self._path.parent, session.interpreter.added_folders())
         self._code = replace(found, files={**found.files, **self._code.files})
         session.serve(self._code)
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from racfade.bounds.numerics import log_binomial_pmf
+from racfade.channels import Channel
 from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.interval import Sample, weighted_sum
 from racfade.simulation.estimates.measures import Measure
@@ -28,6 +29,7 @@ class Estimator:
 
     Slots are run at multiples of ``spacing`` dB, and joined by a straight line. Rayleigh fading
     smooths their curve enough for that. Frames that are run for tuning have seeds of their own.
+    Rivals name one copy of their ``channel``, so that its law is sampled once.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class Estimator:
         spacing: float = 1.0,
         *,
         is_tuning: bool = False,
+        channel: Channel | None = None,
     ) -> None:
         self.book, self.ka, self._spacing, self._is_tuning = book, ka, spacing, is_tuning
         profile = book.frames.profile
@@ -56,7 +59,7 @@ class Estimator:
         # Rounded, so that similar loads use the same tallies.
         faded = 2 ** (round(3 * math.log2(max(rough_pupe - self.floor, rough_pupe / 64))) / 3)
         chances = np.minimum(faded * _FADE_LEVELS, 0.999)
-        self._control = profile.channel._fade_control(chances, book.load(ka))
+        self._control = (channel or profile.channel)._fade_control(chances, book.load(ka))
         self._parts: dict[tuple[Measure, Tally], tuple[int, Sample]] = {}  # kept till more trials
 
     def _split_into_slots(self, rough_pupe: float) -> None:

@@ -48,7 +48,7 @@ class Race:
         self._ka, self._pupe, self._precision, self._narrow = ka, pupe, precision, narrow
         self._pace, self._most_errors, self._false_alarms = pace, most_errors, false_alarms
         self._step_db = 1.0 if near_db is None else 0.25
-        profile = contenders[0].frames.profile
+        profile = self._profile = contenders[0].frames.profile
         start_db = first_guess_db(profile, ka, pupe) if near_db is None else near_db
         searches = [self._search(book, start_db, is_tuning=True) for book in contenders]
         self._entrants = [each for each in searches if each.estimator.floor < pupe] or searches[:1]
@@ -60,7 +60,9 @@ class Race:
 
     def _search(self, book: TallyBook, start_db: float, *, is_tuning: bool) -> Search:
         spacing = min(2.0 ** math.floor(math.log2(5 * self._precision)), 1.0)
-        estimator = Estimator(book, self._ka, self._pupe, spacing, is_tuning=is_tuning)
+        estimator = Estimator(
+            book, self._ka, self._pupe, spacing, is_tuning=is_tuning, channel=self._profile.channel
+        )
         targets = {estimator.measure: self._pupe}
         if self._false_alarms is not None:
             targets[measures.false_alarm_rate(self._ka)] = self._false_alarms

@@ -78,6 +78,9 @@ class Search:
         self.tallies |= dict.fromkeys(quota.tally for quota in quotas)
         return quotas
 
+    def has_asked_for(self, ebn0_db: float) -> bool:
+        return ebn0_db in self._frames
+
     def frames_for(self, errors: float) -> int:
         """Those that hold so many errors at the first target."""
         return math.ceil(errors / (self.estimator.ka * self.targets[self.estimator.measure]))

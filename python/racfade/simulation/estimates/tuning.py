@@ -8,6 +8,7 @@ from racfade.simulation.estimates.search import ERRORS_IN_A_LOOK, Search
 from racfade.simulation.running.tallies import Quota
 
 _SEARCHES_FOR_THE_FINALS = 2  # their frames, all together
+_AT_ONCE = 4  # entrants, so that several cores have work
 
 
 class Tuning:
@@ -33,6 +34,9 @@ class Tuning:
         left = [self.leader]
         while self._waiting and has_time():
             rival, bar = self._waiting[-1], self.leader.centre
+            if not rival.has_asked_for(bar):
+                first = {bar: max(rival.frames_for(2), self._least_frames)}
+                yield [quota for each in self._waiting[-_AT_ONCE:] for quota in each.ask(first)]
             side = yield from rival.look(bar, self._least_frames)
             self._waiting.pop()
             if side < 0:
