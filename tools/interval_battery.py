@@ -104,7 +104,8 @@ class Searched(Case):
             limit = self._criterion.false_alarms or math.inf
             return max(first / self.target, rate("false_alarm_rate") / limit) - 1
 
-        return math.inf if excess(30) > 0 else optimize.bisect(excess, -30, 30, xtol=1e-6)
+        met = next((db for db in np.arange(-8, 30, 0.25) if excess(db) < 0), None)
+        return math.inf if met is None else optimize.bisect(excess, met - 0.25, met, xtol=1e-6)
 
     def run(self, rng: np.random.Generator) -> tuple[float, float, int]:
         # The curve is moved along, so that it lies anywhere between the energies tried.
@@ -135,6 +136,10 @@ class Searched(Case):
 
 def _falling(at_one_db: float) -> Callable[[float], float]:
     return lambda db: at_one_db * min(math.exp(-1.5 * (db - 1)), 100)
+
+
+def _rising(db: float) -> float:
+    return 0.005 * math.exp(min(db, 5))
 
 
 def _bursts(burst: int, rate: float = 1e-3) -> Waterfall:
@@ -168,6 +173,7 @@ _SEARCHES = {
     "bursts of 35": Searched(_bursts(35), false_alarms=1e-3),
     "bursts of 100": Searched(_bursts(100, 0.01), false_alarms=0.01),
     "bursts of 35, 2 users": Searched(_bursts(35, 0.05), 2, false_alarms=0.05),
+    "bursts that rise": Searched(Waterfall(0.1, false=_rising, burst=20), false_alarms=0.01),
     "bursts, Poisson": Searched(_bursts(20, 0.1), 20, **_POISSON),
     "md+fa": Searched(Waterfall(1.0, lost=0.01, false=_falling(0.02), burst=20), measure="md+fa"),
     "md+fa, Poisson 2": Searched(_bursts(3, 0.03), 2, measure="md+fa", **_POISSON),

@@ -35,6 +35,11 @@ class Crossing:
     binds: Measure | None = None
 
 
+def _growth(nats: float) -> float:
+    """Of an energy's frames, from the evidence that they have given so far."""
+    return min(max(SURE / nats, 1.02), 1.5) if nats > 0 else 1.5
+
+
 class Search:
     """The first of the ``targets`` must be on a rate that falls as the energy rises."""
 
@@ -67,9 +72,17 @@ class Search:
         self._pursued = dict([next(iter(self.targets.items()))])
         yield from self.locate(self.centre, step_db, 2 * self._precision)
         goal = yield from self._close_in(self._precision, can_afford, most_frames)
-        if self._pursued != self.targets and math.isfinite(self._ends(self._pursued)[1]):
+        if self._pursued != self.targets and math.isfinite(high := self._ends(self._pursued)[1]):
             self._pursued, self.is_on_false_alarms = self.targets, True
+            yield from self._settle(high)
             yield from self._close_in(goal, can_afford, most_frames)
+
+    def _settle(self, ebn0_db: float) -> Iterator[list[Quota]]:
+        """Stays here until false alarms are surely few or many, since there may be no way back."""
+        while abs(nats := self._evidence(self.targets)[ebn0_db]) < SURE:
+            if (done := self._frames[ebn0_db]) > max(self.frames_needed().values()):
+                return
+            yield self.ask({ebn0_db: math.ceil(done * _growth(abs(nats)))})
 
     def ask(self, frames: Mapping[float, int]) -> list[Quota]:
         """The quotas that bring each energy to so many frames."""
@@ -140,8 +153,9 @@ class Search:
                 yield self.ask(wanted)
                 self._follow_the_fit(self._radius / 4)
             else:
+                smaller = max(self._radius / (2 if is_hurried else 4), goal)
                 self._follow_the_fit(0.0)
-                self._radius = max(self._radius / (2 if is_hurried else 4), goal)
+                self._radius = smaller
 
     def _affordable_radius(self, radius: float, can_afford: Callable[[float], bool]) -> float:
         """The least that fits well in the time left; or else about the cheapest."""
@@ -161,9 +175,8 @@ class Search:
             done, nats = self._frames.get(end, 0), -side * evidence.get(end, 0.0)
             is_likely = not is_proven and done and -side * self._hint(end) >= _LIKELY
             if side * known > side * end and not is_likely:
-                growth = min(max(SURE / nats, 1.02), 1.5) if nats > 0 else 1.5
                 least = max(sum(self._frames.values()) / 16, self.frames_for(2))
-                wanted[end] = math.ceil(max(growth * done, least))
+                wanted[end] = math.ceil(max(_growth(nats) * done, least))
         return wanted
 
     def _follow_the_fit(self, tolerance: float) -> None:
