@@ -23,7 +23,7 @@ def _paper_schemes(fold: int) -> list[Aloha]:
 
 def _gm_effort(lab: Lab) -> tuple[float, float]:
     """A threshold's precision in dB, and the most errors to spend on it."""
-    return (0.8, 200) if lab.quick else (0.2, 10_000)
+    return (1.0, 150) if lab.quick else (0.2, 10_000)
 
 
 def energy_against_load(lab: Lab) -> Curves:

@@ -93,17 +93,16 @@ class Race:
     def _all_steps(self) -> Iterator[list[Quota]]:
         pace, step_db = self._pace, self._step_db
         if not self._is_chosen:
-            half_time = pace.seconds_left() / 2
-            yield from self._tuning.steps(step_db, lambda: pace.seconds_left() >= half_time)
+            half_time, most = pace.seconds_left() / 2, self._most_errors / (self._ka * self._pupe)
+            yield from self._tuning.steps(step_db, lambda: pace.seconds_left() >= half_time, most)
             best, step_db, self._is_chosen = self._tuning.leader, 0.25, True
             self._final = self._search(best.estimator.book, best.centre, is_tuning=False)
-        estimator = self._final.estimator
-        if estimator.floor >= self._pupe:
-            return
-        most_frames = self._most_errors / (self._ka * (self._pupe - estimator.floor))
-        yield from self._final.steps(
-            step_db, lambda seconds: seconds <= pace.seconds_left() * pace.workers(), most_frames
-        )
+        if (room := self._pupe - self._final.estimator.floor) > 0:
+            yield from self._final.steps(
+                step_db,
+                lambda seconds: seconds <= pace.seconds_left() * pace.workers(),
+                self._most_errors / (self._ka * room),
+            )
 
     def _tallies(self) -> list[Tally]:
         return [tally for search in (*self._entrants, self._final) for tally in search.tallies]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from racfade.simulation.estimates.search import ERRORS_IN_A_LOOK, Search
 from racfade.simulation.running.tallies import Quota
 
-_SEARCHES_FOR_THE_FINALS = 2  # their frames, all together
+_MOST_SEARCHES_FOR_THE_FINALS = 2  # their frames, all together
 _AT_ONCE = 4  # entrants, so that several cores have work
 
 
@@ -29,7 +29,9 @@ class Tuning:
     def untried(self) -> int:
         return len(self._waiting)
 
-    def steps(self, step_db: float, has_time: Callable[[], bool]) -> Iterator[list[Quota]]:
+    def steps(
+        self, step_db: float, has_time: Callable[[], bool], most_frames: float
+    ) -> Iterator[list[Quota]]:
         yield from self.leader.locate(self.leader.centre, step_db, self._width)
         left = [self.leader]
         while self._waiting and has_time():
@@ -49,7 +51,8 @@ class Tuning:
         # The slope tells how many frames a search takes, and so what the finals are worth.
         for side in (-1, 1):
             yield from self.leader.look(self.leader.centre + side * 3 * self._precision)
-        in_all = _SEARCHES_FOR_THE_FINALS * max(self.leader.frames_needed().values())
+        searches = min(len(left) / 2, _MOST_SEARCHES_FOR_THE_FINALS)
+        in_all = min(searches * max(self.leader.frames_needed().values()), most_frames)
         in_a_round = in_all / math.ceil(math.log2(len(left)))
         while len(left) > 1 and has_time():
             frames = math.ceil(in_a_round / len(left))
