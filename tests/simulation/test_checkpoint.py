@@ -415,3 +415,8 @@ def test_sigterm_stops_the_library_as_ctrl_c_does_and_is_then_given_back():
         simulate(Ended(), ka=2, ebn0_db=[5, 6], trials=10, threads=1)
     assert caught.value.table["trials"].to_list() == [10]
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_checkpoints_table_has_no_mean_energy_under_the_peak_limit(tmp_path):
+    simulate(Orthogonal(), ka=2, ebn0_db=5, trials=5, threads=1, checkpoint=tmp_path / "c")
+    assert read_checkpoint(tmp_path / "c").select("trials", "mean_energy").row(0) == (5, None)

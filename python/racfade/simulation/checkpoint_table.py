@@ -60,6 +60,8 @@ def _row(description: dict[str, Any], counts: Counts) -> Row:
     row["users" if is_one_slot else "ka"] = users
     activity = settings.get("activity", "fixed")
     row |= error_table.rates(counts, users, settings["k"], slots, activity)
+    if row["energy_limit"] != "mean":  # older records under the peak limit have no energies
+        row["mean_energy"] = None
     if not settings["fold"]:
         row |= dict.fromkeys(error_table.FOLD_COLUMNS)
     notes = [counts.mean_energy(users).note]
