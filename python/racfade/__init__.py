@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 from racfade import _lazy
 from racfade._core import VERSION as _VERSION
-from racfade.channels import Channel, Gaussian, Rayleigh
+from racfade.channels import BlockFading, Channel, Gaussian, Rayleigh
 from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
 
 if TYPE_CHECKING:
-    from racfade import sampling
+    from racfade import baselines, sampling
     from racfade.benchmarks import benchmark
     from racfade.bounds import asymptotic, bound, projection_bound
     from racfade.channels.fading import Fading
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 __version__ = _VERSION
 __all__ = [
     "Aloha",
+    "BlockFading",
     "Channel",
     "DecodeResult",
     "Fading",
@@ -50,6 +51,7 @@ __all__ = [
     "SignBitWarning",
     "Spread",
     "asymptotic",
+    "baselines",
     "benchmark",
     "bound",
     "plot",
@@ -63,6 +65,7 @@ __all__ = [
 ]
 
 _MEMBERS = {
+    "baselines": ["baselines"],
     "benchmarks": ["benchmark"],
     "bounds": ["asymptotic", "bound", "projection_bound"],
     "channels.fading": ["Fading"],

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from racfade import _arrays, _checks, _core, _polar_slips
 from racfade.errors import InvalidInputError
 
 LENGTHS = (32, 4096)
+NR_LONGEST = 1024
 MAX_LIST = 256
 MAX_CRC = 32
 
@@ -92,6 +94,26 @@ class PolarCode:
         frozen = _core.polar_frozen_set(n, free)
         return cls(n, frozen, crc=polynomial.bit_length() - 1, crc_polynomial=polynomial)
 
+    @classmethod
+    def nr(
+        cls, n: int, k: int, *, crc: int | None = None, crc_polynomial: int | None = None
+    ) -> Self:
+        """As :meth:`design`, with the frozen set of 5G's sequence, for ``n`` up to 1024.
+
+        It is the mother code of 3GPP TS 38.212, Section 5.3.1.2: there are no parity-check bits,
+        interleavers or rate matching.
+
+        >>> PolarCode.nr(512, 84, crc=16)
+        <PolarCode polar-nr-512-84-crc16: n=512, k=84>
+        """
+        n = _checks.integer("n", n, LENGTHS[0], NR_LONGEST)
+        polynomial = _polynomial(11 if crc is crc_polynomial is None else crc, crc_polynomial)
+        degree = polynomial.bit_length() - 1
+        free = _checks.integer("k", k, 1, n) + degree
+        if free > n:
+            raise InvalidInputError(f"k: {k} bits and a CRC of {degree} do not fit in {n}")
+        return cls(n, _nr_frozen(n, free), crc=degree, crc_polynomial=polynomial)
+
     @property
     def n(self) -> int:
         """Bits sent."""
@@ -117,9 +139,13 @@ class PolarCode:
 
     @property
     def name(self) -> str:
-        """Its sizes, and a hash unless :meth:`design` makes it. Tables show it."""
-        is_designed = self == PolarCode.design(self.n, self.k, crc=self.crc)
-        return f"polar-{self.n}-{self.k}-crc{self.crc}" + f"-{self._digest[:8]}" * (not is_designed)
+        """Its sizes, and a hash unless :meth:`design` or :meth:`nr` makes it. Tables show it."""
+        sizes = f"{self.n}-{self.k}-crc{self.crc}"
+        if self == PolarCode.design(self.n, self.k, crc=self.crc):
+            return f"polar-{sizes}"
+        if self.n <= NR_LONGEST and self == PolarCode.nr(self.n, self.k, crc=self.crc):
+            return f"polar-nr-{sizes}"
+        return f"polar-{sizes}-{self._digest[:8]}"
 
     @property
     def _digest(self) -> str:
@@ -190,6 +216,11 @@ class PolarCode:
 
 def _rebuilt(n: int, frozen: tuple[int, ...], polynomial: int) -> PolarCode:
     return PolarCode(n, frozen, crc=polynomial.bit_length() - 1, crc_polynomial=polynomial)
+
+
+def _nr_frozen(n: int, free: int) -> list[int]:
+    sequence = np.loadtxt(Path(__file__).with_name("_polar_sequence.txt"), dtype=int).ravel()
+    return [int(position) for position in sequence[sequence < n][: n - free]]
 
 
 def _positions(frozen: Iterable[int], n: int) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ from typing import Any
 from racfade import _checks, channels
 from racfade.benchmarks import published
 from racfade.benchmarks.published import Published
-from racfade.channels import Channel, Gaussian, Rayleigh
+from racfade.channels import BlockFading, Channel, Gaussian, Rayleigh
 from racfade.criterion import PAPERS_CRITERION, Criterion, words
 from racfade.errors import InvalidInputError
 
@@ -73,6 +73,23 @@ BENCHMARKS = {
         k=128,
         criterion=Criterion(activity="poisson"),
     ),
+    "gaussian-128": Benchmark(
+        Gaussian(),
+        (25, 50, 100, 150, 200, 250),
+        published.GAUSSIAN_128,
+        n=38_400,
+        k=128,
+        pupe=0.05,
+    ),
+    "block-fading": Benchmark(
+        BlockFading(antennas=300),
+        (100, 150, 200, 250),
+        published.BLOCK_FADING,
+        n=3200,
+        k=96,
+        pupe=0.05,
+        criterion=Criterion(measure="md+fa"),
+    ),
 }
 
 
@@ -112,11 +129,12 @@ def named(
         if (each.design, each.pupe) == (wanted.design, wanted.pupe):
             # A false-alarm target leaves them, since each says its own.
             is_alike = replace(wanted.criterion, false_alarms=None) == each.criterion
-            return replace(each, criterion=wanted.criterion, published=each.published * is_alike)
+            usual = base.loads if base.design == wanted.design else each.loads
+            return replace(wanted, loads=usual, published=each.published if is_alike else ())
     # The same bits for each channel use, as in the benchmark of the nearest channel.
     family = wanted.channel._family
     alike = [each for each in (base, *BENCHMARKS.values()) if each.channel._family == family]
-    alike = alike or [base]
+    alike = alike if alike and family != channels.OWN else [base]
     model = min(
         alike, key=lambda each: abs(math.log(each.channel.antennas / wanted.channel.antennas))
     )

@@ -1,12 +1,44 @@
 """The schemes given to a benchmark: whether they fit its setting, and naming their curves."""
 
+import warnings
 from collections import Counter
 from collections.abc import Collection, Sequence
+from typing import Any
 
+from racfade.baselines.catalogue import ALL, BASELINES
 from racfade.benchmarks.catalogue import Benchmark
 from racfade.channels import Channel, same
 from racfade.errors import InvalidInputError
 from racfade.schemes.profile import Profile
+
+
+def with_baselines(given: Sequence[Any], setting: Benchmark, loads: Sequence[int]) -> list[Any]:
+    """In place of the word for them all: those that fit the setting, and are not there already."""
+    entrants = []
+    for each in given:
+        if not (isinstance(each, str) and each == ALL):
+            entrants.append(each)
+            continue
+        fitting = [name for name in BASELINES if _fits(name, setting, loads)]
+        if not fitting:
+            raise InvalidInputError(f"scheme: none of the {ALL} fits {setting.title}")
+        named = [getattr(other, "name", other) for other in (*given, *entrants)]
+        entrants += [name for name in fitting if name not in named]
+    return entrants
+
+
+def _fits(name: str, setting: Benchmark, loads: Sequence[int]) -> bool:
+    """It says why not, unless the baseline is for other channels altogether."""
+    scheme_class = BASELINES[name].scheme_class
+    if not scheme_class._runs_on(setting.channel):
+        return False
+    try:
+        for ka in loads:
+            scheme_class(ka, **setting.design)
+    except InvalidInputError as error:
+        warnings.warn(f"{name} is left out; {error}", RuntimeWarning, stacklevel=2)
+        return False
+    return True
 
 
 def check_fit(setting: Benchmark, scheme: Profile) -> None:

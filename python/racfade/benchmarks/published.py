@@ -18,6 +18,7 @@ class Published:
 
 _ANDREEV = "K. Andreev et al., github.com/and-kirill/t_error_coded_cs at 64ab5b9"
 _TUTORIAL = "the 2022 tutorial in github.com/EngProjects/mMTC at 452734d"
+_EARLIER_TUTORIAL = "the 2021 tutorial in github.com/EngProjects/mMTC"
 _TOLD_KA = ("the decoder is told Ka", *Published.caveats)
 _MEASURE = "the figure does not say its measure; the authors' program {}"
 _UNSTATED = ("n, PUPE and the peak limit are inferred: the figure does not print them",)
@@ -55,6 +56,44 @@ GAUSSIAN = (
     ),
 )
 
+_OF_THE_PROGRAM = ("the setting is that of the authors' program: the figure does not print it",)
+
+GAUSSIAN_128 = (
+    Published(
+        "CCS-AMP, 2022",
+        f"Amalladinne, Pradhan, Rush, Chamberland and Narayanan, {_TUTORIAL}",
+        {25: 1.85, 50: 2.08, 100: 2.38, 150: 2.99, 200: 3.57, 250: 3.82, 275: 4.31},
+        caveats=(*_TOLD_KA, *_OF_THE_PROGRAM),
+        given_ka=True,
+    ),
+    Published(
+        "CCS-AMP, 2020",
+        f"Amalladinne, Pradhan, Rush, Chamberland and Narayanan, {_EARLIER_TUTORIAL}",
+        {25: 2.05, 50: 2.15, 100: 2.47, 150: 3.25, 200: 3.8, 250: 4.4, 275: 4.65},
+        caveats=(*_TOLD_KA, *_OF_THE_PROGRAM),
+        given_ka=True,
+    ),
+    Published(
+        "Sparse regression code",
+        f"Fengler, Jung and Caire, as plotted in {_EARLIER_TUTORIAL}",
+        {25: 3.8, 50: 3.8, 100: 3.8, 150: 4.2, 200: 4.6, 250: 5.2, 275: 5.39},
+        caveats=(*_TOLD_KA, *_OF_THE_PROGRAM),
+        given_ka=True,
+    ),
+)
+
+BLOCK_FADING = (
+    Published(
+        "Covariance, Fengler et al.",
+        "Fengler, Haghighatshoar, Jung and Caire, arXiv:1910.11266, Fig. 8b, in "
+        "github.com/AlexFengler/mmv-activity-and-random-access at 28888ba",
+        {100: -7.0, 150: -6.0, 200: -4.9, 250: -2.9},
+        caveats=("read from the picture by a model, to about 0.3 dB",),
+        given_ka=False,
+        measure="md+fa",
+    ),
+)
+
 ANTENNAS_8 = (
     Published(
         "Polar ALOHA",
@@ -71,6 +110,13 @@ ANTENNAS_50 = (
         f"Gkagkos, Narayanan, Chamberland and Georghiades, {_TUTORIAL}",
         {100: -12.3, 200: -12.0, 400: -11.3, 600: -10.2, 700: -9.5, 800: -8.5},
         caveats=(*_TOLD_KA, _MEASURE.format("counts false alarms as p_fa")),
+        given_ka=True,
+    ),
+    Published(
+        "FASURA, one estimate",
+        f"Gkagkos, Narayanan, Chamberland and Georghiades, {_TUTORIAL}",
+        {100: -12.0, 200: -11.65, 400: -10.8, 600: -9.65, 700: -8.85, 800: -7.7},
+        caveats=(*_TOLD_KA, "we take its curve Pilot/LMMSE to be FASURA without NOPICE"),
         given_ka=True,
     ),
     Published(

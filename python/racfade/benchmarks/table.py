@@ -56,13 +56,14 @@ def benchmark(
 ) -> pl.DataFrame:
     """The least Eb/N0 against Ka at a standard setting: bounds, published points, and schemes.
 
-    ``name`` is ``fading``, ``gaussian``, ``antennas-8``, ``antennas-50``, ``asynchronous`` or
-    ``activity``. With none, the table lists them. :func:`plot` draws the result, a curve for each
-    ``label``.
+    ``name`` is ``fading``, ``gaussian``, ``antennas-8``, ``antennas-50``, ``asynchronous``,
+    ``activity``, ``gaussian-128`` or ``block-fading``. With none, the table lists them.
+    :func:`plot` draws the result, a curve for each ``label``.
 
     ``scheme`` is one scheme, or a list with a curve for each, which ``labels`` may name. Each is
-    ``"spread"``, ``"aloha"``, a :class:`Scheme`, or a class or function that makes one; that is
-    passed ``ka``, ``n``, ``k`` and ``channel`` if it has such parameters. It is measured as by
+    a name such as ``"spread"`` or ``"fasura"``, a :class:`Scheme`, or a class or function that
+    makes one; that is passed ``ka``, ``n``, ``k`` and ``channel`` if it has such parameters.
+    ``"baselines"`` stands for all of those that fit the setting. Each is measured as by
     :func:`threshold`, to within ``precision`` dB: 0.25, or 0.5 if ``quick``. ``narrow``,
     ``near_db``, ``budget`` and ``settings`` are as there.
     A setting goes to the schemes that take it.
@@ -86,14 +87,16 @@ def benchmark(
         precision = catalogue.QUICK_PRECISION_DB if quick else catalogue.PRECISION_DB
     precision, seed = Thresholds.checked_precision(precision), _checks.seed(seed)
     given = scheme if type(scheme) in (list, tuple) else [] if scheme is None else [scheme]
-    check_names([recipe for each in given for recipe in Recipe.of(each, {})], grid.scheme)
 
     def part_on(chosen: Channel | None, values: _settings.Values) -> _Part:
         setting = catalogue.named(name, n, k, pupe, chosen, false_alarms, measure, activity)
         usual = setting.quick_loads if quick else setting.loads
         loads = _checks.integers("ka", usual if ka is None else ka, 1, _checks.MAX_USERS)
         options: dict[str, Any] = {"seed": seed, "narrow": bool(narrow), "near_db": near_db}
-        lineups = [Lineup(Recipe.of(e, setting.design), grid.scheme, None, values) for e in given]
+        entered = entrants.with_baselines(given, setting, loads)
+        recipes = [Recipe.of(each, setting.design) for each in entered]
+        check_names([recipe for each in recipes for recipe in each], grid.scheme)
+        lineups = [Lineup(each, grid.scheme, None, values) for each in recipes]
         curves = [
             Thresholds(
                 each, loads, [setting.pupe], precision, criterion=setting.criterion, **options
@@ -140,8 +143,9 @@ class _Part:
             row | {"label": label} for label, curve in self.curves.items() for row in curve.rows()
         ]
         by_curve = sorted(self.bounds, key=lambda row: _BOUNDS.index(str(row["curve"])))
-        chosen: Row = {_settings.COLUMN: _settings.text_of({}, self.channel_values)}
-        return measured + [row | chosen for row in (*_published(self.setting), *by_curve)]
+        of_channel = self.setting.channel._own_settings | self.channel_values
+        chosen: Row = {_settings.COLUMN: _settings.text_of({}, of_channel)}
+        return measured + [row | chosen for row in (*published_rows(self.setting), *by_curve)]
 
 
 def _listing() -> pl.DataFrame:
@@ -181,7 +185,7 @@ def _bound_rows(
             yield setting.criterion.columns() | row | {"label": CURVES[row["curve"]].title}
 
 
-def _published(setting: Benchmark) -> Iterable[Row]:
+def published_rows(setting: Benchmark) -> Iterable[Row]:
     shared: Row = {"kind": "published", "n": setting.n, "k": setting.k, "pupe": setting.pupe}
     for curve in setting.published:
         own: Row = {"label": curve.label, "source": curve.source, "note": "; ".join(curve.caveats)}

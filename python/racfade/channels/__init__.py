@@ -1,5 +1,6 @@
 """The channels: ours, whose gains and noise the Rust core draws, and those that a user writes."""
 
+from racfade.channels.block_fading import BlockFading
 from racfade.channels.builtin import PAPERS, Gaussian, Rayleigh, named
 from racfade.channels.likeness import same
 from racfade.channels.protocol import (
@@ -19,6 +20,7 @@ __all__ = [
     "ENERGY_LIMITS",
     "OWN",
     "PAPERS",
+    "BlockFading",
     "Channel",
     "FadeControl",
     "Gaussian",

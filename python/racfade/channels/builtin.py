@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from racfade import _checks, _core
+from racfade.channels.block_fading import BlockFading
 from racfade.channels.protocol import BUILT_IN_NAMES, Channel, FadeControl, Load, title_of
 from racfade.errors import InvalidInputError
 
@@ -152,9 +153,12 @@ PAPERS = Rayleigh()
 def named(name: str | None, antennas: int | None, asynchronous: bool = False) -> Channel:
     """As the flags and a table's columns give it."""
     name = _checks.choice("channel", Rayleigh.name if name is None else name, BUILT_IN_NAMES)
-    if name != Gaussian.name:
+    if name == BlockFading.name and not asynchronous:
+        return BlockFading(antennas=1 if antennas is None else antennas)
+    if name not in (Gaussian.name, BlockFading.name):
         return Rayleigh(1 if antennas is None else antennas, asynchronous or name == _ASYNCHRONOUS)
     if asynchronous or antennas not in (None, 1):
         flag = "asynchronous" if asynchronous else "antennas"
-        raise InvalidInputError(f"{flag}: applies only to the channel rayleigh")
+        others = "" if asynchronous else f", and to {BlockFading.name}"
+        raise InvalidInputError(f"{flag}: applies only to the channel rayleigh{others}")
     return Gaussian()

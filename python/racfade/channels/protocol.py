@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from racfade import _checks, _core
+from racfade._settings import Values
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 COLUMNS = ["channel", "antennas", "energy_limit"]
 ENERGY_LIMITS = ("peak", "mean")
-BUILT_IN_NAMES = ("rayleigh", "gaussian", "rayleigh-asynchronous")
+BUILT_IN_NAMES = ("rayleigh", "gaussian", "rayleigh-asynchronous", "block-fading")
 OWN = "own"
 """The family of a channel of which nothing is known."""
 
@@ -132,6 +133,15 @@ class Channel:
     def _gains(self, rng: "np.random.Generator", users: int) -> "NDArray[np.complex128]":
         """If it has them: those that :meth:`_received` would draw from this generator."""
         raise NotImplementedError
+
+    def _typical_powers(self) -> "Sequence[float] | NDArray[np.float64]":
+        """What a design may know: some users' powers at one antenna, or 1 if all are alike."""
+        return [1.0]
+
+    @property
+    def _own_settings(self) -> Values:
+        """Those that are not the usual ones, and that no column of a table shows."""
+        return {}
 
     def _check_behaviour(self, users: int, n: int) -> None:
         """Tries a user's channel out, before any work."""

@@ -20,6 +20,7 @@ from racfade.cli import (
     decode_sim,
     plot,
     reproduce,
+    schemes,
     threshold,
 )
 from racfade.cli.flag_groups import SectionedCommand
@@ -35,6 +36,7 @@ app = typer.Typer(
 )
 for _name, _module, _epilog in [
     ("benchmark", benchmark, SWEEP_HELP),
+    ("schemes", schemes, None),
     ("bound", bound, SWEEP_HELP),
     ("asymptotic", asymptotic, SWEEP_HELP),
     ("decode-sim", decode_sim, SWEEP_HELP),

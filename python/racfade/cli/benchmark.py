@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _NAMES = f"{', '.join(BENCHMARKS)}. With none, they are listed."
+_SCHEMES = f"{SCHEME_HELP} Repeat it for more. `baselines` is all of those that fit."
 _PRECISION = (
     "The half-width of a scheme's 95% interval. "
     f"[default: {PRECISION_DB}, or {QUICK_PRECISION_DB} with --quick]"
@@ -27,9 +28,7 @@ _PRECISION = (
 def command(
     *,
     name: Annotated[str | None, typer.Argument(metavar="NAME", help=_NAMES)] = None,
-    scheme: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help=f"{SCHEME_HELP} Repeat it for more.")
-    ] = None,
+    scheme: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_SCHEMES)] = None,
     label: Annotated[
         list[str] | None, typer.Option(metavar="TEXT", help="Repeat it, once for each scheme.")
     ] = None,
@@ -106,16 +105,16 @@ def _sections(title: str, table: "pl.DataFrame") -> str:
 
     energy = ["ka", "ebn0_db", "ebn0_db_low", "ebn0_db_high"]
     effort = ["^false_alarm_rate.*$", "binds", "mean_energy", "frames"]
-    credit = pl.concat_str("source", "note", separator="; ").alias("note")
+    credit = ["source", "note"]
     sections = {
         "Bounds": table.filter(pl.col("curve").is_not_null()).select(
             "curve", "kind", "settings", *energy, "note"
         ),
         "Published by others, not measured here": table.filter(kind="published").select(
-            "label", "settings", "energy_limit", "given_ka", "false_alarm_target", *energy, credit
+            "label", "settings", "energy_limit", "given_ka", "false_alarm_target", *energy, *credit
         ),
         "Measured": table.filter(kind="simulation").select(
-            "label", "settings", "energy_limit", "given_ka", "seed", *energy, *effort, "note"
+            "label", "settings", "energy_limit", "given_ka", "seed", *energy, *effort, *credit
         ),
     }
     shown = [f"{name}:\n{to_terminal(part)}" for name, part in sections.items() if len(part)]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from racfade.baselines.catalogue import ALL, BASELINES
 from racfade.cli import options
 from racfade.errors import InvalidInputError
 from racfade.schemes import registry
@@ -14,9 +15,10 @@ if TYPE_CHECKING:
     from racfade.own_code.recipe import Recipe
 
 _OWN = "your own schemes"
-_NAMES = ", ".join(registry.SCHEMES)
+_NAMES = [*registry.SCHEMES, *BASELINES, ALL]
 _TAKERS = {name: entry.options for name, entry in registry.SCHEMES.items()}
 _TAKERS[_OWN] = registry.SIZES | registry.ENERGY_LIMIT
+_TAKERS[ALL] = registry.SIZES
 _MATLAB = "schemes in .m files"
 _INTERPRETER = registry.Option(
     str, "For a .m file: matlab, octave, or a path. [default: matlab if it is found]", "PROGRAM"
@@ -24,7 +26,7 @@ _INTERPRETER = registry.Option(
 _TAKERS[_MATLAB] = {**_TAKERS[_OWN], "interpreter": _INTERPRETER}
 _OPTIONS = {**registry.SIZES, "interpreter": _INTERPRETER, **registry.OPTIONS}
 
-SCHEME_HELP = f"{_NAMES}, or your own as file.py:Name, module:Name or file.m."
+SCHEME_HELP = "One that `racfade schemes` lists, or your own: file.py:Name, module:Name or file.m."
 
 
 def _field(name: str, option: registry.Option, default: object = None) -> tuple[str, Any, Any]:
@@ -57,11 +59,11 @@ def build(flags: Any) -> Any:
     return _recipe(name, given)
 
 
-def build_entrants(names: list[str], flags: Any) -> list["Recipe"]:
+def build_entrants(names: list[str], flags: Any) -> list["Recipe | str"]:
     """For each of a benchmark's schemes. A flag goes to those that take it."""
     given = _given(flags)
     _check_options(names, given)
-    return [_recipe(name, given) for name in names]
+    return [name if name == ALL else _recipe(name, given) for name in names]
 
 
 def _given(flags: Any) -> dict[str, Any]:
@@ -71,7 +73,9 @@ def _given(flags: Any) -> dict[str, Any]:
 
 
 def _options_of(name: str) -> Iterable[str]:
-    return _TAKERS[name if name in registry.SCHEMES else _MATLAB if name.endswith(".m") else _OWN]
+    if name in _NAMES:
+        return _TAKERS[ALL if name in BASELINES else name]
+    return _TAKERS[_MATLAB if name.endswith(".m") else _OWN]
 
 
 def _recipe(name: str, given: dict[str, Any]) -> "Recipe":
@@ -79,18 +83,19 @@ def _recipe(name: str, given: dict[str, Any]) -> "Recipe":
     from racfade.own_code.recipe import Recipe
 
     taken = {each: given[each] for each in given if each in _options_of(name)}
-    if name not in registry.SCHEMES:
+    if name not in _NAMES:
         return loading.load(name, taken)
     if "puncture" in taken:
         taken["puncture"] = options.parse_columns(taken["puncture"])
-    return Recipe(name, name, taken)
+    return Recipe.named(name, taken, {})
 
 
 def _check_options(names: list[str], given: dict[str, Any]) -> None:
     for name in names:
-        if name not in registry.SCHEMES and ":" not in name and not name.endswith(".m"):
+        if name not in _NAMES and ":" not in name and not name.endswith(".m"):
             raise InvalidInputError(
-                f"scheme: must be {_NAMES}, file.py:Name, module:Name or file.m, got {name!r}"
+                f"scheme: must be {', '.join(_NAMES)}, file.py:Name, module:Name or file.m, "
+                f"got {name!r}"
             )
     for option, value in given.items():
         # A scheme with no choice of limit keeps to the peak.

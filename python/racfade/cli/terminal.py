@@ -12,7 +12,7 @@ WIDTH = 80
 _GAP = "  "
 # These stay columns even when every row has the same value.
 _COUNTS = {"missed", "false_alarms", "frames", "seconds", "binds"}
-_HIDDEN = {"note", "version", "sent"}
+_HIDDEN = {"note", "source", "version", "sent"}
 _USUAL = {"activity": {"fixed", None}, "measure": {"pupe", None}}
 _FROM_FALSE_ALARMS = {"p_md", "p_fa", "false_alarm_rate"}
 
@@ -54,7 +54,9 @@ def to_terminal(table: pl.DataFrame) -> str:
     """What all rows share goes in a caption, notes go below, and a wide table is cut in parts."""
     if table.is_empty():
         return "no results\n"
-    notes = table["note"].to_list() if "note" in table.columns else [None] * len(table)
+    # A source is too long for a column, so it leads its row's note.
+    remarks = [table[name] for name in ("source", "note") if name in table.columns]
+    notes = ["; ".join(filter(None, (each[row] for each in remarks))) for row in range(len(table))]
     numbers = {note: index for index, note in enumerate(dict.fromkeys(filter(None, notes)), 1)}
     marks = [f"[{numbers[note]}] " if note else "" for note in notes]
 

@@ -5,6 +5,8 @@ from itertools import islice
 from racfade.ldpc.graph import Graph
 from racfade.ldpc.number_lines import Line, Reader
 
+MESSAGE_FIRST = "# the message is in the first columns"
+
 
 def rewrapped(lines: list[Line]) -> list[Line] | None:
     """The same numbers with the usual line breaks, if their counts are those of an alist."""
@@ -110,4 +112,6 @@ def to_text(graph: Graph) -> str:
     text = "".join(" ".join(map(str, line)) + "\n" for line in lines)
     if graph.punctured:
         text += f"# punctured columns (from 1): {' '.join(str(c + 1) for c in graph.punctured)}\n"
+    if graph.is_message_first:
+        text += f"{MESSAGE_FIRST}\n"
     return text

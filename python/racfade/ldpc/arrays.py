@@ -49,6 +49,7 @@ def _from_archive(content: bytes) -> Graph:
             raise ValueError(f"it unpacks to more than {_files.MAX_FILE_BYTES >> 20} MiB")
         arrays = {Path(name).stem: _array(archive.read(name)) for name in archive.namelist()}
     punctured = arrays.pop("punctured", np.zeros(0))
+    is_message_first = bool(np.any(arrays.pop("message_first", False)))
     if "format" in arrays:
         matrix: Any = sparse.load_npz(io.BytesIO(content))
     elif len(arrays) == 1:
@@ -57,7 +58,7 @@ def _from_archive(content: bytes) -> Graph:
         raise ValueError(f"it must hold one matrix, not {', '.join(arrays) or 'none'}")
     graph = _checked(matrix)
     columns = {_checks.integer("punctured", c, 0, graph.columns - 1) for c in punctured}
-    return replace(graph, punctured=tuple(sorted(columns)))
+    return replace(graph, punctured=tuple(sorted(columns)), is_message_first=is_message_first)
 
 
 def _from_matlab(content: bytes) -> Graph:
@@ -139,11 +140,16 @@ def to_npy(graph: Graph) -> bytes:
 
 
 def to_npz(graph: Graph) -> bytes:
-    """What ``scipy.sparse.save_npz`` writes, and one more array, which SciPy ignores."""
+    """What ``scipy.sparse.save_npz`` writes, and arrays of our own, which SciPy ignores."""
     from scipy import sparse
 
     file = io.BytesIO()
     sparse.save_npz(file, graph.to_sparse())
-    with zipfile.ZipFile(file, "a") as archive, archive.open("punctured.npy", "w") as member:
-        npy.write_array(member, np.array(graph.punctured, dtype=np.int64))
+    more: dict[str, Any] = {"punctured": np.array(graph.punctured, dtype=np.int64)}
+    if graph.is_message_first:
+        more["message_first"] = np.array(True)
+    with zipfile.ZipFile(file, "a") as archive:
+        for name, array in more.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                npy.write_array(member, array)
     return file.getvalue()

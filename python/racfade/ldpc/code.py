@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from racfade import _arrays, _checks, _core, _files, _progress
 from racfade.errors import InvalidInputError
-from racfade.ldpc import alist, family, formats, shipped
+from racfade.ldpc import alist, family, formats, nr, shipped
 from racfade.ldpc.graph import Graph
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class DecodeResult:
 class LdpcCode:
     """A binary linear code given by a parity-check matrix, with some columns perhaps not sent.
 
-    Make one with :meth:`named`, :meth:`design`, :meth:`read`, :meth:`from_matrix` or
+    Make one with :meth:`named`, :meth:`design`, :meth:`nr`, :meth:`read`, :meth:`from_matrix` or
     :meth:`from_protograph`.
     An LLR is ``ln P(0) / P(1)``, and bit 0 is sent as +1.
 
@@ -59,6 +59,8 @@ class LdpcCode:
         self._graph = graph
         self._name = name
         self._core = _core.Code(graph.columns, graph.rows, graph.punctured)
+        # ALOHA's receivers keep to the first form, whose message is among the sent bits.
+        self._codec = self._core.with_message_first() if graph.is_message_first else self._core
 
     @classmethod
     def named(cls, name: str) -> Self:
@@ -153,6 +155,32 @@ class LdpcCode:
                     return code
         raise InvalidInputError(f"n: no lifting gave a [{n}, {k}] code; try a length next to it")
 
+    @classmethod
+    def nr(cls, k: int, n: int) -> Self:
+        """5G's code for ``k`` message bits and ``n`` sent bits, as in 3GPP TS 38.212.
+
+        The standard picks the base graph, the lifting size and the filler bits. The word is
+        rate-matched from redundancy version 0, so low rates repeat bits. There is no CRC and no
+        bit interleaver. **``k`` comes first**, unlike in :meth:`design`.
+
+        >>> LdpcCode.nr(100, 500)
+        <LdpcCode nr-500-100: n=500, k=100>
+        """
+        k = _checks.integer("k", k, 1, nr.MOST_MESSAGE_BITS)
+        n = _checks.integer("n", n, 1, nr.MOST_SENT_BITS)
+        if n <= k:
+            raise InvalidInputError(f"n: must be more than k = {k}, got {n}; nr takes k first")
+        base_graph = nr.base_graph_for(k, n)
+        graph = nr.rate_matched(base_graph, nr.lifting_size(base_graph, k), k, n)
+        try:
+            return cls(graph, f"nr-{n}-{k}")
+        except InvalidInputError as error:
+            if not str(error).startswith("puncture"):
+                raise
+            raise InvalidInputError(
+                f"n: {n} bits of 5G's code are too few to tell all messages of {k} bits apart"
+            ) from None
+
     @property
     def n(self) -> int:
         """Bits sent."""
@@ -180,8 +208,10 @@ class LdpcCode:
 
     @property
     def message_positions(self) -> NDArray[np.intp]:
-        """Where the message stands in a sent word."""
-        columns = np.array(self._core.message_columns())
+        """Where the message stands in a sent word. 5G's codes do not send all of theirs."""
+        columns = np.array(self._codec.message_columns())
+        if unsent := np.isin(columns, self.punctured).sum():
+            raise InvalidInputError(f"code: {self.name} does not send {unsent} of its message bits")
         return np.asarray(columns - np.searchsorted(self.punctured, columns), dtype=np.intp)
 
     @cached_property
@@ -206,7 +236,7 @@ class LdpcCode:
 
     def encode(self, messages: ArrayLike) -> NDArray[np.uint8]:
         """Maps bits of shape ``(frames, k)`` to ``(frames, n)``, or ``(k,)`` to ``(n,)``."""
-        words = self._core.encode(_arrays.bits("messages", messages, self.k))
+        words = self._codec.encode(_arrays.bits("messages", messages, self.k))
         return words.reshape(self.n) if np.ndim(messages) == 1 else words
 
     def decode(
@@ -227,7 +257,7 @@ class LdpcCode:
         and infinite LLRs are safe; NaN, and unsigned or boolean arrays, are refused. A frame's
         result depends neither on the other frames nor on ``threads``.
         """
-        parts = self._core.decode(
+        parts = self._codec.decode(
             _arrays.llr_frames(llr, self.n),
             _checks.integer("iterations", iterations, 1, MAX_ITERATIONS),
             (

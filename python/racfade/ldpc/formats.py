@@ -25,6 +25,7 @@ def read_graph(path: Path) -> Graph:
         raise InvalidInputError(f"{path}: is Octave's own sparse text; save it with -v7")
     else:
         graph = _read_under_titles(path, text)
+    graph = replace(graph, is_message_first=alist.MESSAGE_FIRST in text)
     if listed := number_lines.punctured_columns(path, text):
         if not all(1 <= column <= graph.columns for column in listed.values):
             raise number_lines.error_at(

@@ -17,6 +17,7 @@ class Graph:
     columns: int
     rows: tuple[tuple[int, ...], ...]  # the columns of each row's ones, ascending from 0
     punctured: tuple[int, ...] = ()
+    is_message_first: bool = False  # in the first columns, sent or not; else in sent ones
 
     @classmethod
     def from_matrix(cls, matrix: Any) -> "Graph":

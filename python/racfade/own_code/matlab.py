@@ -188,6 +188,9 @@ class MatlabScheme:
                 facts["channel"] = channels.named(
                     name.lower() if isinstance(name, str) else name, antennas
                 )
+                # The struct has no field for such settings as a block's length.
+                if given._own_settings and facts["channel"]._columns() == given._columns():
+                    facts["channel"] = given
             elif antennas in (None, given.antennas):
                 facts["channel"] = given
             else:

@@ -7,8 +7,9 @@ from functools import partial
 from inspect import isfunction
 from typing import Any
 
-from racfade import _settings, channels
+from racfade import _checks, _settings, channels
 from racfade._settings import Value, Values
+from racfade.baselines.catalogue import ALL, BASELINES
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.own_code.calling import made_by
@@ -38,8 +39,17 @@ class Recipe:
         if isinstance(given, Recipe):
             return [dataclasses.replace(given, offered={**given.offered, **offered})]
         if isinstance(given, str):
-            return [cls(registry.checked_name(given), given, offered=offered)]
+            return [cls.named(given, {}, offered)]
         return [cls(given, _name_of(given), offered=offered, is_from_python=True)]
+
+    @classmethod
+    def named(cls, name: str, asked: Mapping[str, Any], offered: Mapping[str, Any]) -> "Recipe":
+        """A baseline is a class, and is made as a user's is."""
+        if name == ALL:
+            raise InvalidInputError(f"scheme: {ALL} are several curves, which benchmark can draw")
+        if _checks.choice("scheme", name, [*registry.SCHEMES, *BASELINES]) in BASELINES:
+            return cls(BASELINES[name].scheme_class, name, asked, offered)
+        return cls(name, name, asked, offered)
 
     @property
     def settings(self) -> list[str]:

@@ -28,6 +28,8 @@ class Profile:
     channel: Channel = PAPERS
     energy_limit: str = "peak"
     token: str = ""  # of a user's scheme: the same for all its copies
+    source: str | None = None  # of a baseline
+    note: str | None = None  # for each of its rows
     # The rest are for built-in schemes.
     make_core: Callable[[], _core.Scheme] | None = None
     content: dict[str, Any] | None = None  # whatever else affects a trial, for a checkpoint's key
@@ -39,7 +41,8 @@ class Profile:
 
     def columns(self) -> Row:
         sizes = {"n": self.n, "k": self.k, "slots": self.slots, "fold": self.fold}
-        return {**self.names, **sizes, **self.channel._columns(), "energy_limit": self.energy_limit}
+        facts: Row = {"energy_limit": self.energy_limit, "source": self.source}
+        return {**self.names, **sizes, **self.channel._columns(), **facts}
 
     def has_the_setting_of(self, other: Self) -> bool:
         mine, theirs = ((each.n, each.k, each.energy_limit) for each in (self, other))

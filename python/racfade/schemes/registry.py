@@ -11,7 +11,6 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from racfade import _checks
 from racfade.channels import OWN, PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.schemes.decoders import GmDecoder
@@ -31,6 +30,8 @@ class Entry:
     families: tuple[str, ...]  # of channels
     options: Mapping[str, Option]
     settings: list[str]  # the names that `--set` may give
+    channels: str  # the families, in words
+    source: str
 
     @property
     def module(self) -> ModuleType:
@@ -81,24 +82,24 @@ SCHEMES = {
         ("rayleigh", "law"),
         SIZES | _EFFORT | _ALOHA | _GM,
         ["code", "decoder", "fold", "slot_length", "effort", *_GM],
+        "fading that is constant over a frame, at one antenna",
+        "Kowshik, Andreev, Frolov and Polyanskiy, arXiv:1907.09448; the decoder joint is racfade's",
     ),
     "spread": Entry(
         "spread",
         ("rayleigh", "antennas", "gaussian", "asynchronous", "law", "law-antennas"),
         SIZES | _EFFORT | ENERGY_LIMIT,
         ["signature_bits", "length", "crc", "caution", "effort"],
+        "the Gaussian channel, fading that is constant over a frame, or fading with no beacon",
+        "racfade's own",
     ),
 }
 OPTIONS = {name: option for entry in SCHEMES.values() for name, option in entry.options.items()}
 
 
-def checked_name(name: str) -> str:
-    return _checks.choice("scheme", name, SCHEMES)
-
-
 def made(name: str, channel: Channel = PAPERS, **options: Any) -> Any:
     """What a sweep takes as its scheme: some schemes, or a function of the load."""
-    check_channel(checked_name(name), channel)
+    check_channel(name, channel)
     return SCHEMES[name].module.from_options(channel, **options)
 
 

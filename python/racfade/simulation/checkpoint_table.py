@@ -64,7 +64,7 @@ def _row(description: dict[str, Any], counts: Counts) -> Row:
         row["mean_energy"] = None
     if not settings["fold"]:
         row |= dict.fromkeys(error_table.FOLD_COLUMNS)
-    notes = [counts.mean_energy(users).note]
+    notes = [description.get("names", {}).get("note"), counts.mean_energy(users).note]
     if revision != settings["revision"]:
         notes.append("outdated: this version of racfade runs other trials for these settings")
     # Format 1 does not say. But only a search has fade levels, or a seed that `seed=` refuses.
@@ -75,7 +75,7 @@ def _row(description: dict[str, Any], counts: Counts) -> Row:
     elif "is_searched" not in description and settings["seed"] >= 2**32:
         notes.append("format 1 does not say whether a search by threshold derived this seed")
     row["note"] = "; ".join(filter(None, notes)) or None
-    keyed = ("content", "revision", "lineage", "channel_key", "chosen")
+    keyed = ("content", "revision", "lineage", "channel_key", "channel_settings", "chosen")
     scheme = {name: settings[name] for name in keyed if name in settings}
     return row | {"key": key_of(scheme)[:8]}
 

@@ -39,7 +39,7 @@ FOLD_COLUMNS = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
 _ENDS = ("", "_low", "_high")
 _LAST_RATES = ("p_md", "p_fa", "false_alarm_rate")
 LAST_COLUMNS = ["given_ka", "activity", *(name + end for name in _LAST_RATES for end in _ENDS)]
-LAST_COLUMNS += [_settings.COLUMN]
+LAST_COLUMNS += [_settings.COLUMN, "source"]
 
 
 def simulate(
@@ -69,9 +69,10 @@ def simulate(
     ALOHA. ``csi`` is what its receiver is told of each slot: nothing
     (``blind``), the number of users (``count``) or their gains (``full``).
 
-    ``settings`` are keywords for a class or function that makes the scheme, or for ``"spread"`` or
-    ``"aloha"``, as in ``{"head": [10, 12]}``. Each combination has its rows. ``channel`` is passed
-    to that maker too. A name such as ``"channel.antennas"`` goes to the channel, or to a function
+    ``settings`` are keywords for a class or function that makes the scheme, or for a name such as
+    ``"spread"`` or ``"fasura"``, as in ``{"head": [10, 12]}``.
+    Each combination has its rows. ``channel`` is passed to that maker too.
+    A name such as ``"channel.antennas"`` goes to the channel, or to a function
     given in its place.
 
     With ``activity="poisson"``, ``ka`` is the mean of each frame's count, and no list is cut.
@@ -193,7 +194,8 @@ def _row(tally: Tally, narrow: bool) -> Row:
     row |= rates(tally.counts, point.users, profile.k, profile.slots, point.activity, narrow=narrow)
     row |= {} if profile.fold else dict.fromkeys(FOLD_COLUMNS)
     row |= {} if profile.energy_limit == "mean" else {"mean_energy": None}
-    notes = [NARROW_NOTE if narrow else None, tally.counts.mean_energy(point.users).note]
+    notes = [profile.note, NARROW_NOTE if narrow else None]
+    notes.append(tally.counts.mean_energy(point.users).note)
     return row | {
         "seconds": round(tally.seconds, 3),
         "note": "; ".join(filter(None, notes)) or None,

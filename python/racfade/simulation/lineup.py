@@ -11,6 +11,7 @@ from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code import making
 from racfade.own_code.recipe import Recipe
+from racfade.schemes.protocol import channel_of
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 
@@ -70,7 +71,9 @@ class Lineup:
                     self._maker(index), load, criterion.design
                 ):
                     if (key := (index, id(scheme))) not in self._tested:
-                        self._tested[key] = SchemeUnderTest(scheme, one_slot, took_ka, text)
+                        of_channel = channel_of(scheme)._own_settings | self._channel_values
+                        chosen = _settings.text_of(values, of_channel)
+                        self._tested[key] = SchemeUnderTest(scheme, one_slot, took_ka, chosen)
                     self._tested[key].check(load, csi, criterion)
                     schemes.append(self._tested[key])
                 accepted.append(schemes)

@@ -33,7 +33,7 @@ COLUMNS = [*SETTINGS, "ka", "n", "k", "slots", "fold", "seed", "version", "pupe"
 COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "note", "seconds"]
 LAST_COLUMNS = ["mean_energy", "frames", "trials", "given_ka", *criteria.COLUMNS, "binds"]
 LAST_COLUMNS += [*FALSE_ALARM_COLUMNS[1:], _settings.COLUMN]
-COLUMNS += [*channels.COLUMNS, *LAST_COLUMNS]
+COLUMNS += [*channels.COLUMNS, *LAST_COLUMNS, "source"]
 
 
 def threshold(
@@ -61,8 +61,8 @@ def threshold(
     """The least Eb/N0 at which the scheme's PUPE is ``pupe``, to within ``precision`` dB.
 
     In place of a scheme, a function of ``ka`` may make one for each load.
-    ``settings`` are keywords for a class or function that makes it, or for ``"spread"`` or
-    ``"aloha"``, as in ``{"head": [10, 12, 14]}``. Given several values, or several schemes, each
+    ``settings`` are keywords for a class or function that makes it, or for a name such as
+    ``"spread"``, as in ``{"head": [10, 12, 14]}``. Given several values, or several schemes, each
     row reports the best for its load, measured on frames that took no part in choosing it.
     ``channel`` and its settings are as in :func:`simulate`. If a
     scheme has a ``fold``, the PUPE is the paper's T-fold bound. ALOHA is measured slot by slot,

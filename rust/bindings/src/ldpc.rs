@@ -54,6 +54,10 @@ impl Code {
         Ok(Self(Arc::new(interruptible(py, build)?)))
     }
 
+    fn with_message_first(&self, py: Python<'_>) -> PyResult<Self> {
+        Ok(Self(Arc::new(interruptible(py, |cancel| self.0.with_message_first(cancel))?)))
+    }
+
     #[getter]
     fn n(&self) -> usize {
         self.0.n()

@@ -143,6 +143,7 @@ class Race:
         if self._is_chosen and self._tuning.untried:
             notes.append(f"the budget left {self._tuning.untried} of the entrants untried")
         notes += [NARROW_NOTE if self._narrow and found.binds else None, spent.note]
+        notes.append(book.frames.profile.note)
         trials = sum(tally.counts.trials for tally in self._tallies())
         binds = book.measure if found.binds == search.estimator.measure else "false_alarms"
         return book.frames.settings | {

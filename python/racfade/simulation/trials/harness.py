@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from racfade import _arrays, _checks, _core
+from racfade.baselines.catalogue import listing_of
 from racfade.errors import InvalidInputError
 from racfade.own_code.calling import GLOBAL_GENERATORS, call
 from racfade.own_code.matlab import MatlabScheme
@@ -36,7 +37,7 @@ def profile_of(scheme: Any, token: str) -> Profile:
         raise InvalidInputError(
             f"scheme: {type(scheme).__name__} lacks {', '.join(missing)}; see racfade.Scheme"
         )
-    name = getattr(scheme, "name", None)
+    name, listing = getattr(scheme, "name", None), listing_of(scheme)
     return Profile(
         names={"scheme": name if isinstance(name, str) and name else type(scheme).__name__},
         n=_checks.integer("scheme: n", scheme.n, 1, _checks.MAX_FRAME_LENGTH),
@@ -45,6 +46,8 @@ def profile_of(scheme: Any, token: str) -> Profile:
         channel=channel_of(scheme),
         energy_limit=energy_limit_of(scheme),
         token=token,
+        source=listing.source if listing else None,
+        note=listing.note if listing else None,
         csi_cases=_csi_cases(scheme),
     )
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from racfade import _core, channels
+from racfade import _core, _settings, channels
 from racfade._rows import Row
 from racfade.channels.fading import Fading
 from racfade.criterion import Criterion
@@ -93,7 +93,10 @@ class SchemeUnderTest:
     def names(self) -> Row:
         """What a table shows of the scheme beyond its identity."""
         shown = "code", "decoder", "version", "given_ka", "settings"
-        return {name: self.settings.get(name) for name in shown}
+        names: Row = {name: self.settings.get(name) for name in shown}
+        if self.profile.source is not None:
+            names |= {"source": self.profile.source, "note": self.profile.note}
+        return names
 
     @cached_property
     def own_code(self) -> fingerprint.Fingerprint:
@@ -146,6 +149,8 @@ class SchemeUnderTest:
         settings = {name: self.settings.get(name) for name in shown}
         if self.is_built_in and (loss_db := self.profile.channel._loss_db(self.profile.n)):
             settings["loss_db"] = loss_db
+        if channel_settings := self.profile.channel._own_settings:
+            settings["channel_settings"] = _settings.text_of({}, channel_settings)
         if self.has_own_code and self.chosen:
             # What makes it may keep them where no key can see.
             settings["chosen"] = ", ".join(sorted(self.chosen.split(", ")))

@@ -14,7 +14,7 @@ use crate::error::{Result, require};
 /// A generator matrix encodes several times faster, but takes too long to build for larger codes.
 const MAX_GENERATOR_BITS: usize = 1 << 22;
 
-/// A binary linear code. The message appears as it is among the sent bits.
+/// A binary linear code. [`Code::new`] puts the message, as it is, among the sent bits.
 #[derive(Debug)]
 pub struct Code {
     matrix: Matrix,
@@ -46,6 +46,24 @@ impl Code {
             "these columns are linearly dependent, so two messages would be sent alike; \
              puncture fewer or others"
         );
+        Self::encoded_by(encoder, matrix, sent)
+    }
+
+    /// The same words, with the message in the first columns even where they are not sent, as in
+    /// 5G. It is for plain encoding and decoding: a receiver that undoes a sign needs the other form.
+    pub fn with_message_first(&self, cancel: &Cancel) -> Result<Self> {
+        let encoder = Encoder::new(&self.matrix, (0..self.matrix.columns()).rev(), cancel)?;
+        require!(
+            encoder.pivots().iter().all(|&column| column >= self.k()),
+            "matrix",
+            "its first {} columns cannot hold the message",
+            self.k()
+        );
+        Self::encoded_by(encoder, self.matrix.clone(), self.sent.clone())
+    }
+
+    fn encoded_by(encoder: Encoder, matrix: Matrix, sent: Vec<usize>) -> Result<Self> {
+        let columns = matrix.columns();
         let mut is_free = vec![true; columns];
         encoder.pivots().iter().for_each(|&column| is_free[column] = false);
         let message_columns: Vec<usize> = (0..columns).filter(|&c| is_free[c]).collect();

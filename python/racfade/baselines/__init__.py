@@ -1,0 +1,21 @@
+"""Other people's schemes, as racfade implements them. docs/baselines.md describes each."""
+
+from typing import TYPE_CHECKING
+
+from racfade import _lazy
+
+__all__ = ["CcsAmp", "CcsCovariance", "Fasura", "PilotMrc", "SpreadPolar", "TwoStepRach"]
+
+if TYPE_CHECKING:
+    from racfade.baselines.ccs_amp import CcsAmp
+    from racfade.baselines.ccs_covariance import CcsCovariance
+    from racfade.baselines.fasura import Fasura
+    from racfade.baselines.pilot_mrc import PilotMrc
+    from racfade.baselines.spread_polar import SpreadPolar
+    from racfade.baselines.two_step_rach import TwoStepRach
+else:
+    from racfade.baselines.catalogue import BASELINES
+
+    __getattr__ = _lazy.members(
+        __name__, {each.class_name: each.module_name for each in BASELINES.values()}
+    )

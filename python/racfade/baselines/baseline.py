@@ -1,0 +1,125 @@
+"""What all baselines have: a checked setting, a name, and the scale of their signals."""
+
+import math
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from racfade import _arrays, _checks, channels
+from racfade.baselines.catalogue import listing_of
+from racfade.baselines.parts.bits import Bits
+from racfade.channels import Channel
+from racfade.errors import InvalidInputError
+
+MOST_USERS = 10_000
+MOST_ENTRIES = 2**26
+"""Of a receiver's largest array."""
+
+
+class Baseline:
+    """A subclass writes ``_words`` and ``_receive``, for symbols whose power is 1."""
+
+    _REVISION: ClassVar[int] = 1
+    """Rises with any change to the outcome of a trial, so that old counts are not mixed in."""
+
+    def __init__(self, n: int, k: int, channel: Channel) -> None:
+        self.n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
+        self.k = _checks.integer("k", k, 8, _checks.MAX_MESSAGE_BITS)
+        self.channel = channels.checked(channel)
+        if not self._runs_on(self.channel):
+            listing = listing_of(self)
+            needs = f"; it needs {listing.channels}" if listing else ""
+            raise InvalidInputError(f"scheme: {self.name} does not run on {self.channel}{needs}")
+
+    @property
+    def name(self) -> str:
+        listing = listing_of(self)
+        return listing.name if listing else type(self).__name__
+
+    @property
+    def checkpoint_version(self) -> int | None:
+        """A user's subclass has none, so that its own code is in a checkpoint's key."""
+        return self._REVISION if listing_of(self) else None
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the codebooks, which are quicker to make again than to send."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+
+    def encode(
+        self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator
+    ) -> NDArray[Any]:
+        """Maps ``(users, k)`` bits to ``(users, n)`` codewords at the energy limit."""
+        bits, amplitude = _arrays.bits("messages", messages, self.k), self._amplitude(ebn0_db)
+        words = self._words(bits, rng, amplitude**2)
+        words *= amplitude
+        unused = self.n - words.shape[1]
+        return np.pad(words, ((0, 0), (0, unused))) if unused else words
+
+    def decode(self, y: ArrayLike, *, ebn0_db: float) -> Bits:
+        """Maps the ``(n,)`` or ``(n, antennas)`` frame to ``(m, k)`` bits, surest first."""
+        frame = _arrays.numeric_array("y", y, allow_complex=not self.channel.is_real)
+        shape = self.channel._shape(self.n)
+        if frame.shape != shape or not np.isfinite(frame).all():
+            raise InvalidInputError(f"y: must be finite, with shape {shape}, got {frame.shape}")
+        scale = self._amplitude(ebn0_db) * math.sqrt(self._gain_power)
+        if self.channel.is_real:
+            return self._receive((frame / scale).astype(np.float32), 1 / scale**2)
+        return self._receive((frame / scale).astype(np.complex64).reshape(self.n, -1), 1 / scale**2)
+
+    def _amplitude(self, ebn0_db: float) -> float:
+        ebn0_db = _checks.real("ebn0_db", ebn0_db, *self._energies_db)
+        return math.sqrt(self.channel.codeword_energy(self.k, ebn0_db) / self._symbols_sent)
+
+    @cached_property
+    def _energies_db(self) -> tuple[float, float]:
+        return self.channel._energies_db(self.n)
+
+    @cached_property
+    def _gain_power(self) -> float:
+        """What the receiver takes a user's power at one antenna to be."""
+        return float(np.mean(self.channel._typical_powers())) or 1.0
+
+    def _refusal(self, name: str, problem: str) -> InvalidInputError:
+        return InvalidInputError(f"{name}: {self.name} {problem}")
+
+    def _check_memory(self, name: str, entries: int) -> None:
+        if entries > MOST_ENTRIES:
+            raise self._refusal(
+                name, f"would need an array of {entries} numbers, past the limit of {MOST_ENTRIES}"
+            )
+
+    @staticmethod
+    def _runs_on(channel: Channel) -> bool:
+        raise NotImplementedError
+
+    @property
+    def _symbols_sent(self) -> int:
+        """The channel uses in which one user is not silent."""
+        raise NotImplementedError
+
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+        """A new array, with a row for each user. Its symbols will be scaled to this ``power``."""
+        raise NotImplementedError
+
+    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
+        """``y`` is scaled so that a user's symbols have power 1, and then has this ``noise``."""
+        raise NotImplementedError
+
+
+def setting(name: str, given: int | None, usual: int, least: int, most: int) -> int:
+    """A whole number that is the ``usual`` one unless it is given."""
+    return usual if given is None else _checks.integer(name, given, least, most)
+
+
+def users(ka: int) -> int:
+    return _checks.integer("ka", ka, 1, MOST_USERS)

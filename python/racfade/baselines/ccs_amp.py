@@ -1,0 +1,186 @@
+"""Coded compressed sensing with approximate message passing."""
+
+import math
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from racfade import _checks
+from racfade.baselines.baseline import Baseline, setting, users
+from racfade.baselines.parts.amp import Denoised, amp
+from racfade.baselines.parts.bits import Bits
+from racfade.baselines.parts.cancellation import decode_and_cancel
+from racfade.baselines.parts.matrices import HadamardSections
+from racfade.baselines.parts.tree_code import RingCode
+from racfade.channels import Channel, Gaussian
+
+_PIECE_BITS, _MOST_PIECE_BITS = 16, 20
+_FEWEST_PIECES = 3  # with fewer, two parities would be the same
+_TOLERATED_RINGS = 0.02
+_VALUES_FOR_EACH_LISTED = 64
+_SETTLED = 0.001
+_MOST_LISTED = 1024
+_LEAST_CHANCE = 1e-20
+_SUREST = 1 - 1e-6
+
+
+class CcsAmp(Baseline):
+    """CCS-AMP, of Amalladinne, Pradhan, Rush, Chamberland and Narayanan, arXiv:2010.04364.
+
+    The message is cut into ``pieces``. As many parities join them in a ring, and ``chords`` more
+    cross it. Each of these sections picks a column of its own matrix, and the word is their sum.
+    The receiver runs at most ``rounds`` of AMP, with a step of belief propagation in each. It
+    stitches a message from each of the ``ka + extra`` likeliest roots, through the ``list_size``
+    likeliest values of each section. With ``cancel`` above 0, it subtracts that share of the users,
+    the surest, and starts again for the rest.
+
+    With ``propagation=False`` it is the sparse regression code of Fengler, Jung and Caire. By
+    default that lists ``ka + 50`` values in every section.
+
+    >>> CcsAmp(100).pieces, CcsAmp(100).chords, CcsAmp(200).chords
+    (8, 0, 2)
+    """
+
+    def __init__(
+        self,
+        ka: int,
+        *,
+        n: int = 38_400,
+        k: int = 128,
+        channel: Channel = Gaussian(),
+        pieces: int | None = None,
+        chords: int | None = None,
+        rounds: int = 24,
+        propagation: bool = True,
+        extra: int | None = None,
+        list_size: int | None = None,
+        cancel: float = 0.0,
+    ) -> None:
+        super().__init__(n, k, channel)
+        self.ka = users(ka)
+        usual = max(round(self.k / _PIECE_BITS), _FEWEST_PIECES)
+        fewest = max(math.ceil(self.k / _MOST_PIECE_BITS), _FEWEST_PIECES)
+        self.pieces = setting("pieces", pieces, usual, fewest, self.k // 2)
+        self._bits = math.ceil(self.k / self.pieces)
+        if self.ka > (most := min(2**self._bits // 4, _MOST_LISTED)):
+            raise self._refusal("ka", f"can list at most {most} users here, got {self.ka}")
+        usual = 2 if self._false_rings() > _TOLERATED_RINGS and self.pieces > _FEWEST_PIECES else 0
+        self.chords = setting("chords", chords, usual, 0, self.pieces // 2)
+        self._sections = 2 * self.pieces + self.chords
+
+        self.rounds = _checks.integer("rounds", rounds, 1, 1000)
+        self.propagation = _checks.flag("propagation", propagation)
+        self.extra = setting("extra", extra, 10 if self.propagation else 50, 0, _MOST_LISTED)
+        usual = self.ka + self.extra
+        if self.propagation:
+            usual = max(usual, min(2**self._bits // _VALUES_FOR_EACH_LISTED, _MOST_LISTED))
+        self.list_size = setting("list_size", list_size, usual, 1, 2 * _MOST_LISTED)
+        self.cancel = _checks.real("cancel", cancel, 0, 1)
+        self._check_memory("pieces", 4 * self._sections * max(self.n, 2**self._bits))
+
+    def _false_rings(self) -> float:
+        """For each user: the rings that join several users' pieces, and pass all parities."""
+        jumps = min(self.ka**2 / 2 ** (self.k / self.pieces), 10)  # from one piece, to others'
+        return float((1 + jumps) ** self.pieces - 1 - self.pieces * jumps) / self.ka
+
+    @staticmethod
+    def _runs_on(channel: Channel) -> bool:
+        return isinstance(channel, Gaussian)
+
+    @property
+    def _symbols_sent(self) -> int:
+        return self.n
+
+    @cached_property
+    def _outer_code(self) -> RingCode:
+        widths = [len(piece) for piece in np.array_split(range(self.k), self.pieces)]
+        return RingCode(widths, self._bits, self.chords)
+
+    @cached_property
+    def _chances(self) -> NDArray[np.float32]:
+        return self._outer_code.chances()
+
+    @cached_property
+    def _is_possible(self) -> NDArray[np.bool_]:
+        """A piece that is a bit shorter than the others has only half the values."""
+        return self._chances > _LEAST_CHANCE
+
+    @cached_property
+    def _matrix(self) -> HadamardSections:
+        return HadamardSections(np.random.default_rng(0), self.n, self._sections, self._bits)
+
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+        return self._signals(messages)
+
+    def _signals(self, messages: Bits) -> NDArray[Any]:
+        """The columns are not quite orthogonal, so each sum is scaled to the peak limit."""
+        sums = self._matrix.sums(self._outer_code.encode(messages))
+        energies = np.einsum("un,un->u", sums, sums, dtype=float).clip(_LEAST_CHANCE)
+        sums *= np.sqrt(self.n / energies)[:, None]
+        return sums
+
+    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
+        surest = math.ceil(self.cancel * self.ka) or self.ka
+
+        def decode(residual: NDArray[Any], missing: int) -> Bits:
+            found = self._stitched(residual, missing)
+            return found[:surest] if missing == self.ka else found
+
+        def signal_of(messages: Bits) -> NDArray[Any]:
+            return np.asarray(self._signals(messages).sum(axis=0))
+
+        passes = 2 if self.cancel else 1
+        return decode_and_cancel(y, decode, signal_of, users=self.ka, rounds=passes)
+
+    def _stitched(self, y: NDArray[Any], count: int) -> Bits:
+        """The messages of ``count`` users, by AMP and then the outer code."""
+        blind_prior = _log_odds_of_any(self._chances, count)
+        denoise = partial(self._denoise, count=count, blind_prior=blind_prior)
+        log_odds = amp(y, self._matrix, denoise, self.rounds, _SETTLED)
+        log_odds[~self._is_possible] = -np.inf
+        scores = special.log_expit(log_odds)
+        return self._outer_code.decode(scores, count + self.extra, self.list_size)
+
+    def _denoise(
+        self, observed: NDArray[Any], noise: float, *, count: int, blind_prior: NDArray[Any]
+    ) -> Denoised:
+        """Each entry is a column's amplitude, or zero. The estimate is its posterior mean."""
+        amplitude = math.sqrt(self.n / self._sections)
+        evidence = (observed - amplitude / 2) * (amplitude / noise)
+        log_odds = blind_prior + evidence
+        if self.propagation:
+            said = self._outer_code.propagate(_chance(log_odds)) * self._is_possible
+            log_odds = _log_odds_of_any(_shares_of_one_user(said, count), count) + evidence
+        sent = _chance(log_odds)
+        slope = amplitude**2 / noise * float(np.vdot(sent, 1 - sent))
+        return Denoised(amplitude * sent, slope, log_odds)
+
+
+def _chance(log_odds: NDArray[Any]) -> NDArray[Any]:
+    """The logistic function, kept clear of the tiny numbers that slow a processor."""
+    chances: NDArray[Any] = 1 / (1 + np.exp(-log_odds.clip(-40, 40)))
+    return chances
+
+
+def _log_odds_of_any(chances: NDArray[Any], count: int) -> NDArray[Any]:
+    """That some of ``count`` users picks a value, which each does with these ``chances``."""
+    log_none = count * np.log1p(-chances.clip(_LEAST_CHANCE, _SUREST))
+    log_odds: NDArray[Any] = np.log(-np.expm1(log_none)) - log_none
+    return log_odds
+
+
+def _shares_of_one_user(weights: NDArray[Any], count: int) -> NDArray[Any]:
+    """Each row as a distribution, in which no value has more than one user's share."""
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    for row in shares:
+        # What the capped values lose goes to the others, which may lift more to the cap.
+        capped = 0
+        while capped < np.count_nonzero(is_capped := row >= 1 / count) < count:
+            capped = int(np.count_nonzero(is_capped))
+            row[is_capped] = 0
+            row *= (1 - capped / count) / row.sum()
+            row[is_capped] = 1 / count
+    return np.asarray(np.minimum(shares, 1 / count))

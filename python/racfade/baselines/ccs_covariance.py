@@ -1,0 +1,137 @@
+"""Coded compressed sensing with a receiver that needs only covariances."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from racfade import _checks
+from racfade.baselines.baseline import Baseline, setting
+from racfade.baselines.parts.bits import Bits
+from racfade.baselines.parts.covariance import likeliest_powers
+from racfade.baselines.parts.tree_code import TreeCode
+from racfade.channels import BlockFading, Channel
+
+_BITS_IN_A_BLOCK = 3
+_CLOSING_BLOCKS = 3  # which hold only parities
+_LONGEST_BLOCK = 256  # the work grows as its square
+_WEAKEST_USERS = 0.01
+# The powers fall over this share of the blocks. The fall grows with the power of a symbol, as far
+# as the last, which is the most in the authors' example.
+_FALLING_SHARE, _STEEPEST_AT = 0.7, 0.095
+
+
+class CcsCovariance(Baseline):
+    """The scheme of Fengler, Haghighatshoar, Jung and Caire, arXiv:1910.11266.
+
+    A tree code cuts the message into ``blocks`` values of ``bits`` each, and each value picks a
+    random word of ``length`` symbols. The early blocks get a little more power, by ``decay``. For
+    each block, at most ``rounds`` of coordinate descent estimate the power of every word from the
+    sample covariance. Words above ``threshold`` times a user's power are listed, and a tree search
+    joins them, unless it has more than ``most_paths``. Neither end uses ``ka``, or any gains.
+
+    >>> scheme = CcsCovariance()
+    >>> scheme.blocks, scheme.length
+    (32, 100)
+    """
+
+    given_ka = False
+
+    def __init__(
+        self,
+        ka: int | None = None,
+        *,
+        n: int = 3200,
+        k: int = 96,
+        channel: Channel = BlockFading(antennas=300),
+        bits: int = 12,
+        length: int | None = None,
+        decay: float = 15.5,
+        rounds: int = 20,
+        threshold: float = 0.25,
+        most_paths: int = 4000,
+    ) -> None:
+        super().__init__(n, k, channel)
+        self.bits = _checks.integer("bits", bits, 2, 16)
+        self._later_bits = max(self.k - self.bits, 0)
+        self.length = self._block_length(length)
+        self.blocks = self.n // self.length
+        least_blocks = 1 + math.ceil(self._later_bits / (self.bits - 1)) + _CLOSING_BLOCKS
+        if self.blocks < least_blocks:
+            problem = f"needs at least {least_blocks} blocks of {self.length} channel uses"
+            raise self._refusal("n", f"{problem}, got {self.n} in all")
+        self.decay = _checks.real("decay", decay, 0, 100)
+        self.rounds = _checks.integer("rounds", rounds, 1, 1000)
+        self.threshold = _checks.real("threshold", threshold, 1e-3, 10)
+        self.most_paths = _checks.integer("most_paths", most_paths, 1, 10_000)
+        self._check_memory("n", self.blocks * max(self.length**2, 2**self.bits))
+
+    def _block_length(self, given: int | None) -> int:
+        """Near the authors' bits for a block. A block must not span a change of the gains."""
+        wanted = self.n / (1 + math.ceil(self._later_bits / _BITS_IN_A_BLOCK) + _CLOSING_BLOCKS)
+        lengths = list(range(2, _LONGEST_BLOCK + 1))
+        if isinstance(self.channel, BlockFading) and self.channel.block < self.n:
+            lengths = [each for each in lengths if self.channel.block % each == 0]
+            usual = min(lengths, key=lambda each: abs(math.log(each / wanted)), default=0)
+        else:
+            usual = max(int(wanted), 2)
+        length = setting("length", given, usual, 2, _LONGEST_BLOCK)
+        if given is None and wanted >= _LONGEST_BLOCK + 1:
+            problem = f"would have blocks of {int(wanted)} channel uses, past {_LONGEST_BLOCK}"
+            raise self._refusal("n", f"{problem}, which is too slow; set a shorter length")
+        if length not in lengths:
+            problem = f"needs a length from 2 to {_LONGEST_BLOCK} that divides the channel's block"
+            raise self._refusal("length", problem)
+        return length
+
+    @staticmethod
+    def _runs_on(channel: Channel) -> bool:
+        return isinstance(channel, BlockFading) or channel._has_gains
+
+    @property
+    def _symbols_sent(self) -> int:
+        return self.blocks * self.length
+
+    @cached_property
+    def _gain_power(self) -> float:
+        """The authors' threshold is relative to the weakest user."""
+        powers = self.channel._typical_powers()
+        return float(np.quantile(powers, _WEAKEST_USERS) or np.mean(powers) or 1)
+
+    @cached_property
+    def _outer_code(self) -> TreeCode:
+        middle = np.array_split(range(self._later_bits), max(self.blocks - 1 - _CLOSING_BLOCKS, 1))
+        widths = [min(self.bits, self.k), *map(len, middle), *[0] * _CLOSING_BLOCKS]
+        return TreeCode(np.random.default_rng(0), widths[: self.blocks], self.bits)
+
+    @cached_property
+    def _book(self) -> NDArray[np.complex128]:
+        """A word in each row. All blocks share it."""
+        turns = np.random.default_rng(1).random((1 << self.bits, self.length))
+        return np.asarray(np.exp(2j * np.pi * turns))
+
+    def _amplitudes(self, power: float) -> NDArray[np.float64]:
+        """Of each block. Their squares have mean 1."""
+        capacity = math.log2(1 + min(power * self._gain_power, _STEEPEST_AT)) / 2
+        places = np.minimum(np.arange(1, self.blocks + 1), int(_FALLING_SHARE * self.blocks))
+        powers = np.exp(-self.decay * capacity * places / self.blocks)
+        return np.asarray(np.sqrt(powers / powers.mean()))
+
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+        words = self._book[self._outer_code.encode(messages)] * self._amplitudes(power)[:, None]
+        return words.reshape(len(messages), self._symbols_sent)
+
+    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
+        amplitudes = self._amplitudes(1 / (noise * self._gain_power))
+        heard = y[: self._symbols_sent].reshape(self.blocks, self.length, -1)
+        heard = heard / amplitudes[:, None, None]
+        samples = heard @ heard.conj().mT / self.channel.antennas
+        powers = likeliest_powers(samples, self._book, noise / amplitudes**2, self.rounds)
+
+        lists = [np.flatnonzero(block > self.threshold) for block in powers]
+        messages = self._outer_code.decode(lists, self.most_paths)
+        # The authors' list has no order. Here a message is the surer for more power along it.
+        along = powers[np.arange(self.blocks), self._outer_code.encode(messages)]
+        return messages[np.argsort(-np.log(along).sum(axis=1), kind="stable")]

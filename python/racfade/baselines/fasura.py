@@ -1,0 +1,158 @@
+"""FASURA: fading spread unsourced random access."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from racfade import _checks, polar
+from racfade.baselines.baseline import Baseline, setting, users
+from racfade.baselines.parts.bits import Bits, Numbers, Truths, largest, power_of, qpsk, soft_bits
+from racfade.baselines.parts.cancellation import decode_and_cancel
+from racfade.baselines.parts.lmmse import lmmse, lmmse_by_iteration
+from racfade.baselines.parts.matrices import FourierRows
+from racfade.baselines.parts.signed_polar import SignedPolar, code_length, polar_code
+from racfade.baselines.parts.spreading import Spreading
+from racfade.channels import Channel, Rayleigh
+
+_DATA_SHARE = 2304 / 3200
+_LENGTH_FOR_A_BIT = 512 / 100
+_POOL_BITS = 10
+
+
+class Fasura(Baseline):
+    """FASURA, of Gkagkos, Narayanan, Chamberland and Georghiades, arXiv:2202.11042.
+
+    A message's first ``signature_bits`` choose a pilot, and a sequence of ``chips`` for each QPSK
+    symbol. The rest go through a polar code of ``length`` bits with a ``crc``. The pilot takes what
+    is left of the frame. The receiver lists the signatures with the most energy, estimates their
+    gains and then their symbols by LMMSE, and decodes with a list of ``list_size``. With
+    ``second_estimate``, which the authors call NOPICE, it estimates the gains again from its
+    tentative words, and decodes again. It then cancels, and repeats, for at most ``rounds``. The
+    published curve and the authors' program have, in effect, two.
+
+    >>> Fasura(100).chips, Fasura(50, n=1600, channel=Rayleigh(antennas=16)).chips
+    (9, 4)
+    """
+
+    def __init__(
+        self,
+        ka: int,
+        *,
+        n: int = 3200,
+        k: int = 100,
+        channel: Channel = Rayleigh(antennas=50),
+        signature_bits: int | None = None,
+        length: int | None = None,
+        chips: int | None = None,
+        crc: int = 16,
+        list_size: int = 64,
+        second_estimate: bool = True,
+        rounds: int = 2,
+    ) -> None:
+        super().__init__(n, k, channel)
+        self.ka = users(ka)
+        self.signature_bits = setting(
+            "signature_bits", signature_bits, min(16, self.k // 2), 1, min(self.k - 1, 20)
+        )
+        self.crc = _checks.integer("crc", crc, 0, polar.MAX_CRC)
+        self._coded_bits, data = self.k - self.signature_bits, _DATA_SHARE * self.n
+        self.length = code_length(
+            self.name,
+            length,
+            _LENGTH_FOR_A_BIT * self.k,
+            self._coded_bits + self.crc,
+            int(2 * data),
+        )
+        self._symbols = self.length // 2
+        usual_chips = math.floor(data / self._symbols + 0.25)
+        self.chips = setting("chips", chips, usual_chips, 1, (self.n - 1) // self._symbols)
+        self.list_size = _checks.integer("list_size", list_size, 1, polar.MAX_LIST)
+        self.second_estimate = _checks.flag("second_estimate", second_estimate)
+        self.rounds = _checks.integer("rounds", rounds, 1, 1000)
+        self._pilot_length = self.n - self.chips * self._symbols
+        self._check_memory("signature_bits", self.channel.antennas << self.signature_bits)
+        heard = self._symbols * min(self.chips, self.channel.antennas)
+        self._check_memory("n", heard << _POOL_BITS)
+        self._check_memory("ka", self.ka * self.n)
+
+    @staticmethod
+    def _runs_on(channel: Channel) -> bool:
+        return channel._has_gains
+
+    @property
+    def _symbols_sent(self) -> int:
+        return self.n
+
+    @cached_property
+    def _code(self) -> SignedPolar:
+        code = polar_code(self.length, self._coded_bits, self.crc)
+        return SignedPolar(code, self.signature_bits, self.list_size)
+
+    @cached_property
+    def _pilot_book(self) -> FourierRows:
+        return FourierRows(np.random.default_rng(0), self._pilot_length, self.signature_bits)
+
+    @cached_property
+    def _spreading(self) -> Spreading:
+        return Spreading(self._symbols, self.chips, self.signature_bits, _POOL_BITS, is_real=False)
+
+    def _pilots(self, signatures: Numbers) -> NDArray[Any]:
+        return self._pilot_book.columns(signatures) * math.sqrt(self._pilot_length)
+
+    def _signals(self, messages: Bits) -> NDArray[Any]:
+        """A column for each message."""
+        signatures = self._code.signatures(messages)
+        symbols = qpsk(self._code.encode(messages)).T
+        data = self._spreading.sequences(signatures) * symbols[:, None, :]
+        data = data.reshape(self.n - self._pilot_length, len(messages))
+        return np.vstack([self._pilots(signatures), data])
+
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+        return self._signals(messages).T
+
+    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
+        def decode(residual: NDArray[Any], missing: int) -> Bits:
+            heard_pilots, heard_data = np.split(residual, [self._pilot_length])
+            signatures = largest(self._energies(heard_pilots, heard_data), missing)
+            gains = lmmse(self._pilots(signatures), heard_pilots, noise)
+            messages, crc_holds = self._decoded(heard_data, signatures, gains, noise)
+            if self.second_estimate:
+                gains = lmmse(self._signals(messages), residual, noise)
+                again, holds_again = self._decoded(heard_data, signatures, gains, noise)
+                if holds_again.sum() >= crc_holds.sum():
+                    return again[holds_again]
+            return messages[crc_holds]
+
+        def signal_of(messages: Bits) -> NDArray[Any]:
+            signals = self._signals(messages)
+            return np.asarray(signals @ lmmse(signals, y, noise))
+
+        return decode_and_cancel(y, decode, signal_of, users=self.ka, rounds=self.rounds)
+
+    def _energies(self, heard_pilots: NDArray[Any], heard_data: NDArray[Any]) -> NDArray[Any]:
+        """For every signature: its correlations with the pilot and each symbol, squared."""
+        energies = power_of(self._pilot_book.adjoint(heard_pilots)).sum(axis=1) * self._pilot_length
+        energies += self._spreading.energies(heard_data.reshape(self._symbols, self.chips, -1))
+        return np.asarray(energies)
+
+    def _decoded(
+        self, heard_data: NDArray[Any], signatures: Numbers, gains: NDArray[Any], noise: float
+    ) -> tuple[Bits, Truths]:
+        """A symbol reaches the chips and antennas through its sequence and its user's gains."""
+        sequences = np.ascontiguousarray(self._spreading.sequences(signatures))
+        matched_sequences, matched_gains = sequences.conj(), gains.conj().T
+
+        def forward(symbols: NDArray[Any]) -> NDArray[Any]:
+            sent = (sequences * symbols[:, None, :]).reshape(len(heard_data), -1)
+            return np.asarray(sent @ gains)
+
+        def adjoint(heard: NDArray[Any]) -> NDArray[Any]:
+            combined = (heard @ matched_gains).reshape(sequences.shape)
+            combined *= matched_sequences
+            return np.asarray(combined.sum(axis=1))
+
+        symbols = lmmse_by_iteration(forward, adjoint, heard_data, noise)
+        return self._code.decode(soft_bits(symbols.T), signatures)

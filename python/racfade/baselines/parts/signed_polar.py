@@ -1,0 +1,73 @@
+"""A polar code that each signature makes its own. A signature is a message's first bits."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from racfade import _checks
+from racfade.baselines.parts.bits import Bits, Numbers, Truths, bpsk, to_bits, to_numbers
+from racfade.errors import InvalidInputError
+from racfade.polar import LENGTHS, NR_LONGEST, PolarCode
+
+
+def code_length(scheme: str, given: int | None, wanted: float, bits: int, room: int) -> int:
+    """The length ``given``, or else the nearest to that ``wanted``.
+
+    It must hold so many ``bits``, and be at most the ``room`` that the frame has.
+    """
+    powers = [1 << power for power in range(13) if LENGTHS[0] <= 1 << power <= LENGTHS[1]]
+    fitting = [length for length in powers if bits < length <= room]
+    if not fitting:
+        raise InvalidInputError(
+            f"{'k' if bits >= LENGTHS[1] else 'n'}: {scheme} has no polar code that holds {bits} "
+            f"bits and is at most {min(room, LENGTHS[1])} long"
+        )
+    if given is None:
+        return min(fitting, key=lambda length: abs(math.log(length / wanted)))
+    if (length := _checks.integer("length", given, *LENGTHS)) not in fitting:
+        raise InvalidInputError(
+            f"length: for {scheme} here, must be one of {', '.join(map(str, fitting))}, got {given}"
+        )
+    return length
+
+
+def polar_code(length: int, bits: int, crc: int) -> PolarCode:
+    """On 5G's sequence, as far as that goes."""
+    return (PolarCode.nr if length <= NR_LONGEST else PolarCode.design)(length, bits, crc=crc)
+
+
+class SignedPolar:
+    """The signature chooses an interleaver and the values of the frozen bits.
+
+    Random frozen values add a random word to the codeword, so that word is drawn in their place.
+    """
+
+    def __init__(self, code: PolarCode, signature_bits: int, list_size: int) -> None:
+        self._code, self._signature_bits, self._list_size = code, signature_bits, list_size
+
+    def signatures(self, messages: Bits) -> Numbers:
+        return to_numbers(messages[:, : self._signature_bits])
+
+    def encode(self, messages: Bits) -> Bits:
+        orders, masks = self._choices(self.signatures(messages))
+        words = self._code.encode(messages[:, self._signature_bits :])
+        return np.take_along_axis(words, orders, axis=1) ^ masks
+
+    def decode(self, soft_bits: NDArray[Any], signatures: Numbers) -> tuple[Bits, Truths]:
+        """For each signature, the likeliest whole message, and whether its CRC holds."""
+        orders, masks = self._choices(signatures)
+        llr = np.empty(orders.shape, np.float32)
+        np.put_along_axis(llr, orders, soft_bits * bpsk(masks), axis=1)
+        result = self._code.decode(llr, list_size=self._list_size)
+        messages = np.hstack([to_bits(signatures, self._signature_bits), result.messages])
+        return messages, result.converged
+
+    def _choices(self, signatures: Numbers) -> tuple[Numbers, Bits]:
+        shape = len(signatures), self._code.n
+        orders, masks = np.empty(shape, np.int64), np.empty(shape, np.uint8)
+        for order, mask, signature in zip(orders, masks, signatures, strict=True):
+            rng = np.random.default_rng(signature)
+            order[:], mask[:] = rng.permutation(len(order)), rng.random(len(mask)) < 0.5
+        return orders, masks

@@ -1,0 +1,149 @@
+"""The outer codes of coded compressed sensing, whose parities tell which pieces belong together.
+
+A message is sent as one value in each section. The receiver has a list of values for each section,
+in no order, and searches the tree of paths through them.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from racfade.baselines.parts.bits import Bits, Numbers, largest, to_bits, to_numbers
+
+_BEAM = 64  # paths kept for each root of a ring
+
+
+def equal_pairs(first: Numbers, second: Numbers) -> tuple[Numbers, Numbers]:
+    """All ``i`` and ``j`` for which ``first[i] == second[j]``."""
+    order = np.argsort(second, kind="stable")
+    starts = np.searchsorted(second[order], first, "left")
+    counts = np.searchsorted(second[order], first, "right") - starts
+    left = np.repeat(np.arange(len(first)), counts)
+    within = np.arange(len(left)) - (np.cumsum(counts) - counts)[left]
+    return left, order[starts[left] + within]
+
+
+class TreeCode:
+    """A section of ``bits`` has some of the message, and then random parities of all that so far.
+
+    Amalladinne, Vem, Soma, Narayanan and Chamberland, arXiv:1809.04745.
+    """
+
+    def __init__(self, rng: np.random.Generator, widths: Sequence[int], bits: int) -> None:
+        self._widths, self._bits = widths, bits
+        self._ends = np.cumsum(widths).tolist()
+        self._parities = [
+            rng.integers(0, 2, (end, bits - width), np.uint8)
+            for end, width in zip(self._ends, widths, strict=True)
+        ]
+
+    def encode(self, messages: Bits) -> Numbers:
+        """The value that each message sends in each section."""
+        sections = (
+            np.hstack([messages[:, end - width : end], messages[:, :end] @ parities & 1])
+            for end, width, parities in zip(self._ends, self._widths, self._parities, strict=True)
+        )
+        return np.stack([to_numbers(each) for each in sections], axis=1)
+
+    def decode(self, lists: Sequence[Numbers], most_paths: int) -> Bits:
+        """All messages whose every value is listed; none if the search passes ``most_paths``."""
+        paths = np.zeros((1, 0), np.uint8)
+        for values, width, parities in zip(lists, self._widths, self._parities, strict=True):
+            listed, known = to_bits(values, self._bits), paths.shape[1]
+            # What the earlier bits must add to the parities, by the path and by the value.
+            added = paths @ parities[:known] & 1
+            lacking = listed[:, width:] ^ (listed[:, :width] @ parities[known:] & 1)
+            path, value = equal_pairs(to_numbers(added), to_numbers(lacking))
+            if len(path) > most_paths:
+                return np.zeros((0, self._ends[-1]), np.uint8)
+            paths = np.hstack([paths[path], listed[value, :width]])
+        return paths
+
+
+class RingCode:
+    """The message's pieces stand in a ring. A parity is the sum of two, modulo ``2^bits``.
+
+    Each piece has a parity with the next, and ``chords`` more join pieces across the ring. The
+    sections are the pieces, and then the parities.
+    """
+
+    def __init__(self, widths: Sequence[int], bits: int, chords: int) -> None:
+        self._widths, self._size, count = widths, 1 << bits, len(widths)
+        starts = [index * (count // 2) // chords for index in range(chords)]
+        self._firsts = np.array([*range(count), *starts])
+        self._seconds = np.array([*range(1, count), 0, *(each + count // 2 for each in starts)])
+
+    def encode(self, messages: Bits) -> Numbers:
+        """The value that each message sends in each section."""
+        pieces = np.split(messages, np.cumsum(self._widths)[:-1], axis=1)
+        own = np.stack([to_numbers(each) for each in pieces], axis=1)
+        return np.hstack([own, (own[:, self._firsts] + own[:, self._seconds]) % self._size])
+
+    def chances(self) -> NDArray[np.float32]:
+        """That a random message has each value in each section."""
+        own = np.array([(np.arange(self._size) < 1 << width) / 2**width for width in self._widths])
+        spectra = fft.rfft(own)
+        sums = fft.irfft(spectra[self._firsts] * spectra[self._seconds]).clip(0)
+        return np.vstack([own, sums]).astype(np.float32)
+
+    def propagate(self, beliefs: NDArray[np.float32]) -> NDArray[np.float32]:
+        """One step of belief propagation: what its checks say of each section, up to a factor.
+
+        The distribution of a sum is a convolution, and that of a difference a correlation.
+        """
+        spectra = fft.rfft(beliefs / beliefs.sum(axis=1, keepdims=True))
+        own, sums = np.split(spectra, [len(self._widths)])
+        said = np.ones_like(beliefs)
+        said[len(own) :] = _distributions(own[self._firsts] * own[self._seconds])
+        for pieces, partners in (self._firsts, self._seconds), (self._seconds, self._firsts):
+            for piece, told in zip(
+                pieces, _distributions(sums * own[partners].conj()), strict=True
+            ):
+                said[piece] *= told
+        return said
+
+    def decode(self, scores: NDArray[Any], roots: int, list_size: int) -> Bits:
+        """The best message, if any, for each of the first section's ``roots`` best values.
+
+        ``scores`` has the log likelihood of each value in each section, of which only the
+        ``list_size`` best may be used. The best messages come first.
+        """
+        lists = [largest(section, list_size) for section in scores]
+        listed = np.full(scores.shape, -np.inf)
+        for row, section, values in zip(listed, scores, lists, strict=True):
+            row[values] = section[values]
+        of_pieces, of_sums = np.split(listed, [len(self._widths)])
+
+        paths = largest(scores[0], roots)[:, None]
+        totals = scores[0, paths[:, 0]].astype(float)
+        for piece in range(1, len(self._widths)):
+            ends, values = np.unique(paths[:, -1]), lists[piece]
+            end, value = np.nonzero(
+                of_sums[piece - 1, (ends[:, None] + values) % self._size] > -np.inf
+            )
+            path, step = equal_pairs(paths[:, -1], ends[end])
+            paths = np.column_stack([paths[path], values[value[step]]])
+            totals = totals[path] + of_pieces[piece, paths[:, -1]]
+            for check in np.flatnonzero(np.maximum(self._firsts, self._seconds) == piece):
+                sums = paths[:, self._firsts[check]] + paths[:, self._seconds[check]]
+                totals += of_sums[check, sums % self._size]
+            kept = _best_of_each(paths[:, 0], totals, _BEAM if piece < len(of_pieces) - 1 else 1)
+            paths, totals = paths[kept], totals[kept]
+        return np.hstack([to_bits(*each) for each in zip(paths.T, self._widths, strict=True)])
+
+
+def _best_of_each(roots: Numbers, totals: NDArray[Any], count: int) -> Numbers:
+    """The places of each root's ``count`` best finite totals, the best of all first."""
+    finite = np.flatnonzero(np.isfinite(totals))
+    order = finite[np.lexsort((-totals[finite], roots[finite]))]
+    ranks = np.arange(len(order)) - np.searchsorted(roots[order], roots[order])
+    kept = order[ranks < count]
+    return kept[np.argsort(-totals[kept], kind="stable")]
+
+
+def _distributions(spectra: NDArray[Any]) -> NDArray[Any]:
+    """Rounding leaves some chances below zero, and none is to be quite ruled out."""
+    return np.maximum(fft.irfft(spectra), 1e-12)

@@ -1,0 +1,152 @@
+"""A model of 5G's two-step random access."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from racfade import _checks
+from racfade.baselines.baseline import Baseline, setting
+from racfade.baselines.parts.bits import Bits, power_of, qpsk, soft_bits
+from racfade.baselines.parts.cancellation import decode_and_cancel
+from racfade.baselines.parts.lmmse import lmmse
+from racfade.channels import Channel, Gaussian
+from racfade.ldpc import LdpcCode, nr
+
+_SEQUENCE_LENGTH, _REPEATS = 139, 2
+_PREAMBLE_LENGTH = _SEQUENCE_LENGTH * _REPEATS
+_USUAL_OCCASIONS = 64
+_MOST_PREAMBLES = _SEQUENCE_LENGTH * (_SEQUENCE_LENGTH - 1)  # each shift of each root
+_FALSE_PREAMBLES = 1e-3  # the chance that noise passes for a given preamble
+_MOST_IN_AN_OCCASION = 20
+
+
+class TwoStepRach(Baseline):
+    """Modelled on the two-step random access of 5G's Release 16. It is not a reproduction.
+
+    A user picks a Zadoff-Chu preamble at random, which names one of the ``occasions``. There it
+    sends its message in 5G's LDPC code of ``length`` bits, as QPSK, after ``pilots`` symbols if
+    there is fading. The receiver takes other users for noise, and runs at most ``iterations`` of
+    layered belief propagation. With ``cancel``, it subtracts what it decodes and tries again.
+
+    The frame holds as many occasions as fit, and by default ``n`` is that of 64. Neither end uses
+    ``ka``.
+
+    >>> TwoStepRach().n, TwoStepRach(n=30000).occasions
+    (32556, 58)
+    """
+
+    given_ka = False
+
+    def __init__(
+        self,
+        ka: int | None = None,
+        *,
+        n: int | None = None,
+        k: int = 100,
+        channel: Channel = Gaussian(),
+        occasions: int | None = None,
+        length: int | None = None,
+        pilots: int | None = None,
+        iterations: int = 25,
+        cancel: bool = True,
+    ) -> None:
+        super().__init__(1 if n is None else n, k, channel)
+        self.length = setting("length", length, 5 * self.k + self.k % 2, 2, nr.MOST_SENT_BITS)
+        if self.length % 2 or self.length <= self.k:
+            raise self._refusal("length", f"needs an even length above k, got {length}")
+        has_fading = self.channel._has_gains
+        usual_pilots = math.ceil(self.length / 10) if has_fading else 0
+        self.pilots = setting("pilots", pilots, usual_pilots, int(has_fading), 10**6)
+        self.iterations = _checks.integer("iterations", iterations, 1, 1000)
+        self.cancel = _checks.flag("cancel", cancel)
+        self._code = LdpcCode.nr(self.k, self.length)
+
+        self._occasion_length = self.pilots + self.length // 2
+        self._uses_a_symbol = 2 if self.channel.is_real else 1
+        if n is None:
+            count = setting("occasions", occasions, _USUAL_OCCASIONS, 1, _MOST_PREAMBLES)
+            self.n = self._uses_a_symbol * (_PREAMBLE_LENGTH + count * self._occasion_length)
+        fitting = (self.n // self._uses_a_symbol - _PREAMBLE_LENGTH) // self._occasion_length
+        if fitting < 1:
+            raise self._refusal("n", f"needs at least {self._symbols_sent} channel uses, got {n}")
+        fitting = min(fitting, _MOST_PREAMBLES)
+        self.occasions = setting("occasions", occasions, fitting, 1, fitting)
+
+    @staticmethod
+    def _runs_on(channel: Channel) -> bool:
+        return isinstance(channel, Gaussian) or channel._has_gains
+
+    @property
+    def _symbols_sent(self) -> int:
+        return self._uses_a_symbol * (_PREAMBLE_LENGTH + self._occasion_length)
+
+    @cached_property
+    def _preambles(self) -> NDArray[np.complex64]:
+        """A row for each occasion: the shifts of one root, which are orthogonal, then the next."""
+        roots, shifts = np.divmod(np.arange(self.occasions)[:, None], _SEQUENCE_LENGTH)
+        times = (np.arange(_PREAMBLE_LENGTH) + shifts) % _SEQUENCE_LENGTH
+        phases = -np.pi * (roots + 1) * times * (times + 1) / _SEQUENCE_LENGTH
+        return np.asarray(np.exp(1j * phases), np.complex64)
+
+    def _payloads(self, messages: Bits) -> NDArray[Any]:
+        """A row for each message: the pilots, which are all 1, and then its word."""
+        pilots = np.ones((len(messages), self.pilots), np.complex64)
+        return np.hstack([pilots, qpsk(self._code.encode(messages))])
+
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+        chosen = rng.integers(self.occasions, size=len(messages))
+        words = np.zeros((len(messages), self.n // self._uses_a_symbol), np.complex64)
+        words[:, :_PREAMBLE_LENGTH] = self._preambles[chosen]
+        starts = _PREAMBLE_LENGTH + chosen * self._occasion_length
+        places = starts[:, None] + np.arange(self._occasion_length)
+        np.put_along_axis(words, places, self._payloads(messages), axis=1)
+        if self.channel.is_real:
+            words *= math.sqrt(2)
+            return words.view(np.float32)
+        return words
+
+    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
+        if self.channel.is_real:
+            y = y[: self.n // 2 * 2].view(np.complex64)[:, None] / math.sqrt(2)
+        heard_preambles, rest = np.split(y, [_PREAMBLE_LENGTH])
+        matched = self._preambles.conj() @ heard_preambles / _PREAMBLE_LENGTH
+        heard = rest[: self.occasions * self._occasion_length].reshape(
+            self.occasions, -1, y.shape[1]
+        )
+        # An occasion's first row is its preamble, as one symbol with little noise.
+        found = [
+            self._in_one_occasion(each, noise) for each in np.hstack([matched[:, None], heard])
+        ]
+        return np.vstack(found)
+
+    def _in_one_occasion(self, y: NDArray[Any], noise: float) -> Bits:
+        least = noise / _PREAMBLE_LENGTH * special.gammainccinv(y.shape[1], _FALSE_PREAMBLES)
+        pilots, data = slice(1, 1 + self.pilots), slice(1 + self.pilots, None)
+
+        def decode(residual: NDArray[Any], _: int) -> Bits:
+            if power_of(residual[0]).sum() <= least:
+                return np.zeros((0, self.k), np.uint8)
+            gains = np.ones(1)
+            if self.channel._has_gains:
+                gains = residual[pilots].sum(axis=0) / (self.pilots + noise)
+            strength = max(float(power_of(gains).sum()), 1e-30)
+            symbols = residual[data] @ (gains.conj() / strength)
+            # All but the one user's own power counts as noise.
+            spread = max(float(power_of(symbols).mean()) - 1, noise / strength)
+            llr = soft_bits(symbols[None] * (math.sqrt(8) / spread))
+            result = self._code.decode(llr, iterations=self.iterations, schedule="layered")
+            return result.messages[result.converged]
+
+        def signal_of(messages: Bits) -> NDArray[Any]:
+            signals = np.vstack([np.ones(len(messages), np.complex64), self._payloads(messages).T])
+            if not self.channel._has_gains:
+                return np.asarray(signals.sum(axis=1, keepdims=True))
+            # From the words alone, since all users of an occasion send the same pilots.
+            return np.asarray(signals @ lmmse(signals[data], y[data], noise))
+
+        most = _MOST_IN_AN_OCCASION if self.cancel else 1
+        return decode_and_cancel(y, decode, signal_of, users=most, rounds=most)
