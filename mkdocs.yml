@@ -20,6 +20,7 @@ nav:
       - tables.md
   - Schemes and codes:
       - spread.md
+      - baselines.md
       - decoders.md
       - codes.md
   - paper.md

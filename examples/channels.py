@@ -1,7 +1,7 @@
 """Channels of your own. Each name here works as ``--channel examples/channels.py:Name``.
 
 The first four are laws of gains that are constant over a frame, so they have bounds, and every
-scheme runs on them. The last two score your own schemes.
+scheme for fading runs on them. The last scores your own schemes.
 """
 
 import math
@@ -73,22 +73,6 @@ def correlated(neighbours: float = 0.9, antennas: int = 50) -> racfade.Fading:
         return complex_normal(rng, users, antennas) @ root.T
 
     return racfade.Fading(gains, antennas=antennas, name=f"correlated-{neighbours:g}")
-
-
-@dataclass
-class BlockFading(racfade.Channel):
-    """Rayleigh gains that are drawn anew after every ``block`` symbols.
-
-    E. Biglieri, J. Proakis and S. Shamai, "Fading channels: information-theoretic and
-    communications aspects", 1998.
-    """
-
-    block: int = 1000
-    antennas: int = 1
-
-    def transmit(self, x: NDArray[Any], rng: Generator) -> NDArray[Any]:
-        blocks = np.split(x, range(self.block, x.shape[1], self.block), axis=1)
-        return np.vstack([part.T @ complex_normal(rng, len(x), self.antennas) for part in blocks])
 
 
 @dataclass

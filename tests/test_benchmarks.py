@@ -108,24 +108,41 @@ def test_a_saved_benchmark_gives_the_same_picture(gaussian, tmp_path, suffix):
 
 
 @pytest.mark.parametrize(
-    ("name", "file", "curves"),
+    ("name", "curves"),
     [
-        ("fading", "fading_polar_T14", [None]),
+        ("fading", ["fading_polar_T14:"]),
         (
             "gaussian",
-            "gaussian",
-            ["odma_polar_ozates2024", "skp_han2021", "spread_polar_pradhan_a"],
+            [
+                "gaussian:odma_polar_ozates2024",
+                "gaussian:skp_han2021",
+                "gaussian:spread_polar_pradhan_a",
+            ],
         ),
-        ("antennas-8", "antennas_8", ["polar_aloha_unknown_h"]),
-        ("antennas-50", "antennas_50", ["fasura", "orthogonal_pilots_ahmadi", "pilot_mrc_fengler"]),
+        ("antennas-8", ["antennas_8:polar_aloha_unknown_h"]),
+        (
+            "antennas-50",
+            [
+                "antennas_50:fasura",
+                "baselines:fasura_one_estimate",
+                "antennas_50:orthogonal_pilots_ahmadi",
+                "antennas_50:pilot_mrc_fengler",
+            ],
+        ),
+        (
+            "gaussian-128",
+            ["baselines:ccs_amp_2022", "baselines:ccs_amp_2020", "baselines:sparc_amp_tree"],
+        ),
+        ("block-fading", ["baselines:ccs_covariance"]),
     ],
 )
-def test_the_quotations_are_right(public_data, name, file, curves):
-    if not (path := public_data / "published" / f"{file}.csv").exists():
-        pytest.skip("the published curves are not at hand")
-    rows = list(csv.DictReader(path.read_text("utf-8").lower().splitlines()))
-    for quoted, label in zip(BENCHMARKS[name].published, curves, strict=True):
-        theirs = {int(r["ka"]): float(r["ebn0_db"]) for r in rows if r.get("label") == label}
+def test_the_quotations_are_right(public_data, name, curves):
+    for quoted, place in zip(BENCHMARKS[name].published, curves, strict=True):
+        file, _, label = place.partition(":")
+        if not (path := public_data / "published" / f"{file}.csv").exists():
+            pytest.skip("the published curves are not at hand")
+        rows = csv.DictReader(path.read_text("utf-8").lower().splitlines())
+        theirs = {int(r["ka"]): float(r["ebn0_db"]) for r in rows if r.get("label", "") == label}
         assert quoted.ebn0_db == pytest.approx({ka: theirs[ka] for ka in quoted.ebn0_db}, abs=0.005)
 
 

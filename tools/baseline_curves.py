@@ -16,8 +16,8 @@ from racfade.benchmarks.catalogue import BENCHMARKS
 from racfade.benchmarks.table import published_rows
 
 SEED, PRECISION_DB = 2026, 0.15
-RACH_LOADS = (5, 10, 15, 20, 25, 30, 35, 40)
-SPREAD_LOADS = (5, 50, 100, 200, 300)
+RACH_LOADS = (5, 10, 20, 30)
+SPREAD_LOADS = (30, 200, 300, 400)
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Curve:
     benchmark: str
     published: str
     settings: dict[str, bool] = field(default_factory=dict)
-    # By load, where the error rate hardly falls with the energy.
+    # By load, where frames are slow or the error rate hardly falls with the energy.
     precisions: dict[int, float] = field(default_factory=dict)
     loses_whole_frames: bool = False
 
@@ -37,7 +37,13 @@ CURVES = {
         Curve("no propagation", "gaussian-128", "Sparse regression code", {"propagation": False}),
     ],
     "spread-polar": [
-        Curve("spread-polar", "gaussian", "Polar, Pradhan et al.", loses_whole_frames=True)
+        Curve(
+            "spread-polar",
+            "gaussian",
+            "Polar, Pradhan et al.",
+            precisions={250: 0.25, 300: 0.4},
+            loses_whole_frames=True,
+        )
     ],
     "fasura": [
         Curve("fasura", "antennas-50", "FASURA"),
@@ -51,7 +57,7 @@ CURVES = {
             "ccs-covariance",
             "block-fading",
             "Covariance, Fengler et al.",
-            precisions={200: 0.2, 250: 0.3},
+            precisions={100: 0.25, 150: 0.25, 200: 0.25, 250: 0.4},
         )
     ],
 }
@@ -82,7 +88,7 @@ def rach_and_spread(checkpoint: str | None) -> list[pl.DataFrame]:
     rach = racfade.baselines.TwoStepRach()
     entrants = {
         "two-step-rach": (rach, RACH_LOADS),
-        "two-step-rach, no cancellation": (racfade.baselines.TwoStepRach(cancel=False), (2, 4, 6)),
+        "two-step-rach, no cancellation": (racfade.baselines.TwoStepRach(cancel=False), (2, 5)),
         "spread": (
             lambda ka: racfade.Spread.for_load(ka, n=rach.n, channel=rach.channel),
             SPREAD_LOADS,
@@ -90,7 +96,7 @@ def rach_and_spread(checkpoint: str | None) -> list[pl.DataFrame]:
     }
     return [
         racfade.threshold(
-            scheme, ka=loads, pupe=0.05, precision=0.25, seed=SEED, checkpoint=checkpoint
+            scheme, ka=loads, pupe=0.05, precision=0.5, seed=SEED, checkpoint=checkpoint
         ).with_columns(label=pl.lit(label))
         for label, (scheme, loads) in entrants.items()
     ]

@@ -171,7 +171,7 @@ def test_a_channel_of_ones_own_agrees_with_ours_and_hides_its_draws():
         racfade.Gaussian(),
         SHIPPED["rician"](antennas=2),
         SHIPPED["correlated"](antennas=4),
-        SHIPPED["BlockFading"](7, 2),
+        racfade.BlockFading(7, 2),
         SHIPPED["Multipath"](antennas=2),
     ],
     ids=str,

@@ -134,3 +134,14 @@ ANTENNAS_50 = (
         given_ka=True,
     ),
 )
+
+MEASURED_AS: dict[str, tuple[str, str | None]] = {
+    "CCS-AMP, 2022": ("ccs-amp", None),
+    "Sparse regression code": ("ccs-amp", "propagation=false"),
+    "Polar, Pradhan et al.": ("spread-polar", None),
+    "FASURA": ("fasura", None),
+    "FASURA, one estimate": ("fasura", "second_estimate=false"),
+    "Fengler et al.": ("pilot-mrc", None),
+    "Covariance, Fengler et al.": ("ccs-covariance", None),
+}
+"""By a curve's label: the baseline that implements it, with its settings as a table shows them."""

@@ -18,6 +18,7 @@ from racfade.curve_files.headings import is_rate, quantity
 from racfade.curve_files.table import Table
 from racfade.errors import InvalidInputError
 from racfade.plots.axes import Sheet, choose
+from racfade.plots.looks import CROWDED, Look, looks_of
 from racfade.plots.series import Series, series_of, shared_setting
 from racfade.tables import WHOLE_COLUMNS
 
@@ -49,21 +50,6 @@ _AXIS_LABELS = {
     "antennas": "Receive antennas",
     "fold": "Fold $T$",
 }
-# The dashes tell the kind and the markers tell the curve, so colour is never needed.
-_DASHES: dict[str | None, Any] = {
-    "simulation": "-",
-    "converse": (0, (6, 1.5, 1, 1.5)),
-    "achievability": (0, (8, 2)),
-    "genie-aided": (0, (3.5, 1.8)),
-    "asymptotic": (0, (1, 1.5)),
-    "approximation": (0, (4, 1.5, 1, 1.5, 1, 1.5)),
-    "published": (0, (2, 1.2)),
-}
-_OTHER_DASHES = (0, (10, 1.5, 3, 1.5))
-_MARKERS = "os^vDx+<>p*"
-# The Okabe-Ito palette without its yellow, and three more dark tones.
-_COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
-_COLOURS += ["#882255", "#555555", "#332288"]
 _STYLE: Any = {"font.size": 9, "pdf.fonttype": 42, "svg.fonttype": "none", "text.usetex": False}
 
 
@@ -202,14 +188,14 @@ def _draw(
     labels = [_plain(each.label + each.marks + _caveat(each), round(80 * share)) for each in curves]
     columns = 2 if len(curves) > 3 and max(map(len, labels)) <= 56 * share - 10 else 1
     lines = sum(label.count("\n") + 1 for label in labels) / columns
-    figure = NotebookFigure(
-        figsize=(inches, 1.0 + 3.0 * share + 0.18 * lines), layout="constrained"
-    )
+    height = 1.0 + (4.0 if len(curves) > CROWDED else 3.0) * share + 0.18 * lines
+    figure = NotebookFigure(figsize=(inches, height), layout="constrained")
     axes = figure.add_subplot()
     # As in the paper, the user density goes up and the energy across.
     sideways = x == "mu"
     handles = [
-        _draw_curve(axes, curve, index, sideways, is_rate(y)) for index, curve in enumerate(curves)
+        _draw_curve(axes, curve, look, index, sideways, is_rate(y))
+        for index, (curve, look) in enumerate(zip(curves, looks_of(curves), strict=True))
     ]
     for name, axis, set_scale in zip(
         (y, x) if sideways else (x, y),
@@ -248,9 +234,11 @@ def _draw(
     return figure
 
 
-def _draw_curve(axes: "Axes", curve: Series, index: int, sideways: bool, is_log: bool) -> Any:
+def _draw_curve(
+    axes: "Axes", curve: Series, look: Look, index: int, sideways: bool, is_log: bool
+) -> Any:
     given, value, low, high = curve.points.T
-    colour = _COLOURS[index % len(_COLOURS)]
+    colour = look.colour
 
     def oriented(first: Any, second: Any) -> tuple[Any, Any]:
         return (second, first) if sideways else (first, second)
@@ -260,9 +248,10 @@ def _draw_curve(axes: "Axes", curve: Series, index: int, sideways: bool, is_log:
     (line,) = axes.plot(
         *oriented(np.where(shown, given, np.nan), np.where(shown, value, np.nan)),
         color=colour,
-        linestyle=_DASHES.get(curve.kind, _OTHER_DASHES),
-        linewidth=1.3,
-        marker=_MARKERS[index % len(_MARKERS)],
+        linestyle=look.dashes,
+        linewidth=0.9 if look.is_faint else 1.3,
+        zorder=1.9 if look.is_faint else 2,
+        marker=look.marker,
         markersize=4.5,
         markerfacecolor=colour if curve.kind == "simulation" else "white",
         markevery=np.flatnonzero(shown)[index % step :: step].tolist(),

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from racfade import channels
+from racfade.benchmarks.published import MEASURED_AS
 from racfade.bounds.curves import CURVES, title_of
-from racfade.curve_files.table import Cell
+from racfade.curve_files.table import Cell, Table
 from racfade.errors import InvalidInputError
 from racfade.plots.axes import AXES, Sheet
 from racfade.plots.grouping import BLOCK, CHANNEL_SETTINGS, NAMES, Grouping
@@ -31,6 +32,7 @@ class Series:
     marks: str  # what the legend says of it under any label
     kind: str | None
     points: NDArray[np.float64]  # rows of x, y, low, high. An open end is infinite.
+    scheme: tuple[str, str | None] | None = None  # the name and settings of what it is a curve of
 
     @property
     def is_open(self) -> NDArray[np.bool_]:
@@ -97,10 +99,21 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
             ordered = points[rows] if table.axes else points[rows][np.argsort(points[rows, 0])]
             if sheet.is_ours and f"{y}_low" in table:
                 ordered = _with_open_ends(ordered, is_measured=kind == "simulation" or is_genie)
-            own.append(Series(label, marks, None if kind is None else str(kind), ordered))
+            scheme = _scheme_of(table, rows[0]) if sheet.is_ours else None
+            own.append(Series(label, marks, None if kind is None else str(kind), ordered, scheme))
         is_benchmark = sheet.is_ours and "series" in table and (x, y) == ("ka", "ebn0_db")
         found += _with_the_best_bound(own) if is_benchmark else own
     return found
+
+
+def _scheme_of(table: Table, row: int) -> tuple[str, str | None] | None:
+    label, name, settings = (
+        table[column][row] if column in table else None
+        for column in ("label", "scheme", "settings")
+    )
+    if table["kind"][row] == "published":
+        return MEASURED_AS.get(str(label))
+    return (str(name), str(settings) if settings else None) if name else None
 
 
 def _with_open_ends(points: NDArray[np.float64], *, is_measured: bool) -> NDArray[np.float64]:

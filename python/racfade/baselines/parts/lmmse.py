@@ -45,4 +45,4 @@ def lmmse_by_iteration(forward: Map, adjoint: Map, y: NDArray[Any], noise: float
 
     gram = LinearOperator((matched.size, matched.size), matvec=gram_times, dtype=matched.dtype)
     solution, _ = cg(gram, matched.ravel(), rtol=_TOLERANCE, maxiter=_MOST_STEPS)
-    return solution.reshape(matched.shape)
+    return np.reshape(solution, matched.shape)

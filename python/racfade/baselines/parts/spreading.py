@@ -32,7 +32,7 @@ class Spreading:
     def sequences(self, signatures: Numbers) -> NDArray[Any]:
         """Of shape ``(symbols, chips, signatures)``."""
         places = self._places(signatures.astype(np.uint32), slice(None))
-        return self._pool[places].mT
+        return np.asarray(self._pool[places].mT)
 
     def energies(self, heard: NDArray[Any]) -> NDArray[Any]:
         """Every signature's squared correlations with ``(symbols, chips, antennas)``, summed."""
