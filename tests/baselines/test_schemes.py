@@ -140,7 +140,7 @@ def test_without_cancellation_an_occasion_serves_at_most_one_user():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "ka", "published_db", "trials"),
-    [("ccs-amp", 100, 2.38, 3), ("fasura", 200, -12.0, 3), ("pilot-mrc", 200, -11.147, 3)],
+    [("ccs-amp", 200, 3.57, 2), ("fasura", 200, -12.0, 3), ("pilot-mrc", 200, -11.147, 8)],
 )
 def test_the_published_point_is_within_three_tenths_of_a_decibel(scheme, ka, published_db, trials):
     below, above = pupe(scheme, ka, [published_db - 0.3, published_db + 0.3], trials)

@@ -14,9 +14,10 @@ def counts(table):
 def test_the_table_has_its_settings_then_its_results():
     table = simulate(Aloha(decoder="gm1"), users=[0, 1], ebn0_db=[20, 30], trials=3)
     results = ["ebn0_db", "trials", "sent", "missed", "false_alarms", "pupe"]
-    assert table.columns[-24:-15] == [*results, "pupe_low", "pupe_high", "seconds"]
-    assert table.columns[-15:-10] == ["channel", "antennas", "energy_limit", "given_ka", "activity"]
-    assert table.columns[-10::3] == ["p_md", "p_fa", "false_alarm_rate", "settings"]
+    assert table.columns[-25:-16] == [*results, "pupe_low", "pupe_high", "seconds"]
+    assert table.columns[-16:-11] == ["channel", "antennas", "energy_limit", "given_ka", "activity"]
+    assert table.columns[-11::3] == ["p_md", "p_fa", "false_alarm_rate", "settings"]
+    assert table.columns[-1] == "source"
     assert table.select("users", "ebn0_db", "sent").rows() == [
         (0, 20, 0),
         (0, 30, 0),

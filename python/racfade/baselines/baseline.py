@@ -13,7 +13,7 @@ from racfade.baselines.parts.bits import Bits
 from racfade.channels import Channel
 from racfade.errors import InvalidInputError
 
-MOST_USERS = 10_000
+MOST_USERS, _USERS_IF_UNTOLD = 10_000, 50
 MOST_ENTRIES = 2**26
 """Of a receiver's largest array."""
 
@@ -84,10 +84,15 @@ class Baseline:
     def _energies_db(self) -> tuple[float, float]:
         return self.channel._energies_db(self.n)
 
+    @property
+    def _typical_powers(self) -> NDArray[np.float64]:
+        """A law may depend on the number of users, which some designs are not told."""
+        return np.asarray(self.channel._typical_powers(getattr(self, "ka", _USERS_IF_UNTOLD)))
+
     @cached_property
     def _gain_power(self) -> float:
         """What the receiver takes a user's power at one antenna to be."""
-        return float(np.mean(self.channel._typical_powers())) or 1.0
+        return float(np.mean(self._typical_powers)) or 1.0
 
     def _refusal(self, name: str, problem: str) -> InvalidInputError:
         return InvalidInputError(f"{name}: {self.name} {problem}")

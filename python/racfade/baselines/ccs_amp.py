@@ -14,14 +14,14 @@ from racfade.baselines.parts.amp import Denoised, amp
 from racfade.baselines.parts.bits import Bits
 from racfade.baselines.parts.cancellation import decode_and_cancel
 from racfade.baselines.parts.matrices import HadamardSections
-from racfade.baselines.parts.tree_code import RingCode
+from racfade.baselines.parts.tree_code import BEAM, RingCode
 from racfade.channels import Channel, Gaussian
 
 _PIECE_BITS, _MOST_PIECE_BITS = 16, 20
 _FEWEST_PIECES = 3  # with fewer, two parities would be the same
-_TOLERATED_RINGS = 0.02
-_VALUES_FOR_EACH_LISTED = 64
-_SETTLED = 0.001
+_TOLERATED_RINGS = 0.02  # false ones, for each user; at k = 128 that is up to 123 users
+_VALUES_FOR_EACH_LISTED = 64  # the authors list 1024 of 2^16
+_SETTLED = 0.001  # AMP stops when its noise changes by less than this share
 _MOST_LISTED = 1024
 _LEAST_CHANCE = 1e-20
 _SUREST = 1 - 1e-6
@@ -80,11 +80,14 @@ class CcsAmp(Baseline):
         self.list_size = setting("list_size", list_size, usual, 1, 2 * _MOST_LISTED)
         self.cancel = _checks.real("cancel", cancel, 0, 1)
         self._check_memory("pieces", 4 * self._sections * max(self.n, 2**self._bits))
+        branches = self.list_size**2 // 2**self._bits + 1
+        self._check_memory("ka", (self.ka + self.extra) * BEAM * branches * self.pieces)
 
     def _false_rings(self) -> float:
         """For each user: the rings that join several users' pieces, and pass all parities."""
-        jumps = min(self.ka**2 / 2 ** (self.k / self.pieces), 10)  # from one piece, to others'
-        return float((1 + jumps) ** self.pieces - 1 - self.pieces * jumps) / self.ka
+        jumps = self.ka**2 / 2 ** (self.k / self.pieces)  # from one user's piece to others'
+        rings = math.exp(min(self.pieces * math.log1p(jumps), 100))
+        return (rings - 1 - self.pieces * jumps) / self.ka
 
     @staticmethod
     def _runs_on(channel: Channel) -> bool:

@@ -97,7 +97,7 @@ class CcsCovariance(Baseline):
     @cached_property
     def _gain_power(self) -> float:
         """The authors' threshold is relative to the weakest user."""
-        powers = self.channel._typical_powers()
+        powers = self._typical_powers
         return float(np.quantile(powers, _WEAKEST_USERS) or np.mean(powers) or 1)
 
     @cached_property

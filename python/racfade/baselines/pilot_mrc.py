@@ -19,7 +19,7 @@ from racfade.baselines.parts.signed_polar import code_length, polar_code
 from racfade.channels import Channel, Rayleigh
 
 _PILOT_SHARE = 1152 / 3200
-_SETTLED = 0.003
+_SETTLED = 0.003  # AMP stops when its noise changes by less than this share
 
 
 class PilotMrc(Baseline):

@@ -21,7 +21,7 @@ from racfade.own_code.calling import GLOBAL_GENERATORS, call
 LARGEST_GAIN = 1e6
 _FRAMES, _MOST_GAINS = (200, 60_000), 2e7  # of a sample of the law
 _USERS_FOR_A_CONTROL = 1e6
-_TYPICAL_USERS = 50
+_USERS_FOR_A_DESIGN = 1e4
 _SLOW_SECONDS = 0.02  # for a frame
 _SAMPLE, _FRAME = 101, 102  # streams
 
@@ -110,8 +110,8 @@ class Fading(Channel):
     def _gains(self, rng: np.random.Generator, users: int) -> NDArray[np.complex128]:
         return self._draw(rng, users)
 
-    def _typical_powers(self) -> NDArray[np.float64]:
-        sample = self._powers(Load(_TYPICAL_USERS), _TYPICAL_USERS, is_limited=False)
+    def _typical_powers(self, users: int) -> NDArray[np.float64]:
+        sample = self._powers(Load(users), _USERS_FOR_A_DESIGN, is_limited=False)
         return sample.values / self.antennas
 
     def _is_slow(self, users: int) -> bool:

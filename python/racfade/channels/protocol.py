@@ -134,7 +134,7 @@ class Channel:
         """If it has them: those that :meth:`_received` would draw from this generator."""
         raise NotImplementedError
 
-    def _typical_powers(self) -> "Sequence[float] | NDArray[np.float64]":
+    def _typical_powers(self, users: int) -> "Sequence[float] | NDArray[np.float64]":
         """What a design may know: some users' powers at one antenna, or 1 if all are alike."""
         return [1.0]
 

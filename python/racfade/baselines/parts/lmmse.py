@@ -41,7 +41,7 @@ def lmmse_by_iteration(forward: Map, adjoint: Map, y: NDArray[Any], noise: float
 
     def gram_times(flat: NDArray[Any]) -> NDArray[Any]:
         x = flat.reshape(matched.shape)
-        return (adjoint(forward(x)) + noise * x).ravel()
+        return np.ravel(adjoint(forward(x)) + noise * x)
 
     gram = LinearOperator((matched.size, matched.size), matvec=gram_times, dtype=matched.dtype)
     solution, _ = cg(gram, matched.ravel(), rtol=_TOLERANCE, maxiter=_MOST_STEPS)

@@ -13,7 +13,7 @@ from scipy import fft
 
 from racfade.baselines.parts.bits import Bits, Numbers, largest, to_bits, to_numbers
 
-_BEAM = 64  # paths kept for each root of a ring
+BEAM = 64  # paths kept for each root of a ring
 
 
 def equal_pairs(first: Numbers, second: Numbers) -> tuple[Numbers, Numbers]:
@@ -130,7 +130,7 @@ class RingCode:
             for check in np.flatnonzero(np.maximum(self._firsts, self._seconds) == piece):
                 sums = paths[:, self._firsts[check]] + paths[:, self._seconds[check]]
                 totals += of_sums[check, sums % self._size]
-            kept = _best_of_each(paths[:, 0], totals, _BEAM if piece < len(of_pieces) - 1 else 1)
+            kept = _best_of_each(paths[:, 0], totals, BEAM if piece < len(of_pieces) - 1 else 1)
             paths, totals = paths[kept], totals[kept]
         return np.hstack([to_bits(*each) for each in zip(paths.T, self._widths, strict=True)])
 
