@@ -269,9 +269,9 @@ fn other_channels(criterion: &mut Criterion) {
     let fifty = (Channel::Rayleigh { antennas: 50 }, 3200);
     let levels = [(0.34, 1.0), (0.22, 1.39), (0.22, 2.09), (0.22, 3.15)];
     for (name, frame, code, levels, load, frames) in [
-        ("gaussian", gaussian, polar_code(512, 84, 0x4443), &[][..], (100, 0.05), 3),
+        ("gaussian", gaussian.clone(), polar_code(512, 84, 0x4443), &[][..], (100, 0.05), 3),
         ("gaussian", gaussian, polar_code(256, 82, 0x201b), &levels, (300, 3.0), 2),
-        ("50-antennas", fifty, polar_code(256, 88, 0x1053), &[], (100, -13.4), 2),
+        ("50-antennas", fifty.clone(), polar_code(256, 88, 0x1053), &[], (100, -13.4), 2),
         ("50-antennas", fifty, polar_code(256, 88, 0x1053), &[], (800, -12.0), 1),
         ("asynchronous", rolled, polar_code(512, 95, 0xe21), &[], (600, 9.7), 2),
     ] {

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from racfade import _lazy
 from racfade._core import VERSION as _VERSION
-from racfade.channels import BlockFading, Channel, Gaussian, Rayleigh
+from racfade.channels import BlockFading, Channel, Gaussian, Multipath, Rayleigh
 from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ __all__ = [
     "JointDecoder",
     "LdpcCode",
     "MatlabScheme",
+    "Multipath",
     "PolarCode",
     "RandomCodebook",
     "Rayleigh",

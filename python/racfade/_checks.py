@@ -95,6 +95,14 @@ def grid_size(**sweeps: Collection[object]) -> None:
         )
 
 
+def received_samples(count: int, antennas: int) -> None:
+    if count * antennas > MAX_RECEIVED_SAMPLES:
+        raise InvalidInputError(
+            f"antennas: {antennas} of them, times n or the users, are past the "
+            f"limit of {MAX_RECEIVED_SAMPLES} samples"
+        )
+
+
 def seed(value: object) -> int:
     return integer("seed", value, 0, 2**63 - 1)
 

@@ -13,10 +13,10 @@ from scipy import integrate, optimize, stats
 
 import racfade
 from racfade import Aloha, Gaussian, InvalidInputError, Rayleigh, simulate, threshold
+from racfade.schemes.experiment import Experiment
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally
 from racfade.simulation.trials.counts import DEEP_FADES
-from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 from toy_schemes import Levels, OnAnyChannel, Orthogonal
 

@@ -29,12 +29,12 @@ from racfade import (
     threshold,
 )
 from racfade.schemes import aloha
+from racfade.schemes.experiment import Experiment
 from racfade.simulation.running import checkpoint
 from racfade.simulation.running import filling as filling_module
 from racfade.simulation.running.checkpoint_format import line_of
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally
-from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 from toy_schemes import OnAnyChannel, Orthogonal
 

@@ -199,10 +199,10 @@ def test_a_checkpoint_keeps_the_activities_apart_and_workers_agree(tmp_path, cap
 
 
 def test_records_of_format_1_are_run_again_only_if_the_measure_needs_them(tmp_path):
+    from racfade.schemes.experiment import Experiment
     from racfade.simulation.running.checkpoint import Checkpoint
     from racfade.simulation.running.ledger import Ledger
     from racfade.simulation.running.tallies import Tally
-    from racfade.simulation.trials.experiment import Experiment
     from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
     old = Path(__file__).parents[1] / "released/0.2/run.checkpoint"

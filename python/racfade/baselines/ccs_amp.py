@@ -91,7 +91,7 @@ class CcsAmp(Baseline):
 
     @staticmethod
     def _runs_on(channel: Channel) -> bool:
-        return isinstance(channel, Gaussian)
+        return channel._only_adds
 
     @property
     def _symbols_sent(self) -> int:

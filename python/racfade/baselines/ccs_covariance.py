@@ -72,8 +72,8 @@ class CcsCovariance(Baseline):
         """Near the authors' bits for a block. A block must not span a change of the gains."""
         wanted = self.n / (1 + math.ceil(self._later_bits / _BITS_IN_A_BLOCK) + _CLOSING_BLOCKS)
         lengths = list(range(2, _LONGEST_BLOCK + 1))
-        if isinstance(self.channel, BlockFading) and self.channel.block < self.n:
-            lengths = [each for each in lengths if self.channel.block % each == 0]
+        if (block := self.channel._steady_uses) < self.n:
+            lengths = [each for each in lengths if block % each == 0]
             usual = min(lengths, key=lambda each: abs(math.log(each / wanted)), default=0)
         else:
             usual = max(int(wanted), 2)
@@ -88,7 +88,7 @@ class CcsCovariance(Baseline):
 
     @staticmethod
     def _runs_on(channel: Channel) -> bool:
-        return isinstance(channel, BlockFading) or channel._has_gains
+        return channel._steady_uses > 0
 
     @property
     def _symbols_sent(self) -> int:

@@ -78,7 +78,7 @@ class TwoStepRach(Baseline):
 
     @staticmethod
     def _runs_on(channel: Channel) -> bool:
-        return isinstance(channel, Gaussian) or channel._has_gains
+        return channel._only_adds or channel._has_gains
 
     @property
     def _symbols_sent(self) -> int:

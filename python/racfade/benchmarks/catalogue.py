@@ -7,7 +7,7 @@ from typing import Any
 from racfade import _checks, channels
 from racfade.benchmarks import published
 from racfade.benchmarks.published import Published
-from racfade.channels import BlockFading, Channel, Gaussian, Rayleigh
+from racfade.channels import BlockFading, Channel, Gaussian, Multipath, Rayleigh
 from racfade.criterion import PAPERS_CRITERION, Criterion, words
 from racfade.errors import InvalidInputError
 
@@ -90,6 +90,7 @@ BENCHMARKS = {
         pupe=0.05,
         criterion=Criterion(measure="md+fa"),
     ),
+    "multipath": Benchmark(Multipath(), (100, 250, 400, 600)),
 }
 
 
@@ -97,6 +98,11 @@ def check_only_listed(*settings: object) -> None:
     """With no name the benchmarks are listed, which takes no settings."""
     if any(each is not None for each in settings):
         raise InvalidInputError(f"benchmark: name one of {', '.join(BENCHMARKS)}")
+
+
+def _is_alike(first: Benchmark, second: Benchmark) -> bool:
+    mine, theirs = ((each.channel._name, each.channel._receiver) for each in (first, second))
+    return mine == theirs
 
 
 def named(
@@ -132,9 +138,7 @@ def named(
             usual = base.loads if base.design == wanted.design else each.loads
             return replace(wanted, loads=usual, published=each.published if is_alike else ())
     # The same bits for each channel use, as in the benchmark of the nearest channel.
-    family = wanted.channel._family
-    alike = [each for each in (base, *BENCHMARKS.values()) if each.channel._family == family]
-    alike = alike if alike and family != channels.OWN else [base]
+    alike = [each for each in (base, *BENCHMARKS.values()) if _is_alike(each, wanted)] or [base]
     model = min(
         alike, key=lambda each: abs(math.log(each.channel.antennas / wanted.channel.antennas))
     )

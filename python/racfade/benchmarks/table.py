@@ -22,7 +22,8 @@ from racfade.simulation.lineup import Lineup, check_names
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.threshold_table import LAST_COLUMNS, Thresholds, deadline_of, run_all
 
-_BOUNDS = ("converse", "converse-blind", "polyanskiy", "greedy", "greedy-list", "ngo")
+_BOUNDS = ["converse", "converse-blind", "polyanskiy", "greedy", "greedy-list", "ngo"]
+_BOUNDS += ["known-gains"]
 _COLUMNS = ["label", "kind", "ka", "n", "k", "pupe"]
 _COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "curve", "scheme"]
 _COLUMNS += ["code", "decoder", "csi", "slots", "fold", "seed", "version", "note", "seconds"]
@@ -57,8 +58,8 @@ def benchmark(
     """The least Eb/N0 against Ka at a standard setting: bounds, published points, and schemes.
 
     ``name`` is ``fading``, ``gaussian``, ``antennas-8``, ``antennas-50``, ``asynchronous``,
-    ``activity``, ``gaussian-128`` or ``block-fading``. With none, the table lists them.
-    :func:`plot` draws the result, a curve for each ``label``.
+    ``activity``, ``gaussian-128``, ``block-fading`` or ``multipath``. With none, the table lists
+    them. :func:`plot` draws the result, a curve for each ``label``.
 
     ``scheme`` is one scheme, or a list with a curve for each, which ``labels`` may name. Each is
     a name such as ``"spread"`` or ``"fasura"``, a :class:`Scheme`, or a class or function that
@@ -167,7 +168,7 @@ def _bound_rows(
 ) -> Iterable[Row]:
     n, k, channel = setting.n, setting.k, setting.channel
     curves: dict[int, list[str]] = {ka: [] for ka in loads}
-    for curve in filter(names_for(channel._family, setting.criterion).__contains__, _BOUNDS):
+    for curve in filter(names_for(channel, setting.criterion).__contains__, _BOUNDS):
         cheap = [ka for ka in loads if CURVES[curve].is_cheap(Problem(ka, n, k, channel=channel))]
         if len(cheap) < len(loads):
             heavy = min(set(loads) - set(cheap))

@@ -1,6 +1,7 @@
-"""The curves of ``bound`` and ``asymptotic``: what may be claimed from each, and on which channels.
+"""The curves of ``bound`` and ``asymptotic``: what may be claimed from each.
 
-A curve's module is imported when it is first computed, so that the help can list them all at once.
+A channel names the module that computes each of its curves. That is imported only when it is used,
+so that the help can list them all at once.
 """
 
 import math
@@ -11,6 +12,7 @@ from importlib import import_module
 from types import ModuleType
 
 from racfade.bounds.problem import Answer, Problem
+from racfade.channels import Channel
 from racfade.criterion import PAPERS_CRITERION, Criterion
 
 Solver = Callable[[Problem, float], Answer]
@@ -43,9 +45,9 @@ class LimitCurve:
 class Curve:
     """A module has ``least_ebn0`` and ``pupe_at``, and perhaps ``MAX_USERS`` and ``is_cheap``."""
 
+    name: str
     title: str
     kind: str
-    modules: Mapping[str, str | LimitCurve]  # by the family of channels
     is_aloha: bool = False
     is_default: bool = True
     is_for_any_criterion: bool = False  # a false-alarm target, and a Poisson count
@@ -58,9 +60,9 @@ class Curve:
         is_pupe = criterion.measure == "pupe"
         return criterion.is_the_papers or (self.is_for_any_criterion and is_pupe)
 
-    def _module(self, problem: Problem) -> ModuleType | None:
-        name = self.modules[problem.channel._family]
-        return import_module(f"racfade.bounds.finite.{name}") if isinstance(name, str) else None
+    def _module(self, problem: Problem) -> ModuleType:
+        folder = "limit" if self.kind == "asymptotic" else "finite"
+        return import_module(f"racfade.bounds.{folder}.{problem.channel._bounds[self.name]}")
 
     def most_users(self, problem: Problem) -> float:
         return float(getattr(self._module(problem), "MAX_USERS", "inf"))
@@ -69,13 +71,18 @@ class Curve:
         is_cheap = getattr(self._module(problem), "is_cheap", lambda problem: True)
         return problem.ka <= self.most_users(problem) and bool(is_cheap(problem))
 
-    def solve(self, problem: Problem, given: str, value: float) -> Answer:
-        """``given`` says whether the value is a ``pupe`` or an ``ebn0_db``."""
-        if isinstance(limit := self.modules[problem.channel._family], LimitCurve):
-            return Answer.exact(limit.solver(given)(problem.density, problem.k, value))
-        solver: Solver = getattr(
+    def solver(self, problem: Problem, given: str) -> Solver:
+        """``given`` says whether it takes a ``pupe`` or an ``ebn0_db``."""
+        found: Solver = getattr(
             self._module(problem), "least_ebn0" if given == "pupe" else "pupe_at"
         )
+        return found
+
+    def solve(self, problem: Problem, given: str, value: float) -> Answer:
+        if self.kind == "asymptotic":
+            in_the_limit = LIMIT_CURVES[self.name].solver(given)
+            return Answer.exact(in_the_limit(problem.density, problem.k, value))
+        solver = self.solver(problem, given)
         if self.kind == "converse":
             return _with_the_floor(solver, problem, given, value)
         return solver(problem, value, **self.options)
@@ -106,72 +113,44 @@ LIMIT_CURVES = {
 
 
 def _in_the_limit(name: str) -> Curve:
-    return Curve(LIMIT_CURVES[name].title, "asymptotic", {"rayleigh": LIMIT_CURVES[name]})
+    return Curve(name, LIMIT_CURVES[name].title, "asymptotic")
 
 
-_LAWS = ("law", "law-antennas")
-_ALIGNED = ("rayleigh", "antennas", "gaussian", *_LAWS)
-_FADING = ("rayleigh", "antennas", "asynchronous")
-_ALOHA_FBL = {"rayleigh": "aloha_fbl"}
+def _genie_aided(name: str, title: str, *, tight: bool) -> Curve:
+    return Curve(name, title, "genie-aided", is_aloha=True, options={"tight": tight})
 
-CURVES = {
-    "converse": Curve(
-        "Converse",
-        "converse",
-        dict.fromkeys(_FADING, "converse")
-        | dict.fromkeys(_LAWS, "law_converse")
-        | {"gaussian": "gaussian_converse"},
-        is_for_any_criterion=True,
-    ),
-    "tin": Curve("Interference as noise", "approximation", {"rayleigh": "tin"}),
-    "shamai-bettesh": _in_the_limit("shamai-bettesh"),
-    "replica": _in_the_limit("replica"),
-    "aloha-fbl": Curve(
-        "ALOHA, genie-aided bound",
-        "genie-aided",
-        _ALOHA_FBL,
-        is_aloha=True,
-        options={"tight": False},
-    ),
-    "aloha-fbl-tight": Curve(
-        "ALOHA, tighter genie-aided bound",
-        "genie-aided",
-        _ALOHA_FBL,
-        is_aloha=True,
-        options={"tight": True},
-    ),
-    "aloha-normal": Curve(
+
+_CURVES = (
+    Curve("converse", "Converse", "converse", is_for_any_criterion=True),
+    Curve("tin", "Interference as noise", "approximation"),
+    _in_the_limit("shamai-bettesh"),
+    _in_the_limit("replica"),
+    _genie_aided("aloha-fbl", "ALOHA, genie-aided bound", tight=False),
+    _genie_aided("aloha-fbl-tight", "ALOHA, tighter genie-aided bound", tight=True),
+    Curve(
+        "aloha-normal",
         "ALOHA, normal approximation",
         "approximation",
-        {"rayleigh": "aloha_normal"},
         is_aloha=True,
         is_default=False,
     ),
-    "projection": Curve(
-        "Achievability (projection)", "achievability", {"rayleigh": "projection"}, is_default=False
-    ),
-    "converse-blind": Curve(
-        "Converse, gains unknown",
-        "converse",
-        dict.fromkeys(_FADING, "converse_blind"),
-        is_for_any_criterion=True,
-    ),
-    "polyanskiy": Curve("Achievability, Polyanskiy", "achievability", {"gaussian": "polyanskiy"}),
-    "greedy": Curve("Achievability, greedy", "achievability", dict.fromkeys(_ALIGNED, "greedy")),
-    "greedy-list": Curve(
+    Curve("projection", "Achievability (projection)", "achievability", is_default=False),
+    Curve("converse-blind", "Converse, gains unknown", "converse", is_for_any_criterion=True),
+    Curve("polyanskiy", "Achievability, Polyanskiy", "achievability"),
+    Curve("greedy", "Achievability, greedy", "achievability"),
+    Curve(
+        "greedy-list",
         "Achievability, greedy list",
         "achievability",
-        dict.fromkeys(_ALIGNED, "greedy"),
         is_for_any_criterion=True,
         options={"lists": True},
     ),
-    "ngo": Curve(
-        "Achievability for p_md and p_fa, Ngo et al.",
-        "achievability",
-        {"gaussian": "ngo"},
-        is_for_shares=True,
+    Curve(
+        "ngo", "Achievability for p_md and p_fa, Ngo et al.", "achievability", is_for_shares=True
     ),
-}
+    Curve("known-gains", "One user, gains known", "approximation", is_for_any_criterion=True),
+)
+CURVES = {curve.name: curve for curve in _CURVES}
 
 
 def title_of(name: str) -> str:
@@ -180,11 +159,11 @@ def title_of(name: str) -> str:
     return name if curve is None else curve.title
 
 
-def names_for(family: str, criterion: Criterion = PAPERS_CRITERION) -> list[str]:
+def names_for(channel: Channel, criterion: Criterion = PAPERS_CRITERION) -> list[str]:
     return [
         name
         for name, curve in CURVES.items()
-        if family in curve.modules and curve.holds_for(criterion)
+        if name in channel._bounds and curve.holds_for(criterion)
     ]
 
 

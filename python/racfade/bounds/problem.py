@@ -8,7 +8,7 @@ from racfade.channels import PAPERS, Channel, Load
 from racfade.criterion import PAPERS_CRITERION, Criterion
 
 if TYPE_CHECKING:
-    from racfade.channels.fading import Fading, Powers
+    from racfade.channels.law import Powers
 
 _USERS_OF_A_LAW = 2e6
 RULES_OUT_NOTHING = "this converse rules out no energy at this PUPE"
@@ -36,19 +36,15 @@ class Problem:
     memo: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
     """Work that the curves of one call share."""
 
-    @property
-    def law(self) -> "Fading | None":
-        """The channel, if it is a user's. Only such a one has bounds."""
-        return None if self.channel._is_built_in else cast("Fading", self.channel)
-
     def powers(self) -> "Powers":
-        """A sample of the ``law``, which is the same for all the curves of one load."""
-        assert self.law is not None
+        """A sample of the channel's law, which is the same for all the curves of one load."""
+        law = self.channel._law
+        assert law is not None
         load = Load(self.ka, self.criterion.is_poisson, self.seed)
         # Only the last is kept, since each is large.
         if self.memo.get("load") != load:
             users = _USERS_OF_A_LAW if self.samples is None else self.samples * self.ka
-            sample = self.law._powers(load, users, is_limited=self.samples is None)
+            sample = law.powers(load, users, is_limited=self.samples is None)
             self.memo.update(load=load, powers=sample)
         return cast("Powers", self.memo["powers"])
 

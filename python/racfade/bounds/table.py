@@ -95,11 +95,11 @@ def fill_table(
 def _curve_names(
     curves: str | Iterable[str] | None, channel: Channel, criterion: Criterion
 ) -> list[str]:
-    offered = names_for(channel._family, criterion)
-    if channel._family == channels.OWN:
+    offered = names_for(channel, criterion)
+    if not channel._bounds:
         raise InvalidInputError(
-            f"channel: no bound holds for {channel}, of which nothing is known; gains that are "
-            "constant over a frame have bounds, as a racfade.Fading"
+            f"channel: no bound holds for {channel}; gains that are constant over a frame have "
+            "bounds, as a racfade.Fading"
         )
     if not offered:
         raise InvalidInputError(
@@ -110,7 +110,7 @@ def _curve_names(
     names = _checks.sweep("curves", curves, partial(_checks.choice, choices=CURVES))
     for name in names:
         if name not in offered:
-            is_for_the_channel = channel._family in CURVES[name].modules
+            is_for_the_channel = name in channel._bounds
             what = criterion.phrase if is_for_the_channel else channel
             raise InvalidInputError(
                 f"curves: {name} is not for {what}, which has {', '.join(offered)}"
@@ -183,11 +183,12 @@ def bound(
     channel = channels.checked(channel)
     criterion = Criterion.checked(false_alarms, measure, activity)
     names = _curve_names(curves, channel, criterion)
+    has_aloha = any(CURVES[name].is_aloha for name in channel._bounds)
     for name, given in [("fold", fold), ("slots", slots)]:
-        if given is not None and not (channel == PAPERS and criterion.is_the_papers):
+        if given is not None and not (has_aloha and criterion.is_the_papers):
+            asked = ", a fixed count and no false-alarm target" if has_aloha else ""
             raise InvalidInputError(
-                f"{name}: applies only to the ALOHA curves, which are for {PAPERS}"
-                + ", a fixed count and no false-alarm target" * (channel == PAPERS)
+                f"{name}: applies only to the ALOHA curves, which are for {PAPERS}{asked}"
             )
     question = Question.of(pupe, ebn0_db, channel._energies_db(1))
     loss_db = channel._loss_db(1)

@@ -1,6 +1,7 @@
 """``BlockFading``: Rayleigh gains that are drawn anew for each block of a frame."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -67,6 +68,14 @@ class BlockFading(Channel):
     @property
     def _own_settings(self) -> Values:
         return {} if self.block == BlockFading.block else {"block": self.block}
+
+    @property
+    def _facts_for_a_design(self) -> Mapping[str, float]:
+        return {"block": self.block}
+
+    @property
+    def _steady_uses(self) -> float:
+        return self.block
 
     def _loss_db(self, n: int) -> float:
         return 0.0

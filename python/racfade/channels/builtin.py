@@ -1,59 +1,36 @@
-"""The built-in channels."""
+"""``Rayleigh`` and ``Gaussian``."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from racfade import _checks, _core
-from racfade.channels.block_fading import BlockFading
-from racfade.channels.protocol import BUILT_IN_NAMES, Channel, FadeControl, Load, title_of
+from racfade.channels.fades import FadeControl, GammaPower, Load
+from racfade.channels.in_the_core import InTheCore
+from racfade.channels.protocol import BUILT_IN_NAMES, GREEDY_BOUNDS, title_of
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-_ASYNCHRONOUS = BUILT_IN_NAMES[2]  # in a table
+ASYNCHRONOUS = BUILT_IN_NAMES[2]  # in a table
 
-
-class _InTheCore(Channel):
-    """The Rust core turns N(0, 1) draws into the users' paths, and then into the noise."""
-
-    _is_built_in: ClassVar[bool] = True
-
-    def transmit(self, x: "NDArray[Any]", rng: "np.random.Generator") -> "NDArray[Any]":
-        import numpy as np
-
-        from racfade import _arrays
-
-        words = _arrays.numeric_array("x", x, allow_complex=True)
-        if words.ndim != 2 or not words.shape[1]:
-            raise InvalidInputError(f"x: must have shape (users, n), got {words.shape}")
-        normals = np.zeros(self._core.normals_needed(*words.shape))
-        rng.standard_normal(out=normals[: self._core.normals_needed(len(words), 0)])
-        return self._through(np.ascontiguousarray(words, complex), normals, ())[0]
-
-    def _received(
-        self, x: "NDArray[np.complex128]", rng: "np.random.Generator", levels: Sequence[float]
-    ) -> "tuple[NDArray[Any], int]":
-        return self._through(x, rng.standard_normal(self._core.normals_needed(*x.shape)), levels)
-
-    def _through(
-        self, x: "NDArray[np.complex128]", normals: "NDArray[np.float64]", levels: Sequence[float]
-    ) -> "tuple[NDArray[Any], int]":
-        rows, deep_fades = self._core.transmit(x, normals, levels)
-        return rows.real.T if self.is_real else rows.T, deep_fades
-
-    def _loss_db(self, n: int) -> float:
-        return 0.0
-
-    def _check_behaviour(self, users: int, n: int) -> None:
-        """There is nothing to try."""
+_CONVERSES = {"converse": "converse", "converse-blind": "converse_blind"}
+_OF_THE_PAPER = {
+    "tin": "tin",
+    "shamai-bettesh": "shamai_bettesh",
+    "replica": "replica",
+    "aloha-fbl": "aloha_fbl",
+    "aloha-fbl-tight": "aloha_fbl",
+    "aloha-normal": "aloha_normal",
+    "projection": "projection",
+}
 
 
 @dataclass(frozen=True)
-class Rayleigh(_InTheCore):
+class Rayleigh(InTheCore):
     """Quasi-static fading: ``y = sum of h_i x_i + z`` over ``n`` complex channel uses.
 
     The gains and the noise are CN(0, 1), and independent at each of the receiver's ``antennas``.
@@ -84,7 +61,7 @@ class Rayleigh(_InTheCore):
 
     @property
     def _name(self) -> str:
-        return _ASYNCHRONOUS if self.asynchronous else self.name
+        return ASYNCHRONOUS if self.asynchronous else self.name
 
     @property
     def _title(self) -> str:
@@ -92,16 +69,26 @@ class Rayleigh(_InTheCore):
         return f"{name}, no beacon" if self.asynchronous else title_of(name, self.antennas)
 
     @property
-    def _family(self) -> str:
+    def _bounds(self) -> Mapping[str, str]:
         if self.asynchronous:
-            return "asynchronous"
-        return "rayleigh" if self.antennas == 1 else "antennas"
+            return _CONVERSES
+        return _CONVERSES | GREEDY_BOUNDS | (_OF_THE_PAPER if self.antennas == 1 else {})
+
+    @property
+    def _receiver(self) -> str:
+        if self.asynchronous:
+            return "delays"
+        return "one-antenna" if self.antennas == 1 else "antennas"
 
     @property
     def _core(self) -> _core.Channel:
         if self.asynchronous:
             return _core.Channel.asynchronous()
         return _core.Channel.rayleigh(self.antennas)
+
+    @property
+    def _power(self) -> GammaPower:
+        return GammaPower(self.antennas)
 
     @property
     def _has_gains(self) -> bool:
@@ -125,7 +112,7 @@ class Rayleigh(_InTheCore):
 
 
 @dataclass(frozen=True)
-class Gaussian(_InTheCore):
+class Gaussian(InTheCore):
     """No fading: ``y = sum of x_i + z`` over ``n`` **real** channel uses, with N(0, 1) noise.
 
     N0 is then 2, so a codeword's energy is at most ``2 k Eb/N0``. These are the conventions of
@@ -143,22 +130,17 @@ class Gaussian(_InTheCore):
         return "Real Gaussian channel"
 
     @property
-    def _family(self) -> str:
+    def _bounds(self) -> Mapping[str, str]:
+        own = {"converse": "gaussian_converse", "polyanskiy": "polyanskiy", "ngo": "ngo"}
+        return own | GREEDY_BOUNDS
+
+    @property
+    def _receiver(self) -> str:
         return "gaussian"
+
+    @property
+    def _only_adds(self) -> bool:
+        return True
 
 
 PAPERS = Rayleigh()
-
-
-def named(name: str | None, antennas: int | None, asynchronous: bool = False) -> Channel:
-    """As the flags and a table's columns give it."""
-    name = _checks.choice("channel", Rayleigh.name if name is None else name, BUILT_IN_NAMES)
-    if name == BlockFading.name and not asynchronous:
-        return BlockFading(antennas=1 if antennas is None else antennas)
-    if name not in (Gaussian.name, BlockFading.name):
-        return Rayleigh(1 if antennas is None else antennas, asynchronous or name == _ASYNCHRONOUS)
-    if asynchronous or antennas not in (None, 1):
-        flag = "asynchronous" if asynchronous else "antennas"
-        others = "" if asynchronous else f", and to {BlockFading.name}"
-        raise InvalidInputError(f"{flag}: applies only to the channel rayleigh{others}")
-    return Gaussian()

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from racfade import _arrays, _checks
+from racfade._user_code import GLOBAL_GENERATORS, call
 from racfade.channels import sampling
 from racfade.errors import InvalidInputError
-from racfade.own_code.calling import GLOBAL_GENERATORS, call
 
 _LARGEST_SAMPLE = 1e30
 _USERS_IN_A_TRIAL = 8

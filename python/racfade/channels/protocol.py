@@ -1,41 +1,24 @@
-"""What every channel provides."""
+"""What a channel offers. The rest of the package asks for these things, and never for its class."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from racfade import _checks, _core
 from racfade._settings import Values
+from racfade.channels.fades import FadeControl, Load, PowerLaw
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
 
+    from racfade.channels.law import Law
+
 COLUMNS = ["channel", "antennas", "energy_limit"]
 ENERGY_LIMITS = ("peak", "mean")
-BUILT_IN_NAMES = ("rayleigh", "gaussian", "rayleigh-asynchronous", "block-fading")
-OWN = "own"
-"""The family of a channel of which nothing is known."""
-
-
-@dataclass(frozen=True)
-class FadeControl:
-    """A control variate: how many of the ``levels`` a user's fading power is below."""
-
-    levels: tuple[float, ...] = ()
-    mean: float = 0.0
-    frames: float = math.inf  # from which the mean was estimated
-
-
-@dataclass(frozen=True)
-class Load:
-    """Whose gains a law is asked for."""
-
-    users: int
-    is_poisson: bool = False
-    seed: int = 0
+BUILT_IN_NAMES = ("rayleigh", "gaussian", "rayleigh-asynchronous", "block-fading", "multipath")
+GREEDY_BOUNDS = {"greedy": "greedy", "greedy-list": "greedy"}
 
 
 class Channel:
@@ -91,9 +74,24 @@ class Channel:
         return title_of(self._name, self.antennas)
 
     @property
-    def _family(self) -> str:
-        """Its kind, as the registries of curves and schemes know it."""
-        return OWN
+    def _own_code(self) -> Self | None:
+        """Itself, if a user wrote it. A checkpoint must then key it, and a worker be sent it."""
+        return None if self._is_built_in else self
+
+    @property
+    def _bounds(self) -> Mapping[str, str]:
+        """The curves that hold on it, each with the module of ``bounds`` that computes it."""
+        return {}
+
+    @property
+    def _receiver(self) -> str | None:
+        """Which of the receivers of ``spread`` can decode it, if any."""
+        return None
+
+    @property
+    def _law(self) -> "Law | None":
+        """Its gains, if the Rust core cannot draw them, and must be handed them."""
+        return None
 
     @property
     def _core(self) -> _core.Channel:
@@ -130,6 +128,26 @@ class Channel:
         """Whether a gain for each user and antenna is all that it does to the codewords."""
         return False
 
+    @property
+    def _only_adds(self) -> bool:
+        """Whether the receiver hears the plain sum of the codewords, and noise."""
+        return False
+
+    @property
+    def _steady_uses(self) -> float:
+        """For how many channel uses running it is only such gains; 0 if it never is."""
+        return math.inf if self._has_gains else 0
+
+    @property
+    def _reach(self) -> int:
+        """The most symbols by which an echo can be late."""
+        return 0
+
+    @property
+    def _power(self) -> PowerLaw:
+        """The law of a user's power over all antennas, if it offers the module ``converse``."""
+        raise NotImplementedError
+
     def _gains(self, rng: "np.random.Generator", users: int) -> "NDArray[np.complex128]":
         """If it has them: those that :meth:`_received` would draw from this generator."""
         raise NotImplementedError
@@ -143,6 +161,11 @@ class Channel:
         """Those that are not the usual ones, and that no column of a table shows."""
         return {}
 
+    @property
+    def _facts_for_a_design(self) -> Mapping[str, float | Sequence[float]]:
+        """For a scheme in MATLAB, which cannot read its attributes."""
+        return {}
+
     def _check_behaviour(self, users: int, n: int) -> None:
         """Tries a user's channel out, before any work."""
         from racfade.channels import calling
@@ -151,11 +174,7 @@ class Channel:
 
     def _check_samples(self, count: int) -> None:
         """``count`` is of channel uses or of users, each of which has a number at each antenna."""
-        if count * self.antennas > _checks.MAX_RECEIVED_SAMPLES:
-            raise InvalidInputError(
-                f"antennas: {self.antennas} of them, times n or the users, are past the "
-                f"limit of {_checks.MAX_RECEIVED_SAMPLES} samples"
-            )
+        _checks.received_samples(count, self.antennas)
 
     def _shape(self, n: int) -> tuple[int, ...]:
         """Of a received frame."""

@@ -19,7 +19,8 @@ class ChannelFlags:
     channel: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="rayleigh (the default), gaussian, block-fading, or file.py:Name."
+            metavar="NAME",
+            help="rayleigh (the default), gaussian, block-fading, multipath, or file.py:Name.",
         ),
     ] = None
     antennas: Annotated[int | None, options.count("Receive antennas. [default: 1]")] = None

@@ -13,9 +13,9 @@ from types import ModuleType
 from typing import Any
 
 from racfade import _files
+from racfade._user_code import made_by
 from racfade.channels import Channel, checked
 from racfade.errors import InvalidInputError
-from racfade.own_code.calling import made_by
 from racfade.own_code.matlab import MatlabScheme
 from racfade.own_code.modules import without_bytecode
 from racfade.own_code.recipe import Recipe

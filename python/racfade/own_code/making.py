@@ -7,10 +7,10 @@ from inspect import Parameter, Signature
 from typing import Any, NamedTuple
 
 from racfade import _checks
+from racfade._user_code import made_by
 from racfade.channels import ENERGY_LIMITS, PAPERS, same
 from racfade.criterion import DESIGN_PARAMETERS
 from racfade.errors import InvalidInputError
-from racfade.own_code.calling import made_by
 from racfade.own_code.matlab import MatlabScheme
 from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, parameters_of
 
@@ -103,7 +103,7 @@ def made_from(
     """
     if isinstance(given, MatlabScheme):
         given, settings = given._with_settings(settings), {}
-    if (channel := offered.get("channel")) is not None and not channel._is_built_in:
+    if (channel := offered.get("channel")) is not None and channel._own_code is not None:
         asked = {"channel": channel, **asked}
     if not makes_schemes(given := _maker(given)):
         for size in asked.keys() & {"n", "k"}:
@@ -129,7 +129,7 @@ def made_from(
 def _checked(scheme: Any, name: str, asked: Mapping[str, Any]) -> Any:
     """A flag that the scheme did not take must not pass for having been applied."""
     wanted = asked.get("channel")
-    if wanted is not None and not wanted._is_built_in and not hasattr(scheme, "channel"):
+    if wanted is not None and wanted._own_code is not None and not hasattr(scheme, "channel"):
         with suppress(AttributeError):
             scheme.channel = wanted
     if not same(channel := channel_of(scheme), channel if wanted is None else wanted):

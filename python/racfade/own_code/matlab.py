@@ -166,9 +166,10 @@ class MatlabScheme:
         if "ka" not in self._setting:
             raise InvalidInputError(f"ka: {self._path.name} takes a setting, so it needs ka")
         setting: dict[str, Any] = {"n": 30_000, "k": 100, "channel": PAPERS} | self._setting
-        setting |= setting["channel"]._columns() | self._own_settings
+        channel = setting["channel"]
+        setting |= {**channel._columns(), **channel._facts_for_a_design, **self._own_settings}
         return {
-            name: each if isinstance(each, str | bool) else float(each)
+            name: each if isinstance(each, str | bool) else np.asarray(each, float)
             for name, each in setting.items()
         }
 
@@ -184,7 +185,7 @@ class MatlabScheme:
         name, given = facts.get("channel"), self._setting.get("channel", PAPERS)
         antennas = facts.get("antennas")
         try:
-            if given._is_built_in or name not in (None, given._name):
+            if given._own_code is None or name not in (None, given._name):
                 facts["channel"] = channels.named(
                     name.lower() if isinstance(name, str) else name, antennas
                 )

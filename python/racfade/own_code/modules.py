@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
-from racfade.own_code.libraries import is_library_file
+from racfade._libraries import is_library_file
 
 _SCRIPTS = ("__main__", "__mp_main__")
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from racfade import _checks, _settings, channels
 from racfade._settings import Value, Values
+from racfade._user_code import made_by
 from racfade.baselines.catalogue import ALL, BASELINES
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
-from racfade.own_code.calling import made_by
 from racfade.own_code.making import made_from, makes_schemes
 from racfade.own_code.matlab import MatlabScheme
 from racfade.schemes import registry

@@ -158,8 +158,11 @@ def shared_setting(sheets: Sequence[Sheet], x: str, y: str) -> str | None:
         count := shared("antennas"), float
     ):
         parts.append(channels.title_of(name, int(count)))
-        with contextlib.suppress(InvalidInputError):
-            parts[0] = channels.named(name, int(count))._title
+        settings = [cell for sheet in sheets if "settings" in sheet.table for cell in sheet.table["settings"]]
+        # A name alone gives the channel with its usual settings.
+        if not any("channel." in str(cell) for cell in settings):
+            with contextlib.suppress(InvalidInputError):
+                parts[0] = channels.named(name, int(count))._title
     for column, form in _SETTING.items():
         if isinstance(value := shared(column), float):
             parts.append(form.format(f"{value:.10g}"))

@@ -49,7 +49,7 @@ class Profile:
         return mine == theirs and same(self.channel, other.channel)
 
     def of_one_slot(self) -> Self:
-        if not self.channel._is_built_in:
+        if self.channel._own_code is not None:
             raise InvalidInputError("users: your channel's law is that of a whole frame; give ka")
         if self.lone_slot is None:
             raise InvalidInputError("users: only ALOHA can run one slot alone; give ka")

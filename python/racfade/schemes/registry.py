@@ -5,13 +5,13 @@ scheme, and ``describe(identity, code_name, antennas)``, which names one from
 what a checkpoint holds.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from racfade.channels import OWN, PAPERS, Channel
+from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.schemes.decoders import GmDecoder
 
@@ -27,10 +27,10 @@ class Option:
 @dataclass(frozen=True)
 class Entry:
     module_name: str
-    families: tuple[str, ...]  # of channels
+    runs_on: Callable[[Channel], bool]
     options: Mapping[str, Option]
     settings: list[str]  # the names that `--set` may give
-    channels: str  # the families, in words
+    channels: str  # those that it runs on, in words
     source: str
 
     @property
@@ -79,7 +79,7 @@ _GM = {
 SCHEMES = {
     "aloha": Entry(
         "aloha",
-        ("rayleigh", "law"),
+        lambda channel: channel._has_gains and channel.antennas == 1,
         SIZES | _EFFORT | _ALOHA | _GM,
         ["code", "decoder", "fold", "slot_length", "effort", *_GM],
         "fading that is constant over a frame, at one antenna",
@@ -87,10 +87,11 @@ SCHEMES = {
     ),
     "spread": Entry(
         "spread",
-        ("rayleigh", "antennas", "gaussian", "asynchronous", "law", "law-antennas"),
+        lambda channel: channel._receiver is not None,
         SIZES | _EFFORT | ENERGY_LIMIT,
         ["signature_bits", "length", "crc", "caution", "effort"],
-        "the Gaussian channel, fading that is constant over a frame, or fading with no beacon",
+        "the Gaussian channel, fading that is constant over a frame, fading with no beacon, "
+        "or multipath",
         "racfade's own",
     ),
 }
@@ -104,10 +105,11 @@ def made(name: str, channel: Channel = PAPERS, **options: Any) -> Any:
 
 
 def check_channel(name: str, channel: Channel) -> None:
-    if channel._family not in SCHEMES[name].families:
-        others = [each for each, entry in SCHEMES.items() if channel._family in entry.families]
-        reason = ", since it needs gains that are constant over a frame, as racfade.Fading has"
-        raise InvalidInputError(
-            f"scheme: {name} does not run on {channel}{reason * (channel._family == OWN)}; "
-            f"{' or '.join([*others, 'a scheme of your own'])} can"
-        )
+    if SCHEMES[name].runs_on(channel):
+        return
+    others = [each for each, entry in SCHEMES.items() if entry.runs_on(channel)]
+    reason = ", since it needs gains that are constant over a frame, as racfade.Fading has"
+    raise InvalidInputError(
+        f"scheme: {name} does not run on {channel}{'' if others else reason}; "
+        f"{' or '.join([*others, 'a scheme of your own'])} can"
+    )

@@ -20,8 +20,7 @@ from racfade.schemes.profile import Profile
 
 _REVISION, _REVISION_AT_ANTENNAS = 1, 3
 _MOST_LEVELS = 64
-_SIGNATURE_BITS = {"rayleigh": 16, "gaussian": 16, "antennas": 14, "asynchronous": 5}
-_SIGNATURE_BITS |= {"law": 16, "law-antennas": 14}
+_SIGNATURE_BITS = {"one-antenna": 16, "gaussian": 16, "antennas": 14, "delays": 5, "echoes": 13}
 _ADJUSTABLE = ("signature_bits", "length", "crc", "caution")
 
 
@@ -32,7 +31,8 @@ class Spread(BuiltIn):
     receiver finds the signatures in use, and cancels the users from the strongest down.
     :meth:`for_load` picks good settings; the defaults are an LDPC design for n = 30000, k = 100.
 
-    ``signature_bits`` is 16 by default; 14 with several antennas, and 5 with no beacon.
+    ``signature_bits`` is 16 by default; 14 with several antennas, 13 with multipath, and 5 with no
+    beacon.
     ``slots`` and ``pilot_length`` are powers of two, and ``pilot_share`` is the pilot's share of
     the energy: none by default, since the data alone find a user as well.
     ``code``, an :class:`LdpcCode` or a :class:`PolarCode`, carries
@@ -79,7 +79,7 @@ class Spread(BuiltIn):
         k = _checks.integer("k", k, 2, _checks.MAX_MESSAGE_BITS)
         self._slots = _checks.integer("slots", slots, 1, self._n)
         if signature_bits is None:
-            signature_bits = _SIGNATURE_BITS[channel._family]
+            signature_bits = _SIGNATURE_BITS[str(channel._receiver)]
         channel._check_samples(self._n)
         self._design: dict[str, Any] = {
             "signature_bits": _checks.integer(
@@ -99,7 +99,7 @@ class Spread(BuiltIn):
                 f"k: leaves {coded} bits for the code, which needs {family.LEAST_MESSAGE_BITS}; "
                 "use fewer signature bits or slots"
             )
-        room = self._slot_length - self._design["pilot_length"]
+        room = self._slot_length - self._design["pilot_length"] - channel._reach
         code = spread_design.ldpc_code(coded, room) if code is None else code
         self._code = code if isinstance(code, PolarCode) else resolve_code(code)
         self._core = self._with_slots(self._slots)
@@ -150,6 +150,8 @@ class Spread(BuiltIn):
             try:
                 scheme = make(**design)
             except InvalidInputError as error:
+                if str(error).startswith("channel:"):
+                    raise
                 # It would name a setting that the rule chose, not the caller.
                 raise InvalidInputError(
                     f"n: spread has no design for n = {n} and k = {k} on {channel}"

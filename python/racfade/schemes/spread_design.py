@@ -9,7 +9,7 @@ from typing import Any
 
 from racfade import polar
 from racfade.channels import Channel
-from racfade.channels.fading import Fading
+from racfade.channels.law import Law
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
@@ -40,6 +40,8 @@ class _Recipe:
     signatures_for_a_user: float = 60
     most_signature_bits: int = 18
     scan_bits: float = 25  # log2 of the signatures times the code's length, unless users are many
+    has_slots: bool = True
+    has_a_dense_design: bool = True
     effort: int = 1
     crc: int = 11
     spare_crc: int = 2  # with still fewer bits, near misses that are cancelled do harm
@@ -75,6 +77,7 @@ def _asynchronous(n: int, k: int) -> _Recipe:
     return _Recipe(
         least_symbols_for_a_bit=_SYMBOLS_FOR_A_BIT,
         most_signature_bits=round(_SITE_BITS - math.log2(n)),
+        has_slots=False,
         levels=lambda load: spread_levels.fading(burden * load),
         most_load=spread_levels.MOST_FADING_LOAD / burden,
         most_load_with_ldpc=3.4 / burden,
@@ -129,21 +132,36 @@ def _gaussian(load: float, k: int, limit: str, criterion: Criterion) -> _Recipe:
     )
 
 
-def _law(channel: Fading, ka: int, load: float, k: int, criterion: Criterion) -> _Recipe:
-    if channel.antennas > 1:
-        fewer = _antennas(spread_laws.effective_antennas(channel, ka), k)
+def _echoes(channel: Channel, ka: int) -> _Recipe:
+    crowding = spread_laws.Crowding(channel._typical_powers(ka))
+    return _Recipe(
+        symbols_for_a_bit=2.4,
+        signature_share=0.13,
+        signatures_for_a_user=20,
+        most_signature_bits=15,
+        scan_bits=21,
+        has_slots=False,
+        has_a_dense_design=False,
+        most_load=crowding.most_load,
+        most_load_with_ldpc=0.6 * crowding.most_load,
+    )
+
+
+def _law(law: Law, ka: int, load: float, k: int, criterion: Criterion) -> _Recipe:
+    if law.antennas > 1:
+        fewer = _antennas(spread_laws.effective_antennas(law, ka), k)
         return replace(
-            _antennas(channel.antennas, k),
+            _antennas(law.antennas, k),
             signatures_for_a_user=fewer.signatures_for_a_user,
             most_load=fewer.most_load,
             most_load_with_ldpc=fewer.most_load_with_ldpc,
         )
-    law = spread_laws.Crowding(channel, ka)
-    equal_load = law.load_of([])
+    crowding = spread_laws.crowding_of(law, ka)
+    equal_load = crowding.load_of([])
     return replace(
         _one_antenna(load, criterion),
-        levels=law.levels,
-        most_load=law.most_load,
+        levels=crowding.levels,
+        most_load=crowding.most_load,
         most_load_with_ldpc=0.9 * equal_load,
         safe_loads=(0.27 * equal_load, 0.11 * equal_load),
     )
@@ -153,14 +171,17 @@ def _recipe_for(
     channel: Channel, ka: int, n: int, k: int, limit: str, criterion: Criterion
 ) -> _Recipe:
     load = ka * k / n
-    if isinstance(channel, Fading):
-        return _law(channel, ka, load, k, criterion)
-    return {
-        "rayleigh": _one_antenna(load, criterion),
-        "asynchronous": _asynchronous(n, k),
-        "antennas": _antennas(channel.antennas, k),
-        "gaussian": _gaussian(load, k, limit, criterion),
-    }[channel._family]
+    if (law := channel._law) is not None:
+        channel._check_behaviour(ka, 1)
+        return _law(law, ka, load, k, criterion)
+    by_receiver: dict[str | None, Callable[[], _Recipe]] = {
+        "one-antenna": lambda: _one_antenna(load, criterion),
+        "delays": lambda: _asynchronous(n, k),
+        "antennas": lambda: _antennas(channel.antennas, k),
+        "gaussian": lambda: _gaussian(load, k, limit, criterion),
+        "echoes": lambda: _echoes(channel, ka),
+    }
+    return by_receiver[channel._receiver]()
 
 
 def busy_frame(ka: int, criterion: Criterion) -> int:
@@ -213,9 +234,9 @@ class Rule:
     def _usual(self) -> dict[str, Any] | None:
         """Each word has one of two or more places for each coded bit. None if no code fits so."""
         ka, n, k, recipe = self._ka, self._n, self._k, self._recipe
-        has_slots = self._channel._family != "asynchronous"
-        slot_bits = has_slots * min(max(math.ceil(math.log2(n / _LONGEST_SLOT)), 0), k - 10)
-        room, left = (n >> slot_bits) - _PILOT_LENGTH, k - slot_bits
+        halvings = max(math.ceil(math.log2(n / _LONGEST_SLOT)), 0)
+        slot_bits = min(halvings, k - 10) if recipe.has_slots else 0
+        room, left = (n >> slot_bits) - _PILOT_LENGTH - self._channel._reach, k - slot_bits
         uncrowded = math.log2(recipe.signatures_for_a_user * ka) - slot_bits
         wanted = math.ceil(max(recipe.signature_share * k, uncrowded))
         most = min(recipe.most_signature_bits, 18 if k <= 256 else 16 if k <= 1024 else 12)
@@ -239,7 +260,7 @@ class Rule:
             design["levels"] = recipe.levels(min(load, recipe.most_load))
         else:
             self.most_users = ka * recipe.most_load_with_ldpc / self._load
-            if has_slots and k <= 1024 and (length := _ldpc_length(left - bits, room)):
+            if recipe.has_slots and k <= 1024 and (length := _ldpc_length(left - bits, room)):
                 bits = scannable(length, recipe.scan_bits + 2)
             if not (length := _ldpc_length(left - bits, room)):
                 return None
@@ -248,6 +269,8 @@ class Rule:
 
     def _dense_bits(self) -> int | None:
         """The signature bits of a design whose words fill the frame; None if there is none."""
+        if not self._recipe.has_a_dense_design:
+            return None
         wanted = math.ceil(math.log2(self._recipe.signatures_for_a_user * self._ka))
         most = min(_DENSE_SIGNATURE_BITS, self._recipe.most_signature_bits)
         bits = max(min(wanted, most, self._k - family.LEAST_MESSAGE_BITS), 1)

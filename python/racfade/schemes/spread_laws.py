@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from racfade.channels import Load, calling
-from racfade.channels.fading import Fading
+from racfade.channels.law import Law
 from racfade.schemes import spread_levels
 from racfade.schemes.spread_levels import Levels
 
@@ -20,10 +21,9 @@ _STAIR = 2.5
 class Crowding:
     """How many users of a law can be cancelled one after the other, at any energy."""
 
-    def __init__(self, channel: Fading, ka: int) -> None:
-        channel._check_behaviour(ka, 1)
-        powers = channel._powers(Load(ka), _USERS).values
-        self._powers = np.quantile(powers, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+    def __init__(self, powers: ArrayLike) -> None:
+        """From a sample of the users' powers."""
+        self._powers = np.quantile(np.asarray(powers), (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
         stairs = [[(1 / size, round(_STAIR**-step, 4)) for step in range(size)] for size in (2, 4)]
         choices = [*map(spread_levels.fading, spread_levels.FADING_LOADS), *stairs]
         self._choices = [(self.load_of(each), each) for each in choices]
@@ -45,18 +45,21 @@ class Crowding:
         return next((each for most, each in self._choices if load <= most), max(self._choices)[1])
 
 
-def weak_db(channel: Fading, ka: int) -> float:
+def crowding_of(law: Law, ka: int) -> Crowding:
+    return Crowding(law.powers(Load(ka), _USERS).values)
+
+
+def weak_db(law: Law, ka: int) -> float:
     """How far its weak users are below Rayleigh's, within what a receiver can take."""
-    powers = channel._powers(Load(ka), _USERS / 10).values
-    weak, strongest = np.quantile(powers, [0.01, 1]) / channel.antennas
+    powers = law.powers(Load(ka), _USERS / 10).values
+    weak, strongest = np.quantile(powers, [0.01, 1]) / law.antennas
     return 10 * math.log10(max(min(100 * weak, strongest), 1e-4 * strongest, 1e-12))
 
 
-def effective_antennas(channel: Fading, ka: int) -> int:
+def effective_antennas(law: Law, ka: int) -> int:
     """As many independent ones as carry the same information, at the SNR of a crowded frame."""
-    channel._check_behaviour(ka, 1)
-    frames = math.ceil(max(8 * channel.antennas, 400) / ka)
-    gains = np.vstack(calling.on_seeds(lambda rng: channel._draw(rng, ka), *range(frames)))
+    frames = math.ceil(max(8 * law.antennas, 400) / ka)
+    gains = np.vstack(calling.on_seeds(lambda rng: law.draw(rng, ka), *range(frames)))
     units = gains / np.maximum(np.linalg.norm(gains, axis=1, keepdims=True), 1e-300)
     shares = np.linalg.eigvalsh(units.conj().T @ units).clip(0) / len(units)
-    return max(round(float(np.log2(1 + 3 * channel.antennas * shares).sum()) / 2), 1)
+    return max(round(float(np.log2(1 + 3 * law.antennas * shares).sum()) / 2), 1)

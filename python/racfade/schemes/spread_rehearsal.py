@@ -5,11 +5,10 @@ from functools import partial
 from typing import Any
 
 from racfade import _checks, _core, _progress
+from racfade._user_code import GLOBAL_GENERATORS
 from racfade.channels import Channel
-from racfade.channels.fading import Fading
-from racfade.own_code.calling import GLOBAL_GENERATORS
 from racfade.schemes import spread_laws
-from racfade.simulation.trials.experiment import Experiment
+from racfade.schemes.experiment import Experiment
 
 _AMPLE_DB = 40.0
 _SEED = 2**64 - 1  # no simulation of the user's has it
@@ -21,9 +20,9 @@ _FRAMES, _USERS_TIMES_LENGTH = (24, 200), 150_000
 
 def share_lost(scheme: _core.Scheme, ka: int, n: int, channel: Channel) -> float:
     """Of the users, where the energy is ample. It is counted only as far as ``MOST_PUPE``."""
-    law, ample_db = None, _AMPLE_DB
-    if isinstance(channel, Fading):
-        law, ample_db = partial(channel._frame, _SEED), _AMPLE_DB - spread_laws.weak_db(channel, ka)
+    gains, ample_db = None, _AMPLE_DB
+    if (law := channel._law) is not None:
+        gains, ample_db = partial(law.frame, _SEED), _AMPLE_DB - spread_laws.weak_db(law, ka)
     point = Experiment(ka, ample_db, "blind", _SEED)
     frames = min(max(_USERS_TIMES_LENGTH // (ka * n), _FRAMES[0]), _FRAMES[1])
     missed: list[int] = []
@@ -34,5 +33,5 @@ def share_lost(scheme: _core.Scheme, ka: int, n: int, channel: Channel) -> float
         return sum(missed) < MOST_PUPE * frames * ka
 
     with GLOBAL_GENERATORS.borrowed():
-        scheme.run_trials(point, law, None, (0, frames), _checks.threads(None), report)
+        scheme.run_trials(point, gains, None, (0, frames), _checks.threads(None), report)
     return min(sum(missed) / (frames * ka), MOST_PUPE)

@@ -10,8 +10,8 @@ import racfade
 from racfade.errors import InvalidInputError
 from racfade.own_code import parcel, prints
 from racfade.own_code.parcel import Parcel
+from racfade.schemes.experiment import Experiment
 from racfade.simulation.trials.counts import Outcomes
-from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 # Each thread has its own copy of the scheme, since the user's may keep state.

@@ -15,6 +15,7 @@ from racfade._rows import Row
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code.recipe import Recipe, channels_from
+from racfade.schemes.experiment import CSI, Experiment
 from racfade.schemes.protocol import Scheme
 from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.interval import NARROW_NOTE, cluster_in
@@ -24,7 +25,6 @@ from racfade.simulation.lineup import Lineup, check_names
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
-from racfade.simulation.trials.experiment import CSI, Experiment
 from racfade.simulation.trials.scheme_under_test import SETTINGS
 
 DEFAULT_SLOTS = 100

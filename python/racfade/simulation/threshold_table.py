@@ -17,6 +17,7 @@ from racfade.channels import sampling
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code.recipe import Recipe, channels_from
+from racfade.schemes.experiment import CSI
 from racfade.schemes.protocol import Scheme, SchemeForLoad
 from racfade.simulation.estimates.race import FALSE_ALARM_COLUMNS, Pace, Race
 from racfade.simulation.estimates.tally_book import TallyBook
@@ -24,7 +25,6 @@ from racfade.simulation.forecast import Forecast
 from racfade.simulation.lineup import Lineup, check_names
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.timetable import Timetable
-from racfade.simulation.trials.experiment import CSI
 from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest
 
 PRECISION_RANGE = (0.002, 2.0)

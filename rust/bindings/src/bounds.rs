@@ -90,7 +90,7 @@ pub fn greedy_samples<'py>(
     let tilt = |(share, users, size, pull, noise)| Tilt { share, users, size, pull, noise };
     let decoder = |(stop, fill, cap)| ListDecoder { stop, fill, cap };
     let problem = Greedy {
-        channel: channel.0,
+        channel: channel.0.clone(),
         users: plan.users,
         length: plan.length,
         message_bits: plan.message_bits,

@@ -4,6 +4,7 @@ use num_complex::Complex64;
 use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use racfade_core::channel;
+use racfade_core::channel::multipath::{Echo, Multipath};
 
 use crate::calls::{InvalidInputError, rows, to_python};
 
@@ -25,6 +26,19 @@ impl Channel {
     #[staticmethod]
     fn asynchronous() -> Self {
         Self(channel::Channel::Asynchronous)
+    }
+
+    /// Each echo is a delay and a power. Times are in symbols, and the offset in turns a symbol.
+    #[staticmethod]
+    fn multipath(
+        antennas: usize,
+        echoes: Vec<(f64, f64)>,
+        max_delay: f64,
+        max_offset: f64,
+    ) -> PyResult<Self> {
+        let echoes = echoes.into_iter().map(|(delay, power)| Echo { delay, power }).collect();
+        let settings = Multipath { antennas, echoes, max_delay, max_offset };
+        channel::Channel::multipath(settings).map(Self).map_err(to_python)
     }
 
     fn codeword_energy(&self, k: usize, ebn0_db: f64) -> f64 {
@@ -49,6 +63,6 @@ impl Channel {
         let (codewords, mut normals) = (codewords.as_slice()?, normals.as_slice()?.iter());
         let normal = &mut || normals.next().copied().unwrap_or_default();
         let (y, paths) = py.detach(|| self.0.transmit(codewords, n, normal));
-        Ok((rows(py, y, n)?, paths.iter().map(|path| path.deep_fades(&fade_levels)).sum()))
+        Ok((rows(py, y, n)?, paths.iter().map(|path| self.0.deep_fades(path, &fade_levels)).sum()))
     }
 }

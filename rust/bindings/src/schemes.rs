@@ -140,7 +140,7 @@ impl Scheme {
 
     #[staticmethod]
     fn spread(code: AnyCode, channel: &Channel, design: SpreadDesign) -> PyResult<Self> {
-        let knows_the_sign = channel.0 == racfade_core::channel::Channel::Gaussian;
+        let knows_the_sign = channel.0.is_real();
         let code: Arc<dyn BlindCode> = match code {
             AnyCode::Ldpc(code) => Arc::new(Codebook::new(code.0.clone()).map_err(to_python)?),
             AnyCode::Polar(code) if code.0.can_ignore_the_sign() || knows_the_sign => {
@@ -154,7 +154,7 @@ impl Scheme {
         };
         let limits = [("peak", EnergyLimit::Peak), ("mean", EnergyLimit::Mean)];
         let settings = SpreadSettings {
-            channel: channel.0,
+            channel: channel.0.clone(),
             slots: design.slots,
             slot_length: design.slot_length,
             signature_bits: design.signature_bits,

@@ -115,7 +115,7 @@ fn run_trial(
     users.sort_by_key(|user| user.slot);
 
     let mut y = vec![Complex64::ZERO; channel.antennas() * scheme.slot_length()];
-    let mut detections = Vec::new();
+    let (mut medium, mut detections) = (channel.medium(scheme.slot_length()), Vec::new());
     let (mut fold_lost, mut overfull) = (0, 0);
     let mut later = &users[..];
     for slot in 0..scheme.slots() {
@@ -125,8 +125,10 @@ fn run_trial(
         y.fill_with(|| channel.noise(&mut normals(rng)));
         for user in present {
             cancel.check()?;
-            let amplitudes: Vec<_> = user.path.gains.iter().map(|h| h * energy.sqrt()).collect();
-            user.path.delayed(&mut y, |y| scheme.add_signal(&user.message, &amplitudes, y));
+            medium.add(&user.path, &mut y, |gains, rows| {
+                let amplitudes: Vec<_> = gains.iter().map(|gain| gain * energy.sqrt()).collect();
+                scheme.add_signal(&user.message, &amplitudes, rows);
+            });
         }
         let gains: Vec<Complex64> =
             present.iter().flat_map(|user| &user.path.gains).copied().collect();
@@ -147,7 +149,8 @@ fn run_trial(
         overfull += u64::from(kept.len() > present.len());
         detections.extend(found);
     }
-    let deep_fades = users.iter().map(|user| user.path.deep_fades(&experiment.fade_levels)).sum();
+    let fades_of = |user: &User| channel.deep_fades(&user.path, &experiment.fade_levels);
+    let deep_fades = users.iter().map(fades_of).sum();
     let sent = users.iter().map(|user| &user.message[..]);
     let list = ranked(detections);
     let scored = score(sent, list.iter().map(Vec::as_slice), !experiment.is_poisson);

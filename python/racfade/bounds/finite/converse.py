@@ -7,6 +7,7 @@ It is the meta-converse for one user with a list of Ka, and known gains and inte
 
 The left side is near 2^-93, so it is computed from ``S`` in logs, not from the paper's ``L``.
 With A antennas, combining them leaves one channel whose power gain is Gamma(A), not Exp(1).
+With the law of a power over the band, it gives the curve ``known-gains`` for multipath.
 """
 
 import math
@@ -17,6 +18,7 @@ from scipy import optimize, special
 
 from racfade.bounds.numerics import TINY, Floats, decibels, least_ebn0_db, normal_rule, panel_rule
 from racfade.bounds.problem import Answer, Problem
+from racfade.channels.fades import PowerLaw
 
 # PUPE <= exp(gamma), so lower thresholds give errors too small to matter.
 _LOWEST_THRESHOLD = -100.0
@@ -26,15 +28,14 @@ _LOWEST_THRESHOLD = -100.0
 class _Tails:
     """Both tails at one threshold, on a grid of received SNRs. Fading then only weights them."""
 
-    antennas: int
+    power: PowerLaw
     snr: Floats
     log_widths: Floats
     below: Floats  # P[S <= gamma]
     log_above: Floats  # ln E[exp(-S); S >= gamma]
 
     def _log_weights(self, log_power: float) -> Floats:
-        log_gain = np.log(self.snr) - log_power
-        log_density = (self.antennas - 1) * log_gain - np.exp(log_gain) - math.lgamma(self.antennas)
+        log_density = self.power.log_density(np.log(self.snr) - log_power)
         weights: Floats = self.log_widths - log_power + log_density
         return weights
 
@@ -46,14 +47,14 @@ class _Tails:
         return float(special.logsumexp(self._log_weights(log_power) + self.log_above))
 
 
-def _snr_grid(uses: int, threshold: float, antennas: int) -> tuple[Floats, Floats]:
+def _snr_grid(uses: int, threshold: float, diversity: float) -> tuple[Floats, Floats]:
     # In x, with snr = cosh(x / sqrt(uses)) - 1, S has a spread of 1 everywhere.
     root = math.sqrt(uses)
     gain = math.expm1(abs(threshold) / uses)
     middle = 2 * root * math.asinh(math.sqrt(gain / 2))
-    # The gain's density has a relative width of 1 / sqrt(antennas), which a panel must resolve.
-    octaves = min(2.5 / math.sqrt(antennas), 1.0)
-    turn, end = 1 / (2**octaves - 1), middle + 13 + math.sqrt(2 * (antennas - 1))
+    # The gain's density has a relative width of 1 / sqrt(diversity), which a panel must resolve.
+    octaves = min(2.5 / math.sqrt(diversity), 1.0)
+    turn, end = 1 / (2**octaves - 1), middle + 13 + math.sqrt(2 * max(diversity - 1, 0))
     fine = turn * 2.0 ** (octaves * np.arange(-math.ceil(22 / octaves), 0))
     edges = np.concatenate([[0.0], fine, np.arange(turn, max(end, turn + 2))])
     x, widths = panel_rule(edges, 8)
@@ -61,8 +62,8 @@ def _snr_grid(uses: int, threshold: float, antennas: int) -> tuple[Floats, Float
 
 
 def _tails(problem: Problem, threshold: float) -> _Tails:
-    uses, antennas = problem.n + 1, problem.channel.antennas
-    grid, widths = _snr_grid(uses, threshold, antennas)
+    uses, power = problem.n + 1, problem.channel._power
+    grid, widths = _snr_grid(uses, threshold, power.diversity)
     # Given the SNR, S = offset + slope * U - curvature * U^2 for a standard normal U, and the
     # offset is linear in a chi-squared W. U is integrated exactly, and W by quadrature, with
     # steps fine enough for high rates, where W decides.
@@ -91,7 +92,7 @@ def _tails(problem: Problem, threshold: float) -> _Tails:
         between = near + np.log(-np.expm1(np.minimum(far - near, 0.0)))
     log_above = between + 0.5 * np.log(gain) - capacity + curvature * w
     mean_above = special.logsumexp(np.maximum(log_above, -1e30), b=weights, axis=1)
-    return _Tails(antennas, grid, np.log(widths), below @ weights, mean_above)
+    return _Tails(power, grid, np.log(widths), below @ weights, mean_above)
 
 
 def pupe_at(problem: Problem, ebn0_db: float) -> Answer:

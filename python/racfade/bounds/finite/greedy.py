@@ -18,10 +18,11 @@ from scipy import optimize, special
 
 from racfade import _checks, _core
 from racfade.bounds.finite import lone_user
+from racfade.bounds.finite.greedy_gains import gains_of
 from racfade.bounds.finite.greedy_list import ListSampler, SharedSampler
 from racfade.bounds.finite.greedy_moments import Loss
 from racfade.bounds.finite.greedy_sampling import Sampler, seconds_for_a_sample
-from racfade.bounds.numerics import PRECISION_DB, UNSEEN
+from racfade.bounds.numerics import PRECISION_DB
 from racfade.bounds.problem import IMPRECISE, TOO_FLAT, UNPROVEN, Answer, Problem
 from racfade.channels import PAPERS
 
@@ -36,9 +37,6 @@ _LEAST_UNLUCKY_USERS, _UNLUCKY_USERS_IN_A_PILOT = 800, 200
 _RELATIVE_PRECISION = 0.01
 _LOWEST_DB, _HIGHEST_DB = _checks.EBN0_DB_RANGE
 _MOST_ROUNDS = 10
-_UNSEEN_SHARE, _WORK_FOR_A_LAW = 0.011, 4.0
-# A law's first round is large, so it is wide enough to serve `greedy-list` too.
-_FIRST_REACH_DB, _FIRST_REACH_FOR_A_LAW = 0.15, 0.25
 _MOST_FALL = 0.6  # in normal scores, between two energies that a line may join
 # Past these, what was not sampled could outweigh what was.
 _WIDEST_DB, _WIDEST_RATIO = 1.0, 3.0
@@ -50,7 +48,7 @@ def _most_work(problem: Problem) -> float:
 
 
 def is_cheap(problem: Problem) -> bool:
-    if problem.law is not None and problem.law._is_slow(problem.ka):
+    if gains_of(problem).is_slow():
         return False
     return 2 * _LEAST_SAMPLES * seconds_for_a_sample(problem) <= _most_work(problem) * 0.75
 
@@ -65,13 +63,9 @@ class _Sizes:
         self.most = max(int(work / cost), _LEAST_SAMPLES)
         self._fine = _MOST_WORK_FOR_THE_FINEST / cost
         wanted = max(_LEAST_WORK / cost, _LEAST_UNLUCKY_USERS / unlucky, _LEAST_SAMPLES)
-        self.precision_db = PRECISION_DB
-        if problem.law is not None:
-            self.precision_db *= 2
-            # Enough for the fades not yet met to count for little.
-            wanted = max(
-                wanted, min(UNSEEN / (_UNSEEN_SHARE * sampler.pupe), _WORK_FOR_A_LAW / cost)
-            )
+        gains = gains_of(problem)
+        self.precision_db = gains.precision_db
+        wanted = max(wanted, gains.least_samples(sampler.pupe, cost))
         self.first = min(math.ceil(wanted), self.most)
         if problem.samples is not None:
             self.first = self.most = (
@@ -79,7 +73,8 @@ class _Sizes:
             )
         self.pilot = max(
             min(math.ceil(_UNLUCKY_USERS_IN_A_PILOT / unlucky), self.most // 20),
-            _LEAST_PILOT if problem.law is None else max(self.first // 60, _LEAST_PILOT),
+            gains.least_pilot(self.first),
+            _LEAST_PILOT,
         )
 
     def is_enough(self, count: int, excess: float) -> bool:
@@ -168,7 +163,7 @@ def _crossing(problem: Problem, room: float, sampler: Sampler, known: _Round | N
     start = min(max(lone_user.least_ebn0_db(problem, room), _LOWEST_DB), _HIGHEST_DB)
     sizes = _Sizes(problem, sampler)
     count, pilot, centre = sizes.first, sizes.pilot, math.nan
-    reach = _FIRST_REACH_DB if problem.law is None else _FIRST_REACH_FOR_A_LAW
+    reach = gains_of(problem).first_reach_db
     if known := known if known and len(known.energies_db) == 2 else None:
         (low, high), count = known.energies_db, known.samples
         centre, reach = (low + high) / 2, (high - low) / 2
@@ -274,10 +269,9 @@ def _bracketed(sampler: Sampler, sizes: _Sizes, target: float, start: float) -> 
 
 
 def _beyond_the_range(problem: Problem, infinity: float, loss: Loss) -> Answer:
-    highest_db = _HIGHEST_DB + (0 if problem.law is None else problem.law._lift_db)
     if infinity < 0:
         return Answer(_LOWEST_DB, -math.inf, _LOWEST_DB, note="the search ends at this energy")
     floor = min(problem.repeat_chance + loss.mean, 1.0)
-    cause = "past the load that greedy can carry" + ", or too faint" * (problem.law is not None)
-    note = f"{cause}: PUPE is {floor:.2g} at {highest_db:g} dB"
+    gains = gains_of(problem)
+    note = f"{gains.cause_of_a_floor}: PUPE is {floor:.2g} at {_HIGHEST_DB + gains.lift_db:g} dB"
     return Answer.exact(math.inf, note=note)

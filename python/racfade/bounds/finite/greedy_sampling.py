@@ -8,19 +8,18 @@ Where few samples would lose a user, most are tilted, and weighted back.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from racfade import _core, _progress
 from racfade.bounds.finite import greedy_tilts
+from racfade.bounds.finite.greedy_gains import Controls, CoreGains, gains_of
 from racfade.bounds.finite.greedy_moments import LEAST_PUPE, Loss, Margins, Sums
 from racfade.bounds.finite.greedy_tilts import Tilt
 from racfade.bounds.numerics import UNSEEN, Floats
 from racfade.bounds.problem import Problem
-from racfade.own_code.calling import GLOBAL_GENERATORS
 
 # The soft steps: their centres and widths, in standard normal scores around the PUPE's.
 _STEPS = [(0.0, 0.015), (0.0, 0.06), (-0.05, 0.2), (-0.2, 0.6)]
@@ -57,40 +56,21 @@ def seconds_for_a_sample(problem: Problem) -> float:
     if problem.channel.is_real:
         return 2e-6 + users * (6e-7 + users * (8e-9 + users * 1.2e-11))
     size = users + antennas
-    law = 0.0 if problem.law is None else 8e-5 + 3e-8 * users * antennas
+    law = gains_of(problem).seconds_for_a_frame()
     return law + 8e-6 + 4e-7 * size + 2e-10 * users**3 + size**2 * (2.5e-8 + 2.2e-9 * antennas)
 
 
-@dataclass(frozen=True)
-class Controls:
-    """Groups of levels for a user's output, and the chance that it is below one of each group."""
-
-    levels: list[list[float]]
-    means: Floats
-    frames: float = math.inf  # from which the means were estimated
-
-    @classmethod
-    def around(cls, problem: Problem, pupe: float) -> Self:
-        score = float(special.ndtri(pupe))
-        scores = np.array([score + centre + width * _STEP_SHAPE for centre, width in _STEPS])
-        chances = special.ndtr(scores)
-        if problem.law is not None:
-            # Its power then stands in, whose law is known only from a sample.
-            sample = problem.powers()
-            ordered = sample.ordered
-            levels = ordered[(chances * (len(ordered) - 1)).astype(int)] * (1 + 1e-7)
-            means = np.searchsorted(ordered, levels).mean(axis=1) / (sample.frames * problem.ka)
-            return cls(levels.tolist(), means, sample.frames)
-        if not problem.channel.is_real:
-            scores = special.gammaincinv(problem.channel.antennas, chances)
-        return cls(scores.tolist(), chances.mean(axis=1))
+def _controls_around(gains: CoreGains, pupe: float) -> Controls:
+    score = float(special.ndtri(pupe))
+    steps = [score + centre + width * _STEP_SHAPE for centre, width in _STEPS]
+    return gains.controls(np.array(steps))
 
 
 class Paths:
     """What some paths say at one energy, of ``greedy`` and of any one list decoder."""
 
     def __init__(self, problem: Problem, plan: Plan, controls: Controls) -> None:
-        self._plan, self._controls, self._is_built_in = plan, controls, problem.law is None
+        self._plan, self._controls, self._is_known = plan, controls, gains_of(problem).is_known
         self.misses, self.list_misses, self.false_alarms = (
             Sums(3 + len(_STEPS), controls.frames) for _ in range(3)
         )
@@ -106,7 +86,7 @@ class Paths:
         columns = [
             controls[1],
             weight - 1,
-            weight * (power - 1) * self._is_built_in,
+            weight * (power - 1) if self._is_known else np.zeros(len(rows)),
             *controls[[2, 0, 3]],
         ]
         outputs = self.misses, self.list_misses, self.false_alarms
@@ -117,7 +97,7 @@ class Paths:
 
     def unseen_losses(self, stop: float | None = None) -> float:
         """With a ``stop``, they are the list decoder's."""
-        if not self._is_built_in:
+        if not self._is_known:
             # Nothing is known of the law's tail.
             return min(UNSEEN / self.misses.count, 1.0)
         if not self._plan.is_poisson and self._plan.users <= max(self._plan.aimed_at, 1):
@@ -129,10 +109,10 @@ class Sampler:
     """For ``greedy``'s bound, where that is near ``pupe``."""
 
     def __init__(self, problem: Problem, pupe: float) -> None:
-        self._problem = problem
+        self._problem, self._gains = problem, gains_of(problem)
         pupe = min(max(pupe, LEAST_PUPE), 0.999)
-        self._controls = Controls.around(problem, pupe)
-        self.pupe, self.is_tilted = pupe, problem.ka * pupe < 0.5 and problem.law is None
+        self._controls = _controls_around(self._gains, pupe)
+        self.pupe, self.is_tilted = pupe, problem.ka * pupe < 0.5 and self._gains.is_known
         self.unlucky_in_a_sample = problem.ka * pupe + 0.35 * self.is_tilted
         self.drawn = self._spent = 0
         self.decoders: list[ListDecoder] = []
@@ -173,19 +153,6 @@ class Sampler:
         sizes, is_poisson = (problem.ka, problem.n, problem.k), problem.criterion.is_poisson
         return Plan(*sizes, tilts, aimed_at, self._controls.levels, is_poisson, decoders, rough)
 
-    def _gains(self, samples: range) -> list[NDArray[np.complex128]] | None:
-        """For a user's law."""
-        problem, found = self._problem, []
-        if problem.law is None:
-            return None
-        with GLOBAL_GENERATORS.borrowed():
-            for index in samples:
-                users = problem.ka
-                if problem.criterion.is_poisson:
-                    users = int(np.random.default_rng([problem.seed, index]).poisson(users))
-                found.append(problem.law._frame(problem.seed, index, users))
-        return found
-
     def _rows(
         self, plan: Plan, energies_db: Sequence[float], part: range, samples: range
     ) -> Iterator[Floats]:
@@ -202,7 +169,7 @@ class Sampler:
             yield _core.greedy_samples(
                 problem.channel._core,
                 plan,
-                self._gains(range(first, end)),
+                self._gains.frames(range(first, end)),
                 energies,
                 drawn,
                 problem.threads,

@@ -16,7 +16,7 @@ from scipy import optimize, special
 from racfade.bounds import numerics
 from racfade.bounds.numerics import TINY, UNSEEN, Floats
 from racfade.bounds.problem import Answer, Problem
-from racfade.channels.fading import Powers
+from racfade.channels.law import Powers
 
 _BIN = 0.002  # in ln of the power
 _WEAKEST = 1e-60

@@ -6,8 +6,8 @@ import numpy as np
 
 from racfade.channels import Load
 from racfade.criterion import PAPERS_CRITERION, Criterion
+from racfade.schemes.experiment import Experiment
 from racfade.simulation.running.tallies import Tally
-from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 

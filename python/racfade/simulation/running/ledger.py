@@ -10,11 +10,11 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from racfade.own_code.loading import PREFIXES
+from racfade.schemes.experiment import Experiment
 from racfade.simulation.running import replay
 from racfade.simulation.running.checkpoint import Checkpoint
 from racfade.simulation.running.checkpoint_format import Record
 from racfade.simulation.running.tallies import Tally
-from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 _MOST_FAILED_REPLAYS = 3

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import chain, zip_longest
 
 from racfade import _progress
+from racfade.schemes.experiment import Experiment
 from racfade.simulation.running.checkpoint_format import Record
-from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 from racfade.simulation.trials.witness import Listed, Witness
 

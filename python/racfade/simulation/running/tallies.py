@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from racfade.errors import InvalidInputError
+from racfade.schemes.experiment import Experiment
 from racfade.simulation.trials.counts import MISSED, Counts, Outcomes
-from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from racfade import _arrays, _checks, _core
+from racfade._user_code import GLOBAL_GENERATORS, call
 from racfade.baselines.catalogue import listing_of
 from racfade.errors import InvalidInputError
-from racfade.own_code.calling import GLOBAL_GENERATORS, call
 from racfade.own_code.matlab import MatlabScheme
+from racfade.schemes.experiment import Experiment
 from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, parameters_of
 from racfade.simulation.trials import energy
 from racfade.simulation.trials.counts import Report, outcomes_of
-from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.witness import Witness, sketch_of
 
 REVISION = 1
@@ -164,9 +164,10 @@ def _run_trial(
             with GLOBAL_GENERATORS.aside(apart):
                 gains = channel._gains(copy.deepcopy(nature), users)
             options["gains"] = gains.reshape(channel._shape(users))
-        with nullcontext() if channel._is_built_in else GLOBAL_GENERATORS.aside(apart):
+        has_own_code = channel._own_code is not None
+        with GLOBAL_GENERATORS.aside(apart) if has_own_code else nullcontext():
             y, deep_fades = channel._received(x, nature, experiment.fade_levels)
-        received = () if channel._is_built_in or not is_witnessed else sketch_of(y)
+        received = sketch_of(y) if has_own_code and is_witnessed else ()
         listed = call(
             "decode",
             scheme.decode,

@@ -11,19 +11,19 @@ import numpy as np
 
 from racfade import _core, _settings, channels
 from racfade._rows import Row
-from racfade.channels.fading import Fading
+from racfade._user_code import GLOBAL_GENERATORS
+from racfade.channels.law import Law
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code import fingerprint
 from racfade.own_code import key as keys
-from racfade.own_code.calling import GLOBAL_GENERATORS
 from racfade.schemes import Scheme
 from racfade.schemes.builtin import is_built_in
+from racfade.schemes.experiment import Experiment
 from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import check_channel_attribute, is_given_ka
 from racfade.simulation.trials import harness
 from racfade.simulation.trials.counts import Counts, Outcomes, Report, outcomes_of, witness_in
-from racfade.simulation.trials.experiment import Experiment
 from racfade.simulation.trials.witness import Witness
 
 SETTINGS = ["kind", "scheme", "code", "decoder", "csi"]
@@ -45,7 +45,7 @@ class SchemeUnderTest:
         self.profile: Profile = (
             ours._profile() if ours else harness.profile_of(self.scheme, self.token)
         )
-        self.own_channel = None if self.profile.channel._is_built_in else self.profile.channel
+        self.own_channel = self.profile.channel._own_code
         self.has_own_code = not self.is_built_in or self.own_channel is not None
         if self.one_slot:
             self.profile = self.profile.of_one_slot()
@@ -163,16 +163,16 @@ class SchemeUnderTest:
         return None if self.profile.make_core is None else self.profile.make_core()
 
     @cached_property
-    def _lifted_channel(self) -> channels.Channel:
-        return self.profile.channel._without_its_loss()
+    def _lifted_law(self) -> Law | None:
+        return self.profile.channel._without_its_loss()._law
 
     def run(self, experiment: Experiment, trials: range, threads: int, report: Report) -> None:
         if self._core is None:
             harness.run_trials(self.scheme, self.profile, experiment, trials, report)
             return
         law, first = None, trials.start
-        if isinstance(lifted := self._lifted_channel, Fading):
-            law, lift_db = partial(lifted._frame, experiment.seed), lifted._lift_db
+        if (lifted := self._lifted_law) is not None:
+            law, lift_db = partial(lifted.frame, experiment.seed), lifted.lift_db
             levels = tuple(level * 10 ** (lift_db / 10) for level in experiment.fade_levels)
             experiment = replace(
                 experiment, ebn0_db=experiment.ebn0_db - lift_db, fade_levels=levels

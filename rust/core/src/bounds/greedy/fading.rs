@@ -22,7 +22,7 @@ pub(super) fn walks(
     rng: &mut Stream,
     cancel: &Cancel,
 ) -> Result<Vec<Walk>> {
-    let Greedy { channel, users, .. } = *problem;
+    let Greedy { ref channel, users, .. } = *problem;
     let antennas = channel.antennas();
     let noise = |rng: &mut Stream| channel.noise(&mut normals(rng));
     let mut gains = matrix::zeros(users, antennas);

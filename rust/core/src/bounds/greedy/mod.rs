@@ -80,7 +80,8 @@ impl Greedy {
         let most = Self::MAX_USERS;
         require!((1..=most).contains(&self.users), "ka", "must be from 1 to {most}");
         require!(self.length >= 2 && !energies.is_empty(), "n", "must be at least 2");
-        require!(self.channel != Channel::Asynchronous, "channel", "must have aligned frames");
+        let has_only_gains = matches!(self.channel, Channel::Gaussian | Channel::Rayleigh { .. });
+        require!(has_only_gains, "channel", "must have aligned frames, and no echoes");
         let is_one_energy = self.tilts.is_empty() || energies.len() == 1;
         require!(
             is_one_energy && self.tilts.iter().all(|tilt| self.fits(tilt)),
@@ -107,7 +108,7 @@ impl Greedy {
             let walks = match self.channel {
                 _ if frame.users == 0 => energies.iter().map(|_| Walk::empty(frame)).collect(),
                 Channel::Gaussian => gaussian::walks(frame, energies, rng),
-                Channel::Rayleigh { .. } | Channel::Asynchronous => {
+                Channel::Rayleigh { .. } | Channel::Asynchronous | Channel::Multipath(_) => {
                     fading::walks(frame, given, energies, rng, cancel)?
                 }
             };
@@ -129,7 +130,7 @@ impl Greedy {
             Channel::Rayleigh { antennas } => {
                 tilt.users == 1 && self.length >= self.users + antennas
             }
-            Channel::Asynchronous => false,
+            Channel::Asynchronous | Channel::Multipath(_) => false,
         };
         has_room && (1..=self.users).contains(&tilt.users)
     }

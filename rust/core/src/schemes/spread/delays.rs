@@ -74,6 +74,7 @@ impl DelayScanner {
 #[cfg(test)]
 mod tests {
     use super::super::scan::Scanner;
+    use super::super::signatures::Timing;
     use super::*;
     use crate::random::{Purpose, normals, stream};
 
@@ -85,12 +86,12 @@ mod tests {
             for (kind, sum) in sums.into_iter().enumerate() {
                 let sign = |is_turned| if is_turned && kind > 0 { -1.0 } else { 1.0 };
                 // From the taps themselves, so that the list of places is checked too.
-                let shifts = signatures.roll.unwrap_or(signatures.width);
+                let shifts = signatures.roll().unwrap_or(signatures.width);
                 let (width, shift) = (signatures.width, site % shifts);
                 let taps = signatures.families().nth(site / shifts).unwrap().iter();
                 let (places, mut plain) = (signatures.places(site), 0.0);
                 for (segment, (tap, place)) in taps.zip(places).enumerate() {
-                    let at = match signatures.roll {
+                    let at = match signatures.roll() {
                         Some(length) => (segment * width + tap.offset() + shift) % length,
                         None => segment * width + (tap.offset() + shift) % width,
                     };
@@ -101,7 +102,7 @@ mod tests {
             }
         };
 
-        let (rolled, mut visited) = (Signatures::new(4, 4, (33, 30), Some(1009)), 0);
+        let (rolled, mut visited) = (Signatures::new(4, 4, (33, 30), Timing::Rolled(1009)), 0);
         let visit = |site, sums| {
             check(&rolled, site, sums);
             visited += 1;
@@ -109,7 +110,7 @@ mod tests {
         DelayScanner::new(&rolled).add_up(|place| terms[place], visit, cancel).unwrap();
         assert_eq!(visited, 4 * 1009);
 
-        let aligned = Signatures::new(128, 4, (33, 30), None);
+        let aligned = Signatures::new(128, 4, (33, 30), Timing::Aligned);
         let mut scanner = Scanner::new(&aligned);
         scanner.add_up(|place| terms[place], cancel).unwrap();
         let mut sites = Vec::new();

@@ -20,8 +20,8 @@ use num_complex::Complex64;
 use self::levels::Levels;
 pub use self::levels::{EnergyLimit, Level};
 use self::receiver::SpreadReceiver;
-use self::residual::{Antennas, Gaussian, OneAntenna};
-use self::signatures::Signatures;
+use self::residual::{Antennas, Echoes, Gaussian, OneAntenna, whole_delays};
+use self::signatures::{Signatures, Timing};
 use crate::channel::Channel;
 use crate::codes::BlindCode;
 use crate::error::{Result, require};
@@ -69,6 +69,9 @@ impl Spread {
     const MAX_ANTENNA_SCAN: usize = 1 << 32;
     /// Signatures times antennas, or times delays, for each of which a receiver keeps numbers.
     const MAX_KEPT: usize = 1 << 24;
+    /// The latest echo that the receiver follows, in symbols, and the largest offset, in turns a frame.
+    pub const MAX_REACH: usize = 512;
+    pub const MAX_TURNS: usize = 32;
 
     pub fn new(code: Arc<dyn BlindCode>, settings: SpreadSettings) -> Result<Self> {
         let SpreadSettings {
@@ -103,29 +106,41 @@ impl Spread {
         );
         require!(effort <= 2, "effort", "must be 0, 1 or 2, got {effort}");
         let (count, places) = (1 << signature_bits, code.length());
-        let width = (slot_length.saturating_sub(pilot_length) / places).min(Signatures::MAX_WIDTH);
+        let (timing, reach) = Self::timing(&channel, slot_length)?;
+        let room = slot_length.saturating_sub(pilot_length + reach);
+        let width = (room / places).min(Signatures::MAX_WIDTH);
+        // The scan for late words sees only their places, so these must differ.
+        let least_width = if matches!(timing, Timing::Late(_)) { 2 } else { 1 };
         require!(
-            width >= 1,
+            width >= least_width,
             "n",
             "a slot of {slot_length} symbols is too short for a pilot of {pilot_length} and \
-             {places} coded bits"
+             {places} coded bits{}",
+            if least_width > 1 { ", with two places for each and room for the echoes" } else { "" }
         );
+        let antennas = channel.antennas();
+        let (family_size, kept_for_each, what) = match timing {
+            Timing::Aligned => (width, antennas, "antennas"),
+            Timing::Rolled(delays) => (width, delays, "delays"),
+            Timing::Late(delays) => (1, delays, "delays"),
+        };
         require!(
-            count * places <= Self::MAX_SCAN && count / width * places <= Self::MAX_TAPS,
+            count * places <= Self::MAX_SCAN && count / family_size * places <= Self::MAX_TAPS,
             "signature_bits",
             "{signature_bits} are too many to scan for a code of {places} bits in this slot"
         );
-        let (antennas, roll) =
-            (channel.antennas(), (channel == Channel::Asynchronous).then_some(slot_length));
-        require!(roll.is_none() || slots == 1, "slots", "must be 1 with no frame clock");
-        let kept = count * roll.unwrap_or(antennas);
         require!(
-            kept <= Self::MAX_KEPT && count * places * antennas <= Self::MAX_ANTENNA_SCAN,
-            "signature_bits",
-            "{signature_bits} are too many to scan at {}",
-            roll.map_or(format!("{antennas} antennas"), |delays| format!("{delays} delays"))
+            timing == Timing::Aligned || slots == 1,
+            "slots",
+            "must be 1 with no frame clock, or with echoes"
         );
-        let signatures = Signatures::new(count, pilot_length, (places, width), roll);
+        require!(
+            count * kept_for_each <= Self::MAX_KEPT
+                && count * places * antennas <= Self::MAX_ANTENNA_SCAN,
+            "signature_bits",
+            "{signature_bits} are too many to scan at {kept_for_each} {what}"
+        );
+        let signatures = Signatures::new(count, pilot_length, (places, width), timing);
         Ok(Self {
             code,
             channel,
@@ -137,6 +152,30 @@ impl Spread {
             effort,
             caution,
         })
+    }
+
+    /// With the symbols that must stay empty at the end of a slot, for the echoes.
+    fn timing(channel: &Channel, slot_length: usize) -> Result<(Timing, usize)> {
+        match channel {
+            Channel::Gaussian | Channel::Rayleigh { .. } => Ok((Timing::Aligned, 0)),
+            Channel::Asynchronous => Ok((Timing::Rolled(slot_length), 0)),
+            Channel::Multipath(echoes) => {
+                let (reach, turns) = (echoes.reach(), echoes.max_offset * slot_length as f64);
+                require!(
+                    reach <= Self::MAX_REACH,
+                    "channel",
+                    "spread follows delays and echoes of up to {} symbols together, not {reach}",
+                    Self::MAX_REACH
+                );
+                require!(
+                    turns <= Self::MAX_TURNS as f64,
+                    "channel",
+                    "spread follows frequency offsets of up to {} turns in a frame, not {turns:.1}",
+                    Self::MAX_TURNS
+                );
+                Ok((Timing::Late(whole_delays(echoes)), reach))
+            }
+        }
     }
 
     fn slot_bits(&self) -> usize {
@@ -162,7 +201,7 @@ impl Spread {
 
 impl Scheme for Spread {
     fn channel(&self) -> Channel {
-        self.channel
+        self.channel.clone()
     }
 
     fn message_bits(&self) -> usize {
@@ -197,8 +236,7 @@ impl Scheme for Spread {
             }
             let straight =
                 amplitude * ((1.0 - self.pilot_share) / self.code.length() as f64).sqrt();
-            let is_real = self.channel == Channel::Gaussian;
-            let turned = if is_real { -straight } else { straight * Complex64::I };
+            let turned = if self.channel.is_real() { -straight } else { straight * Complex64::I };
             // In view of the compiler, the choice would become a branch.
             let turns = black_box([straight, turned]);
             for (place, symbol) in places.iter().zip(&symbols) {
@@ -212,12 +250,15 @@ impl Scheme for Spread {
     }
 
     fn receiver(&self) -> Box<dyn SlotReceiver + '_> {
-        match self.channel {
+        match &self.channel {
             Channel::Gaussian => Box::new(SpreadReceiver::new(self, Gaussian::new(self))),
-            Channel::PAPERS | Channel::Asynchronous => {
+            Channel::Rayleigh { antennas: 1 } | Channel::Asynchronous => {
                 Box::new(SpreadReceiver::new(self, OneAntenna::new(self)))
             }
             Channel::Rayleigh { .. } => Box::new(SpreadReceiver::new(self, Antennas::new(self))),
+            Channel::Multipath(echoes) => {
+                Box::new(SpreadReceiver::new(self, Echoes::new(self, echoes)))
+            }
         }
     }
 }

@@ -57,12 +57,12 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
         let (pace, even_odds) = (residual.pace(pace), (sites as f32).ln());
         Self {
             scheme,
+            seen: Observation::new(scheme.code.length(), residual.columns()),
             residual,
             finder,
             pace,
             even_odds,
             faint: even_odds - pace.slack,
-            seen: Observation::new(scheme.code.length(), scheme.channel.real_dimensions()),
             candidates: Vec::new(),
             words: Vec::new(),
             failed_at: HashMap::new(),
@@ -106,14 +106,11 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
             let least_surplus = caution.max(0.0);
             let suspect = Suspect { is_thorough, margin: margin + caution, least_surplus };
             let mut found = self.finder.find(&self.seen, suspect, cancel)?;
-            // A likely site that fails may have two users, whose gains the first guess mixes.
-            if found.is_empty() && is_thorough && score > self.even_odds {
-                for direction in self.residual.other_directions(site) {
-                    self.seen.direction = direction;
+            if is_thorough && score > self.even_odds {
+                let mut rank = 1;
+                while found.is_empty() && self.residual.write_guess(site, rank, &mut self.seen) {
                     found = self.finder.find(&self.seen, suspect, cancel)?;
-                    if !found.is_empty() {
-                        break;
-                    }
+                    rank += 1;
                 }
             }
             for Detection { message, strength } in found {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::signatures::Signatures;
+use super::signatures::{Signatures, Timing};
 use crate::simd::{Lanes, MAX_LANES};
 use crate::{Cancel, Result};
 
@@ -19,11 +19,11 @@ const VECTORS: [usize; 5] = [2, 4, 5, 6, 8];
 pub(super) struct Scanner<'a, const KINDS: usize> {
     signatures: &'a Signatures,
     vectors: usize,
-    /// The width, padded to so many vectors.
+    /// The shifts, padded to so many vectors.
     padded: usize,
     /// The segments in a tile.
     tile: usize,
-    /// For each kind, a row for each segment of a tile, repeated so that shifts need no wrap.
+    /// For each kind, a row for each segment of a tile, continued so that shifts need no wrap.
     terms: [Vec<f32>; KINDS],
     /// For each kind, a row for each family, of sums over its shifts.
     sums: [Vec<f32>; KINDS],
@@ -34,9 +34,9 @@ impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
     pub fn new(signatures: &'a Signatures) -> Self {
         let (width, families) = (signatures.width, signatures.families().len());
         // Each pass over the taps costs about as much as two more vectors.
-        let cost = |vectors: &usize| width.div_ceil(vectors * MAX_LANES) * (vectors + 2);
+        let cost = |vectors: &usize| signatures.shifts().div_ceil(vectors * MAX_LANES) * (vectors + 2);
         let vectors = VECTORS.into_iter().min_by_key(cost).expect("there are choices");
-        let padded = width.next_multiple_of(vectors * MAX_LANES);
+        let padded = signatures.shifts().next_multiple_of(vectors * MAX_LANES);
         let tile = (TILE_TERMS / (width + padded)).max(LEAST_TILE);
         Self {
             signatures,
@@ -49,24 +49,27 @@ impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
         }
     }
 
-    /// `terms` is called once for each place.
+    /// `terms` is called for each place, and for those past the last that a delay can reach.
     pub fn add_up(
         &mut self,
         mut terms: impl FnMut(usize) -> [f32; KINDS],
         cancel: &Cancel,
     ) -> Result<()> {
-        let Signatures { width, segments, .. } = *self.signatures;
-        let row = width + self.padded;
+        let Signatures { width, segments, timing, .. } = *self.signatures;
+        let (row, wraps) = (width + self.padded, timing == Timing::Aligned);
+        let reached = if wraps { width } else { width + self.signatures.shifts() - 1 };
         self.sums.iter_mut().for_each(|sums| sums.fill(0.0));
         for first in (0..segments).step_by(self.tile) {
             cancel.check()?;
             let segments = first..segments.min(first + self.tile);
             for (start, segment) in (0..).step_by(row).zip(segments.clone()) {
-                for place in 0..width {
+                for place in 0..reached {
                     let kinds = self.terms.iter_mut().zip(terms(segment * width + place));
                     kinds.for_each(|(rows, term)| rows[start + place] = term);
                 }
-                self.terms.iter_mut().for_each(|rows| rows[start..].copy_within(..width, width));
+                if wraps {
+                    self.terms.iter_mut().for_each(|rows| rows[start..].copy_within(..width, width));
+                }
             }
             for (kind, (terms, sums)) in self.terms.iter().zip(&mut self.sums).enumerate() {
                 self.arch.dispatch(AddTile {
@@ -81,6 +84,11 @@ impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
             }
         }
         Ok(())
+    }
+
+    /// The first kind of sum at each delay, for a signature that is a family of its own.
+    pub fn by_delay(&self, signature: usize) -> &[f32] {
+        &self.sums[0][signature * self.padded..][..self.signatures.shifts()]
     }
 
     /// Calls `visit` with each of these signatures and its sums.
@@ -129,7 +137,7 @@ impl AddTile<'_> {
         let (padded, chunk) = (sums.len() / signatures.families().len(), COUNT * S::F32_LANES);
         let row = signatures.width + padded;
         for (taps, sums) in signatures.families().zip(sums.chunks_exact_mut(padded)) {
-            for first in (0..signatures.width).step_by(chunk) {
+            for first in (0..signatures.shifts()).step_by(chunk) {
                 let mut totals = [Lanes::splat(simd, 0.0); COUNT];
                 for (tap, start) in taps[segments.clone()].iter().zip((first as u32..).step_by(row))
                 {

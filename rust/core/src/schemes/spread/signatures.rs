@@ -6,7 +6,8 @@
 //! degrees, or by 180 on a real channel. Signatures come in families that are cyclic shifts of one random pattern.
 //!
 //! A site is where a receiver may find a word. If frames are aligned, that is a signature. If not,
-//! it is a signature and a delay: each signature is then a family, whose shifts are the delays.
+//! it is a signature and a delay: each signature is then a family, whose shifts are the delays. With
+//! echoes too each is a family, since a delay would confuse a pattern with its shifts.
 
 use num_complex::Complex32;
 use rand::RngExt;
@@ -82,14 +83,23 @@ impl<'a> Places<'a> {
     }
 }
 
+/// Where a word arrives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Timing {
+    Aligned,
+    /// Anywhere round a frame of this length.
+    Rolled(usize),
+    /// At one of so many whole delays, from 0 up.
+    Late(usize),
+}
+
 pub(super) struct Signatures {
     pub count: usize,
     pub pilot_length: usize,
     pub segments: usize,
     /// The places in a segment.
     pub width: usize,
-    /// The frame's length, if words are rolled round it.
-    pub roll: Option<usize>,
+    pub timing: Timing,
     /// Unit-energy sequences, one for each `pilot_length` signatures.
     scramblers: Vec<Complex32>,
     /// By family, then by segment.
@@ -103,7 +113,7 @@ impl Signatures {
         count: usize,
         pilot_length: usize,
         (segments, width): (usize, usize),
-        roll: Option<usize>,
+        timing: Timing,
     ) -> Self {
         let rng = &mut stream(Purpose::Signatures, 0, 0);
         let size = (0.5 / pilot_length as f32).sqrt();
@@ -111,14 +121,30 @@ impl Signatures {
         let scramblers =
             (0..count.max(pilot_length)).map(|_| Complex32::new(part(), part())).collect();
         let tap = |_| Tap(rng.random_range(0..2 * width as u32) as u16);
-        let families = if roll.is_some() { count } else { count.div_ceil(width) };
+        let families = if timing == Timing::Aligned { count.div_ceil(width) } else { count };
         let taps = (0..families * segments).map(tap).collect();
-        Self { count, pilot_length, segments, width, roll, scramblers, taps }
+        Self { count, pilot_length, segments, width, timing, scramblers, taps }
+    }
+
+    /// The frame's length, if words are rolled round it.
+    pub fn roll(&self) -> Option<usize> {
+        match self.timing {
+            Timing::Rolled(length) => Some(length),
+            Timing::Aligned | Timing::Late(_) => None,
+        }
+    }
+
+    /// How many shifts of a family's pattern a receiver looks for.
+    pub fn shifts(&self) -> usize {
+        match self.timing {
+            Timing::Aligned => self.width,
+            Timing::Rolled(delays) | Timing::Late(delays) => delays,
+        }
     }
 
     /// How many places a word may use.
     pub fn span(&self) -> usize {
-        self.roll.unwrap_or(self.segments * self.width)
+        self.roll().unwrap_or(self.segments * self.width)
     }
 
     /// Whether every word uses every place, so that only its turns set a signature apart.
@@ -132,11 +158,11 @@ impl Signatures {
 
     /// Where a signature is sent.
     pub fn site(&self, signature: usize) -> usize {
-        signature * self.roll.unwrap_or(1)
+        signature * self.roll().unwrap_or(1)
     }
 
     pub fn signature(&self, site: usize) -> usize {
-        site / self.roll.unwrap_or(1)
+        site / self.roll().unwrap_or(1)
     }
 
     pub fn families(&self) -> std::slice::ChunksExact<'_, Tap> {
@@ -151,12 +177,16 @@ impl Signatures {
     }
 
     fn list_places(&self, site: usize, places: &mut Vec<Place>) {
-        let shifts = self.roll.unwrap_or(self.width);
-        let taps = &self.taps[site / shifts * self.segments..][..self.segments];
+        let shifts = self.roll().unwrap_or(self.width);
+        let (family, shift) = match self.timing {
+            Timing::Aligned | Timing::Rolled(_) => (site / shifts, site % shifts),
+            Timing::Late(_) => (site, 0),
+        };
+        let taps = &self.taps[family * self.segments..][..self.segments];
         // All is doubled, to leave the lowest bit for the turn.
-        let [shift, shifts, width] = [site % shifts, shifts, self.width].map(|x| 2 * x as u32);
+        let [shift, shifts, width] = [shift, shifts, self.width].map(|x| 2 * x as u32);
         // A shift wraps round in each segment, and a delay in the frame.
-        let end_step = if self.roll.is_some() { 0 } else { width };
+        let end_step = if self.roll().is_some() { 0 } else { width };
         places.resize(self.segments, Place::default());
         widely(
             #[inline(always)]

@@ -70,6 +70,8 @@ pub(in super::super) struct Antennas<'a> {
     whitened_at: Option<f32>,
     places: Places<'a>,
     work: [Buffer; 2],
+    /// The second singular vector of the site last observed, and its excess.
+    second: (Buffer, f32),
 }
 
 impl<'a> Antennas<'a> {
@@ -86,6 +88,7 @@ impl<'a> Antennas<'a> {
             whitened_at: None,
             places: Places::new(&scheme.signatures),
             work: [rows.stride; 2].map(Buffer::new),
+            second: (Buffer::new(rows.stride), 0.0),
             rows,
         }
     }
@@ -174,6 +177,10 @@ impl<'a> Antennas<'a> {
 }
 
 impl Residual for Antennas<'_> {
+    fn columns(&self) -> usize {
+        2 * self.rows.antennas
+    }
+
     fn load(&mut self, y: &[Complex64], _energy: f64) {
         self.rows.load(y, self.scheme.signatures.pilot_length);
         self.measure_energy();
@@ -224,15 +231,21 @@ impl Residual for Antennas<'_> {
         score
     }
 
-    fn other_directions(&mut self, signature: usize) -> Vec<Vec<f32>> {
-        let (noise, parts) = (self.loudest(), 2 * self.rows.antennas);
-        let (second, excess) = self.directions.second(&mut self.rows, signature, noise);
-        let turned = |degrees: f32| {
-            let (first, (sin, cos)) =
-                (self.directions.of(signature), degrees.to_radians().sin_cos());
-            first[..parts].iter().zip(second.iter()).map(|(a, b)| cos * a + sin * b).collect()
+    /// A likely site that fails may have two users, whose gains the first guess mixes.
+    fn write_guess(&mut self, signature: usize, rank: usize, seen: &mut Observation) -> bool {
+        if rank == 1 {
+            let noise = self.loudest();
+            self.second = self.directions.second(&mut self.rows, signature, noise);
+        }
+        let (first, (second, excess)) = (self.directions.of(signature), &self.second);
+        let turn = TURNS_IN_DEGREES.get(rank - 1).filter(|_| *excess > SECOND_USER);
+        let Some((sin, cos)) = turn.map(|degrees| degrees.to_radians().sin_cos()) else {
+            return false;
         };
-        if excess > SECOND_USER { TURNS_IN_DEGREES.map(turned).into() } else { Vec::new() }
+        for ((part, a), b) in seen.direction.iter_mut().zip(first).zip(second.iter()) {
+            *part = cos * a + sin * b;
+        }
+        true
     }
 
     fn margin(&self) -> f64 {

@@ -155,6 +155,10 @@ impl<'a> Gaussian<'a> {
 }
 
 impl Residual for Gaussian<'_> {
+    fn columns(&self) -> usize {
+        1
+    }
+
     fn load(&mut self, y: &[Complex64], energy: f64) {
         let signatures = &self.scheme.signatures;
         let samples = self.data.iter_mut().zip(&y[signatures.pilot_length..]);

@@ -2,6 +2,7 @@
 
 mod antennas;
 mod directions;
+mod echoes;
 mod gaussian;
 mod lanczos;
 mod one_antenna;
@@ -12,6 +13,7 @@ mod whitening;
 use num_complex::Complex64;
 
 pub(super) use self::antennas::Antennas;
+pub(super) use self::echoes::{Echoes, whole_delays};
 pub(super) use self::gaussian::Gaussian;
 pub(super) use self::one_antenna::OneAntenna;
 use crate::codes::{Observation, Pace};
@@ -22,6 +24,8 @@ use crate::{Cancel, Result};
 pub(super) type Candidate = (f32, usize);
 
 pub(super) trait Residual {
+    /// Of the observations that it writes.
+    fn columns(&self) -> usize;
     /// Starts afresh. `energy` is the limit on a codeword's.
     fn load(&mut self, y: &[Complex64], energy: f64);
     /// The variance of the noise and the undecoded users together.
@@ -30,9 +34,10 @@ pub(super) trait Residual {
     fn scan(&mut self, least: f32, found: &mut Vec<Candidate>, cancel: &Cancel) -> Result<()>;
     /// Returns a site's present score. Unless that is below `least`, it also writes what is there.
     fn observe(&mut self, site: usize, least: f32, seen: &mut Observation) -> f32;
-    /// If the site just observed seems to have two users, more guesses at the gain of either.
-    fn other_directions(&mut self, _site: usize) -> Vec<Vec<f32>> {
-        Vec::new()
+    /// Writes another guess at the user of the site just observed, if it has one. That gave rank 0,
+    /// and the rest are asked for in order.
+    fn write_guess(&mut self, _site: usize, _rank: usize, _seen: &mut Observation) -> bool {
+        false
     }
     /// See [`Suspect::margin`](crate::codes::Suspect::margin).
     fn margin(&self) -> f64;

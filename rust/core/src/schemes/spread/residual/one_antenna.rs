@@ -55,7 +55,7 @@ impl<'a> OneAntenna<'a> {
         let pilot_energy = energy * scheme.pilot_boost().powi(2) / places as f64;
         Self {
             scheme,
-            scanner: match scheme.signatures.roll {
+            scanner: match scheme.signatures.roll() {
                 None => AnyScanner::Aligned(Scanner::new(&scheme.signatures)),
                 Some(_) => AnyScanner::Rolled(DelayScanner::new(&scheme.signatures)),
             },
@@ -106,12 +106,16 @@ impl<'a> OneAntenna<'a> {
 }
 
 impl Residual for OneAntenna<'_> {
+    fn columns(&self) -> usize {
+        2
+    }
+
     fn load(&mut self, y: &[Complex64], _energy: f64) {
         let signatures = &self.scheme.signatures;
         self.received_pilot =
             y.iter().map(|value| Complex32::new(value.re as f32, value.im as f32)).collect();
         // To a rolled word, the pilot's empty places only add a delay.
-        let skipped = if signatures.roll.is_some() { 0 } else { signatures.pilot_length };
+        let skipped = if signatures.roll().is_some() { 0 } else { signatures.pilot_length };
         self.data = self.received_pilot.split_off(skipped);
         self.data.truncate(signatures.span());
         self.data_energy = energy_of(&self.data);

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from racfade._libraries import is_library_file
 from racfade.errors import InvalidInputError
-from racfade.own_code.libraries import is_library_file
 
 
 def call(

@@ -1,0 +1,201 @@
+"""``Multipath``: echoes, delays and frequency offsets."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from racfade import _checks, _core
+from racfade._settings import Values
+from racfade.channels import echo_profiles
+from racfade.channels.fades import FadeControl, Load
+from racfade.channels.in_the_core import InTheCore
+from racfade.channels.protocol import title_of
+from racfade.errors import InvalidInputError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from racfade.channels.echo_power import EchoPower
+
+_OWN = "own"
+_MOST_ECHOES = 256
+_LONGEST_DELAY = 1e6  # in symbols
+_USERS_FOR_A_DESIGN = 20_000
+
+
+@dataclass(frozen=True, repr=False)
+class Multipath(InTheCore):
+    """A radio channel with echoes, on which each user is late and off its frequency.
+
+    A user's delay ``d`` is uniform up to ``max_delay``, and its frequency offset ``v`` is uniform
+    within plus or minus ``max_frequency_offset``. At each antenna, each echo ``p`` of the
+    ``profile`` has its own Rayleigh gain ``g_p``, and their mean powers add up to 1. The signal is
+    band-limited and the frame is cyclic, so a delay need not be a whole number of symbols::
+
+        y[t] = sum over users of exp(2 pi i v t / symbol_rate) IDFT(DFT(x) H)[t] + noise,
+        H(f) = sum over p of g_p exp(-2 pi i f (d + delay_p)).
+
+    Times are in seconds and frequencies in Hz. The noise and the energy are as in
+    :class:`Rayleigh`. The profile is ``flat``; ``epa``, ``eva`` or ``etu``, of 3GPP TS 36.101; or
+    ``tdl-a``, ``tdl-b`` or ``tdl-c``, of TR 38.901, which take a ``delay_spread`` (100 ns if not
+    given). For a profile of your own, give ``delays`` and ``powers_db`` in its place.
+
+    >>> Multipath("tdl-c", delay_spread=300e-9, antennas=2)
+    Multipath(profile='tdl-c', antennas=2, delay_spread=3e-07)
+    >>> Multipath(delays=[0, 2e-6], powers_db=[0, 0]).echoes
+    ((0.0, 0.5), (2e-06, 0.5))
+    """
+
+    name: ClassVar[str] = "multipath"
+    profile: str = "etu"
+    symbol_rate: float = 1.92e6
+    max_delay: float = 8e-6
+    max_frequency_offset: float = 100.0
+    antennas: int = 1
+    _: KW_ONLY
+    delay_spread: float | None = None
+    delays: Sequence[float] | None = None
+    powers_db: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        rate = _checks.real("symbol_rate", self.symbol_rate, 1, 1e12)
+        longest = _LONGEST_DELAY / rate
+        checked: dict[str, object] = {
+            "symbol_rate": rate,
+            "max_delay": _checks.real("max_delay", self.max_delay, 0, longest),
+            "max_frequency_offset": _checks.real(
+                "max_frequency_offset", self.max_frequency_offset, 0, rate / 2
+            ),
+            "antennas": _checks.integer("antennas", self.antennas, 1, _core.MAX_ANTENNAS),
+        }
+        checked |= self._checked_profile(longest)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def _checked_profile(self, longest: float) -> dict[str, object]:
+        if not isinstance(self.profile, str):
+            raise InvalidInputError(
+                "profile: must be a name; give your own as delays and powers_db"
+            )
+        if self.delays is None and self.powers_db is None:
+            names = [*echo_profiles.IN_SECONDS, *echo_profiles.IN_DELAY_SPREADS]
+            checked: dict[str, object] = {
+                "profile": _checks.choice("profile", self.profile.lower(), names)
+            }
+        elif self.profile not in (Multipath.profile, _OWN):
+            raise InvalidInputError(f"profile: give {self.profile} or your own delays, not both")
+        else:
+            delays = _numbers("delays", self.delays, 0, longest)
+            powers_db = _numbers("powers_db", self.powers_db, -300, 300)
+            if len(delays) != len(powers_db):
+                raise InvalidInputError(
+                    f"powers_db: has {len(powers_db)}, for {len(delays)} delays"
+                )
+            checked = {"profile": _OWN, "delays": delays, "powers_db": powers_db}
+        if self.delay_spread is None:
+            return checked
+        if checked["profile"] not in echo_profiles.IN_DELAY_SPREADS:
+            takers = ", ".join(echo_profiles.IN_DELAY_SPREADS)
+            raise InvalidInputError(f"delay_spread: applies only to the profiles {takers}")
+        spread = _checks.real("delay_spread", self.delay_spread, 0, longest / 10)
+        return checked | {"delay_spread": spread}
+
+    @property
+    def echoes(self) -> tuple[tuple[float, float], ...]:
+        """Each echo's delay in seconds, and its share of the mean power."""
+        if self.delays is not None and self.powers_db is not None:
+            listed = tuple(zip(self.delays, self.powers_db, strict=True))
+        elif self.profile in echo_profiles.IN_SECONDS:
+            listed = echo_profiles.IN_SECONDS[self.profile]
+        else:
+            spread = self.delay_spread
+            spread = echo_profiles.NOMINAL_DELAY_SPREAD if spread is None else spread
+            scaled = echo_profiles.IN_DELAY_SPREADS[self.profile]
+            listed = tuple((delay * spread, power_db) for delay, power_db in scaled)
+        total = math.fsum(10 ** (power_db / 10) for _, power_db in listed)
+        return tuple((delay, 10 ** (power_db / 10) / total) for delay, power_db in listed)
+
+    def _changed(self) -> dict[str, Any]:
+        values = {each: getattr(self, each.name) for each in fields(self)}
+        return {each.name: value for each, value in values.items() if value != each.default}
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={value!r}" for name, value in self._changed().items())
+        return f"Multipath({', '.join(shown)})"
+
+    @property
+    def _title(self) -> str:
+        profile = "your profile" if self.profile == _OWN else self.profile.upper()
+        return title_of(f"Multipath ({profile.replace('FLAT', 'flat')})", self.antennas)
+
+    @property
+    def _own_settings(self) -> Values:
+        return {
+            name: " ".join(map(repr, value)) if isinstance(value, tuple) else value
+            for name, value in self._changed().items()
+            if name != "antennas"
+        }
+
+    @property
+    def _facts_for_a_design(self) -> Mapping[str, float | Sequence[float]]:
+        delays, powers = zip(*self.echoes, strict=True)
+        names = "symbol_rate", "max_delay", "max_frequency_offset"
+        facts = {name: getattr(self, name) for name in names}
+        return facts | {"echo_delays": delays, "echo_powers": powers}
+
+    @property
+    def _echoes_in_symbols(self) -> list[tuple[float, float]]:
+        return [(delay * self.symbol_rate, power) for delay, power in self.echoes]
+
+    @property
+    def _core(self) -> _core.Channel:
+        rate = self.symbol_rate
+        limits = self.max_delay * rate, self.max_frequency_offset / rate
+        return _core.Channel.multipath(self.antennas, self._echoes_in_symbols, *limits)
+
+    @property
+    def _bounds(self) -> Mapping[str, str]:
+        # It takes a user's power to be even over the band, which a word could beat.
+        return {"known-gains": "converse"}
+
+    @property
+    def _receiver(self) -> str:
+        return "echoes"
+
+    @property
+    def _reach(self) -> int:
+        last_echo = max(delay for delay, _ in self._echoes_in_symbols)
+        return math.ceil(self.max_delay * self.symbol_rate + last_echo)
+
+    @property
+    def _power(self) -> "EchoPower":
+        from racfade.channels.echo_power import of_echoes
+
+        return of_echoes(tuple(self._echoes_in_symbols), self.antennas)
+
+    def _typical_powers(self, users: int) -> "NDArray[np.float64]":
+        import numpy as np
+
+        return self._power.sample(np.random.default_rng(0), _USERS_FOR_A_DESIGN) / self.antennas
+
+    def _fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
+        # Rounded, so that a checkpoint's key is the same on any CPU.
+        power = self._power
+        levels = tuple(float(f"{each:.3g}") for each in power.levels_below(list(chances)))
+        return FadeControl(levels, math.fsum(power.chance_below(levels)))
+
+
+def _numbers(name: str, given: object, least: float, most: float) -> tuple[float, ...]:
+    """Text is for ``--set``, where commas would make a sweep."""
+    try:
+        listed = [*map(float, given.split())] if isinstance(given, str) else list(given)  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        listed = []
+    if not 1 <= len(listed) <= _MOST_ECHOES:
+        raise InvalidInputError(
+            f"{name}: must list a number for each of 1 to {_MOST_ECHOES} echoes, with spaces "
+            "between them if it is text"
+        )
+    return tuple(_checks.real(name, each, least, most) for each in listed)

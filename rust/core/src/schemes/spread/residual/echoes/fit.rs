@@ -1,0 +1,193 @@
+//! Fitting a decoded user's taps and frequency offset to its symbols, and cancelling it.
+
+use std::f32::consts::TAU;
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::super::super::signatures::Place;
+use super::modes::Modes;
+use super::samples::{Samples, Split};
+use crate::simd::{dot, widely};
+
+/// The word is correlated in so many parts, whose phases show an error in the offset.
+const PARTS: usize = 8;
+/// An offset may be fitted so far past the channel's, in turns a word.
+const OFFSET_SLACK: f32 = 0.25;
+
+pub(super) struct User {
+    pub signature: usize,
+    places: Vec<Place>,
+    /// With their turns.
+    symbols: Vec<Complex32>,
+    /// The same, turned by the offset.
+    sent: Vec<Complex32>,
+    pub delay: usize,
+    /// In turns a word.
+    offset: f32,
+    /// For each antenna, what it hears of a symbol in the middle of the word, at each lag.
+    taps: Vec<Split>,
+    /// Received along the word and its likely modes.
+    pub energy: f32,
+}
+
+pub(super) struct Fitter {
+    pub modes: Modes,
+    delays: usize,
+    max_offset: f32,
+    /// The places from a word's start to its end.
+    span: usize,
+    /// For each antenna, the taps that least squares would give.
+    plain: Vec<Split>,
+    part: Split,
+}
+
+impl Fitter {
+    pub fn new(modes: Modes, antennas: usize, span: usize, (delays, max_offset): (usize, f32)) -> Self {
+        let part = Split::new(modes.list[0].shape.len() + delays - 1);
+        let max_offset = if max_offset > 0.0 { max_offset + OFFSET_SLACK } else { 0.0 };
+        Self { modes, delays, max_offset, span, plain: vec![part.clone(); antennas], part }
+    }
+
+    /// The lags of a user's taps, at whatever delay.
+    pub fn lags(&self) -> usize {
+        self.part.re.len()
+    }
+
+    /// One of whom nothing has been subtracted yet.
+    pub fn user(
+        &self,
+        (signature, places): (usize, Vec<Place>),
+        symbols: &[f64],
+        (delay, offset): (usize, f32),
+    ) -> User {
+        let turns = [Complex32::ONE, Complex32::I];
+        let turned = |(place, &symbol): (&Place, &f64)| turns[place.turns()] * symbol as f32;
+        let symbols: Vec<_> = places.iter().zip(symbols).map(turned).collect();
+        let (sent, taps) = (symbols.clone(), vec![Split::new(self.lags()); self.plain.len()]);
+        let mut user = User { signature, places, symbols, sent, delay, offset, taps, energy: 0.0 };
+        self.turn(&mut user);
+        user
+    }
+
+    fn turn(&self, user: &mut User) {
+        // A place is a multiple of STRIDE and a rest, so two short tables hold all the phases.
+        const STRIDE: usize = 128;
+        let step = f64::from(TAU * user.offset) / self.span as f64;
+        let table = |first: f64, step: f64, count: usize| -> Vec<Complex32> {
+            let (first, step) = (num_complex::Complex64::cis(first), num_complex::Complex64::cis(step));
+            let values = std::iter::successors(Some(first), |value| Some(value * step));
+            values.take(count).map(|value| Complex32::new(value.re as f32, value.im as f32)).collect()
+        };
+        let middle = step * self.span as f64 / 2.0;
+        let coarse = table(-middle, step * STRIDE as f64, self.span.div_ceil(STRIDE));
+        let fine = table(0.0, step, STRIDE);
+        for ((sent, symbol), place) in user.sent.iter_mut().zip(&user.symbols).zip(&user.places) {
+            *sent = symbol * coarse[place.index() / STRIDE] * fine[place.index() % STRIDE];
+        }
+    }
+
+    /// Adds the user, as it is fitted, times the `sign`.
+    pub fn add(&self, user: &User, sign: f32, samples: &mut Samples) {
+        for (row, taps) in samples.rows.iter_mut().zip(&user.taps) {
+            widely(
+                #[inline(always)]
+                || {
+                    for (place, symbol) in user.places.iter().zip(&user.sent) {
+                        row.add_at(place.index(), symbol * sign, taps);
+                    }
+                },
+            );
+        }
+    }
+
+    /// Improves the fit from what is left in the samples. The delay may move by `leeway`.
+    pub fn refit(&mut self, user: &mut User, samples: &mut Samples, noise: f32, leeway: usize) {
+        let slip = widely(
+            #[inline(always)]
+            || self.correlate(user, samples),
+        );
+        if user.energy > 0.0 {
+            self.add(user, 1.0, samples);
+        }
+        if self.max_offset > 0.0 {
+            user.offset = (user.offset + slip).clamp(-self.max_offset, self.max_offset);
+            self.turn(user);
+        }
+        let delays = user.delay.saturating_sub(leeway)..(user.delay + leeway + 1).min(self.delays);
+        let error = noise / user.places.len() as f32;
+        widely(
+            #[inline(always)]
+            || self.shrink(user, error, delays.clone()),
+        );
+        self.add(user, -1.0, samples);
+    }
+
+    /// Sets the plain taps, and returns Newton's step for the offset.
+    #[inline(always)]
+    fn correlate(&mut self, user: &User, samples: &Samples) -> f32 {
+        let length = user.places.len();
+        let size = length.div_ceil(PARTS);
+        let (mut slope, mut power) = (0.0, f32::MIN_POSITIVE);
+        for ((row, taps), plain) in samples.rows.iter().zip(&user.taps).zip(&mut self.plain) {
+            plain.clone_from(taps);
+            let parts = user.places.chunks(size).zip(user.sent.chunks(size));
+            for (index, (places, symbols)) in parts.enumerate() {
+                self.part.clear();
+                for (place, symbol) in places.iter().zip(symbols) {
+                    self.part.add_from(symbol.conj() / length as f32, row, place.index());
+                }
+                let time = ((index * size) as f32 + places.len() as f32 / 2.0) / length as f32 - 0.5;
+                slope += time * self.part.along(taps).im;
+                plain.add_from(Complex32::ONE, &self.part, 0);
+            }
+            power += taps.energy();
+        }
+        12.0 * slope / (TAU * power)
+    }
+
+    /// Wiener's estimate from the plain taps, each of which has this squared `error`. What the modes
+    /// leave is shrunk as James and Stein do, so that a wrong profile is cancelled too.
+    #[inline(always)]
+    fn shrink(&self, user: &mut User, error: f32, delays: Range<usize>) {
+        let (antennas, lags) = (self.plain.len() as f32, self.lags() as f32);
+        let mut total = 0.0;
+        for plain in &self.plain {
+            total += plain.energy();
+        }
+        let power = (total / antennas - lags * error).max(error);
+        let weight = |share: f32| share * power / (share * power + error);
+        let along = |plain: &Split, shape: &[f32], delay: usize| {
+            Complex32::new(dot(&plain.re[delay..], shape), dot(&plain.im[delay..], shape))
+        };
+        let (mut best, mut outside) = (f32::MIN, 0.0);
+        for delay in delays {
+            let (mut weighted, mut inside) = (0.0, 0.0);
+            for mode in &self.modes.list {
+                for plain in &self.plain {
+                    let energy = along(plain, &mode.shape, delay).norm_sqr();
+                    (weighted, inside) = (weighted + weight(mode.share) * energy, inside + energy);
+                }
+            }
+            if weighted > best {
+                (best, outside, user.delay) = (weighted, total - inside, delay);
+            }
+        }
+        let expected = antennas * (lags - self.modes.list.len() as f32) * error;
+        let rest = 1.0 - expected / outside.max(expected).max(f32::MIN_POSITIVE);
+        user.energy = f32::MIN_POSITIVE;
+        for (taps, plain) in user.taps.iter_mut().zip(&self.plain) {
+            taps.clear();
+            taps.add_from(rest.into(), plain, 0);
+            for mode in &self.modes.list {
+                let gain = along(plain, &mode.shape, user.delay) * (weight(mode.share) - rest).max(0.0);
+                for (part, gain) in [(&mut taps.re, gain.re), (&mut taps.im, gain.im)] {
+                    for (tap, shape) in part[user.delay..].iter_mut().zip(mode.shape.iter()) {
+                        *tap += gain * shape;
+                    }
+                }
+            }
+            user.energy += user.places.len() as f32 * taps.energy();
+        }
+    }
+}

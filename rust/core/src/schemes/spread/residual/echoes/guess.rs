@@ -1,0 +1,350 @@
+//! A guess at the gains and the frequency offset of a user who has not been decoded.
+//!
+//! Around a signature's places, the modes act as antennas do: the user is a matrix of rank one. Its
+//! first complex singular vector needs no offset. Squaring the combined samples then removes the
+//! BPSK, and leaves a tone at twice the offset. Soft symbols refine both.
+
+use std::f32::consts::TAU;
+
+use num_complex::Complex32;
+
+use super::super::super::signatures::Place;
+use super::super::lanczos::Lanczos;
+use super::modes::Modes;
+use super::samples::{Samples, Split};
+use super::tune;
+use crate::codes::Observation;
+use crate::simd::{Buffer, MAX_LANES, Vector, dot, widely};
+
+/// Between the offsets that are tried, in turns a word.
+const OFFSET_STEP: f32 = 0.125;
+
+/// What a search starts from, and what it ends with.
+#[derive(Clone)]
+pub(super) struct Guess {
+    /// About the log likelihood ratio of a user against nobody.
+    pub score: f32,
+    pub delay: usize,
+    /// In turns a word.
+    pub offset: f32,
+    /// A unit vector, by antenna and then by mode.
+    gains: Vec<Complex32>,
+}
+
+pub(super) struct Guesser {
+    length: usize,
+    modes: usize,
+    lead: usize,
+    /// For each group of modes, and each lag, the modes' taps.
+    taps: Vec<Vec<Vector>>,
+    /// For each gain, one over its mean power for a typical user, less the least of those.
+    stiffness: Vec<f32>,
+    /// What fitting so many unknowns gains from noise, in nats.
+    flattery: f32,
+    /// The SNR of a symbol of the weakest user that can be decoded.
+    least_snr: f32,
+    max_offset: f32,
+    /// Each offset that is tried, with its tone.
+    tones: Vec<(f32, Split)>,
+    /// Of each coded bit, from -1/2 to 1/2.
+    times: Buffer,
+    /// For each gain, its sample of each coded bit, in units of the noise; and at which delay.
+    columns: Vec<Split>,
+    delay: usize,
+    combined: Split,
+    weights: Split,
+    turning: Split,
+    solver: Lanczos,
+    settings: [f32; 6],
+}
+
+/// Writes `exp(2 pi i turns t)` for so many times `t`, which are evenly spread from -1/2 to 1/2.
+#[inline(always)]
+fn write_tone(turns: f32, length: usize, out: &mut Split) {
+    let step = TAU * turns / length as f32;
+    let (mut value, next) =
+        (Complex32::cis(step * (1.0 - length as f32) / 2.0), Complex32::cis(step));
+    let mut lanes = [Complex32::ZERO; MAX_LANES];
+    lanes.iter_mut().for_each(|lane| (*lane, value) = (value, value * next));
+    let (mut re, mut im) = (lanes.map(|lane| lane.re), lanes.map(|lane| lane.im));
+    let leap = next.powu(MAX_LANES as u32);
+    for (out_re, out_im) in out.re.as_chunks_mut().0.iter_mut().zip(out.im.as_chunks_mut().0) {
+        (*out_re, *out_im) = (re, im);
+        for (re, im) in re.iter_mut().zip(&mut im) {
+            (*re, *im) = (*re * leap.re - *im * leap.im, *re * leap.im + *im * leap.re);
+        }
+    }
+}
+
+/// Within 0.025 of tanh.
+#[inline(always)]
+fn soft_symbol(half_llr: f32) -> f32 {
+    let x = half_llr.clamp(-3.0, 3.0);
+    x * (27.0 + x * x) / (27.0 + 9.0 * x * x)
+}
+
+impl Guesser {
+    /// `least_energy` is that of the weakest user that can be decoded.
+    pub fn new(
+        (modes, antennas): (&Modes, usize),
+        (length, least_energy): (usize, f32),
+        (delays, max_offset): (usize, f32),
+    ) -> Self {
+        let group = |group: &[super::modes::Mode]| {
+            let tap = |lag, lane| group.get(lane).map_or(0.0, |mode: &super::modes::Mode| mode.shape[lag]);
+            (0..modes.lags).map(|lag| std::array::from_fn(|lane| tap(lag, lane))).collect()
+        };
+        let least_snr = least_energy / length as f32;
+        let typical = tune("TYPICAL", 2.0) * least_snr / antennas as f32;
+        let powers: Vec<f32> = modes.list.iter().map(|mode| typical * mode.share).collect();
+        let powers = powers.repeat(antennas);
+        let steps = (max_offset / OFFSET_STEP).ceil() as i32;
+        let tone = |step| {
+            let (offset, mut tone) = (max_offset * step as f32 / steps.max(1) as f32, Split::new(length));
+            write_tone(2.0 * offset, length, &mut tone);
+            (offset, tone)
+        };
+        let information = length as f32 * 2.0 * least_snr / (1.0 + 2.0 * least_snr);
+        let cells = delays as f32 * (1.0 + 4.0 * max_offset);
+        let for_gains: f32 = powers.iter().map(|power| (power * information).ln_1p()).sum();
+        let mut times = Buffer::new(length);
+        (0..length).for_each(|bit| times[bit] = (bit as f32 + 0.5) / length as f32 - 0.5);
+        Self {
+            length,
+            modes: modes.list.len(),
+            lead: modes.lead,
+            taps: modes.list.chunks(MAX_LANES).map(group).collect(),
+            stiffness: powers.iter().map(|power| power.recip() - powers[0].recip()).collect(),
+            flattery: tune("FLAT", 0.7) * for_gains + cells.ln() - tune("BONUS", 0.0),
+            least_snr,
+            max_offset,
+            tones: (-steps..=steps).map(tone).collect(),
+            times,
+            columns: vec![Split::new(length); powers.len()],
+            delay: 0,
+            combined: Split::new(length),
+            weights: Split::new(length),
+            turning: Split::new(length),
+            solver: Lanczos::new(2 * powers.len()),
+            settings: [tune("STEPS", 5.0), tune("ROUNDS", 3.0), tune("ONSAGER", 0.7), tune("PEAKS", 3.0), tune("RISE", 5.0), tune("BEHIND", 4.0)],
+        }
+    }
+
+    pub fn gains(&self) -> usize {
+        self.columns.len()
+    }
+
+    /// The real numbers for each coded bit that [`write`](Self::write) gives.
+    pub fn observed_columns(&self) -> usize {
+        2 * self.gains() + usize::from(self.max_offset > 0.0)
+    }
+
+    /// Reads the modes at a signature's places and this delay, times the `scale`.
+    pub fn gather(&mut self, samples: &Samples, places: &[Place], delay: usize, scale: f32) {
+        self.delay = delay;
+        let first = samples.lead - self.lead + delay;
+        for (row, columns) in samples.rows.iter().zip(self.columns.chunks_exact_mut(self.modes)) {
+            for (taps, columns) in self.taps.iter().zip(columns.chunks_mut(MAX_LANES)) {
+                widely(
+                    #[inline(always)]
+                    || project(row, (first, places), (taps, scale), columns),
+                );
+            }
+        }
+    }
+
+    /// Adds the guesses from what was gathered that score at least the `least`.
+    pub fn guess(&mut self, least: f32, found: &mut Vec<Guess>) {
+        widely(
+            #[inline(always)]
+            || {
+                let gains = self.strongest_direction();
+                let mut guess = Guess { score: f32::MIN, delay: self.delay, offset: 0.0, gains };
+                combine(&self.columns, guess.gains.iter().copied(), &mut self.combined);
+                let (power, peaks) = (self.combined.energy(), self.offsets());
+                let (direction, mut bar) = (guess.gains.clone(), least - self.settings[4]);
+                for (offset, stretch) in peaks {
+                    guess.score = self.score_of((power + stretch.norm()) / 2.0, &direction);
+                    if guess.score < bar {
+                        break;
+                    }
+                    bar = bar.max(guess.score - self.settings[5]);
+                    let phase = Complex32::cis(stretch.arg() / 2.0);
+                    guess.gains.iter_mut().zip(&direction).for_each(|(to, from)| *to = from * phase);
+                    guess.offset = offset;
+                    for _ in 0..self.settings[1] as usize {
+                        self.refine(&mut guess);
+                    }
+                    self.align(&guess);
+                    guess.score = self.score_of(dot(&self.combined.re, &self.combined.re), &guess.gains);
+                    if guess.score >= least {
+                        found.push(guess.clone());
+                    }
+                }
+            },
+        );
+    }
+
+    /// For Gaussian symbols, whose real parts have this `energy` once they are combined.
+    #[inline(always)]
+    fn score_of(&self, energy: f32, gains: &[Complex32]) -> f32 {
+        let length = self.length as f32;
+        let snr = (2.0 * energy / length - 1.0).max(0.0);
+        let strain: f32 = gains.iter().zip(&self.stiffness).map(|(g, s)| g.norm_sqr() * s).sum();
+        // A user who is far stronger than the typical one has strong weak modes too.
+        let power = (snr / 2.0).min(2.0 * self.least_snr);
+        length / 2.0 * (snr - snr.ln_1p()) - power * strain - self.flattery
+    }
+
+    /// The likeliest gains, were the symbols complex and Gaussian.
+    #[inline(always)]
+    fn strongest_direction(&mut self) -> Vec<Complex32> {
+        let (columns, count) = (&self.columns, self.columns.len());
+        if count == 1 {
+            return vec![Complex32::ONE];
+        }
+        let strain = |index: usize| (1.0 + self.least_snr) * self.stiffness[index];
+        let mut best = (f32::MIN, 0);
+        for (index, column) in columns.iter().enumerate() {
+            let energy = column.energy() - strain(index);
+            best = if energy > best.0 { (energy, index) } else { best };
+        }
+        let mut vector = Buffer::new(2 * count);
+        vector[2 * best.1] = 1.0;
+        let steps = (self.settings[0] as usize).min(count);
+        self.solver.improve(
+            &mut vector,
+            (steps, 1.0),
+            #[inline(always)]
+            |gains: &[f32], out: &mut [f32]| {
+                let gains: &[Complex32] = bytemuck::cast_slice(gains);
+                let out: &mut [Complex32] = bytemuck::cast_slice_mut(out);
+                combine(columns, gains.iter().copied(), &mut self.combined);
+                for (index, column) in columns.iter().enumerate() {
+                    out[index] = column.along(&self.combined) - gains[index] * strain(index);
+                }
+            },
+        );
+        bytemuck::cast_slice(&vector[..2 * count]).to_vec()
+    }
+
+    /// The highest peaks in the spectrum of the squares of what is combined.
+    #[inline(always)]
+    fn offsets(&mut self) -> Vec<(f32, Complex32)> {
+        let (combined, squares) = (&self.combined, &mut self.weights);
+        multiply(combined, combined, 1.0, squares);
+        let mut spectrum = Vec::with_capacity(self.tones.len());
+        for (offset, tone) in &self.tones {
+            spectrum.push((*offset, squares.along(tone)));
+        }
+        let height = |at: usize| spectrum.get(at).map_or(0.0, |(_, value)| value.norm_sqr());
+        let is_peak = |&at: &usize| height(at) >= height(at.wrapping_sub(1)).max(height(at + 1));
+        let mut peaks: Vec<_> = (0..spectrum.len()).filter(is_peak).map(|at| spectrum[at]).collect();
+        peaks.sort_by(|a, b| b.1.norm_sqr().total_cmp(&a.1.norm_sqr()));
+        peaks.truncate(self.settings[3] as usize);
+        peaks
+    }
+
+    /// Combines the columns, and turns them back, so that the user's symbols would be real.
+    #[inline(always)]
+    fn align(&mut self, guess: &Guess) {
+        write_tone(guess.offset, self.length, &mut self.turning);
+        combine(&self.columns, guess.gains.iter().copied(), &mut self.weights);
+        multiply(&self.weights, &self.turning, -1.0, &mut self.combined);
+    }
+
+    /// One step towards the likeliest gains and offset for BPSK.
+    #[inline(always)]
+    fn refine(&mut self, guess: &mut Guess) {
+        self.align(guess);
+        let (length, Split { re: along, im: across }) = (self.length as f32, &mut self.combined);
+        let amplitude = (dot(along, along) / length - 0.5).max(self.least_snr).sqrt();
+        along.iter_mut().for_each(|value| *value = soft_symbol(2.0 * amplitude * *value));
+        let (symbols, sureness) = (&*along, dot(along, along).max(1.0));
+        across.iter_mut().zip(self.times.iter()).for_each(|(value, time)| *value *= time);
+        let slip = 12.0 * dot(symbols, across) / (TAU * amplitude * sureness);
+        guess.offset = (guess.offset + slip).clamp(-self.max_offset, self.max_offset);
+
+        for (out, turning) in [(&mut self.weights.re, &self.turning.re), (&mut self.weights.im, &self.turning.im)] {
+            for ((out, turn), symbol) in out.iter_mut().zip(turning.iter()).zip(symbols.iter()) {
+                *out = turn * symbol;
+            }
+        }
+        // Each soft symbol has some of its own sample's noise, which would pull towards the old gains.
+        let echo = self.settings[2] * amplitude * (length - sureness);
+        let mut energy = f32::MIN_POSITIVE;
+        for ((gain, column), stiffness) in guess.gains.iter_mut().zip(&self.columns).zip(&self.stiffness) {
+            *gain = (column.along(&self.weights) - *gain * echo) / (sureness + stiffness);
+            energy += gain.norm_sqr();
+        }
+        guess.gains.iter_mut().for_each(|gain| *gain /= energy.sqrt());
+    }
+
+    /// The guess must be for the delay that was gathered.
+    pub fn write(&mut self, guess: &Guess, seen: &mut Observation) {
+        self.align(guess);
+        let (pairs, last) = seen.columns.as_chunks_mut::<2>();
+        for (column, [re, im]) in self.columns.iter().zip(pairs) {
+            multiply(column, &self.turning, -1.0, &mut self.weights);
+            re.copy_from_slice(&self.weights.re);
+            im.copy_from_slice(&self.weights.im);
+        }
+        seen.direction.fill(0.0);
+        seen.direction[..2 * self.gains()].copy_from_slice(bytemuck::cast_slice(&guess.gains));
+        // An error in the offset moves the word into this column, so a decoder can mend it.
+        if let [slip] = last {
+            let terms = self.combined.im.iter().zip(self.times.iter());
+            slip.iter_mut().zip(terms).for_each(|(out, (im, t))| *out = 12f32.sqrt() * t * im);
+        }
+    }
+
+    pub fn gathered_delay(&self) -> usize {
+        self.delay
+    }
+}
+
+#[inline(always)]
+fn project(
+    row: &Split,
+    (first, places): (usize, &[Place]),
+    (taps, scale): (&[Vector], f32),
+    columns: &mut [Split],
+) {
+    for (bit, place) in places.iter().enumerate() {
+        let start = first + place.index();
+        let parts = [&row.re[start..], &row.im[start..]];
+        let (along, across) = (parts[place.turns()], parts[1 - place.turns()]);
+        let (mut re, mut im) = ([0.0; MAX_LANES], [0.0; MAX_LANES]);
+        for ((taps, along), across) in taps.iter().zip(along).zip(across) {
+            for lane in 0..MAX_LANES {
+                re[lane] += taps[lane] * along;
+                im[lane] += taps[lane] * across;
+            }
+        }
+        let signed = place.signed(scale);
+        for ((column, re), im) in columns.iter_mut().zip(re).zip(im) {
+            column.set(bit, Complex32::new(scale * re, signed * im));
+        }
+    }
+}
+
+/// Writes the sum of the columns, each times the conjugate of its gain.
+#[inline(always)]
+fn combine(columns: &[Split], gains: impl Iterator<Item = Complex32>, out: &mut Split) {
+    out.clear();
+    for (column, gain) in columns.iter().zip(gains) {
+        out.add_from(gain.conj(), column, 0);
+    }
+}
+
+/// Writes the products of the entries. With a `sign` of -1, the second's are conjugated.
+#[inline(always)]
+fn multiply(first: &Split, second: &Split, sign: f32, out: &mut Split) {
+    let pairs = || first.re.iter().zip(first.im.iter()).zip(second.re.iter().zip(second.im.iter()));
+    for (out, ((a, b), (c, d))) in out.re.iter_mut().zip(pairs()) {
+        *out = a * c - sign * b * d;
+    }
+    for (out, ((a, b), (c, d))) in out.im.iter_mut().zip(pairs()) {
+        *out = b * c + sign * a * d;
+    }
+}

@@ -1,0 +1,118 @@
+//! The scan: every signature at every whole delay, by the energy that its places hold in the modes.
+//!
+//! Energy does not see a frequency offset, so that is left to the few sites that stand out.
+
+use super::super::super::scan::Scanner;
+use super::super::super::signatures::Signatures;
+use super::super::Candidate;
+use super::modes::Modes;
+use super::samples::Samples;
+use super::tune;
+use crate::simd::{Buffer, dot, widely};
+use crate::{Cancel, Result};
+
+/// The delays that are kept for each signature.
+pub(super) const KEPT: usize = 3;
+/// The places that are filtered at once, in registers.
+const RUN: usize = 32;
+
+/// A whole delay, and its energy in deviations above that of noise.
+#[derive(Clone, Copy)]
+pub(super) struct Lead {
+    pub delay: usize,
+    pub excess: f32,
+}
+
+pub(super) struct Search<'a> {
+    signatures: &'a Signatures,
+    scanner: Scanner<'a, 1>,
+    delays: usize,
+    /// For each sample, the energy of a symbol that would start there.
+    energies: Buffer,
+    /// For each signature, the best first.
+    pub leads: Vec<[Lead; KEPT]>,
+}
+
+const NO_LEADS: [Lead; KEPT] = [Lead { delay: 0, excess: f32::MIN }; KEPT];
+
+impl<'a> Search<'a> {
+    pub fn new(signatures: &'a Signatures, delays: usize) -> Self {
+        Self {
+            signatures,
+            scanner: Scanner::new(signatures),
+            delays,
+            energies: Buffer::new((signatures.span() + delays - 1).next_multiple_of(RUN)),
+            leads: vec![NO_LEADS; signatures.count],
+        }
+    }
+
+    /// How far past its last sample a row is read, beyond the modes' lags.
+    pub const OVERRUN: usize = RUN;
+
+    pub fn scan(
+        &mut self,
+        (samples, modes): (&Samples, &Modes),
+        least: f32,
+        found: &mut Vec<Candidate>,
+        cancel: &Cancel,
+    ) -> Result<()> {
+        self.measure_energies(samples, modes, cancel)?;
+        let energies = &self.energies;
+        self.scanner.add_up(|place| [energies[place]], cancel)?;
+        let handicap = tune("HAND", 1.0) * (self.delays as f32).ln() - tune("HOPE", 0.5);
+        for (signature, leads) in self.leads.iter_mut().enumerate() {
+            *leads = NO_LEADS;
+            for (delay, &excess) in self.scanner.by_delay(signature).iter().enumerate() {
+                if excess > leads[KEPT - 1].excess {
+                    leads[KEPT - 1] = Lead { delay, excess };
+                    leads.sort_unstable_by(|a, b| b.excess.total_cmp(&a.excess));
+                }
+            }
+            let score = leads[0].excess * leads[0].excess.abs() / 2.0 - handicap;
+            if score > least {
+                found.push((score, signature));
+            }
+        }
+        Ok(())
+    }
+
+    /// They are scaled so that a signature's sum over noise has mean 0 and variance 1.
+    fn measure_energies(&mut self, samples: &Samples, modes: &Modes, cancel: &Cancel) -> Result<()> {
+        self.energies.fill(0.0);
+        // Otherwise the squares of a loud frame's energies would overflow.
+        let scale = (samples.count as f64 / samples.energy().max(1.0)) as f32;
+        let tilt = tune("TILT", 2.0);
+        for part in samples.rows.iter().flat_map(|row| [&row.re, &row.im]) {
+            cancel.check()?;
+            for mode in &modes.list {
+                // The users who are hard to find are those whose strong modes have faded.
+                let weight = scale * mode.share / (1.0 + tilt * mode.share);
+                let (signal, taps) = (&part[samples.lead - modes.lead..], &mode.shape[..modes.lags]);
+                widely(
+                    #[inline(always)]
+                    || add_filtered_energy(&mut self.energies, weight, signal, taps),
+                );
+            }
+        }
+        let (used, unused) = self.energies.split_at_mut(self.signatures.span() + self.delays - 1);
+        let count = used.len() as f32;
+        let mean = (used.iter().map(|&each| f64::from(each)).sum::<f64>() / f64::from(count)) as f32;
+        used.iter_mut().for_each(|energy| *energy -= mean);
+        unused.fill(0.0);
+        let variance = dot(&self.energies, &self.energies) / count;
+        let unit = (variance * self.signatures.segments as f32).sqrt().max(f32::EPSILON).recip();
+        self.energies.iter_mut().for_each(|energy| *energy *= unit);
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn add_filtered_energy(energies: &mut [f32], weight: f32, signal: &[f32], taps: &[f32]) {
+    for (index, energies) in energies.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
+        let mut sums = [0.0; RUN];
+        for (tap, window) in taps.iter().zip(signal[index * RUN..].windows(RUN)) {
+            sums.iter_mut().zip(window).for_each(|(sum, sample)| *sum += tap * sample);
+        }
+        energies.iter_mut().zip(sums).for_each(|(energy, sum)| *energy += weight * sum * sum);
+    }
+}
