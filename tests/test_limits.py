@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import racfade
-from racfade import Aloha, InvalidInputError, LdpcCode, PolarCode, Rayleigh, Spread, _core, _files
+from racfade import Aloha, InvalidInputError, LdpcCode, Multipath, PolarCode, Rayleigh, Spread, _core, _files
 from racfade.bounds.curves import Curve, LimitCurve
 from racfade.bounds.problem import Answer
 from racfade.projection import DEFAULT_MAX_SUBSETS, check_search
@@ -130,6 +130,10 @@ PROBES = {
     "signatures of `spread`": [
         most(lambda count: spread(log2(count))),
         most(lambda count: spread(log2(count) - 10, 1024, Rayleigh(asynchronous=True))),
+    ],
+    "multipath for `spread`": [
+        most(lambda late: spread(2, channel=Multipath("flat", 1, late, 0))),
+        real(lambda turns: spread(2, 4096, Multipath("flat", 4096, 0, turns)), 1),
     ],
     "codewords of your own scheme": [most(lambda size: simulate(own(1024), -(-size // 1024)))],
     "curves in a picture": [most(picture)],

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import racfade
-from racfade import Fading, Gaussian, Rayleigh
+from racfade import Fading, Gaussian, Multipath, Rayleigh
 from racfade.bounds.curves import CURVES, LIMIT_CURVES
 
 PRINTED_DB = 0.005  # rounding to two decimals may add this
@@ -26,6 +26,7 @@ CHANNELS = {
     "asynchronous": Rayleigh(asynchronous=True),
     "law": Fading(two_paths),
     "law-antennas": Fading(two_antennas, antennas=2),
+    "multipath": Multipath(),
 }
 
 
@@ -41,7 +42,7 @@ def check(compute, pupe):
 @pytest.mark.slow
 @pytest.mark.parametrize("pupe", [0.1, 0.02])
 @pytest.mark.parametrize(
-    ("curve", "family"), [(name, family) for name in CURVES for family in CURVES[name].modules]
+    ("curve", "family"), [(name, family) for family in CHANNELS for name in CHANNELS[family]._bounds]
 )
 def test_every_curve_on_every_channel(curve, family, pupe):
     options = {"n": 4000, "k": 40, "curves": curve, "channel": CHANNELS[family], "samples": 4000}

@@ -11,8 +11,8 @@ from pathlib import Path
 import distributed
 import pytest
 
-from racfade import Aloha, Fading, InvalidInputError, simulate, threshold
-from toy_schemes import slow
+from racfade import Aloha, Fading, InvalidInputError, Multipath, Spread, simulate, threshold
+from toy_schemes import OnAnyChannel, slow
 
 TESTS = Path(__file__).parents[1]
 
@@ -74,6 +74,11 @@ def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, tmp_path
     scheme = Aloha(channel=Fading(lambda rng, users: rng.normal(size=users) + 1j))
     remote = simulate(scheme, executor=client.get_executor(pure=False), **options)
     assert remote.drop("seconds").equals(simulate(scheme, **options).drop("seconds"))
+
+    echoes = Multipath("eva", antennas=2)
+    for scheme in Spread.for_load(20, n=3000, k=40, channel=echoes), OnAnyChannel(echoes):
+        remote = simulate(scheme, executor=client.get_executor(pure=False), **options)
+        assert remote.drop("seconds").equals(simulate(scheme, **options).drop("seconds"))
 
     file = tmp_path / "run.ckpt"
     line = "decode-sim --scheme toy_schemes:slow --ka 2 --ebn0 6 --trials 1500 --format json"

@@ -70,7 +70,11 @@ def false_alarms(scheme, **options):
     return simulate(scheme, **options)["false_alarms"].item()
 
 
-@pytest.mark.parametrize("channel", [Rayleigh(), Rayleigh(3), racfade.Gaussian()], ids=str)
+@pytest.mark.parametrize(
+    "channel",
+    [Rayleigh(), Rayleigh(3), racfade.Gaussian(), racfade.Multipath("eva", max_delay=0, antennas=2)],
+    ids=str,
+)
 def test_both_languages_give_the_same_counts(write, channel):
     options = {"ka": [1, 3], "ebn0_db": 3, "trials": 25, "threads": 1}
     theirs = simulate(octave(write(ORTHOGONAL), channel=channel), **options)
@@ -294,6 +298,19 @@ end
     assert real["scheme"][0].endswith(" 1 2000 logical")
     with pytest.raises(InvalidInputError, match="no setting lsted; it has only tag, soft, listed"):
         simulate(octave(write(source)), **options | {"settings": {"lsted": 1}})
+
+
+def test_its_setting_has_what_a_design_may_know_of_multipath(write):
+    source = """function s = mine(given)
+  s.n = 4; s.k = 60; s.channel = given.channel; s.encode = @(m, db) zeros(size(m, 1), 4);
+  s.name = sprintf('%g ', given.symbol_rate, given.max_delay, given.max_frequency_offset, ...
+                   given.echo_delays, given.echo_powers);
+  s.decode = @(y, db) [];
+end
+"""
+    channel = racfade.Multipath(delays=[0, 2e-6], powers_db=[0, 0])
+    table = simulate(octave(write(source), channel=channel), ka=1, ebn0_db=0, trials=1, threads=1)
+    assert table["scheme"].item().split() == "1.92e+06 8e-06 100 0 2e-06 0.5 0.5".split()
 
 
 def test_a_decoder_with_a_third_argument_is_told_the_gains(write):

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 COLUMNS = ["channel", "antennas", "energy_limit"]
 ENERGY_LIMITS = ("peak", "mean")
-BUILT_IN_NAMES = ("rayleigh", "gaussian", "rayleigh-asynchronous", "block-fading", "multipath")
+# The others are not, so that a user's class Multipath keeps the name that its checkpoints have.
+_TAKEN_IN_ANY_CASE = ("rayleigh", "gaussian", "rayleigh-asynchronous")
+BUILT_IN_NAMES = (*_TAKEN_IN_ANY_CASE, "block-fading", "multipath")
 GREEDY_BOUNDS = {"greedy": "greedy", "greedy-list": "greedy"}
 
 
@@ -65,8 +67,8 @@ class Channel:
         """In a table. That of a user's channel never passes for one of ours."""
         name = getattr(self, "name", None)
         name = name if isinstance(name, str) and name.strip() else type(self).__name__
-        is_taken = not self._is_built_in and name.casefold() in BUILT_IN_NAMES
-        return f"{name} (own)" if is_taken else name
+        is_taken = name in BUILT_IN_NAMES or name.casefold() in _TAKEN_IN_ANY_CASE
+        return f"{name} (own)" if is_taken and not self._is_built_in else name
 
     @property
     def _title(self) -> str:

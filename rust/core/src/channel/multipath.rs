@@ -117,7 +117,7 @@ pub struct Filter<'a> {
 }
 
 impl<'a> Filter<'a> {
-    pub(super) fn new(channel: &'a Multipath, length: usize) -> Self {
+    pub(crate) fn new(channel: &'a Multipath, length: usize) -> Self {
         let mut planner = FftPlanner::new();
         let (forward, inverse) =
             (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
@@ -128,7 +128,7 @@ impl<'a> Filter<'a> {
     }
 
     /// Adds to `y` what the antennas hear of the word that `send` writes.
-    pub(super) fn add(
+    pub(crate) fn add(
         &mut self,
         path: &Path,
         y: &mut [Complex64],
@@ -140,8 +140,9 @@ impl<'a> Filter<'a> {
         let offset = Ramp::new(path.offset);
         let antennas = y.chunks_exact_mut(length).zip(path.gains.chunks_exact(echoes.len()));
         if self.channel.reach() == 0 {
-            return antennas
-                .for_each(|(row, gains)| add_turning(row, gains.iter().sum(), &offset, &self.word));
+            return antennas.for_each(|(row, gains)| {
+                add_turning(row, gains.iter().sum(), &offset, &self.word)
+            });
         }
         self.forward.process_with_scratch(&mut self.word, &mut self.scratch);
         let ramp = |echo: &Echo| Ramp::new(-(path.delay + echo.delay) / length as f64);

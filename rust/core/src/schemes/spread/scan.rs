@@ -34,7 +34,8 @@ impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
     pub fn new(signatures: &'a Signatures) -> Self {
         let (width, families) = (signatures.width, signatures.families().len());
         // Each pass over the taps costs about as much as two more vectors.
-        let cost = |vectors: &usize| signatures.shifts().div_ceil(vectors * MAX_LANES) * (vectors + 2);
+        let cost =
+            |vectors: &usize| signatures.shifts().div_ceil(vectors * MAX_LANES) * (vectors + 2);
         let vectors = VECTORS.into_iter().min_by_key(cost).expect("there are choices");
         let padded = signatures.shifts().next_multiple_of(vectors * MAX_LANES);
         let tile = (TILE_TERMS / (width + padded)).max(LEAST_TILE);
@@ -68,7 +69,9 @@ impl<'a, const KINDS: usize> Scanner<'a, KINDS> {
                     kinds.for_each(|(rows, term)| rows[start + place] = term);
                 }
                 if wraps {
-                    self.terms.iter_mut().for_each(|rows| rows[start..].copy_within(..width, width));
+                    self.terms
+                        .iter_mut()
+                        .for_each(|rows| rows[start..].copy_within(..width, width));
                 }
             }
             for (kind, (terms, sums)) in self.terms.iter().zip(&mut self.sums).enumerate() {

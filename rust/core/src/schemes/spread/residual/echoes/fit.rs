@@ -3,11 +3,12 @@
 use std::f32::consts::TAU;
 use std::ops::Range;
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 use super::super::super::signatures::Place;
 use super::modes::Modes;
-use super::samples::{Samples, Split};
+use super::samples::Samples;
+use super::split::Split;
 use crate::simd::{dot, widely};
 
 /// The word is correlated in so many parts, whose phases show an error in the offset.
@@ -32,7 +33,7 @@ pub(super) struct User {
 }
 
 pub(super) struct Fitter {
-    pub modes: Modes,
+    modes: Modes,
     delays: usize,
     max_offset: f32,
     /// The places from a word's start to its end.
@@ -43,7 +44,12 @@ pub(super) struct Fitter {
 }
 
 impl Fitter {
-    pub fn new(modes: Modes, antennas: usize, span: usize, (delays, max_offset): (usize, f32)) -> Self {
+    pub fn new(
+        modes: Modes,
+        antennas: usize,
+        span: usize,
+        (delays, max_offset): (usize, f32),
+    ) -> Self {
         let part = Split::new(modes.list[0].shape.len() + delays - 1);
         let max_offset = if max_offset > 0.0 { max_offset + OFFSET_SLACK } else { 0.0 };
         Self { modes, delays, max_offset, span, plain: vec![part.clone(); antennas], part }
@@ -75,9 +81,12 @@ impl Fitter {
         const STRIDE: usize = 128;
         let step = f64::from(TAU * user.offset) / self.span as f64;
         let table = |first: f64, step: f64, count: usize| -> Vec<Complex32> {
-            let (first, step) = (num_complex::Complex64::cis(first), num_complex::Complex64::cis(step));
+            let (first, step) = (Complex64::cis(first), Complex64::cis(step));
             let values = std::iter::successors(Some(first), |value| Some(value * step));
-            values.take(count).map(|value| Complex32::new(value.re as f32, value.im as f32)).collect()
+            values
+                .take(count)
+                .map(|value| Complex32::new(value.re as f32, value.im as f32))
+                .collect()
         };
         let middle = step * self.span as f64 / 2.0;
         let coarse = table(-middle, step * STRIDE as f64, self.span.div_ceil(STRIDE));
@@ -137,7 +146,8 @@ impl Fitter {
                 for (place, symbol) in places.iter().zip(symbols) {
                     self.part.add_from(symbol.conj() / length as f32, row, place.index());
                 }
-                let time = ((index * size) as f32 + places.len() as f32 / 2.0) / length as f32 - 0.5;
+                let time =
+                    ((index * size) as f32 + places.len() as f32 / 2.0) / length as f32 - 0.5;
                 slope += time * self.part.along(taps).im;
                 plain.add_from(Complex32::ONE, &self.part, 0);
             }
@@ -180,7 +190,8 @@ impl Fitter {
             taps.clear();
             taps.add_from(rest.into(), plain, 0);
             for mode in &self.modes.list {
-                let gain = along(plain, &mode.shape, user.delay) * (weight(mode.share) - rest).max(0.0);
+                let gain =
+                    along(plain, &mode.shape, user.delay) * (weight(mode.share) - rest).max(0.0);
                 for (part, gain) in [(&mut taps.re, gain.re), (&mut taps.im, gain.im)] {
                     for (tap, shape) in part[user.delay..].iter_mut().zip(mode.shape.iter()) {
                         *tap += gain * shape;

@@ -10,14 +10,26 @@ use num_complex::Complex32;
 
 use super::super::super::signatures::Place;
 use super::super::lanczos::Lanczos;
-use super::modes::Modes;
-use super::samples::{Samples, Split};
-use super::tune;
+use super::modes::{Mode, Modes};
+use super::samples::Samples;
+use super::split::{Split, combine, multiply, write_tone};
 use crate::codes::Observation;
 use crate::simd::{Buffer, MAX_LANES, Vector, dot, widely};
 
 /// Between the offsets that are tried, in turns a word.
 const OFFSET_STEP: f32 = 0.125;
+const SOLVER_STEPS: usize = 5;
+/// The offsets that are refined, and the steps for each.
+const MOST_PEAKS: usize = 3;
+const REFINEMENTS: usize = 3;
+/// An offset is refined only if it is within so many nats of the bar, and of the best offset.
+const MOST_RISE: f32 = 2.0;
+const MOST_BEHIND: f32 = 4.0;
+/// The power of the users for whom the modes are weighted, over the least that can be decoded.
+const TYPICAL: f32 = 2.0;
+/// The shares of two corrections that were found to work best.
+const FLATTERY_SHARE: f32 = 0.7;
+const OWN_NOISE_SHARE: f32 = 0.7;
 
 /// What a search starts from, and what it ends with.
 #[derive(Clone)]
@@ -55,25 +67,6 @@ pub(super) struct Guesser {
     weights: Split,
     turning: Split,
     solver: Lanczos,
-    settings: [f32; 6],
-}
-
-/// Writes `exp(2 pi i turns t)` for so many times `t`, which are evenly spread from -1/2 to 1/2.
-#[inline(always)]
-fn write_tone(turns: f32, length: usize, out: &mut Split) {
-    let step = TAU * turns / length as f32;
-    let (mut value, next) =
-        (Complex32::cis(step * (1.0 - length as f32) / 2.0), Complex32::cis(step));
-    let mut lanes = [Complex32::ZERO; MAX_LANES];
-    lanes.iter_mut().for_each(|lane| (*lane, value) = (value, value * next));
-    let (mut re, mut im) = (lanes.map(|lane| lane.re), lanes.map(|lane| lane.im));
-    let leap = next.powu(MAX_LANES as u32);
-    for (out_re, out_im) in out.re.as_chunks_mut().0.iter_mut().zip(out.im.as_chunks_mut().0) {
-        (*out_re, *out_im) = (re, im);
-        for (re, im) in re.iter_mut().zip(&mut im) {
-            (*re, *im) = (*re * leap.re - *im * leap.im, *re * leap.im + *im * leap.re);
-        }
-    }
 }
 
 /// Within 0.025 of tanh.
@@ -90,17 +83,14 @@ impl Guesser {
         (length, least_energy): (usize, f32),
         (delays, max_offset): (usize, f32),
     ) -> Self {
-        let group = |group: &[super::modes::Mode]| {
-            let tap = |lag, lane| group.get(lane).map_or(0.0, |mode: &super::modes::Mode| mode.shape[lag]);
-            (0..modes.lags).map(|lag| std::array::from_fn(|lane| tap(lag, lane))).collect()
-        };
         let least_snr = least_energy / length as f32;
-        let typical = tune("TYPICAL", 2.0) * least_snr / antennas as f32;
+        let typical = TYPICAL * least_snr / antennas as f32;
         let powers: Vec<f32> = modes.list.iter().map(|mode| typical * mode.share).collect();
         let powers = powers.repeat(antennas);
         let steps = (max_offset / OFFSET_STEP).ceil() as i32;
         let tone = |step| {
-            let (offset, mut tone) = (max_offset * step as f32 / steps.max(1) as f32, Split::new(length));
+            let (offset, mut tone) =
+                (max_offset * step as f32 / steps.max(1) as f32, Split::new(length));
             write_tone(2.0 * offset, length, &mut tone);
             (offset, tone)
         };
@@ -113,9 +103,9 @@ impl Guesser {
             length,
             modes: modes.list.len(),
             lead: modes.lead,
-            taps: modes.list.chunks(MAX_LANES).map(group).collect(),
+            taps: Vec::new(),
             stiffness: powers.iter().map(|power| power.recip() - powers[0].recip()).collect(),
-            flattery: tune("FLAT", 0.7) * for_gains + cells.ln() - tune("BONUS", 0.0),
+            flattery: FLATTERY_SHARE * for_gains + cells.ln(),
             least_snr,
             max_offset,
             tones: (-steps..=steps).map(tone).collect(),
@@ -126,11 +116,19 @@ impl Guesser {
             weights: Split::new(length),
             turning: Split::new(length),
             solver: Lanczos::new(2 * powers.len()),
-            settings: [tune("STEPS", 5.0), tune("ROUNDS", 3.0), tune("ONSAGER", 0.7), tune("PEAKS", 3.0), tune("RISE", 5.0), tune("BEHIND", 4.0)],
         }
     }
 
-    pub fn gains(&self) -> usize {
+    /// Must be called before any samples are gathered.
+    pub fn use_filters(&mut self, filters: &Modes) {
+        let by_lag = |group: &[Mode]| {
+            let tap = |lag, lane| group.get(lane).map_or(0.0, |mode: &Mode| mode.shape[lag]);
+            (0..filters.lags).map(|lag| std::array::from_fn(|lane| tap(lag, lane))).collect()
+        };
+        self.taps = filters.list.chunks(MAX_LANES).map(by_lag).collect();
+    }
+
+    fn gains(&self) -> usize {
         self.columns.len()
     }
 
@@ -162,21 +160,26 @@ impl Guesser {
                 let mut guess = Guess { score: f32::MIN, delay: self.delay, offset: 0.0, gains };
                 combine(&self.columns, guess.gains.iter().copied(), &mut self.combined);
                 let (power, peaks) = (self.combined.energy(), self.offsets());
-                let (direction, mut bar) = (guess.gains.clone(), least - self.settings[4]);
+                let (direction, mut bar) = (guess.gains.clone(), least - MOST_RISE);
                 for (offset, stretch) in peaks {
                     guess.score = self.score_of((power + stretch.norm()) / 2.0, &direction);
                     if guess.score < bar {
                         break;
                     }
-                    bar = bar.max(guess.score - self.settings[5]);
+                    bar = bar.max(guess.score - MOST_BEHIND);
                     let phase = Complex32::cis(stretch.arg() / 2.0);
-                    guess.gains.iter_mut().zip(&direction).for_each(|(to, from)| *to = from * phase);
+                    guess
+                        .gains
+                        .iter_mut()
+                        .zip(&direction)
+                        .for_each(|(to, from)| *to = from * phase);
                     guess.offset = offset;
-                    for _ in 0..self.settings[1] as usize {
+                    for _ in 0..REFINEMENTS {
                         self.refine(&mut guess);
                     }
                     self.align(&guess);
-                    guess.score = self.score_of(dot(&self.combined.re, &self.combined.re), &guess.gains);
+                    guess.score =
+                        self.score_of(dot(&self.combined.re, &self.combined.re), &guess.gains);
                     if guess.score >= least {
                         found.push(guess.clone());
                     }
@@ -211,7 +214,7 @@ impl Guesser {
         }
         let mut vector = Buffer::new(2 * count);
         vector[2 * best.1] = 1.0;
-        let steps = (self.settings[0] as usize).min(count);
+        let steps = SOLVER_STEPS.min(count);
         self.solver.improve(
             &mut vector,
             (steps, 1.0),
@@ -239,9 +242,10 @@ impl Guesser {
         }
         let height = |at: usize| spectrum.get(at).map_or(0.0, |(_, value)| value.norm_sqr());
         let is_peak = |&at: &usize| height(at) >= height(at.wrapping_sub(1)).max(height(at + 1));
-        let mut peaks: Vec<_> = (0..spectrum.len()).filter(is_peak).map(|at| spectrum[at]).collect();
+        let mut peaks: Vec<_> =
+            (0..spectrum.len()).filter(is_peak).map(|at| spectrum[at]).collect();
         peaks.sort_by(|a, b| b.1.norm_sqr().total_cmp(&a.1.norm_sqr()));
-        peaks.truncate(self.settings[3] as usize);
+        peaks.truncate(MOST_PEAKS);
         peaks
     }
 
@@ -265,16 +269,20 @@ impl Guesser {
         let slip = 12.0 * dot(symbols, across) / (TAU * amplitude * sureness);
         guess.offset = (guess.offset + slip).clamp(-self.max_offset, self.max_offset);
 
-        for (out, turning) in [(&mut self.weights.re, &self.turning.re), (&mut self.weights.im, &self.turning.im)] {
+        for (out, turning) in
+            [(&mut self.weights.re, &self.turning.re), (&mut self.weights.im, &self.turning.im)]
+        {
             for ((out, turn), symbol) in out.iter_mut().zip(turning.iter()).zip(symbols.iter()) {
                 *out = turn * symbol;
             }
         }
         // Each soft symbol has some of its own sample's noise, which would pull towards the old gains.
-        let echo = self.settings[2] * amplitude * (length - sureness);
+        let pull = OWN_NOISE_SHARE * amplitude * (length - sureness);
         let mut energy = f32::MIN_POSITIVE;
-        for ((gain, column), stiffness) in guess.gains.iter_mut().zip(&self.columns).zip(&self.stiffness) {
-            *gain = (column.along(&self.weights) - *gain * echo) / (sureness + stiffness);
+        for ((gain, column), stiffness) in
+            guess.gains.iter_mut().zip(&self.columns).zip(&self.stiffness)
+        {
+            *gain = (column.along(&self.weights) - *gain * pull) / (sureness + stiffness);
             energy += gain.norm_sqr();
         }
         guess.gains.iter_mut().for_each(|gain| *gain /= energy.sqrt());
@@ -325,26 +333,5 @@ fn project(
         for ((column, re), im) in columns.iter_mut().zip(re).zip(im) {
             column.set(bit, Complex32::new(scale * re, signed * im));
         }
-    }
-}
-
-/// Writes the sum of the columns, each times the conjugate of its gain.
-#[inline(always)]
-fn combine(columns: &[Split], gains: impl Iterator<Item = Complex32>, out: &mut Split) {
-    out.clear();
-    for (column, gain) in columns.iter().zip(gains) {
-        out.add_from(gain.conj(), column, 0);
-    }
-}
-
-/// Writes the products of the entries. With a `sign` of -1, the second's are conjugated.
-#[inline(always)]
-fn multiply(first: &Split, second: &Split, sign: f32, out: &mut Split) {
-    let pairs = || first.re.iter().zip(first.im.iter()).zip(second.re.iter().zip(second.im.iter()));
-    for (out, ((a, b), (c, d))) in out.re.iter_mut().zip(pairs()) {
-        *out = a * c - sign * b * d;
-    }
-    for (out, ((a, b), (c, d))) in out.im.iter_mut().zip(pairs()) {
-        *out = b * c + sign * a * d;
     }
 }

@@ -8,6 +8,9 @@ mod guess;
 mod modes;
 mod samples;
 mod search;
+mod split;
+#[cfg(test)]
+mod tests;
 
 use std::f64::consts::LN_2;
 
@@ -27,15 +30,29 @@ use crate::codes::{Observation, Pace};
 use crate::schemes::Scheme;
 use crate::{Cancel, Result};
 
-pub(super) fn tune(name: &str, usual: f32) -> f32 {
-    std::env::var(format!("T_{name}")).map_or(usual, |text| text.parse().unwrap())
-}
-
-const FIRST_FITS: usize = 3;
+/// The lags on each side of the echoes that are searched, and that are cancelled.
+const SEARCHED_TAIL: usize = 6;
+const CANCELLED_TAIL: usize = 26;
+/// A mode is searched if the weakest user has this energy in it at each antenna, in noise variances.
+const LEAST_MODE_ENERGY: f32 = 0.9;
+const LEAST_CANCELLED_SHARE: f32 = 3e-4;
+/// The energy of the weakest user that can be decoded, in capacity energies.
+const WEAKEST: f32 = 1.2;
+/// A signature's other delays are tried if they are within so many deviations of its best.
+const CLOSE_LEAD: f32 = 1.0;
+const MOST_GUESSES: usize = 3;
+/// A word is spent if its energy, in noise variances, is below this share of its message's nats.
+const SPENT: f64 = 0.65;
+/// The changes of the noise after which the filters are whitened, and the users fitted, again.
+const NEW_COLOUR: f32 = 0.1;
 const STALE: f64 = 0.02;
+/// The fits of a new user, and of each of those who share a signature.
+const FIRST_FITS: usize = 3;
 const SHARED_ROUNDS: usize = 4;
+/// Sweeps of fits end once one leaves this share of the noise.
 const SETTLED: f32 = 0.97;
 const MOST_SWEEPS: usize = 30;
+/// The noise has variance 1, so less means a frame with no noise.
 const LEAST_NOISE: f32 = 0.25;
 
 pub(in super::super) struct Echoes<'a> {
@@ -45,6 +62,9 @@ pub(in super::super) struct Echoes<'a> {
     /// That energy after the last refit.
     refitted_at: f64,
     modes: Modes,
+    /// The modes, whitened; and the noise when that was done.
+    filters: Modes,
+    whitened_at: f32,
     search: Search<'a>,
     guesser: Guesser,
     fitter: Fitter,
@@ -53,18 +73,17 @@ pub(in super::super) struct Echoes<'a> {
     guesses: Vec<Guess>,
     chosen: usize,
     users: Vec<User>,
-    settings: [f32; 6],
 }
 
 impl<'a> Echoes<'a> {
     pub fn new(scheme: &'a Spread, channel: &Multipath) -> Self {
         let (signatures, antennas) = (&scheme.signatures, channel.antennas);
         let (span, delays) = (signatures.span(), whole_delays(channel));
-        let unknowns = delays;
-        let ranges = (unknowns, (channel.max_offset * span as f64) as f32);
-        let least_energy = tune("PROBE", 1.2) * scheme.code.capacity_energy() as f32;
-        let modes = Modes::of(channel, tune("TAIL", 6.0) as usize, tune("MODE", 1.5) * antennas as f32 / least_energy);
-        let wide = Modes::of(channel, tune("WTAIL", 26.0) as usize, tune("WMODE", 3e-4));
+        let ranges = (delays, (channel.max_offset * span as f64) as f32);
+        let least_energy = WEAKEST * scheme.code.capacity_energy() as f32;
+        let modes =
+            Modes::of(channel, SEARCHED_TAIL, LEAST_MODE_ENERGY * antennas as f32 / least_energy);
+        let wide = Modes::of(channel, CANCELLED_TAIL, LEAST_CANCELLED_SHARE);
         let lead = wide.lead;
         let fitter = Fitter::new(wide, antennas, span, ranges);
         let margins = (lead, fitter.lags() + Search::OVERRUN);
@@ -75,13 +94,23 @@ impl<'a> Echoes<'a> {
             refitted_at: 0.0,
             search: Search::new(signatures, delays),
             guesser: Guesser::new((&modes, antennas), (scheme.code.length(), least_energy), ranges),
+            filters: modes.clone(),
+            whitened_at: 0.0,
             modes,
             fitter,
             places: Places::new(signatures),
             guesses: Vec::new(),
             chosen: 0,
             users: Vec::new(),
-            settings: [tune("LEADS", 1.0), tune("GUESSES", 3.0), tune("MARGIN", 0.0), tune("SPENT", 0.65), tune("PROGRESS", 0.5), tune("RESCAN", 0.3)],
+        }
+    }
+
+    fn update_filters(&mut self) {
+        let noise = self.noise();
+        if (self.whitened_at / noise - 1.0).abs() > NEW_COLOUR {
+            self.filters = self.modes.whitened(&self.samples.covariance(self.modes.lags, noise));
+            self.guesser.use_filters(&self.filters);
+            self.whitened_at = noise;
         }
     }
 
@@ -104,6 +133,7 @@ impl Residual for Echoes<'_> {
     fn load(&mut self, y: &[Complex64], _energy: f64) {
         self.samples.load(y, self.scheme.signatures.pilot_length);
         (self.data_energy, self.refitted_at) = (self.samples.energy(), f64::INFINITY);
+        self.whitened_at = 0.0;
         self.users.clear();
     }
 
@@ -113,20 +143,22 @@ impl Residual for Echoes<'_> {
     }
 
     fn scan(&mut self, least: f32, found: &mut Vec<Candidate>, cancel: &Cancel) -> Result<()> {
-        self.search.scan((&self.samples, &self.modes), least, found, cancel)
+        self.update_filters();
+        self.search.scan((&self.samples, &self.filters), least, found, cancel)
     }
 
     fn observe(&mut self, signature: usize, least: f32, seen: &mut Observation) -> f32 {
+        self.update_filters();
         self.guesses.clear();
         let leads = self.search.leads[signature];
         for lead in leads {
-            if lead.excess >= leads[0].excess - self.settings[0] {
+            if lead.excess >= leads[0].excess - CLOSE_LEAD {
                 self.gather(signature, lead.delay);
                 self.guesser.guess(least, &mut self.guesses);
             }
         }
         self.guesses.sort_by(|a, b| b.score.total_cmp(&a.score));
-        self.guesses.truncate(self.settings[1] as usize);
+        self.guesses.truncate(MOST_GUESSES);
         if self.write_guess(signature, 0, seen) { self.guesses[0].score } else { f32::NEG_INFINITY }
     }
 
@@ -141,16 +173,17 @@ impl Residual for Echoes<'_> {
     }
 
     fn margin(&self) -> f64 {
-        self.settings[2].into()
+        0.0
     }
 
     fn subtract(&mut self, signature: usize, symbols: &[f64]) {
         let (guess, places) = (&self.guesses[self.chosen], self.places.of(signature).to_vec());
         let user = self.fitter.user((signature, places), symbols, (guess.delay, guess.offset));
         self.users.push(user);
-        for round in 0..FIRST_FITS {
-            self.refit_user(self.users.len() - 1, if round == 0 { usize::MAX / 2 } else { 1 });
-        }
+        let index = self.users.len() - 1;
+        // The guess may have taken a late echo for the first, so any delay is allowed at first.
+        self.refit_user(index, self.scheme.signatures.shifts());
+        (1..FIRST_FITS).for_each(|_| self.refit_user(index, 1));
         self.data_energy = self.samples.energy();
     }
 
@@ -192,16 +225,11 @@ impl Residual for Echoes<'_> {
 
     fn is_spent(&self, index: usize) -> bool {
         let nats = self.scheme.message_bits() as f64 * LN_2;
-        self.strength(index) / f64::from(self.noise()) < f64::from(self.settings[3]) * nats
+        self.strength(index) / f64::from(self.noise()) < SPENT * nats
     }
 
     fn pace(&self, pace: Pace) -> Pace {
-        Pace {
-            progress: pace.progress.powf(self.settings[4]),
-            rescan: pace.rescan.powf(self.settings[5]),
-            drift: tune("DRIFT", 12.0),
-            failures_per_pass: (pace.failures_per_pass as f32 * tune("FAILS", 1.0)) as usize,
-            ..pace
-        }
+        // The users' powers are alike, so a small fall of the noise frees many of them.
+        Pace { progress: pace.progress.sqrt(), rescan: pace.rescan.powf(0.3), drift: 12.0, ..pace }
     }
 }

@@ -9,14 +9,18 @@ const FRACTIONS: usize = 7;
 const MOST_MODES: usize = 48;
 const SOLVER_ROUNDS: usize = 3;
 const SOLVER_STEPS: usize = 12;
+/// No filter is scaled up for less noise than this share of the mean.
+const LEAST_VARIANCE: f32 = 0.1;
 
+#[derive(Clone)]
 pub(super) struct Mode {
-    /// A unit vector, with an entry for each lag.
+    /// It has an entry for each lag.
     pub shape: Buffer,
     /// The mean share of a user's energy that lies along it.
     pub share: f32,
 }
 
+#[derive(Clone)]
 pub(super) struct Modes {
     /// The lags before the user's whole delay.
     pub lead: usize,
@@ -58,6 +62,37 @@ impl Modes {
             list.push(mode);
         }
         Self { lead, lags, list }
+    }
+
+    /// As filters whose outputs are uncorrelated and of variance 1, for noise with this
+    /// `covariance` at each lag. What cancellation leaves of loud users lies at the band's edge.
+    pub fn whitened(&self, covariance: &[f32]) -> Self {
+        let mirrored: Vec<f32> = covariance[1..].iter().rev().chain(covariance).copied().collect();
+        let coloured = |filter: &Buffer| {
+            let mut product = Buffer::new(self.lags);
+            for (tap, row) in filter.iter().zip(mirrored.windows(self.lags).rev()) {
+                product.iter_mut().zip(row).for_each(|(sum, entry)| *sum += tap * entry);
+            }
+            product
+        };
+        let mut whitened = self.clone();
+        // Gram and Schmidt's process, with the covariance as the inner product.
+        let mut rest = whitened.list.as_mut_slice();
+        while let [Mode { shape, .. }, weaker @ ..] = rest {
+            let size = dot(shape, &coloured(shape)).max(LEAST_VARIANCE).sqrt();
+            shape.iter_mut().for_each(|tap| *tap /= size);
+            let product = coloured(shape);
+            for other in weaker.iter_mut() {
+                let shared = dot(&other.shape, &product);
+                other
+                    .shape
+                    .iter_mut()
+                    .zip(shape.iter())
+                    .for_each(|(tap, part)| *tap -= shared * part);
+            }
+            rest = weaker;
+        }
+        whitened
     }
 }
 

@@ -2,72 +2,8 @@
 
 use num_complex::{Complex32, Complex64};
 
-use crate::simd::{Buffer, dot, energy_of};
-
-/// Complex numbers, with their parts apart.
-#[derive(Clone)]
-pub(super) struct Split {
-    pub re: Buffer,
-    pub im: Buffer,
-}
-
-impl Split {
-    pub fn new(length: usize) -> Self {
-        Self { re: Buffer::new(length), im: Buffer::new(length) }
-    }
-
-    pub fn clear(&mut self) {
-        self.re.fill(0.0);
-        self.im.fill(0.0);
-    }
-
-    #[inline(always)]
-    pub fn get(&self, index: usize) -> Complex32 {
-        Complex32::new(self.re[index], self.im[index])
-    }
-
-    #[inline(always)]
-    pub fn set(&mut self, index: usize, value: Complex32) {
-        (self.re[index], self.im[index]) = (value.re, value.im);
-    }
-
-    #[inline(always)]
-    pub fn energy(&self) -> f32 {
-        dot(&self.re, &self.re) + dot(&self.im, &self.im)
-    }
-
-    /// The sum of its entries times the conjugates of the `other`'s.
-    #[inline(always)]
-    pub fn along(&self, other: &Self) -> Complex32 {
-        Complex32::new(
-            dot(&self.re, &other.re) + dot(&self.im, &other.im),
-            dot(&self.im, &other.re) - dot(&self.re, &other.im),
-        )
-    }
-
-    /// Adds `factor` times the entries of `terms` from `first` on.
-    #[inline(always)]
-    pub fn add_from(&mut self, factor: Complex32, terms: &Self, first: usize) {
-        add_multiple([&mut self.re, &mut self.im], factor, [&terms.re[first..], &terms.im[first..]]);
-    }
-
-    /// Adds `factor` times the `terms` to its entries from `first` on.
-    #[inline(always)]
-    pub fn add_at(&mut self, first: usize, factor: Complex32, terms: &Self) {
-        add_multiple([&mut self.re[first..], &mut self.im[first..]], factor, [&terms.re, &terms.im]);
-    }
-}
-
-#[inline(always)]
-fn add_multiple([re, im]: [&mut [f32]; 2], factor: Complex32, [term_re, term_im]: [&[f32]; 2]) {
-    let count = re.len().min(term_re.len());
-    for (sum, (a, b)) in re[..count].iter_mut().zip(term_re.iter().zip(term_im)) {
-        *sum += factor.re * a - factor.im * b;
-    }
-    for (sum, (a, b)) in im[..count].iter_mut().zip(term_re.iter().zip(term_im)) {
-        *sum += factor.re * b + factor.im * a;
-    }
-}
+use super::split::Split;
+use crate::simd::{MAX_LANES, dot, energy_of, widely};
 
 pub(super) struct Samples {
     /// For each antenna: `lead` zeros, the samples from the first place on, and more zeros.
@@ -91,6 +27,24 @@ impl Samples {
                 row.set(at, Complex32::new(value.re as f32, value.im as f32));
             }
         }
+    }
+
+    /// The real part of the samples' covariance at so many lags, over the `noise`.
+    pub fn covariance(&self, lags: usize, noise: f32) -> Vec<f32> {
+        let length = self.count.next_multiple_of(MAX_LANES);
+        let parts =
+            || self.rows.iter().flat_map(|row| [&row.re[self.lead..], &row.im[self.lead..]]);
+        let at = |lag: usize| -> f32 {
+            let product = |part: &[f32]| {
+                widely(
+                    #[inline(always)]
+                    || dot(&part[..length], &part[lag..][..length]),
+                )
+            };
+            parts().map(product).sum()
+        };
+        let unit = noise * (self.count * self.rows.len()) as f32;
+        (0..lags).map(|lag| at(lag) / unit).collect()
     }
 
     pub fn energy(&self) -> f64 {

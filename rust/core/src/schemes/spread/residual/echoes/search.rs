@@ -7,7 +7,6 @@ use super::super::super::signatures::Signatures;
 use super::super::Candidate;
 use super::modes::Modes;
 use super::samples::Samples;
-use super::tune;
 use crate::simd::{Buffer, dot, widely};
 use crate::{Cancel, Result};
 
@@ -15,6 +14,12 @@ use crate::{Cancel, Result};
 pub(super) const KEPT: usize = 3;
 /// The places that are filtered at once, in registers.
 const RUN: usize = 32;
+/// The users who are hard to find are those whose strong modes have faded. So a mode's weight
+/// levels off at about this share.
+const AMPLE_SHARE: f32 = 0.5;
+/// The nats taken from a score: these, and more for each nat in the choice of a delay.
+const HANDICAP: f32 = 0.5;
+const HANDICAP_FOR_DELAYS: f32 = 0.65;
 
 /// A whole delay, and its energy in deviations above that of noise.
 #[derive(Clone, Copy)]
@@ -59,7 +64,7 @@ impl<'a> Search<'a> {
         self.measure_energies(samples, modes, cancel)?;
         let energies = &self.energies;
         self.scanner.add_up(|place| [energies[place]], cancel)?;
-        let handicap = tune("HAND", 1.0) * (self.delays as f32).ln() - tune("HOPE", 0.5);
+        let handicap = HANDICAP + HANDICAP_FOR_DELAYS * (self.delays as f32).ln();
         for (signature, leads) in self.leads.iter_mut().enumerate() {
             *leads = NO_LEADS;
             for (delay, &excess) in self.scanner.by_delay(signature).iter().enumerate() {
@@ -77,17 +82,21 @@ impl<'a> Search<'a> {
     }
 
     /// They are scaled so that a signature's sum over noise has mean 0 and variance 1.
-    fn measure_energies(&mut self, samples: &Samples, modes: &Modes, cancel: &Cancel) -> Result<()> {
+    fn measure_energies(
+        &mut self,
+        samples: &Samples,
+        modes: &Modes,
+        cancel: &Cancel,
+    ) -> Result<()> {
         self.energies.fill(0.0);
         // Otherwise the squares of a loud frame's energies would overflow.
         let scale = (samples.count as f64 / samples.energy().max(1.0)) as f32;
-        let tilt = tune("TILT", 2.0);
         for part in samples.rows.iter().flat_map(|row| [&row.re, &row.im]) {
             cancel.check()?;
             for mode in &modes.list {
-                // The users who are hard to find are those whose strong modes have faded.
-                let weight = scale * mode.share / (1.0 + tilt * mode.share);
-                let (signal, taps) = (&part[samples.lead - modes.lead..], &mode.shape[..modes.lags]);
+                let weight = scale * mode.share / (AMPLE_SHARE + mode.share);
+                let (signal, taps) =
+                    (&part[samples.lead - modes.lead..], &mode.shape[..modes.lags]);
                 widely(
                     #[inline(always)]
                     || add_filtered_energy(&mut self.energies, weight, signal, taps),
@@ -96,7 +105,8 @@ impl<'a> Search<'a> {
         }
         let (used, unused) = self.energies.split_at_mut(self.signatures.span() + self.delays - 1);
         let count = used.len() as f32;
-        let mean = (used.iter().map(|&each| f64::from(each)).sum::<f64>() / f64::from(count)) as f32;
+        let mean =
+            (used.iter().map(|&each| f64::from(each)).sum::<f64>() / f64::from(count)) as f32;
         used.iter_mut().for_each(|energy| *energy -= mean);
         unused.fill(0.0);
         let variance = dot(&self.energies, &self.energies) / count;
