@@ -10,6 +10,7 @@ use racfade_core::Cancel;
 use racfade_core::bounds::greedy::Greedy;
 use racfade_core::bounds::slot::{self, Slot};
 use racfade_core::channel::Channel;
+use racfade_core::channel::multipath::{Echo, Multipath};
 use racfade_core::codes::BlindCode;
 use racfade_core::codes::ldpc::{self, BpOptions, Code, FrameDecoder, Rule, Schedule, Sign};
 use racfade_core::codes::polar::{self, PolarCode};
@@ -267,6 +268,13 @@ fn frame_decoding(criterion: &mut Criterion) {
 fn other_channels(criterion: &mut Criterion) {
     let (gaussian, rolled) = ((Channel::Gaussian, 30_000), (Channel::Asynchronous, 30_000));
     let fifty = (Channel::Rayleigh { antennas: 50 }, 3200);
+    let delays = [0.0, 0.05, 0.12, 0.2, 0.23, 0.5, 1.6, 2.3, 5.0].map(|micros| 1.92 * micros);
+    let powers =
+        [-1.0, -1.0, -1.0, 0.0, 0.0, 0.0, -3.0, -5.0, -7.0].map(|db| 10f64.powf(db / 10.0));
+    let echo = |(delay, power)| Echo { delay, power: power / powers.iter().sum::<f64>() };
+    let echoes = delays.into_iter().zip(powers).map(echo).collect();
+    let etu = Multipath { antennas: 1, echoes, max_delay: 15.36, max_offset: 100.0 / 1.92e6 };
+    let etu = (Channel::Multipath(etu.into()), 30_000);
     let levels = [(0.34, 1.0), (0.22, 1.39), (0.22, 2.09), (0.22, 3.15)];
     for (name, frame, code, levels, load, frames) in [
         ("gaussian", gaussian.clone(), polar_code(512, 84, 0x4443), &[][..], (100, 0.05), 3),
@@ -274,6 +282,7 @@ fn other_channels(criterion: &mut Criterion) {
         ("50-antennas", fifty.clone(), polar_code(256, 88, 0x1053), &[], (100, -13.4), 2),
         ("50-antennas", fifty, polar_code(256, 88, 0x1053), &[], (800, -12.0), 1),
         ("asynchronous", rolled, polar_code(512, 95, 0xe21), &[], (600, 9.7), 2),
+        ("multipath", etu, polar_code(256, 87, 0xe21), &[], (100, 5.4), 1),
     ] {
         let scheme = spread(Arc::new(code), frame, 1, levels);
         time_trials(criterion, &format!("spread-{name}"), &scheme, load, frames);

@@ -9,7 +9,17 @@ import polars as pl
 import pytest
 
 import racfade
-from racfade import Aloha, InvalidInputError, LdpcCode, Multipath, PolarCode, Rayleigh, Spread, _core, _files
+from racfade import (
+    Aloha,
+    InvalidInputError,
+    LdpcCode,
+    Multipath,
+    PolarCode,
+    Rayleigh,
+    Spread,
+    _core,
+    _files,
+)
 from racfade.bounds.curves import Curve, LimitCurve
 from racfade.bounds.problem import Answer
 from racfade.projection import DEFAULT_MAX_SUBSETS, check_search

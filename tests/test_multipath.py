@@ -158,7 +158,9 @@ def test_a_users_scheme_gets_the_same_counts_on_any_cores():
 def test_rows_and_checkpoints_tell_its_settings_apart(cli, tmp_path):
     line = "decode-sim --scheme toy_schemes:Beacon --channel multipath --n 8 --k 8 --ka 1 --ebn0 0"
     sets = "--set", "channel.profile=ETU,epa", "--set", "channel.max_delay=0"
-    printed = cli(f"{line} --trials 3 --threads 1 --format json", *sets, "--checkpoint", tmp_path / "c")
+    printed = cli(
+        f"{line} --trials 3 --threads 1 --format json", *sets, "--checkpoint", tmp_path / "c"
+    )
     assert [row["settings"] for row in json.loads(printed[1])] == [
         "channel.profile=ETU, channel.max_delay=0",
         "channel.profile=epa, channel.max_delay=0",
@@ -194,7 +196,11 @@ def test_bad_input_is_named(settings, message):
 
 
 def test_what_needs_constant_gains_is_refused(cli):
-    for command in "bound --curve converse", "decode-sim --scheme aloha", "decode-sim --scheme fasura":
+    for command in (
+        "bound --curve converse",
+        "decode-sim --scheme aloha",
+        "decode-sim --scheme fasura",
+    ):
         status, _, error = cli(f"{command} --ka 5 --channel multipath")
         assert status == 2
         assert "Multipath()" in error

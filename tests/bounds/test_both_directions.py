@@ -42,7 +42,8 @@ def check(compute, pupe):
 @pytest.mark.slow
 @pytest.mark.parametrize("pupe", [0.1, 0.02])
 @pytest.mark.parametrize(
-    ("curve", "family"), [(name, family) for family in CHANNELS for name in CHANNELS[family]._bounds]
+    ("curve", "family"),
+    [(name, family) for family in CHANNELS for name in CHANNELS[family]._bounds],
 )
 def test_every_curve_on_every_channel(curve, family, pupe):
     options = {"n": 4000, "k": 40, "curves": curve, "channel": CHANNELS[family], "samples": 4000}

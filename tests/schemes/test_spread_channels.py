@@ -13,6 +13,7 @@ from racfade import (
     Aloha,
     Gaussian,
     InvalidInputError,
+    Multipath,
     PolarCode,
     Rayleigh,
     Spread,
@@ -53,6 +54,9 @@ def measured(scheme, ka, ebn0_db, frames):
         (EIGHT, 30_000, 0.1, 1000, -5.8, 4),
         (NO_BEACON, 30_000, 0.1, 100, 9.55, 60),
         (NO_BEACON, 30_000, 0.1, 600, 10.2, 8),
+        (Multipath(), 30_000, 0.1, 100, 5.8, 16),
+        (Multipath(), 30_000, 0.1, 400, 7.0, 4),
+        (Multipath("flat", max_delay=0), 30_000, 0.1, 100, 9.1, 60),
     ],
     ids=str,
 )
@@ -173,8 +177,9 @@ def test_the_channel_does_delay_the_words():
         ("--channel gaussian --energy-limit mean --ebn0 1.5", GAUSSIAN, (174, 7, 1)),
         ("--antennas 8 --ebn0 -6", EIGHT, (64, 1, 3)),
         ("--asynchronous --ebn0 9", NO_BEACON, (75, 1, 1)),
+        ("--channel multipath --ebn0 6", Multipath(), (0, 0, 1)),
     ],
-    ids=["gaussian", "antennas", "asynchronous"],
+    ids=["gaussian", "antennas", "asynchronous", "multipath"],
 )
 def test_the_flags_checkpoints_pickles_and_revision(cli, tmp_path, flags, channel, pinned):
     """If the pinned counts differ, a trial has changed: raise the revision, and pin it anew."""
@@ -196,6 +201,7 @@ def test_the_flags_checkpoints_pickles_and_revision(cli, tmp_path, flags, channe
         (FIFTY, 100, 3200),
         (FIFTY, 800, 3200),
         (NO_BEACON, 600, 30_000),
+        (Multipath(), 100, 30_000),
     ],
     ids=str,
 )

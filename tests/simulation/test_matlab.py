@@ -72,7 +72,12 @@ def false_alarms(scheme, **options):
 
 @pytest.mark.parametrize(
     "channel",
-    [Rayleigh(), Rayleigh(3), racfade.Gaussian(), racfade.Multipath("eva", max_delay=0, antennas=2)],
+    [
+        Rayleigh(),
+        Rayleigh(3),
+        racfade.Gaussian(),
+        racfade.Multipath("eva", max_delay=0, antennas=2),
+    ],
     ids=str,
 )
 def test_both_languages_give_the_same_counts(write, channel):
@@ -310,7 +315,7 @@ end
 """
     channel = racfade.Multipath(delays=[0, 2e-6], powers_db=[0, 0])
     table = simulate(octave(write(source), channel=channel), ka=1, ebn0_db=0, trials=1, threads=1)
-    assert table["scheme"].item().split() == "1.92e+06 8e-06 100 0 2e-06 0.5 0.5".split()
+    assert table["scheme"].item().strip() == "1.92e+06 8e-06 100 0 2e-06 0.5 0.5"
 
 
 def test_a_decoder_with_a_third_argument_is_told_the_gains(write):

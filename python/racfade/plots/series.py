@@ -158,7 +158,12 @@ def shared_setting(sheets: Sequence[Sheet], x: str, y: str) -> str | None:
         count := shared("antennas"), float
     ):
         parts.append(channels.title_of(name, int(count)))
-        settings = [cell for sheet in sheets if "settings" in sheet.table for cell in sheet.table["settings"]]
+        settings = [
+            cell
+            for sheet in sheets
+            if "settings" in sheet.table
+            for cell in sheet.table["settings"]
+        ]
         # A name alone gives the channel with its usual settings.
         if not any("channel." in str(cell) for cell in settings):
             with contextlib.suppress(InvalidInputError):

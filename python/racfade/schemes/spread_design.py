@@ -132,18 +132,24 @@ def _gaussian(load: float, k: int, limit: str, criterion: Criterion) -> _Recipe:
     )
 
 
-def _echoes(channel: Channel, ka: int) -> _Recipe:
-    crowding = spread_laws.Crowding(channel._typical_powers(ka))
+def _echoes(channel: Channel, ka: int, n: int, k: int) -> _Recipe:
+    crowding = spread_laws.EchoCrowding(channel, n, k)
+    has_one_gain = channel._reach == 0 and channel.antennas == 1
+    # Many unknown gains want a short word: about two symbols for each bit, the signature's too.
+    short = 2.1 * k / max(k - 13, 8)
     return _Recipe(
-        symbols_for_a_bit=2.4,
+        symbols_for_a_bit=_SYMBOLS_FOR_A_BIT if has_one_gain else short,
         signature_share=0.13,
         signatures_for_a_user=20,
-        most_signature_bits=15,
+        most_signature_bits=15 if channel._reach < 256 else 14,
         scan_bits=21,
         has_slots=False,
         has_a_dense_design=False,
+        crc=12 if ka * k > n else 11,
+        levels=crowding.levels,
         most_load=crowding.most_load,
-        most_load_with_ldpc=0.6 * crowding.most_load,
+        most_load_with_ldpc=0.6 * crowding.equal_load,
+        safe_loads=(0.5 * crowding.equal_load, 0.3 * crowding.equal_load),
     )
 
 
@@ -179,7 +185,7 @@ def _recipe_for(
         "delays": lambda: _asynchronous(n, k),
         "antennas": lambda: _antennas(channel.antennas, k),
         "gaussian": lambda: _gaussian(load, k, limit, criterion),
-        "echoes": lambda: _echoes(channel, ka),
+        "echoes": lambda: _echoes(channel, ka, n, k),
     }
     return by_receiver[channel._receiver]()
 

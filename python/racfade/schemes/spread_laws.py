@@ -1,11 +1,11 @@
-"""What ``Spread.for_load`` reads from a user's law of gains. docs/spread.md gives the reasons."""
+"""What ``Spread.for_load`` reads from a law of powers. docs/spread.md gives the reasons."""
 
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from racfade.channels import Load, calling
+from racfade.channels import Channel, Load, calling
 from racfade.channels.law import Law
 from racfade.schemes import spread_levels
 from racfade.schemes.spread_levels import Levels
@@ -43,6 +43,27 @@ class Crowding:
     def levels(self, load: float) -> Levels:
         """The mildest that carry the load, since weak levels cost energy."""
         return next((each for most, each in self._choices if load <= most), max(self._choices)[1])
+
+
+class EchoCrowding:
+    """The same under multipath. tools/multipath_sweep.py checks these fitted figures."""
+
+    _WORTH_OF_LEVELS = 0.6  # the share of their gain, in dB, that is left
+
+    def __init__(self, channel: Channel, n: int, k: int) -> None:
+        self._ideal = Crowding(channel._typical_powers(1))
+        gains = channel._power.diversity / channel.antennas
+        # Its gains must be learnt and its delay found, which a short message can ill afford.
+        burden = 1.1 + (0.04 * gains + 0.03 * math.log1p(channel._reach)) * (100 / k) ** 1.6
+        burden *= 1 + min(1400 / n, 0.7)  # a short frame has few users, whose luck varies more
+        self._ideal_equal_load = self._ideal.load_of([])
+        self.equal_load = self._ideal_equal_load * channel.antennas**0.8 / burden
+        gain = self._ideal.most_load / self._ideal_equal_load
+        self.most_load = min(self.equal_load * gain**self._WORTH_OF_LEVELS, 0.5 * k)
+
+    def levels(self, load: float) -> Levels:
+        gain = (load / self.equal_load) ** (1 / self._WORTH_OF_LEVELS)
+        return self._ideal.levels(self._ideal_equal_load * gain)
 
 
 def crowding_of(law: Law, ka: int) -> Crowding:

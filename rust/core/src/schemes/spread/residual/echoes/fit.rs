@@ -157,43 +157,48 @@ impl Fitter {
     }
 
     /// Wiener's estimate from the plain taps, each of which has this squared `error`. What the modes
-    /// leave is shrunk as James and Stein do, so that a wrong profile is cancelled too.
+    /// leave is shrunk as James and Stein do, so that a wrong profile is cancelled too. Only the
+    /// modes' own lags are kept, since more free taps would swallow the users who are still there.
     #[inline(always)]
     fn shrink(&self, user: &mut User, error: f32, delays: Range<usize>) {
-        let (antennas, lags) = (self.plain.len() as f32, self.lags() as f32);
+        let (antennas, width) = (self.plain.len() as f32, self.modes.list[0].shape.len());
         let mut total = 0.0;
         for plain in &self.plain {
             total += plain.energy();
         }
-        let power = (total / antennas - lags * error).max(error);
+        let power = (total / antennas - self.lags() as f32 * error).max(error);
         let weight = |share: f32| share * power / (share * power + error);
         let along = |plain: &Split, shape: &[f32], delay: usize| {
             Complex32::new(dot(&plain.re[delay..], shape), dot(&plain.im[delay..], shape))
         };
         let (mut best, mut outside) = (f32::MIN, 0.0);
         for delay in delays {
-            let (mut weighted, mut inside) = (0.0, 0.0);
-            for mode in &self.modes.list {
-                for plain in &self.plain {
+            let (mut weighted, mut left) = (0.0, 0.0);
+            for plain in &self.plain {
+                for part in [&plain.re, &plain.im] {
+                    left += dot(&part[delay..][..width], &part[delay..][..width]);
+                }
+                for mode in &self.modes.list {
                     let energy = along(plain, &mode.shape, delay).norm_sqr();
-                    (weighted, inside) = (weighted + weight(mode.share) * energy, inside + energy);
+                    (weighted, left) = (weighted + weight(mode.share) * energy, left - energy);
                 }
             }
             if weighted > best {
-                (best, outside, user.delay) = (weighted, total - inside, delay);
+                (best, outside, user.delay) = (weighted, left, delay);
             }
         }
-        let expected = antennas * (lags - self.modes.list.len() as f32) * error;
+        let expected = antennas * (width - self.modes.list.len()) as f32 * error;
         let rest = 1.0 - expected / outside.max(expected).max(f32::MIN_POSITIVE);
+        let window = user.delay..user.delay + width;
         user.energy = f32::MIN_POSITIVE;
         for (taps, plain) in user.taps.iter_mut().zip(&self.plain) {
             taps.clear();
-            taps.add_from(rest.into(), plain, 0);
-            for mode in &self.modes.list {
-                let gain =
-                    along(plain, &mode.shape, user.delay) * (weight(mode.share) - rest).max(0.0);
-                for (part, gain) in [(&mut taps.re, gain.re), (&mut taps.im, gain.im)] {
-                    for (tap, shape) in part[user.delay..].iter_mut().zip(mode.shape.iter()) {
+            for (taps, plain) in [(&mut taps.re, &plain.re), (&mut taps.im, &plain.im)] {
+                let (taps, plain) = (&mut taps[window.clone()], &plain[window.clone()]);
+                taps.iter_mut().zip(plain).for_each(|(tap, plain)| *tap = rest * plain);
+                for mode in &self.modes.list {
+                    let gain = dot(plain, &mode.shape) * (weight(mode.share) - rest).max(0.0);
+                    for (tap, shape) in taps.iter_mut().zip(mode.shape.iter()) {
                         *tap += gain * shape;
                     }
                 }

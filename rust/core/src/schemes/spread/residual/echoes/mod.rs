@@ -41,6 +41,8 @@ const WEAKEST: f32 = 1.2;
 /// A signature's other delays are tried if they are within so many deviations of its best.
 const CLOSE_LEAD: f32 = 1.0;
 const MOST_GUESSES: usize = 3;
+/// Until so many users are decoded, a word must clear a higher bar, or noise would weigh on few.
+const USERS_FOR_A_CHANCE_WORD: f64 = 64.0;
 /// A word is spent if its energy, in noise variances, is below this share of its message's nats.
 const SPENT: f64 = 0.65;
 /// The changes of the noise after which the filters are whitened, and the users fitted, again.
@@ -173,7 +175,7 @@ impl Residual for Echoes<'_> {
     }
 
     fn margin(&self) -> f64 {
-        0.0
+        (USERS_FOR_A_CHANCE_WORD / (1 + self.users.len()) as f64).ln().max(0.0)
     }
 
     fn subtract(&mut self, signature: usize, symbols: &[f64]) {
