@@ -15,6 +15,7 @@ nav:
       - own-scheme.md
       - matlab.md
       - channels.md
+      - own-channel.md
       - tuning.md
       - long-runs.md
       - tables.md

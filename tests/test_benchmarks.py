@@ -41,6 +41,7 @@ def test_with_no_name_it_lists_the_settings(cli):
         ("activity", "gaussian", 1, 38400, 0.1),
         ("gaussian-128", "gaussian", 1, 38400, 0.05),
         ("block-fading", "block-fading", 300, 3200, 0.05),
+        ("multipath", "multipath", 1, 30000, 0.1),
     ]
     assert "50 antennas, n = 3200, k = 100, PUPE 0.05" in cli("benchmark")[1]
     assert pl.read_csv(io.StringIO(cli("benchmark --format csv")[1])).equals(benchmark())

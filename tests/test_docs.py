@@ -50,7 +50,7 @@ def test_the_tutorial_ends_in_a_figure(cli, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_channel_goes_from_ten_lines_to_a_figure(cli, tmp_path, monkeypatch):
-    page = ROOT / "docs" / "channels.md"
+    page = ROOT / "docs" / "own-channel.md"
     monkeypatch.chdir(tmp_path)
     Path("street.py").write_text(blocks(page, "python")[0])
     (line,) = blocks(page, "sh")

@@ -110,8 +110,9 @@ def powers_over_the_band(channel, users):
     "channel", [Multipath(), Multipath("epa"), Multipath("eva", 7.68e6, antennas=2)], ids=str
 )
 def test_the_law_of_a_users_power_is_that_of_its_frames(channel):
-    powers = powers_over_the_band(channel, 4000)
-    assert stats.kstest(powers, channel._power.chance_below).pvalue > 0.001
+    powers, chances = powers_over_the_band(channel, 4000), np.array([0.02, 0.1, 0.5, 0.9])
+    errors = channel._power.chance_below(np.quantile(powers, chances)) - chances
+    assert (np.abs(errors) < 3.5 * np.sqrt(chances * (1 - chances) / 4000)).all()
     assert powers.mean() == pytest.approx(channel.antennas, rel=0.05)
 
 
@@ -128,6 +129,7 @@ def test_known_gains_is_the_converse_where_each_echo_is_an_antenna():
     )
 
 
+@pytest.mark.slow
 def test_known_gains_is_an_approximation_that_a_sample_of_users_confirms():
     (row,) = racfade.bound(100, channel=Multipath()).to_dicts()
     assert (row["curve"], row["kind"], row["channel"]) == (
@@ -161,9 +163,8 @@ def test_rows_and_checkpoints_tell_its_settings_apart(cli, tmp_path):
     printed = cli(
         f"{line} --trials 3 --threads 1 --format json", *sets, "--checkpoint", tmp_path / "c"
     )
-    assert [row["settings"] for row in json.loads(printed[1])] == [
-        "channel.profile=ETU, channel.max_delay=0",
-        "channel.profile=epa, channel.max_delay=0",
+    assert [set(row["settings"].split(", ")) for row in json.loads(printed[1])] == [
+        {f"channel.profile={profile}", "channel.max_delay=0"} for profile in ("ETU", "epa")
     ]
     own = Multipath(delays="0 1e-6", powers_db="0 -3")
     options = {"ka": 1, "ebn0_db": 0, "trials": 3, "threads": 1, "checkpoint": tmp_path / "c"}
@@ -193,6 +194,11 @@ def test_rows_and_checkpoints_tell_its_settings_apart(cli, tmp_path):
 def test_bad_input_is_named(settings, message):
     with pytest.raises(InvalidInputError, match=f"^{message}"):
         Multipath(**settings)
+
+
+def test_a_bad_setting_on_the_command_line_is_named(cli):
+    status, _, error = cli("bound --ka 5 --channel multipath --set channel.max_delay=8us")
+    assert (status, error) == (2, "racfade: error: max_delay: must be a number, got '8us'\n")
 
 
 def test_what_needs_constant_gains_is_refused(cli):

@@ -16,7 +16,6 @@ from racfade.benchmarks.catalogue import BENCHMARKS
 from racfade.benchmarks.table import published_rows
 
 SEED, PRECISION_DB = 2026, 0.15
-SECONDS_FOR_A_LOAD = 900
 RACH_LOADS = (5, 10, 20, 30)
 SPREAD_LOADS = (30, 200, 300, 400)
 
@@ -42,7 +41,7 @@ CURVES = {
             "spread-polar",
             "gaussian",
             "Polar, Pradhan et al.",
-            precisions={250: 0.25, 300: 0.4},
+            precisions={200: 0.3, 250: 0.4, 300: 0.6},
             loses_whole_frames=True,
         )
     ],
@@ -77,7 +76,6 @@ def on_the_published(name: str, curve: Curve, checkpoint: str | None) -> list[pl
             precision=curve.precisions.get(row["ka"], PRECISION_DB),
             narrow=not curve.loses_whole_frames,
             near_db=row["ebn0_db"],
-            budget=SECONDS_FOR_A_LOAD,
             seed=SEED,
             checkpoint=checkpoint,
         ).with_columns(label=pl.lit(curve.label))

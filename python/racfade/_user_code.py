@@ -28,6 +28,8 @@ def call(
         return function(*arguments, **options)
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)[1:]
+        # A dataclass's __init__ is in no file, and so says nothing of where.
+        frames = [each for each in frames if (each.filename, each.name) != ("<string>", "__init__")]
         own = [frame for frame in frames if not is_library_file(frame.filename)]
         if isinstance(error, InvalidInputError) and not own:
             raise

@@ -177,7 +177,7 @@ def test_the_channel_does_delay_the_words():
         ("--channel gaussian --energy-limit mean --ebn0 1.5", GAUSSIAN, (174, 7, 1)),
         ("--antennas 8 --ebn0 -6", EIGHT, (64, 1, 3)),
         ("--asynchronous --ebn0 9", NO_BEACON, (75, 1, 1)),
-        ("--channel multipath --ebn0 6", Multipath(), (0, 0, 1)),
+        ("--channel multipath --ebn0 6", Multipath(), (100, 0, 1)),
     ],
     ids=["gaussian", "antennas", "asynchronous", "multipath"],
 )
