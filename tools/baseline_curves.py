@@ -28,6 +28,8 @@ class Curve:
     settings: dict[str, bool] = field(default_factory=dict)
     # By load, where frames are slow or the error rate hardly falls with the energy.
     precisions: dict[int, float] = field(default_factory=dict)
+    # In seconds, where an exact answer would take hours. The interval is then wider.
+    budgets: dict[int, float] = field(default_factory=dict)
     loses_whole_frames: bool = False
 
 
@@ -42,6 +44,7 @@ CURVES = {
             "gaussian",
             "Polar, Pradhan et al.",
             precisions={200: 0.3, 250: 0.4, 300: 0.6},
+            budgets={250: 500, 300: 500},
             loses_whole_frames=True,
         )
     ],
@@ -76,6 +79,7 @@ def on_the_published(name: str, curve: Curve, checkpoint: str | None) -> list[pl
             precision=curve.precisions.get(row["ka"], PRECISION_DB),
             narrow=not curve.loses_whole_frames,
             near_db=row["ebn0_db"],
+            budget=curve.budgets.get(row["ka"]),
             seed=SEED,
             checkpoint=checkpoint,
         ).with_columns(label=pl.lit(curve.label))

@@ -8,17 +8,17 @@ from racfade import Multipath, Spread
 KA, SEED = 100, 2027
 # The channel, the profile that the design is for, and the search's start and precision in dB.
 CASES = [
-    (Multipath(), "etu", 5.4, 0.1),
-    (Multipath(max_delay=0), "etu", 5.0, 0.1),
-    (Multipath(max_frequency_offset=0), "etu", 5.2, 0.1),
-    (Multipath(max_delay=0, max_frequency_offset=0), "etu", 4.8, 0.1),
+    (Multipath(), "etu", 5.4, 0.15),
+    (Multipath(max_delay=0), "etu", 5.0, 0.15),
+    (Multipath(max_frequency_offset=0), "etu", 5.2, 0.15),
+    (Multipath(max_delay=0, max_frequency_offset=0), "etu", 4.8, 0.15),
     (Multipath("flat", max_delay=0), "flat", 8.9, 0.15),
-    (Multipath(antennas=2), "etu", 1.3, 0.2),
-    (Multipath(antennas=4), "etu", -2.0, 0.2),
-    (Multipath("eva"), "eva", 5.9, 0.2),
-    (Multipath("eva"), "etu", 5.9, 0.2),
-    (Multipath("epa"), "epa", 8.8, 0.2),
-    (Multipath("epa"), "etu", 8.8, 0.2),
+    (Multipath(antennas=2), "etu", 1.3, 0.25),
+    (Multipath(antennas=4), "etu", -2.0, 0.25),
+    (Multipath("eva"), "eva", 5.9, 0.25),
+    (Multipath("eva"), "etu", 5.9, 0.25),
+    (Multipath("epa"), "epa", 8.8, 0.25),
+    (Multipath("epa"), "etu", 8.8, 0.25),
 ]
 
 

@@ -1,5 +1,6 @@
 """``racfade benchmark``."""
 
+import textwrap
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -92,7 +93,8 @@ def command(
 def _listing() -> str:
     lines = []
     for name, each in BENCHMARKS.items():
-        lines += [f"{name:<14}{each.title}", f"{'':<14}Ka = {', '.join(map(str, each.loads))}"]
+        lines += textwrap.wrap(f"{name:<14}{each.title}", 80, subsequent_indent=" " * 14)
+        lines.append(f"{'':<14}Ka = {', '.join(map(str, each.loads))}")
         lines += [f"{'':<14}published: {curve.label}" for curve in each.published]
     return "\n".join(lines) + "\n"
 
