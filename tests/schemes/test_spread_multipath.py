@@ -54,6 +54,13 @@ def test_what_cancellation_leaves_of_loud_users_gives_no_false_words():
 
 
 @pytest.mark.slow
+def test_nor_does_it_at_several_antennas_where_it_has_a_direction():
+    scheme = Spread.for_load(2, n=N, channel=Multipath("flat", antennas=4))
+    pupe, false_alarms = rates(scheme, 2, 35, 30)
+    assert (pupe, false_alarms < 0.05) == (0, True)
+
+
+@pytest.mark.slow
 def test_fitted_taps_do_not_swallow_weak_users():
     scheme = Spread.for_load(8, n=N, channel=channel_of("flat", 1e6, 64, 0))
     assert rates(scheme, 60, 40, 24)[0] < 0.007

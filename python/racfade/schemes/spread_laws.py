@@ -58,7 +58,8 @@ class EchoCrowding:
         burden *= 1 + min(1400 / n, 0.7)  # a short frame has few users, whose luck varies more
         self._ideal_equal_load = self._ideal.load_of([])
         self.equal_load = self._ideal_equal_load * channel.antennas**0.8 / burden
-        gain = self._ideal.most_load / self._ideal_equal_load
+        # What is left of the strong users hides a weak level's short words.
+        gain = (self._ideal.most_load / self._ideal_equal_load) ** min(k / 100, 1)
         self.most_load = min(self.equal_load * gain**self._WORTH_OF_LEVELS, 0.5 * k)
 
     def levels(self, load: float) -> Levels:

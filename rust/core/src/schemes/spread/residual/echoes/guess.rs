@@ -10,6 +10,7 @@ use num_complex::Complex32;
 
 use super::super::super::signatures::Place;
 use super::super::lanczos::Lanczos;
+use super::background::Background;
 use super::modes::{Mode, Modes};
 use super::samples::Samples;
 use super::split::{Split, combine, multiply, write_tone};
@@ -41,6 +42,8 @@ pub(super) struct Guess {
     pub offset: f32,
     /// A unit vector, by antenna and then by mode.
     gains: Vec<Complex32>,
+    /// Along those gains, over the mean.
+    noise: f32,
 }
 
 pub(super) struct Guesser {
@@ -63,6 +66,7 @@ pub(super) struct Guesser {
     /// For each gain, its sample of each coded bit, in units of the noise; and at which delay.
     columns: Vec<Split>,
     delay: usize,
+    background: Background,
     combined: Split,
     weights: Split,
     turning: Split,
@@ -112,6 +116,7 @@ impl Guesser {
             times,
             columns: vec![Split::new(length); powers.len()],
             delay: 0,
+            background: Background::default(),
             combined: Split::new(length),
             weights: Split::new(length),
             turning: Split::new(length),
@@ -151,13 +156,20 @@ impl Guesser {
         }
     }
 
+    /// Keeps what was gathered as one of the background's samples.
+    pub fn keep_as_background(&mut self, index: usize) {
+        self.background.samples.truncate(index);
+        self.background.samples.push(self.columns.clone());
+    }
+
     /// Adds the guesses from what was gathered that score at least the `least`.
     pub fn guess(&mut self, least: f32, found: &mut Vec<Guess>) {
         widely(
             #[inline(always)]
             || {
                 let gains = self.strongest_direction();
-                let mut guess = Guess { score: f32::MIN, delay: self.delay, offset: 0.0, gains };
+                let mut guess =
+                    Guess { score: f32::MIN, delay: self.delay, offset: 0.0, gains, noise: 1.0 };
                 combine(&self.columns, guess.gains.iter().copied(), &mut self.combined);
                 let (power, peaks) = (self.combined.energy(), self.offsets());
                 let (direction, mut bar) = (guess.gains.clone(), least - MOST_RISE);
@@ -178,8 +190,13 @@ impl Guesser {
                         self.refine(&mut guess);
                     }
                     self.align(&guess);
-                    guess.score =
-                        self.score_of(dot(&self.combined.re, &self.combined.re), &guess.gains);
+                    let energy = dot(&self.combined.re, &self.combined.re);
+                    if self.score_of(energy, &guess.gains) < least {
+                        continue;
+                    }
+                    guess.noise =
+                        self.background.along(&guess.gains, self.length, &mut self.weights);
+                    guess.score = self.score_of(energy / guess.noise, &guess.gains);
                     if guess.score >= least {
                         found.push(guess.clone());
                     }
@@ -303,6 +320,10 @@ impl Guesser {
         if let [slip] = last {
             let terms = self.combined.im.iter().zip(self.times.iter());
             slip.iter_mut().zip(terms).for_each(|(out, (im, t))| *out = 12f32.sqrt() * t * im);
+        }
+        let scale = guess.noise.sqrt().recip();
+        for column in &mut seen.columns {
+            column.iter_mut().for_each(|value| *value *= scale);
         }
     }
 

@@ -3,6 +3,7 @@
 //! A site is a signature. The [`search`] gives it a few likely delays, and the [`guess`] gives the
 //! decoder the gains and the offset. A decoded word is cancelled by the [`fit`].
 
+mod background;
 mod fit;
 mod guess;
 mod modes;
@@ -16,6 +17,7 @@ use std::f64::consts::LN_2;
 
 use num_complex::Complex64;
 
+use self::background::Background;
 use self::fit::{Fitter, User};
 use self::guess::{Guess, Guesser};
 use self::modes::Modes;
@@ -61,8 +63,9 @@ pub(in super::super) struct Echoes<'a> {
     scheme: &'a Spread,
     samples: Samples,
     data_energy: f64,
-    /// That energy after the last refit.
+    /// That energy after the last refit, and when the background was last sampled.
     refitted_at: f64,
+    sampled_at: f64,
     modes: Modes,
     /// The modes, whitened; and the noise when that was done.
     filters: Modes,
@@ -94,6 +97,7 @@ impl<'a> Echoes<'a> {
             samples: Samples::new(antennas, span + channel.reach(), margins),
             data_energy: 0.0,
             refitted_at: 0.0,
+            sampled_at: f64::INFINITY,
             search: Search::new(signatures, delays),
             guesser: Guesser::new((&modes, antennas), (scheme.code.length(), least_energy), ranges),
             filters: modes.clone(),
@@ -116,6 +120,17 @@ impl<'a> Echoes<'a> {
         }
     }
 
+    /// At one antenna the filters alone make it white.
+    fn update_background(&mut self) {
+        if self.samples.rows.len() > 1 && self.sampled_at != self.data_energy {
+            for index in 0..Background::SAMPLES {
+                self.gather(index % self.scheme.signatures.count, 0);
+                self.guesser.keep_as_background(index);
+            }
+            self.sampled_at = self.data_energy;
+        }
+    }
+
     fn gather(&mut self, signature: usize, delay: usize) {
         let scale = self.noise().sqrt().recip();
         self.guesser.gather(&self.samples, self.places.of(signature), delay, scale);
@@ -135,7 +150,7 @@ impl Residual for Echoes<'_> {
     fn load(&mut self, y: &[Complex64], _energy: f64) {
         self.samples.load(y, self.scheme.signatures.pilot_length);
         (self.data_energy, self.refitted_at) = (self.samples.energy(), f64::INFINITY);
-        self.whitened_at = 0.0;
+        (self.whitened_at, self.sampled_at) = (0.0, f64::INFINITY);
         self.users.clear();
     }
 
@@ -151,6 +166,7 @@ impl Residual for Echoes<'_> {
 
     fn observe(&mut self, signature: usize, least: f32, seen: &mut Observation) -> f32 {
         self.update_filters();
+        self.update_background();
         self.guesses.clear();
         let leads = self.search.leads[signature];
         for lead in leads {
