@@ -28,9 +28,10 @@ class Curve:
     settings: dict[str, bool] = field(default_factory=dict)
     # By load, where frames are slow or the error rate hardly falls with the energy.
     precisions: dict[int, float] = field(default_factory=dict)
-    # In seconds, where an exact answer would take hours. The interval is then wider.
-    budgets: dict[int, float] = field(default_factory=dict)
-    loses_whole_frames: bool = False
+    # The loads whose intervals allow for a lost frame that the search did not meet.
+    cautious_loads: tuple[int, ...] = ()
+    # Those at which the error rate stays so near the target that a search would take hours.
+    skipped_loads: tuple[int, ...] = ()
 
 
 CURVES = {
@@ -43,9 +44,9 @@ CURVES = {
             "spread-polar",
             "gaussian",
             "Polar, Pradhan et al.",
-            precisions={200: 0.3, 250: 0.4, 300: 0.6},
-            budgets={250: 500, 300: 500},
-            loses_whole_frames=True,
+            precisions={200: 0.3, 250: 0.3},
+            cautious_loads=(50, 100, 150, 200),
+            skipped_loads=(300,),
         )
     ],
     "fasura": [
@@ -60,7 +61,7 @@ CURVES = {
             "ccs-covariance",
             "block-fading",
             "Covariance, Fengler et al.",
-            precisions={100: 0.25, 150: 0.25, 200: 0.25, 250: 0.4},
+            precisions={100: 0.3, 150: 0.3, 200: 0.3, 250: 0.4},
         )
     ],
 }
@@ -77,13 +78,13 @@ def on_the_published(name: str, curve: Curve, checkpoint: str | None) -> list[pl
             measure=setting.criterion.measure,
             settings=curve.settings,
             precision=curve.precisions.get(row["ka"], PRECISION_DB),
-            narrow=not curve.loses_whole_frames,
+            narrow=row["ka"] not in curve.cautious_loads,
             near_db=row["ebn0_db"],
-            budget=curve.budgets.get(row["ka"]),
             seed=SEED,
             checkpoint=checkpoint,
         ).with_columns(label=pl.lit(curve.label))
         for row in quoted
+        if row["ka"] not in curve.skipped_loads
     ]
     return [*measured, tables.from_rows(quoted, list(quoted[0]))]
 
