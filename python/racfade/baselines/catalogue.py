@@ -47,7 +47,7 @@ BASELINES = {
             _GAUSSIAN,
             "Pradhan, Amalladinne, Narayanan and Chamberland, "
             "Polar coding and random spreading for unsourced multiple access, 2020",
-            _OUR_READING,
+            f"{_OUR_READING}; past 200 users at their setting, it needs more energy than published",
         ),
         Listing(
             "fasura",
