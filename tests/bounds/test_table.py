@@ -64,6 +64,9 @@ def test_the_two_directions_agree(problem, pupe):
 def test_random_coding_lies_above_the_converse_and_inverts(problem, pupe):
     table = racfade.bound(**problem, pupe=pupe, curves=["converse", *RANDOM])
     converse, printed, tight = table.iter_rows(named=True)
+    if converse["ebn0_db"] == math.inf:  # too many users share a message
+        assert tight["ebn0_db"] == printed["ebn0_db"] == math.inf
+        return
     assert converse["ebn0_db"] < tight["ebn0_db"] <= printed["ebn0_db_high"] + 0.05
     if tight["ebn0_db"] < 99:
         assert tight["ebn0_db_high"] - tight["ebn0_db_low"] < 0.1
