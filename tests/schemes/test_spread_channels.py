@@ -56,6 +56,7 @@ def measured(scheme, ka, ebn0_db, frames):
         (NO_BEACON, 30_000, 0.1, 600, 10.2, 8),
         (Multipath(), 30_000, 0.1, 100, 5.8, 16),
         (Multipath(), 30_000, 0.1, 400, 7.0, 4),
+        (Multipath("flat", max_delay=0), 30_000, 0.1, 100, 9.1, 200),
     ],
     ids=str,
 )

@@ -133,7 +133,7 @@ def _gaussian(load: float, k: int, limit: str, criterion: Criterion) -> _Recipe:
 
 
 def _echoes(channel: Channel, ka: int, n: int, k: int) -> _Recipe:
-    crowding = spread_laws.EchoCrowding(channel, n, k)
+    crowding = spread_laws.EchoCrowding(channel, ka, n, k)
     has_one_gain = channel._reach == 0 and channel.antennas == 1
     # Many unknown gains want a short word: about two symbols for each bit, the signature's too.
     short = 2.1 * k / max(k - 13, 8)

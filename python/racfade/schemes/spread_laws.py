@@ -50,8 +50,8 @@ class EchoCrowding:
 
     _WORTH_OF_LEVELS = 0.6  # the share of their gain, in dB, that is left
 
-    def __init__(self, channel: Channel, n: int, k: int) -> None:
-        self._ideal = Crowding(channel._typical_powers(1))
+    def __init__(self, channel: Channel, ka: int, n: int, k: int) -> None:
+        self._ideal = Crowding(channel._typical_powers(ka))
         gains = channel._power.diversity / channel.antennas
         # Its gains must be learnt and its delay found, which a short message can ill afford.
         burden = 1.1 + (0.04 * gains + 0.03 * math.log1p(channel._reach)) * (100 / k) ** 1.6

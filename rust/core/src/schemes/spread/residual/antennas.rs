@@ -13,6 +13,7 @@ use super::super::scan::Scanner;
 use super::super::signatures::Places;
 use super::directions::{Directions, score_of};
 use super::rows::Rows;
+use super::sweeps::{Swept, is_fresh};
 use super::whitening::Whitener;
 use super::{Candidate, Residual};
 use crate::codes::{Observation, Pace, strength_with_many_gains};
@@ -37,16 +38,11 @@ const MOST_GROWTH: f32 = 20.0;
 const SECOND_USER: f32 = 2.0;
 /// From the first singular vector towards the second. One is within 15 degrees of each user's gain.
 const TURNS_IN_DEGREES: [f32; 5] = [30.0, -30.0, 60.0, -60.0, 90.0];
-/// Gains are not refitted until the residual's energy has changed by this share.
-const STALE: f64 = 0.02;
 /// Words on one signature can overlap by more than this share. Their gains then settle slowly.
 const ALIKE: f32 = 0.25;
 const SHARED_ROUNDS: usize = 12;
 /// A word is dropped once its strength is below this share of ln(words).
 const SPENT: f64 = 0.65;
-/// Gains are refitted until a sweep leaves more than this share of the noise.
-const SETTLED: f32 = 0.97;
-const MOST_SWEEPS: usize = 30;
 
 struct User {
     signature: usize,
@@ -97,10 +93,6 @@ impl<'a> Antennas<'a> {
         self.scheme.channel.antennas() as f32
     }
 
-    fn measure_energy(&mut self) {
-        self.data_energy = self.rows.energy();
-    }
-
     /// What is left of the noise alone, since each fitted gain takes some of it.
     fn floor(&self) -> f32 {
         (1.0 - self.users.len() as f32 / self.rows.places() as f32).max(0.1)
@@ -145,6 +137,20 @@ impl<'a> Antennas<'a> {
             let is_like = |other: &Buffer| dot(first, other).abs() > ALIKE * dot(first, first);
             together[..count].iter().map(symbols).any(is_like)
         })
+    }
+}
+
+impl Swept for Antennas<'_> {
+    fn signatures(&self) -> Vec<usize> {
+        self.users.iter().map(|user| user.signature).collect()
+    }
+
+    fn rounds_for(&self, together: &[usize]) -> usize {
+        if self.are_alike(together) { SHARED_ROUNDS } else { 1 }
+    }
+
+    fn measure_energy(&mut self) {
+        self.data_energy = self.rows.energy();
     }
 
     /// Fits a user's gains again, shrunk by the share of them that is noise (James and Stein).
@@ -274,27 +280,13 @@ impl Residual for Antennas<'_> {
     }
 
     fn refit(&mut self) {
-        let mut order: Vec<usize> = (0..self.users.len()).collect();
-        order.sort_by_key(|&index| self.users[index].signature);
-        let signatures: Vec<_> = self.users.iter().map(|user| user.signature).collect();
-        // At a high SNR, what one sweep leaves would pass for more users.
-        for _ in 0..MOST_SWEEPS {
-            let before = self.noise();
-            for together in order.chunk_by(|&a, &b| signatures[a] == signatures[b]) {
-                let rounds = if self.are_alike(together) { SHARED_ROUNDS } else { 1 };
-                together.repeat(rounds).into_iter().for_each(|index| self.refit_user(index));
-            }
-            self.measure_energy();
-            if self.noise() > SETTLED * before {
-                break;
-            }
-        }
+        self.sweep_until_settled();
         self.whiten();
         self.refitted_at = self.data_energy;
     }
 
     fn is_fitted(&self) -> bool {
-        self.whitened_at.is_none() && (self.data_energy / self.refitted_at - 1.0).abs() < STALE
+        self.whitened_at.is_none() && is_fresh(self.data_energy, self.refitted_at)
     }
 
     fn strength(&self, index: usize) -> f64 {

@@ -8,6 +8,7 @@ mod lanczos;
 mod one_antenna;
 mod rows;
 mod stretch;
+mod sweeps;
 mod whitening;
 
 use num_complex::Complex64;

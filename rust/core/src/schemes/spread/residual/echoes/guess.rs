@@ -166,43 +166,42 @@ impl Guesser {
     pub fn guess(&mut self, least: f32, found: &mut Vec<Guess>) {
         widely(
             #[inline(always)]
-            || {
-                let gains = self.strongest_direction();
-                let mut guess =
-                    Guess { score: f32::MIN, delay: self.delay, offset: 0.0, gains, noise: 1.0 };
-                combine(&self.columns, guess.gains.iter().copied(), &mut self.combined);
-                let (power, peaks) = (self.combined.energy(), self.offsets());
-                let (direction, mut bar) = (guess.gains.clone(), least - MOST_RISE);
-                for (offset, stretch) in peaks {
-                    guess.score = self.score_of((power + stretch.norm()) / 2.0, &direction);
-                    if guess.score < bar {
-                        break;
-                    }
-                    bar = bar.max(guess.score - MOST_BEHIND);
-                    let phase = Complex32::cis(stretch.arg() / 2.0);
-                    guess
-                        .gains
-                        .iter_mut()
-                        .zip(&direction)
-                        .for_each(|(to, from)| *to = from * phase);
-                    guess.offset = offset;
-                    for _ in 0..REFINEMENTS {
-                        self.refine(&mut guess);
-                    }
-                    self.align(&guess);
-                    let energy = dot(&self.combined.re, &self.combined.re);
-                    if self.score_of(energy, &guess.gains) < least {
-                        continue;
-                    }
-                    guess.noise =
-                        self.background.along(&guess.gains, self.length, &mut self.weights);
-                    guess.score = self.score_of(energy / guess.noise, &guess.gains);
-                    if guess.score >= least {
-                        found.push(guess.clone());
-                    }
-                }
-            },
+            || self.try_offsets(least, found),
         );
+    }
+
+    #[inline(always)]
+    fn try_offsets(&mut self, least: f32, found: &mut Vec<Guess>) {
+        let direction = self.strongest_direction();
+        combine(&self.columns, direction.iter().copied(), &mut self.combined);
+        let (power, mut bar) = (self.combined.energy(), least - MOST_RISE);
+        for (offset, stretch) in self.offsets() {
+            let score = self.score_of((power + stretch.norm()) / 2.0, &direction);
+            if score < bar {
+                break;
+            }
+            bar = bar.max(score - MOST_BEHIND);
+            let phase = Complex32::cis(stretch.arg() / 2.0);
+            let gains = direction.iter().map(|gain| gain * phase).collect();
+            let start = Guess { score, delay: self.delay, offset, gains, noise: 1.0 };
+            found.extend(self.refined(start, least));
+        }
+    }
+
+    /// Unless it then scores below the `least`.
+    #[inline(always)]
+    fn refined(&mut self, mut guess: Guess, least: f32) -> Option<Guess> {
+        for _ in 0..REFINEMENTS {
+            self.refine(&mut guess);
+        }
+        self.align(&guess);
+        let energy = dot(&self.combined.re, &self.combined.re);
+        if self.score_of(energy, &guess.gains) < least {
+            return None;
+        }
+        guess.noise = self.background.along(&guess.gains, self.length, &mut self.weights);
+        guess.score = self.score_of(energy / guess.noise, &guess.gains);
+        (guess.score >= least).then_some(guess)
     }
 
     /// For Gaussian symbols, whose real parts have this `energy` once they are combined.

@@ -26,6 +26,7 @@ use self::samples::Samples;
 use self::search::{Lead, Search};
 use super::super::Spread;
 use super::super::signatures::Places;
+use super::sweeps::{Swept, is_fresh};
 use super::{Candidate, Residual};
 use crate::channel::multipath::Multipath;
 use crate::codes::{Observation, Pace};
@@ -47,15 +48,11 @@ const MOST_GUESSES: usize = 3;
 const USERS_FOR_A_CHANCE_WORD: f64 = 64.0;
 /// A word is spent if its energy, in noise variances, is below this share of its message's nats.
 const SPENT: f64 = 0.65;
-/// The changes of the noise after which the filters are whitened, and the users fitted, again.
+/// The change of the noise after which the filters are whitened again.
 const NEW_COLOUR: f32 = 0.1;
-const STALE: f64 = 0.02;
 /// The fits of a new user, and of each of those who share a signature.
 const FIRST_FITS: usize = 3;
 const SHARED_ROUNDS: usize = 4;
-/// Sweeps of fits end once one leaves this share of the noise.
-const SETTLED: f32 = 0.97;
-const MOST_SWEEPS: usize = 30;
 /// The noise has variance 1, so less means a frame with no noise.
 const LEAST_NOISE: f32 = 0.25;
 
@@ -136,9 +133,28 @@ impl<'a> Echoes<'a> {
         self.guesser.gather(&self.samples, self.places.of(signature), delay, scale);
     }
 
-    fn refit_user(&mut self, index: usize, leeway: usize) {
+    /// Its delay may move by the `leeway`.
+    fn fit_user(&mut self, index: usize, leeway: usize) {
         let (noise, user) = (self.noise(), &mut self.users[index]);
         self.fitter.refit(user, &mut self.samples, noise, leeway);
+    }
+}
+
+impl Swept for Echoes<'_> {
+    fn signatures(&self) -> Vec<usize> {
+        self.users.iter().map(|user| user.signature).collect()
+    }
+
+    fn rounds_for(&self, together: &[usize]) -> usize {
+        if together.len() > 1 { SHARED_ROUNDS } else { 1 }
+    }
+
+    fn refit_user(&mut self, index: usize) {
+        self.fit_user(index, 1);
+    }
+
+    fn measure_energy(&mut self) {
+        self.data_energy = self.samples.energy();
     }
 }
 
@@ -200,15 +216,15 @@ impl Residual for Echoes<'_> {
         self.users.push(user);
         let index = self.users.len() - 1;
         // The guess may have taken a late echo for the first, so any delay is allowed at first.
-        self.refit_user(index, self.scheme.signatures.shifts());
-        (1..FIRST_FITS).for_each(|_| self.refit_user(index, 1));
-        self.data_energy = self.samples.energy();
+        self.fit_user(index, self.scheme.signatures.shifts());
+        (1..FIRST_FITS).for_each(|_| self.refit_user(index));
+        self.measure_energy();
     }
 
     fn restore(&mut self, index: usize) {
         let user = self.users.swap_remove(index);
         self.fitter.add(&user, 1.0, &mut self.samples);
-        self.data_energy = self.samples.energy();
+        self.measure_energy();
         // The last scan did not see it.
         let leads = &mut self.search.leads[user.signature];
         leads.rotate_right(1);
@@ -216,25 +232,12 @@ impl Residual for Echoes<'_> {
     }
 
     fn refit(&mut self) {
-        let mut order: Vec<usize> = (0..self.users.len()).collect();
-        order.sort_by_key(|&index| self.users[index].signature);
-        let signatures: Vec<_> = self.users.iter().map(|user| user.signature).collect();
-        for _ in 0..MOST_SWEEPS {
-            let before = self.noise();
-            for together in order.chunk_by(|&a, &b| signatures[a] == signatures[b]) {
-                let rounds = if together.len() > 1 { SHARED_ROUNDS } else { 1 };
-                together.repeat(rounds).into_iter().for_each(|index| self.refit_user(index, 1));
-            }
-            self.data_energy = self.samples.energy();
-            if self.noise() > SETTLED * before {
-                break;
-            }
-        }
+        self.sweep_until_settled();
         self.refitted_at = self.data_energy;
     }
 
     fn is_fitted(&self) -> bool {
-        (self.data_energy / self.refitted_at - 1.0).abs() < STALE
+        is_fresh(self.data_energy, self.refitted_at)
     }
 
     fn strength(&self, index: usize) -> f64 {
