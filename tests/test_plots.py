@@ -139,6 +139,8 @@ def test_our_curves_have_their_titles_and_the_picture_its_setting():
     other = racfade.bound([50, 100], curves="converse")
     assert racfade.plot([table, other]).axes[0].get_title() == "k = 100, PUPE 0.1"
     assert racfade.plot(table, title="").axes[0].get_title() == ""
+    summed = table.with_columns(measure=pl.lit("md+fa"))
+    assert racfade.plot(summed).axes[0].get_title().endswith("k = 100, target 0.1")
 
 
 def test_a_label_for_each_curve_and_a_columns_width(cli, tmp_path):

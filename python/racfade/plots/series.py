@@ -168,7 +168,10 @@ def shared_setting(sheets: Sequence[Sheet], x: str, y: str) -> str | None:
         if not any("channel." in str(cell) for cell in settings):
             with contextlib.suppress(InvalidInputError):
                 parts[0] = channels.named(name, int(count))._title
-    for column, form in _SETTING.items():
+    forms = dict(_SETTING)
+    if shared("measure") not in (None, "pupe"):
+        forms["pupe"] = "target {}"
+    for column, form in forms.items():
         if isinstance(value := shared(column), float):
             parts.append(form.format(f"{value:.10g}"))
     return ", ".join(parts) or None
