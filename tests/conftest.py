@@ -37,9 +37,13 @@ def symlinks(tmp_path_factory):
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Runs a command line in this process, and returns (exit code, stdout, stderr)."""
+    from racfade import _progress
     from racfade.cli import run
+
+    # Or what a command prints would depend on the machine's speed.
+    monkeypatch.setattr(_progress, "_LINE_SECONDS", (3600.0, 3600.0))
 
     def invoke(*arguments):
         words = arguments[0].split() if arguments else []

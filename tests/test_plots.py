@@ -149,10 +149,11 @@ def test_a_label_for_each_curve_and_a_columns_width(cli, tmp_path):
     assert cli("plot --width column --label One --label $T_w0$ --out", out, file)[0] == 0
     picture = ET.parse(out).getroot()
     assert picture.get("width") == "252pt"
-    texts = {
-        each.text: each.get("style", "") for each in picture.iter() if each.tag.endswith("text")
-    }
-    assert all("font-size: 8px" in texts[label] for label in ("One", "$T_w0$", "10"))
+    texts = {each.text for each in picture.iter() if each.tag.endswith("text")}
+    assert {"One", "$T_w0$", "10"} <= texts
+    figure = racfade.plot(file, width="column")
+    drawn = [*figure.legends[0].get_texts(), *figure.axes[0].get_xticklabels()]
+    assert {text.get_fontsize() for text in drawn} == {8}
     assert "for each curve (2: Converse; " in cli("plot --label a --label b --label c", file)[2]
     assert "--width: " in cli("plot --width wide", file)[2]
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import racfade
 from racfade.criterion import PAPERS_CRITERION
-from racfade.schemes.spread_design import Rule
+from racfade.schemes.spread.design import Rule
 
 AMPLE_DB, FRAMES, MOST_PUPE = 30, 3, 0.05
 PROFILES: list[dict[str, Any]] = [

@@ -67,7 +67,9 @@ PAPERS_CRITERION = Criterion()
 def words(activity: object, measure: object, false_alarms: object, pupe: object) -> str:
     """For a legend, from a row's cells. It is empty for the paper's criterion."""
     is_poisson = activity == "poisson"
-    parts = ["Poisson count"] * is_poisson + ["misses + false alarms"] * (measure == "md+fa")
+    parts = ["Poisson count"] if is_poisson else []
+    if measure == "md+fa":
+        parts.append("misses + false alarms")
     if isinstance(false_alarms, float) and not (is_poisson and false_alarms == pupe):
         parts.append(f"false alarms {false_alarms:g}")
     return "".join(f", {part}" for part in parts)

@@ -9,9 +9,9 @@ from scipy import special, stats
 import racfade
 from channel import complex_normal
 from racfade import Gaussian, Rayleigh, _core
-from racfade.bounds.finite.greedy_list import ListSampler
-from racfade.bounds.finite.greedy_moments import Margins
-from racfade.bounds.finite.greedy_sampling import ListDecoder
+from racfade.bounds.finite.greedy.lists import ListSampler
+from racfade.bounds.finite.greedy.moments import Margins
+from racfade.bounds.finite.greedy.sampling import ListDecoder
 from racfade.bounds.problem import Problem
 from racfade.criterion import Criterion
 

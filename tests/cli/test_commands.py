@@ -66,7 +66,7 @@ def test_every_format_holds_the_librarys_table(cli, tmp_path):
 )
 def test_output_fits_the_terminal(cli, line):
     status, printed, messages = cli(line)
-    # A slow machine may add lines of progress.
+    # A slow machine may add a forecast.
     assert (status, "error" in messages, "warning" in messages) == (0, False, False)
     assert 20 < max(map(len, printed.splitlines())) <= 80
 

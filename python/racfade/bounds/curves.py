@@ -169,4 +169,4 @@ def names_for(channel: Channel, criterion: Criterion = PAPERS_CRITERION) -> list
 
 def listed(names: Iterable[str]) -> str:
     """For the help."""
-    return ", ".join(name + "*" * (not CURVES[name].is_default) for name in names)
+    return ", ".join(name if CURVES[name].is_default else f"{name}*" for name in names)

@@ -84,7 +84,8 @@ class Problem:
     def nothing_ruled_out(self, pupe: float) -> "Answer":
         """From a converse that holds at every energy."""
         guessed = math.exp(min(self.log_list_share, 0.0)) * (1 - self.repeat_floor)
-        note = f"a list of {'Ka ' * (not self.criterion.is_poisson)}random guesses meets this PUPE"
+        guesses = "random guesses" if self.criterion.is_poisson else "Ka random guesses"
+        note = f"a list of {guesses} meets this PUPE"
         return Answer.exact(-math.inf, note=note if 1 - guessed <= pupe else RULES_OUT_NOTHING)
 
     def unreachable_by_repeats(self) -> "Answer":

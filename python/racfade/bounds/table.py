@@ -16,7 +16,7 @@ from racfade._rows import Row
 from racfade.bounds.curves import CURVES, names_for
 from racfade.bounds.numerics import HIGHEST_DB, LOWEST_DB
 from racfade.bounds.problem import RULES_OUT_NOTHING, UNPROVEN, Answer, Problem
-from racfade.channels import PAPERS, Channel
+from racfade.channels import PAPERS, Channel, sampling
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code.recipe import channels_from
@@ -129,6 +129,7 @@ def _on_each_channel(
     return pl.concat(done)
 
 
+@sampling.until(math.inf)
 def bound(
     ka: int | Iterable[int],
     *,

@@ -38,8 +38,6 @@ def _alike(first: Any, second: Any, depth: int) -> bool:
     mine, theirs = _parts(first), _parts(second)
     if mine is None or theirs is None:
         return bool(np.array_equal(first, second))
-    is_container = isinstance(first, list | tuple | dict)
+    depth_left = depth if isinstance(first, list | tuple | dict) else depth - 1
     pairs = zip(mine, theirs, strict=False)
-    return len(mine) == len(theirs) and all(
-        _alike(a, b, depth - (not is_container)) for a, b in pairs
-    )
+    return len(mine) == len(theirs) and all(_alike(a, b, depth_left) for a, b in pairs)

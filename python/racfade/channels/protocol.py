@@ -20,7 +20,7 @@ ENERGY_LIMITS = ("peak", "mean")
 # The others are not, so that a user's class Multipath keeps the name that its checkpoints have.
 _TAKEN_IN_ANY_CASE = ("rayleigh", "gaussian", "rayleigh-asynchronous")
 BUILT_IN_NAMES = (*_TAKEN_IN_ANY_CASE, "block-fading", "multipath")
-GREEDY_BOUNDS = {"greedy": "greedy", "greedy-list": "greedy"}
+GREEDY_BOUNDS = {"greedy": "greedy.bound", "greedy-list": "greedy.bound"}
 
 
 class Channel:

@@ -137,5 +137,6 @@ def convert(
     from racfade.ldpc import shipped
     from racfade.ldpc.code import resolve_code
 
-    _files.check_apart(out, [Path(code)] * (code not in shipped.RECIPES))
+    if code not in shipped.RECIPES:
+        _files.check_apart(out, [Path(code)])
     _save(resolve_code(code, options.parse_columns(puncture), transpose), out)

@@ -3,6 +3,7 @@
 import math
 import sys
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,8 +51,11 @@ def _interval(name: str, low: Any, high: Any) -> str:
     return f"{_cell(name, low, measured=True)} to {_cell(name, high, measured=True)}"
 
 
-def to_terminal(table: pl.DataFrame) -> str:
-    """What all rows share goes in a caption, notes go below, and a wide table is cut in parts."""
+def to_terminal(table: pl.DataFrame, headings: Mapping[int, str] | None = None) -> str:
+    """What all rows share goes in a caption, notes go below, and a wide table is cut in parts.
+
+    ``headings`` stand above the rows with these indices.
+    """
     if table.is_empty():
         return "no results\n"
     # A source is too long for a column, so it leads its row's note.
@@ -81,7 +85,9 @@ def to_terminal(table: pl.DataFrame) -> str:
             intervals = [_interval(name, low, high) for low, high in ends]
             group = [_Column([name, *map(str.__add__, marks, cells)])]
             marks = [""] * len(table)
-            results.append(group + [_Column(["95% interval", *intervals])] * any(intervals))
+            if any(intervals):
+                group.append(_Column(["95% interval", *intervals]))
+            results.append(group)
         elif name in _COUNTS or (name in ("trials", "mean_energy") and len(set(values)) > 1):
             results.append([column])
         elif len(set(values)) == 1 and name == "settings":
@@ -91,13 +97,19 @@ def to_terminal(table: pl.DataFrame) -> str:
         else:
             keys.append(column)
 
-    lines = [line.replace("\N{NO-BREAK SPACE}", " ") for line in _wrap(", ".join(caption))]
-    for block in _blocks(keys, results):
-        lines += [""] * bool(lines)
-        lines += [_GAP.join(c.padded(row) for c in block).rstrip() for row in range(len(table) + 1)]
-    lines += [""] * bool(numbers)
-    lines += [line for note, index in numbers.items() for line in _wrap(f"[{index}] {note}")]
-    return "\n".join(lines) + "\n"
+    paragraphs = [[line.replace("\N{NO-BREAK SPACE}", " ") for line in _wrap(", ".join(caption))]]
+    paragraphs += [_lines(block, headings or {}) for block in _blocks(keys, results)]
+    paragraphs.append([line for note, at in numbers.items() for line in _wrap(f"[{at}] {note}")])
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
+
+
+def _lines(block: list[_Column], headings: Mapping[int, str]) -> list[str]:
+    lines = []
+    for row in range(len(block[0].cells)):
+        lines.append(_GAP.join(column.padded(row) for column in block).rstrip())
+        if row in headings:  # the first line has the columns' names, so that row comes next
+            lines += ["", headings[row]]
+    return lines
 
 
 def _wrap(text: str) -> list[str]:

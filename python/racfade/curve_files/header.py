@@ -159,7 +159,8 @@ def _readings(lines: list[str], index: int, wanted: Collection[str]) -> Iterator
         is_prose = split is split_words and _PROSE & {cell.casefold() for cell in cells}
         if len(cells) < 2 or is_prose or (known < 2 and units_in(line, split, len(cells))):
             continue
-        rows = (split(each) for each in lines[index + 1 :] if _is_row(each, split, 2 - bool(known)))
+        least = 1 if known else 2
+        rows = (split(each) for each in lines[index + 1 :] if _is_row(each, split, least))
         fits = any(len(trimmed(row)) <= len(cells) <= len(row) for row in islice(rows, 2))
         is_plain = not any(map(is_number, cells))
         is_wide = known == 1 and len(cells) > 2 and not is_comment(line)

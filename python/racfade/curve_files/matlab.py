@@ -186,7 +186,8 @@ def _curves(
     for (curve, length), own in groups.items():
         for each in shared if any(each.heading.quantity for each in own) else ():
             is_lacking = each.heading.quantity not in {mine.heading.quantity for mine in own}
-            own += [each] * (is_lacking and len(each.cells) == length)
+            if is_lacking and len(each.cells) == length:
+                own.append(each)
         yield ", ".join(filter(None, [name, curve])), own
     for key, inner in struct.structs.items():
         yield from _curves(inner, key if len(struct.structs) > 1 else name, shared, where)

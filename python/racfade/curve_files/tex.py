@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
+_BRACE_STEPS, _SQUARE_STEPS = {"{": 1, "}": -1}, {"[": 1, "]": -1}
 _TOKEN = re.compile(r"\\.|.", re.DOTALL)
 _BRACKET = re.compile(r"\\.|[][{}]", re.DOTALL)
 _STATEMENT = re.compile(r"(\\(?:addplot|addlegend|legend|end\b))|\\.|[{};]", re.DOTALL)
@@ -32,7 +33,7 @@ def uncommented(source: str) -> str:
 def _outside_braces(text: str, start: int = 0) -> Iterator[re.Match[str]]:
     depth = 0
     for token in _TOKEN.finditer(text, start):
-        depth += (token[0] == "{") - (token[0] == "}")
+        depth += _BRACE_STEPS.get(token[0], 0)
         if depth == 0:
             yield token
 
@@ -44,9 +45,9 @@ def group(text: str, start: int, brackets: str) -> tuple[str | None, int]:
         return None, start
     braces = squares = 0
     for token in _BRACKET.finditer(text, opening.end() - 1):
-        braces += (token[0] == "{") - (token[0] == "}")
+        braces += _BRACE_STEPS.get(token[0], 0)
         if not braces:
-            squares += (token[0] == "[") - (token[0] == "]")
+            squares += _SQUARE_STEPS.get(token[0], 0)
             if token[0] == brackets[1] and not squares:
                 return text[opening.end() : token.start()], token.end()
     raise ValueError(f"a {brackets[0]} is never closed")
@@ -56,7 +57,7 @@ def end_of_statement(text: str, start: int) -> int:
     """After its semicolon; or, if that is missing, before the next plot or the end of its axis."""
     depth = 0
     for token in _STATEMENT.finditer(text, start):
-        depth += (token[0] == "{") - (token[0] == "}")
+        depth += _BRACE_STEPS.get(token[0], 0)
         if depth < 0 or (depth == 0 and token[1]):
             return token.start()
         if depth == 0 and token[0] == ";":
@@ -85,9 +86,13 @@ def is_known(name: str) -> bool:
 
 def _spelt(macro: re.Match[str]) -> str:
     if (name := macro[1]) is None:
-        return " " * (macro[0] == "~")
-    if name in _SYMBOLS or not name.isalpha():
-        return _SYMBOLS.get(name, name if name in "#$%&_{}" else " " * (name not in "()!"))
+        return " " if macro[0] == "~" else ""
+    if name in _SYMBOLS:
+        return _SYMBOLS[name]
+    if not name.isalpha():
+        if name in "#$%&_{}":
+            return name
+        return "" if name in "()!" else " "
     try:
         case = "CAPITAL" if name[0].isupper() else "SMALL"
         return unicodedata.lookup(f"GREEK {case} LETTER {name.removeprefix('var').upper()}")

@@ -188,8 +188,12 @@ class Source:
         """Up to the matching ``\\fi``. Each keeps its lines."""
         cursor, depth, middle = self.cursor, 0, None
         for found in _CONDITIONAL.finditer(cursor.text, start := cursor.at):
-            depth += found[1].startswith("if") - (found[1] == "fi")
-            middle = found if found[1] == "else" and depth == 0 else middle
+            if found[1].startswith("if"):
+                depth += 1
+            elif found[1] == "fi":
+                depth -= 1
+            elif found[1] == "else" and depth == 0:
+                middle = found
             if depth < 0:
                 cursor.at, first = found.end(), cursor.text[start : (middle or found).start()]
                 second = cursor.text[middle.end() : found.start()] if middle else ""
@@ -198,7 +202,8 @@ class Source:
 
     def _choose(self, name: str) -> None:
         cursor = self.cursor
-        branch = self._branches(name)[not self._truths[name]]
+        if_true, if_false = self._branches(name)
+        branch = if_true if self._truths[name] else if_false
         self._enter(Cursor(branch, cursor.file, cursor.line, cursor.is_macro))
 
     def _pass_over(self, name: str) -> None:

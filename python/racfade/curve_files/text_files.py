@@ -62,7 +62,7 @@ class _Reader:
 
     def read(self) -> Table:
         start = self._header.index
-        before = self._lines[: start + (self._header.cells is None)]
+        before = self._lines[: start + 1 if self._header.cells is None else start]
         for line in filter(str.strip, before):
             self._take_title(line)
         self._start_section(start, self._header.cells or [""] * self._header.width)

@@ -98,7 +98,8 @@ class LdpcCode:
         try:
             code = cls(graph, file.name if puncture is None and not transpose else None)
         except InvalidInputError as error:
-            raise InvalidInputError(f"{file}: {error}{'; ' * bool(doubt)}{doubt}") from None
+            hint = f"; {doubt}" if doubt else ""
+            raise InvalidInputError(f"{file}: {error}{hint}") from None
         if doubt:
             warnings.warn(f"{file}: {doubt}", UserWarning, stacklevel=2)
         return code
@@ -150,7 +151,7 @@ class LdpcCode:
         _progress.within_step(f"designing a [{n}, {k}] code")
         for graph in family.candidates(n, k, _checks.seed(seed)):
             with contextlib.suppress(InvalidInputError):
-                code = cls(graph, f"fading-{n}-{k}" + f"-seed-{seed}" * bool(seed))
+                code = cls(graph, f"fading-{n}-{k}-seed-{seed}" if seed else f"fading-{n}-{k}")
                 if code.k == k and not code._core.is_self_complementary():
                     return code
         raise InvalidInputError(f"n: no lifting gave a [{n}, {k}] code; try a length next to it")

@@ -63,6 +63,7 @@ def _without_labels(rows: list[_Row], text: str) -> list[_Row]:
     is_header = width > 3 and (header in counts or set(header) == {None})
     first_cell = re.split("[,;\t]", text.split("\n")[rows[0][0] - 1])[0]
     has_index = not first_cell.strip('" ') and len(rows[1][1]) == width + 1
-    if not is_header or len(rows[1][1]) != width + has_index:
+    skipped = 1 if has_index else 0
+    if not is_header or len(rows[1][1]) != width + skipped:
         return rows
-    return [(number, words[has_index:]) for number, words in rows[1:]]
+    return [(number, words[skipped:]) for number, words in rows[1:]]

@@ -132,7 +132,8 @@ class Fingerprint:
             try:
                 yield kind, _recipe(value)
             except Exception:
-                self.opaque += [kind.__qualname__] * is_attribute
+                if is_attribute:
+                    self.opaque.append(kind.__qualname__)
 
     def _meet(self, path: tuple[str, ...], value: object) -> None:
         if (path, id(value)) not in self._met:

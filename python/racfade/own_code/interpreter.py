@@ -64,8 +64,10 @@ def _command(wanted: str | None) -> list[str]:
         )
     if "octave" in Path(program).name.lower():
         return [program, "--no-gui", "--no-window-system", "--no-history", "-q", "--eval", _START]
-    alone = ["-singleCompThread"] * (os.environ.get("OMP_NUM_THREADS") == "1")
-    return [program, *alone, *["-wait"] * (os.name == "nt"), "-batch", _START]
+    flags = ["-singleCompThread"] if os.environ.get("OMP_NUM_THREADS") == "1" else []
+    if os.name == "nt":
+        flags.append("-wait")
+    return [program, *flags, "-batch", _START]
 
 
 def _end(processes: list["subprocess.Popen[bytes]"], exchange: Path, owner: int) -> None:
@@ -131,7 +133,8 @@ class Interpreter:
         self._printed, self._decoder = 0, codecs.getincrementaldecoder("utf-8")("replace")
         # Paths go by the environment, so that no quoting can go wrong.
         places = {"RACFADE_EXCHANGE": str(self._exchange), "RACFADE_FOLDER": str(self.folder)}
-        places["RACFADE_SPARE_FOLDER"] = str(folder) * (files is not None and folder.is_dir())
+        has_a_spare = files is not None and folder.is_dir()
+        places["RACFADE_SPARE_FOLDER"] = str(folder) if has_a_spare else ""
         copies = [] if files is None else map(copy_of, added)
         places["RACFADE_COPIES"] = os.pathsep.join(map(str, copies))
         with (self._exchange / "prints").open("ab") as prints:

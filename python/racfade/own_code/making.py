@@ -33,8 +33,10 @@ def _maker(given: Any) -> Any:
     def make(energy_limit: Any = None, **setting: Any) -> Any:
         return given._for_setting(energy_limit, **setting)
 
-    optional = ["n", "k", "channel", "energy_limit", *DESIGN_PARAMETERS * given._needs_ka]
-    return _taking(make, ["ka"] * given._needs_ka, optional)
+    optional = ["n", "k", "channel", "energy_limit"]
+    if given._needs_ka:
+        return _taking(make, ["ka"], [*optional, *DESIGN_PARAMETERS])
+    return _taking(make, [], optional)
 
 
 def _taking(function: Any, needed: list[str], optional: Sequence[str] = ()) -> Any:
@@ -122,7 +124,8 @@ def made_from(
         later = {load if each == "ka" else each: value for each, value in later.items()}
         return _checked(made_by(f"{name}()", given, **later, **passed), name, asked)
 
-    left = ["ka"] * (load in parameters) + [each for each in DESIGN_PARAMETERS if each in unfixed]
+    left = ["ka"] if load in parameters else []
+    left += [each for each in DESIGN_PARAMETERS if each in unfixed]
     return _taking(make, left) if left else make()
 
 

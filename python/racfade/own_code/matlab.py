@@ -25,8 +25,9 @@ from racfade.own_code.matlab_code import Code, Session, session_for
 
 _USUAL_CRITERION = {"activity": "fixed", "false_alarms": math.inf}
 _OUR_SETTINGS = (*_settings.RESERVED, "antennas", "is_real", "codeword_energy")
-_FIELDS = ["n", "k", "encode", "decode", "channel", "antennas", "energy_limit", "name", "given_ka"]
-_FIELDS += ["checkpoint_version", "checkpoint_files"]
+_FACTS = ["n", "k", "channel", "antennas", "energy_limit", "name", "given_ka"]
+_FACTS += ["checkpoint_version", "checkpoint_files"]
+_FIELDS = ["encode", "decode", *_FACTS]
 
 
 class MatlabScheme:
@@ -136,6 +137,7 @@ class MatlabScheme:
             index = len(session.made) + 1
             # The same seed everywhere, so that all workers draw one codebook.
             request: dict[str, Any] = {"step": "make", "name": self._path.stem, "seed": 0.0}
+            request["facts"] = " ".join(_FACTS)
             if self._takes_setting:
                 is_real = self._setting.get("channel", PAPERS).is_real
                 setting = _USUAL_CRITERION | self._setting_struct() | {"is_real": is_real}

@@ -32,7 +32,7 @@ function racfade_serve()
             scheme = feval(request.name);
           end
           prefer_copies();
-          answer.scheme = description(scheme);
+          answer.scheme = description(scheme, strsplit(request.facts, ' '));
           schemes{request.index} = scheme;
         case 'encode'
           encode = schemes{request.index}.encode;
@@ -146,7 +146,7 @@ function seed_generators(seed, is_octave)
   end
 end
 
-function facts = description(scheme)
+function facts = description(scheme, wanted)
   if ~isstruct(scheme) || ~isscalar(scheme)
     error('it must return one struct, with n, k, encode and decode');
   end
@@ -162,8 +162,7 @@ function facts = description(scheme)
     % Compiled code does not say.
   end
   facts.fields = as_bytes(fieldnames(scheme));
-  for field = {'n', 'k', 'channel', 'antennas', 'energy_limit', 'name', 'given_ka', ...
-               'checkpoint_version', 'checkpoint_files'}
+  for field = wanted
     if isfield(scheme, field{1})
       value = scheme.(field{1});
       if isa(value, 'string')

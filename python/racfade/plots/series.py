@@ -59,7 +59,8 @@ def _label(sheet: Sheet, values: dict[str, Cell], varying: set[str]) -> str:
         text = value if isinstance(value, str) else f"{value:.12g}"
         text = title_of(text) if key == "curve" and sheet.is_ours else text
         symbol = _SYMBOLS.get(key) or (key if is_name else sheet.table.columns[key].heading.stem)
-        words.append(text if is_name else f"{symbol}={text}{' dB' * (key == 'ebn0_db')}")
+        unit = " dB" if key == "ebn0_db" else ""
+        words.append(text if is_name else f"{symbol}={text}{unit}")
     names = (value for key, value in values.items() if key not in channels.COLUMNS)
     if not any(isinstance(value, str) for value in names) and not sheet.is_label_given:
         words.insert(0, sheet.label)
@@ -89,13 +90,13 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
                 kind == "genie-aided" and "scheme" in table and bool(table["scheme"][rows[0]])
             )
             is_mean = sheet.is_ours and values.get("energy_limit") == "mean"
-            marks = (
-                grouping.criteria[rows[0]]
-                + ", mean energy" * is_mean
-                + ", given Ka" * is_given_ka
-                + ", genie-aided" * is_genie
-                + " (published)" * (kind == "published")
-            )
+            applies = {
+                ", mean energy": is_mean,
+                ", given Ka": is_given_ka,
+                ", genie-aided": is_genie,
+                " (published)": kind == "published",
+            }
+            marks = grouping.criteria[rows[0]] + "".join(mark for mark in applies if applies[mark])
             ordered = points[rows] if table.axes else points[rows][np.argsort(points[rows, 0])]
             if sheet.is_ours and f"{y}_low" in table:
                 ordered = _with_open_ends(ordered, is_measured=kind == "simulation" or is_genie)

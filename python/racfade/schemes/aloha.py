@@ -87,7 +87,9 @@ class Aloha(BuiltIn):
             fold=self._fold,
             # A law may tie the users of different slots together.
             lone_slot=lone_slot if self._made_for[0] == PAPERS else None,
-            csi_cases=("blind", "count") + ("full",) * (self._decoder != "projection"),
+            csi_cases=("blind", "count")
+            if self._decoder == "projection"
+            else ("blind", "count", "full"),
             is_fast=isinstance(self._decoder, JointDecoder),
         )
 
@@ -109,7 +111,7 @@ class Aloha(BuiltIn):
         return self._fold
 
     def __repr__(self) -> str:
-        channel = f", channel={self.channel}" * (self.channel != PAPERS)
+        channel = "" if self.channel == PAPERS else f", channel={self.channel}"
         return (
             f"Aloha(code={self._code.name!r}, decoder={self.decoder!r}, "
             f"fold={self._fold}, n={self._n}{channel})"

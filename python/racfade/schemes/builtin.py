@@ -125,10 +125,10 @@ def _antenna_rows(y: ArrayLike, n: int, channel: Channel) -> NDArray[np.complex1
             mistake = "; it is transposed, so pass y.T"
         elif frame.shape == (n,) or (frame.shape[:-1] == (n,) and frame.size != n):
             count = frame.size // n
-            mistake = (
-                f"; it has {count} antenna{'s' * (count != 1)}, but the scheme is for {channel}"
-            )
-            mistake += ", and spread can be made for any number" * (channel == PAPERS)
+            antennas = "1 antenna" if count == 1 else f"{count} antennas"
+            mistake = f"; it has {antennas}, but the scheme is for {channel}"
+            if channel == PAPERS:
+                mistake += ", and spread can be made for any number"
         raise InvalidInputError(f"y: must have shape {shape}, got {frame.shape}{mistake}")
     if channel.is_real and frame.imag.any():
         raise InvalidInputError(f"y: is complex, but {channel} is real, with N(0, 1) noise")

@@ -69,7 +69,7 @@ _ALOHA = {name: replace(option, section="ALOHA") for name, option in _ALOHA.item
 _GM = {
     each.name: Option(
         each.type,
-        each.metadata["help"] + f" [default: {each.default}]" * (each.type is not bool),
+        each.metadata["help"] + ("" if each.type is bool else f" [default: {each.default}]"),
         "N" if each.type is int else "X",
         "The decoder gm",
     )

@@ -60,11 +60,11 @@ def _row(description: dict[str, Any], counts: Counts) -> Row:
     row["users" if is_one_slot else "ka"] = users
     activity = settings.get("activity", "fixed")
     row |= error_table.rates(counts, users, settings["k"], slots, activity)
-    if row["energy_limit"] != "mean":  # older records under the peak limit have no energies
-        row["mean_energy"] = None
+    spent = counts.mean_energy(users)
+    row["mean_energy"] = spent.share(row["energy_limit"])
     if not settings["fold"]:
         row |= dict.fromkeys(error_table.FOLD_COLUMNS)
-    notes = [description.get("names", {}).get("note"), counts.mean_energy(users).note]
+    notes = [description.get("names", {}).get("note"), spent.note]
     if revision != settings["revision"]:
         notes.append("outdated: this version of racfade runs other trials for these settings")
     # Format 1 does not say. But only a search has fade levels, or a seed that `seed=` refuses.

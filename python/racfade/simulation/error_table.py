@@ -12,6 +12,7 @@ import polars as pl
 from racfade import _checks, _files, _settings, channels, tables
 from racfade._progress import at_most_every, progress_bar
 from racfade._rows import Row
+from racfade.channels import sampling
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code.recipe import Recipe, channels_from
@@ -42,6 +43,7 @@ LAST_COLUMNS = ["given_ka", "activity", *(name + end for name in _LAST_RATES for
 LAST_COLUMNS += [_settings.COLUMN, "source"]
 
 
+@sampling.until(math.inf)
 def simulate(
     scheme: str | Scheme | Callable[..., Any],
     *,
@@ -143,10 +145,15 @@ def simulate(
     def table() -> pl.DataFrame:
         rows = [_row(tally, bool(narrow)) for tally in budgets if tally.counts.trials]
         profiles = [tally.tested.profile for tally in budgets]
-        columns = COLUMNS + FOLD_COLUMNS * any(each.fold for each in profiles) + channels.COLUMNS
-        columns += ["mean_energy"] * any(each.energy_limit == "mean" for each in profiles)
-        has_notes = bool(narrow) or any(row["note"] for row in rows)
-        return tables.from_rows(rows, [*columns, *["note"] * has_notes, *LAST_COLUMNS])
+        columns = list(COLUMNS)
+        if any(each.fold for each in profiles):
+            columns += FOLD_COLUMNS
+        columns += channels.COLUMNS
+        if any(each.energy_limit == "mean" for each in profiles):
+            columns.append("mean_energy")
+        if narrow or any(row["note"] for row in rows):
+            columns.append("note")
+        return tables.from_rows(rows, [*columns, *LAST_COLUMNS])
 
     unit = "slots" if one_slot else "frames"
     runner = Runner(threads, checkpoint, executor)
@@ -192,11 +199,12 @@ def _row(tally: Tally, narrow: bool) -> Row:
         **tested.told(point.csi, point.activity),
     }
     row |= rates(tally.counts, point.users, profile.k, profile.slots, point.activity, narrow=narrow)
-    row |= {} if profile.fold else dict.fromkeys(FOLD_COLUMNS)
-    row |= {} if profile.energy_limit == "mean" else {"mean_energy": None}
-    notes = [profile.note, NARROW_NOTE if narrow else None]
-    notes.append(tally.counts.mean_energy(point.users).note)
+    if not profile.fold:
+        row |= dict.fromkeys(FOLD_COLUMNS)
+    spent = tally.counts.mean_energy(point.users)
+    notes = [profile.note, NARROW_NOTE if narrow else None, spent.note]
     return row | {
+        "mean_energy": spent.share(profile.energy_limit),
         "seconds": round(tally.seconds, 3),
         "note": "; ".join(filter(None, notes)) or None,
     }
@@ -212,7 +220,6 @@ def rates(
         "sent": counts.sent(users),
         "missed": counts.total(MISSED),
         "false_alarms": counts.total(FALSE_ALARMS),
-        "mean_energy": counts.mean_energy(users).share,
     }
     is_poisson = activity == "poisson"
 

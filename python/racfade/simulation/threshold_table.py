@@ -207,8 +207,9 @@ def run_all(
 ) -> None:
     """Each curve comes with the start of its lines of progress."""
     runner.admit(tested for _, curve in curves for tested in curve.schemes)
-    is_narrow = all(curve.is_narrow for _, curve in curves)
-    flags = ["a coarser --precision", *["--narrow"] * (not is_narrow), "--near", "--budget"]
+    flags = ["a coarser --precision", "--narrow", "--near", "--budget"]
+    if all(curve.is_narrow for _, curve in curves):
+        flags.remove("--narrow")
     advice = f"To shorten it: {', '.join(flags)}, or --scheduler; --checkpoint keeps what is run."
     timetable = Timetable(runner, update, Forecast(runner, advice, is_shown=is_shown), deadline)
     with sampling.until(deadline):

@@ -152,8 +152,9 @@ def pupe_at(problem: Problem, ebn0_db: float) -> Answer:
         if min(errors) >= 1:  # the codebook is too weak, so steer towards a stronger one
             return _HOPELESS + root_nats
         missed, false = (each + too_strong for each in errors)
-        # Past the limit on false alarms the value only steers the search back.
-        return math.log(1 + false if false > limit else missed + false * is_sum + TINY)
+        if false > limit:  # the value then only steers the search back
+            return math.log(1 + false)
+        return math.log((missed + false if is_sum else missed) + TINY)
 
     def least_at(level: float) -> tuple[float, int]:
         """With the counts that matter for errors of this size."""

@@ -190,7 +190,7 @@ class _Curve:
         """The estimate, or the lower (-1) or upper (1) edge of its interval."""
         quantile = special.stdtrit(self.replicates - 1, 0.975)
         noise = quantile * self.deviation / self.replicates**0.5
-        return np.asarray(self.pupe + side * noise + (side > 0) * self.unseen)
+        return np.asarray(self.pupe + side * noise + (self.unseen if side > 0 else 0.0))
 
     def reaching(self, pupe: Floats | float, side: int = 0) -> Floats:
         rising = np.maximum.accumulate(self.edge(side)[::-1])

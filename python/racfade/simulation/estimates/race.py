@@ -158,7 +158,7 @@ class Race:
             **self._false_alarms_at(found),
             "note": "; ".join(filter(None, notes)) or None,
             "seconds": round(sum(tally.seconds for tally in self._tallies()), 3),
-            "mean_energy": spent.share if book.frames.profile.energy_limit == "mean" else None,
+            "mean_energy": spent.share(book.frames.profile.energy_limit),
             "frames": math.ceil(trials / book.slots),
             "trials": trials,
         }
@@ -191,7 +191,7 @@ class Race:
             return "an error rate stays too near its target to tell where that is met"
         if math.isfinite(found.value):
             return IMPRECISE if found.high - found.low > 2 * self._precision else None
-        edge = search.limits[found.value > 0]
+        edge = max(search.limits) if found.value > 0 else min(search.limits)
         measure = max(search.targets, key=lambda each: search.excess(edge, [each]))
         rate = search.samples(measure)[edge].mean
         both = "no energy tried meets both targets: " if measure != search.estimator.measure else ""

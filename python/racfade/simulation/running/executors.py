@@ -60,7 +60,7 @@ def explained(executor: futures.Executor, error: BaseException) -> InvalidInputE
     if isinstance(error, BrokenProcessPool):
         return InvalidInputError(f"scheme: a process that ran it {_how_it_ended(str(error))}")
     reason = str(error).strip().partition("\n")[0]
-    advice = f"; every worker needs racfade {racfade.__version__}" * ("racfade" in reason)
+    advice = f"; every worker needs racfade {racfade.__version__}" if "racfade" in reason else ""
     return InvalidInputError(f"executor: failed with {type(error).__name__}: {reason}{advice}")
 
 

@@ -61,8 +61,10 @@ class Filling:
         while True:
             total, spent = counts, seconds
             for index, record in enumerate(chosen := most_trials(usable)):
-                if budget.share_used(total) >= 1 or record.start > total.trials:
-                    return total, spent, chosen[index:] * (budget.share_used(total) < 1)
+                if budget.share_used(total) >= 1:
+                    return total, spent, []
+                if record.start > total.trials:
+                    return total, spent, chosen[index:]
                 if not budget.admits(total + record.counts, record.last_missed):
                     usable = [each for each in usable if each.end < record.end]
                     break

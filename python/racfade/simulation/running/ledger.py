@@ -110,11 +110,11 @@ class Ledger:
         if (known := self._lineages.get(tested)) is not None:
             for lineage, difference in known.other.items():
                 if self.checkpoint.records(settings | {"lineage": lineage}):
+                    what = "scheme" if tested.own_channel is None else "scheme or its channel"
                     return (
-                        f"a stored trial gave {difference} when it was run again: the scheme "
-                        f"{'or its channel ' * (tested.own_channel is not None)}has changed in a "
-                        "way that its key does not show, or its trials do not repeat and it needs "
-                        "a checkpoint_version"
+                        f"a stored trial gave {difference} when it was run again: the {what} "
+                        "has changed in a way that its key does not show, or its trials do not "
+                        "repeat and it needs a checkpoint_version"
                     )
         if self._all_but("revision", settings):
             return "it has them from a version of racfade that ran other trials"
@@ -124,7 +124,9 @@ class Ledger:
             return None
         changes = (tested.changes_since(each.get("own_code") or {}) for each in others)
         if names := min(filter(None, changes), key=len, default=None):
-            listed = ", ".join(names[:_MOST_NAMES]) + " and more" * (len(names) > _MOST_NAMES)
+            listed = ", ".join(names[:_MOST_NAMES])
+            if len(names) > _MOST_NAMES:
+                listed += " and more"
             listed = listed.replace(PREFIXES["scheme"], "").replace(PREFIXES["channel"], "")
             return f"the scheme's source is the same, but it differs in {listed}"
         return "it has them for another version of the scheme"

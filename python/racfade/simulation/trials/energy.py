@@ -35,10 +35,11 @@ def shares_of_the_limit(
     if not np.isfinite(most := energies.max()):
         raise InvalidInputError("scheme: encode returned NaN or infinity")
     if most > limit * (1 + SLACK if rule == "peak" else _MOST_SHARE):
-        advice = '; for power levels, set energy_limit = "mean"' * (rule == "peak")
+        advice = '; for power levels, set energy_limit = "mean"' if rule == "peak" else ""
+        formula = "2 * k * Eb/N0" if channel.is_real else "k * Eb/N0"
         raise InvalidInputError(
             f"scheme: encode returned a codeword of energy {most:.7g}, over the limit of "
-            f"{'2 * ' * channel.is_real}k * Eb/N0 = {limit:.7g}{advice}"
+            f"{formula} = {limit:.7g}{advice}"
         )
     return np.asarray(energies / limit)
 
@@ -70,10 +71,11 @@ class MeanEnergy:
     def __add__(self, other: Self) -> Self:
         return type(self)(*map(operator.add, astuple(self), astuple(other)))
 
-    @property
-    def share(self) -> float | None:
-        """The mean; None if it was not measured."""
-        return round(self.total / self.words, 6) if self.total or self.scatter else None
+    def share(self, energy_limit: object) -> float | None:
+        """The mean, for a table. Under the peak limit, older records have not measured it."""
+        if energy_limit != "mean" or not (self.total or self.scatter):
+            return None
+        return round(self.total / self.words, 6)
 
     @property
     def excess(self) -> float:

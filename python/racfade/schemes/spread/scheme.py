@@ -14,9 +14,11 @@ from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
 from racfade.polar import PolarCode
-from racfade.schemes import registry, spread_design, spread_rehearsal
+from racfade.schemes import registry
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.profile import Profile
+from racfade.schemes.spread import design as spread_design
+from racfade.schemes.spread import rehearsal as spread_rehearsal
 
 _REVISION, _REVISION_AT_ANTENNAS = 1, 3
 _MOST_LEVELS = 64

@@ -14,10 +14,9 @@ import numpy as np
 from scipy import special
 
 from racfade import _core, _progress
-from racfade.bounds.finite import greedy_tilts
-from racfade.bounds.finite.greedy_gains import Controls, CoreGains, gains_of
-from racfade.bounds.finite.greedy_moments import LEAST_PUPE, Loss, Margins, Sums
-from racfade.bounds.finite.greedy_tilts import Tilt
+from racfade.bounds.finite.greedy.gains import Controls, CoreGains, gains_of
+from racfade.bounds.finite.greedy.moments import LEAST_PUPE, Loss, Margins, Sums
+from racfade.bounds.finite.greedy.tilts import Tilt, aimed, most_users
 from racfade.bounds.numerics import UNSEEN, Floats
 from racfade.bounds.problem import Problem
 
@@ -113,7 +112,7 @@ class Sampler:
         pupe = min(max(pupe, LEAST_PUPE), 0.999)
         self._controls = _controls_around(self._gains, pupe)
         self.pupe, self.is_tilted = pupe, problem.ka * pupe < 0.5 and self._gains.is_known
-        self.unlucky_in_a_sample = problem.ka * pupe + 0.35 * self.is_tilted
+        self.unlucky_in_a_sample = problem.ka * pupe + (0.35 if self.is_tilted else 0.0)
         self.drawn = self._spent = 0
         self.decoders: list[ListDecoder] = []
         self.ahead = 0
@@ -148,8 +147,8 @@ class Sampler:
 
     def _plan(self, ebn0_db: float, decoders: Sequence[ListDecoder]) -> Plan:
         problem, energy = self._problem, self._problem.energy(ebn0_db)
-        tilts, rough = greedy_tilts.aimed(problem, energy) if self.is_tilted else ([], 0.0)
-        aimed_at = greedy_tilts.most_users(problem) * self.is_tilted
+        tilts, rough = aimed(problem, energy) if self.is_tilted else ([], 0.0)
+        aimed_at = most_users(problem) if self.is_tilted else 0
         sizes, is_poisson = (problem.ka, problem.n, problem.k), problem.criterion.is_poisson
         return Plan(*sizes, tilts, aimed_at, self._controls.levels, is_poisson, decoders, rough)
 

@@ -14,7 +14,8 @@ from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode
-from racfade.schemes import spread_laws, spread_levels
+from racfade.schemes.spread import laws as spread_laws
+from racfade.schemes.spread import levels as spread_levels
 
 _LONGEST_SLOT = 2**16
 _PILOT_LENGTH = 4

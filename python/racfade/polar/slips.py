@@ -29,8 +29,11 @@ def _remainder(value: int, modulus: int) -> int:
 
 def _is_of_a_usual_form(polynomial: int) -> bool:
     """Irreducible, or x + 1 times such: then x^(2^d) = x modulo it, for that factor's degree d."""
+    degree = polynomial.bit_length() - 1
+    if polynomial.bit_count() % 2 == 0:  # so x + 1 divides it
+        degree -= 1
     power = x = _remainder(2, polynomial)
-    for _ in range(polynomial.bit_length() - 1 - (polynomial.bit_count() % 2 == 0)):
+    for _ in range(degree):
         power = _product(power, power, polynomial)
     return power == x
 

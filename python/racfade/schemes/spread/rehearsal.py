@@ -7,8 +7,8 @@ from typing import Any
 from racfade import _checks, _core, _progress
 from racfade._user_code import GLOBAL_GENERATORS
 from racfade.channels import Channel
-from racfade.schemes import spread_laws
 from racfade.schemes.experiment import Experiment
+from racfade.schemes.spread import laws as spread_laws
 
 _AMPLE_DB = 40.0
 _SEED = 2**64 - 1  # no simulation of the user's has it

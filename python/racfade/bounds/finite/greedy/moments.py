@@ -52,7 +52,8 @@ class Sums:
             if scatter[i, i] > 1e-9 * self._products[i, i]
             and self._totals[i] ** 2 < 16 * scatter[i, i]
         ]
-        if used := used[: count // _SAMPLES_FOR_A_CONTROL * (count < self._frames)]:
+        used = used[: count // _SAMPLES_FOR_A_CONTROL]
+        if used and count < self._frames:
             scale = np.sqrt(scatter.diagonal()[used])
             inverse = np.linalg.pinv(scatter[np.ix_(used, used)] / np.outer(scale, scale), 1e-9)
             shared, surprise = scatter[0, used] / scale, means[used] / scale

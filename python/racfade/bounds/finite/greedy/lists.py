@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from racfade.bounds.finite.greedy_moments import Loss
-from racfade.bounds.finite.greedy_sampling import WEIGHT_COLUMN, ListDecoder, Paths, Sampler
+from racfade.bounds.finite.greedy.moments import Loss
+from racfade.bounds.finite.greedy.sampling import WEIGHT_COLUMN, ListDecoder, Paths, Sampler
 from racfade.bounds.problem import Problem
 
 _STOPS = (3, 1, 0.55, 0.3, 0.17, 0.1, 0.03, 0.01, 0.003)  # times the lower target

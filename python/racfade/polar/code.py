@@ -1,4 +1,4 @@
-"""CRC-aided polar codes, with a list decoder."""
+"""The class of polar codes: their design, encoder and decoders."""
 
 import hashlib
 from collections.abc import Iterable
@@ -9,8 +9,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks, _core, _polar_slips
+from racfade import _arrays, _checks, _core
 from racfade.errors import InvalidInputError
+from racfade.polar import slips
 
 LENGTHS = (32, 4096)
 NR_LONGEST = 1024
@@ -78,7 +79,7 @@ class PolarCode:
         self._frozen = _positions(frozen, self._n)
         self._polynomial = _polynomial(crc, crc_polynomial)
         self._core = _core.PolarCode(self._n, self._frozen, self._polynomial)
-        _polar_slips.check_frozen(self._frozen)
+        slips.check_frozen(self._frozen)
 
     @classmethod
     def design(
@@ -219,7 +220,7 @@ def _rebuilt(n: int, frozen: tuple[int, ...], polynomial: int) -> PolarCode:
 
 
 def _nr_frozen(n: int, free: int) -> list[int]:
-    sequence = np.loadtxt(Path(__file__).with_name("_polar_sequence.txt"), dtype=int).ravel()
+    sequence = np.loadtxt(Path(__file__).with_name("nr-sequence.txt"), dtype=int).ravel()
     return [int(position) for position in sequence[sequence < n][: n - free]]
 
 
@@ -249,5 +250,5 @@ def _polynomial(crc: int | None, polynomial: int | None) -> int:
         )
     # One that does not end in 1 is refused later.
     if degree is None and polynomial % 2:
-        _polar_slips.check_polynomial(polynomial, _POLYNOMIALS)
+        slips.check_polynomial(polynomial, _POLYNOMIALS)
     return polynomial

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from racfade.channels import Channel, Load, calling
 from racfade.channels.law import Law
-from racfade.schemes import spread_levels
-from racfade.schemes.spread_levels import Levels
+from racfade.schemes.spread import levels as spread_levels
+from racfade.schemes.spread.levels import Levels
 
 _USERS, _QUANTILES = 20_000, 1000
 # Noise makes equal users seem unequal, by about these factors.

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import polars as pl
 
-from racfade import _files, _mat_files, _settings, _signals
+from racfade import _files, _settings, _signals
 from racfade._rows import Row
 from racfade.errors import Interrupted, InvalidInputError
+from racfade.tables import mat_files
 
 TEXT_COLUMNS = {
     "label",
@@ -139,7 +140,7 @@ _WRITERS: dict[str, Callable[[pl.DataFrame], str | bytes]] = {
     ".json": to_json,
     ".parquet": _to_parquet,
     ".dat": to_pgfplots,
-    ".mat": _mat_files.of,
+    ".mat": mat_files.of,
 }
 
 

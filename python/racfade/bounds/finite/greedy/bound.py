@@ -18,10 +18,10 @@ from scipy import optimize, special
 
 from racfade import _checks, _core
 from racfade.bounds.finite import lone_user
-from racfade.bounds.finite.greedy_gains import gains_of
-from racfade.bounds.finite.greedy_list import ListSampler, SharedSampler
-from racfade.bounds.finite.greedy_moments import Loss
-from racfade.bounds.finite.greedy_sampling import Sampler, seconds_for_a_sample
+from racfade.bounds.finite.greedy.gains import gains_of
+from racfade.bounds.finite.greedy.lists import ListSampler, SharedSampler
+from racfade.bounds.finite.greedy.moments import Loss
+from racfade.bounds.finite.greedy.sampling import Sampler, seconds_for_a_sample
 from racfade.bounds.numerics import PRECISION_DB
 from racfade.bounds.problem import IMPRECISE, TOO_FLAT, UNPROVEN, Answer, Problem
 from racfade.channels import PAPERS

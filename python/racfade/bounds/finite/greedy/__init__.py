@@ -1,0 +1,1 @@
+"""The achievability bounds ``greedy`` and ``greedy-list``."""
