@@ -169,6 +169,9 @@ class Multipath(InTheCore):
         last_echo = max(delay for delay, _ in self._echoes_in_symbols)
         return math.ceil(self.max_delay * self.symbol_rate + last_echo)
 
+    def _most_turns(self, n: int) -> float:
+        return n * self.max_frequency_offset / self.symbol_rate
+
     @property
     def _power(self) -> "EchoPower":
         from racfade.channels.echo_power import of_echoes

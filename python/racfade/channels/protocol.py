@@ -145,6 +145,10 @@ class Channel:
         """The most symbols by which an echo can be late."""
         return 0
 
+    def _most_turns(self, n: int) -> float:
+        """By which a frequency offset can turn a user's phase in ``n`` symbols."""
+        return 0.0
+
     @property
     def _power(self) -> PowerLaw:
         """The law of a user's power over all antennas, if it offers the module ``converse``."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from inspect import Parameter, Signature
+from inspect import Parameter, Signature, signature
 from typing import Any, NamedTuple
 
 from racfade import _checks
@@ -13,6 +13,8 @@ from racfade.criterion import DESIGN_PARAMETERS
 from racfade.errors import InvalidInputError
 from racfade.own_code.matlab import MatlabScheme
 from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, parameters_of
+
+_FROM_THE_SEARCH = (*DESIGN_PARAMETERS, "pupe")
 
 
 def makes_schemes(given: Any) -> bool:
@@ -49,7 +51,11 @@ def _taking(function: Any, needed: list[str], optional: Sequence[str] = ()) -> A
 
 def _open_parameters(maker: Any) -> list[str]:
     fixed = maker.keywords if isinstance(maker, partial) else {}
-    return [each for each in parameters_of(maker) if each not in fixed]
+    names = [each for each in parameters_of(maker) if each not in fixed]
+    # A maker that names a target of its own keeps it.
+    if "pupe" in names and signature(maker).parameters["pupe"].default is not None:
+        names.remove("pupe")
+    return names
 
 
 def takes(given: Any, parameter: str) -> bool:
@@ -72,10 +78,10 @@ def schemes_for(given: Any, ka: int, design: Mapping[str, Any]) -> list[Made]:
     parameters, name = parameters_of(given), getattr(given, "__name__", "the function")
     passed = {each: design[each] for each in design if takes(given, each)}
     is_class = isinstance(given, type)
-    is_designed = any(each in parameters for each in DESIGN_PARAMETERS)
+    is_designed = any(each in parameters for each in DESIGN_PARAMETERS) or takes(given, "pupe")
     if took_ka := "ka" in parameters:
         made = made_by(f"{name}({ka})", given, ka=ka, **passed)
-    elif is_designed and (is_class or parameters.keys() <= {*DESIGN_PARAMETERS}):
+    elif is_designed and (is_class or parameters.keys() <= {*_FROM_THE_SEARCH}):
         made = made_by(f"{name}()", given, **passed)
     elif is_class:
         return [Made(given)]
@@ -86,8 +92,10 @@ def schemes_for(given: Any, ka: int, design: Mapping[str, Any]) -> list[Made]:
 
 
 def _completed(scheme: Any, ka: int, design: Mapping[str, Any]) -> Any:
-    is_waiting = isinstance(scheme, MatlabScheme) and scheme._needs_ka
-    return scheme._for_setting(ka=ka, **design) if is_waiting else scheme
+    if not (isinstance(scheme, MatlabScheme) and scheme._needs_ka):
+        return scheme
+    asked = {name: design[name] for name in DESIGN_PARAMETERS if name in design}
+    return scheme._for_setting(ka=ka, **asked)
 
 
 def made_from(
@@ -98,7 +106,7 @@ def made_from(
     load: str,
     settings: Mapping[str, Any],
 ) -> Any:
-    """A scheme, or a function of no more than the load and the ``DESIGN_PARAMETERS``.
+    """A scheme, or a function of no more than the load and what a search asks for.
 
     The scheme must follow what is ``asked``. What is ``offered`` is passed if it has the parameter,
     and so is the load, under the name ``load``. The ``settings`` are always passed.
@@ -126,7 +134,8 @@ def made_from(
 
     left = ["ka"] if load in parameters else []
     left += [each for each in DESIGN_PARAMETERS if each in unfixed]
-    return _taking(make, left) if left else make()
+    optional = ["pupe"] if "pupe" in unfixed and "pupe" not in passed else []
+    return _taking(make, left, optional) if left or optional else make()
 
 
 def _checked(scheme: Any, name: str, asked: Mapping[str, Any]) -> Any:

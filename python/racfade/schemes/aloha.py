@@ -83,7 +83,9 @@ class Aloha(BuiltIn):
         identity = {"code": self._code._digest, "decoder": decoder}
         lone_slot = LoneSlot(self._code.n, lambda: self._with_slots(1))
         return replace(
-            self._common_profile(identity, *describe(identity, self._code.name)),
+            self._common_profile(
+                identity, *describe(identity, self._code.name, self._made_for[0]._columns())
+            ),
             fold=self._fold,
             # A law may tie the users of different slots together.
             lone_slot=lone_slot if self._made_for[0] == PAPERS else None,
@@ -118,7 +120,7 @@ class Aloha(BuiltIn):
         )
 
 
-def describe(identity: dict[str, Any], code_name: str, antennas: int = 1) -> tuple[Row, int]:
+def describe(identity: dict[str, Any], code_name: str, where: Row) -> tuple[Row, int]:
     """How tables name the scheme with this identity, and today's revision of its trials."""
     name = kind = decoder = identity["decoder"]
     if isinstance(decoder, dict):

@@ -1,8 +1,8 @@
 """The built-in schemes and their options, from which the command line's flags and help come.
 
 A scheme's module has ``from_options(channel, **options)``, which gives what a sweep takes as its
-scheme, and ``describe(identity, code_name, antennas)``, which names one from
-what a checkpoint holds.
+scheme, and ``describe(identity, code_name, where)``, which names one from what a checkpoint holds.
+``where`` has the columns of its channel.
 """
 
 from collections.abc import Callable, Mapping
@@ -47,12 +47,7 @@ ENERGY_LIMIT = {
         str, "Hold each codeword to the limit, or their mean. [default: peak]", "peak|mean"
     )
 }
-_EFFORT = {
-    "effort": Option(
-        int,
-        "joint, spread: 0 (fastest) to 2. [default: 1; spread takes 2 at some Poisson loads]",
-    )
-}
+_EFFORT = {"effort": Option(int, "joint, spread: 0 (fastest) to 2. [default: 1]")}
 _ALOHA = {
     "code": Option(
         list[str],
@@ -89,7 +84,7 @@ SCHEMES = {
         "spread",
         lambda channel: channel._receiver is not None,
         SIZES | _EFFORT | ENERGY_LIMIT,
-        ["signature_bits", "length", "crc", "caution", "effort"],
+        ["signature_bits", "length", "crc", "caution", "effort", "pupe"],
         "the Gaussian channel, fading that is constant over a frame, fading with no beacon, "
         "or multipath",
         "racfade's own",

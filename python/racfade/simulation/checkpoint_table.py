@@ -87,7 +87,8 @@ def _names_and_revision(settings: dict[str, Any]) -> tuple[Row, int]:
         return {}, harness.REVISION
     code = _shipped().get(content["code"], f"code-{content['code'][:8]}")
     module = SCHEMES[settings["scheme"]].module
-    described: tuple[Row, int] = module.describe(content, code, settings.get("antennas", 1))
+    where = {name: settings.get(name, usual) for name, usual in channels.PAPERS._columns().items()}
+    described: tuple[Row, int] = module.describe(content, code, where)
     return described
 
 

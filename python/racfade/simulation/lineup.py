@@ -46,6 +46,7 @@ class Lineup:
             for values in _settings.combinations({n: grid[n] for n in grid if recipe.takes(n)})
         ]
         self._made: dict[int, Any] = {}
+        self._schemes: dict[tuple[object, ...], list[making.Made]] = {}
         self._tested: dict[tuple[int, int], SchemeUnderTest] = {}
 
     def _maker(self, index: int) -> Any:
@@ -54,12 +55,29 @@ class Lineup:
             self._made[index] = recipe.made(values, self._channel)
         return self._made[index]
 
+    def _schemes_for(
+        self, index: int, load: int, criterion: Criterion, pupe: float | None
+    ) -> list[making.Made]:
+        """Targets share the schemes, and so the frames, of a maker that does not take them."""
+        maker, design = self._maker(index), criterion.design
+        if pupe is not None and making.takes(maker, "pupe"):
+            design |= {"pupe": pupe}
+        if (key := (index, load, *design.items())) not in self._schemes:
+            self._schemes[key] = making.schemes_for(maker, load, design)
+        return self._schemes[key]
+
     def takes(self, parameter: str) -> bool:
         """Of the makers that have been used."""
         return making.takes(list(self._made.values()), parameter)
 
     def at(
-        self, load: int, csi: str, criterion: Criterion, *, one_slot: bool = False
+        self,
+        load: int,
+        csi: str,
+        criterion: Criterion,
+        pupe: float | None = None,
+        *,
+        one_slot: bool = False,
     ) -> list[list[SchemeUnderTest]]:
         """The schemes of each combination that is not refused. Loads share those that they can."""
         accepted, refused = [], []
@@ -67,9 +85,7 @@ class Lineup:
             text = _settings.text_of(values, self._channel_values)
             try:
                 schemes = []
-                for scheme, took_ka in making.schemes_for(
-                    self._maker(index), load, criterion.design
-                ):
+                for scheme, took_ka in self._schemes_for(index, load, criterion, pupe):
                     if (key := (index, id(scheme))) not in self._tested:
                         of_channel = channel_of(scheme)._own_settings | self._channel_values
                         chosen = _settings.text_of(values, of_channel)

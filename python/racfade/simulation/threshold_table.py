@@ -144,12 +144,11 @@ class Thresholds:
         self.is_out_of_time = False
         self._points = [(each, load, criterion.at(each)) for each, load in product(targets, loads)]
         self._races: list[Race] = []
-        self._contenders: dict[tuple[int, Criterion], list[TallyBook]] = {
-            (load, asked): [] for _, load, asked in self._points
-        }
+        self._contenders: dict[tuple[float, int], list[TallyBook]] = {}
         books: dict[SchemeUnderTest, TallyBook] = {}
-        for (load, asked), contenders in self._contenders.items():
-            for tested in dict.fromkeys(chain(*lineup.at(load, csi, asked))):
+        for target, load, asked in self._points:
+            contenders = self._contenders[target, load] = []
+            for tested in dict.fromkeys(chain(*lineup.at(load, csi, asked, target))):
                 if tested not in books:
                     books[tested] = TallyBook(
                         tested, csi=csi, seed=seed, whole_frames=whole_frames, criterion=asked
@@ -183,7 +182,7 @@ class Thresholds:
     def races(self, pace: Pace) -> list[Race]:
         self._races = [
             Race(
-                self._contenders[load, asked],
+                self._contenders[target, load],
                 load,
                 target,
                 self._precision,

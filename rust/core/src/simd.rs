@@ -185,6 +185,11 @@ impl<S: Simd> Lanes<S> {
         Self::new(self.simd, self.simd.abs_f32s(self.raw))
     }
 
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        Self::new(self.simd, self.simd.sqrt_f32s(self.raw))
+    }
+
     /// The sign bits alone: XOR with the result flips the lanes where `self` is negative.
     #[inline(always)]
     pub fn sign(self) -> Self {
@@ -239,6 +244,28 @@ impl<S: Simd> Lanes<S> {
         let power = fraction.mul_add(power, self.constant(1.0));
         let exponent = simd.wrapping_dyn_shl_u32s(shifted.bits(), simd.splat_u32s(23));
         self.with_bits(simd.add_u32s(power.bits(), exponent))
+    }
+
+    /// Within 0.0003, and exactly 0 at 0.
+    #[inline(always)]
+    pub fn ln_cosh(self) -> Self {
+        // Minimax fit of (ln cosh x - x) / x on [0, 4.5], the highest power first.
+        const TERMS: [f32; 8] = [
+            -9.143_086e-5,
+            0.001_831_945,
+            -0.014_957_51,
+            0.061_920_01,
+            -0.120_721,
+            -0.001_411_399,
+            0.509_236_2,
+            -1.002_13,
+        ];
+        let (size, mut sum) = (self.abs(), self.constant(TERMS[0]));
+        let x = size.min(self.constant(4.5));
+        for &term in &TERMS[1..] {
+            sum = sum.mul_add(x, self.constant(term));
+        }
+        sum.mul_add(x, size)
     }
 
     /// `ln(self / below)` for positive normal floats, with one division, and exactly 0 when they
@@ -307,6 +334,16 @@ mod tests {
             let x = step as f32 / 1000.0;
             let ratio = f64::from(one(x).exp_neg().raw) / (-f64::from(x)).exp();
             assert!((ratio - 1.0).abs() < 1e-5, "at {x}");
+        }
+    }
+
+    #[test]
+    fn ln_cosh_matches_the_standard_library() {
+        assert_eq!(one(0.0).ln_cosh().raw, 0.0);
+        for step in -20_000..20_000 {
+            let x = step as f32 / 1000.0;
+            let error = f64::from(one(x).ln_cosh().raw) - f64::from(x).cosh().ln();
+            assert!(error.abs() < 3e-4, "at {x}");
         }
     }
 

@@ -1,289 +1,101 @@
-"""The rule by which ``Spread.for_load`` picks its settings. docs/spread.md gives its reasons."""
+"""The rule by which ``Spread.for_load`` picks its settings. docs/design-rule.md gives its reasons.
+
+It scales the nearest tuned design, and asks the model of cancellation for the power levels.
+"""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
-from statistics import NormalDist
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from racfade import polar
 from racfade.channels import Channel
-from racfade.channels.law import Law
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode
-from racfade.schemes.spread import laws as spread_laws
-from racfade.schemes.spread import levels as spread_levels
+from racfade.schemes.spread import tuned
+from racfade.schemes.spread.cancellation import Cancellation, Frame
+from racfade.schemes.spread.channel_facts import facts_of
 
 _LONGEST_SLOT = 2**16
 _PILOT_LENGTH = 4
-_SYMBOLS_FOR_A_BIT = 5
-_SHIFTS_AT_ONCE = 24
+_LENGTH_SLACK = 0.82  # a scaled length is rounded up to a power of two, unless it is this near one
+_LDPC_SYMBOLS_FOR_A_BIT = 5
+_SHIFTS_AT_ONCE = 24  # in the scan
+_MOST_SIGNATURE_BITS, _MOST_KEPT_BITS, _MOST_SITE_BITS = 18, 22, 20
+# Below these targets, more signatures are needed, so that fewer users share one.
+_STRICT_PUPE, _STRICT_FALSE_ALARMS = 0.03, 0.0017
+# Of the false alarms allowed, the share for each kind.
+_NEAR_MISSES, _NOISE_WORDS = 0.28, 0.4
+_LEAST_CAUTION = -2.0
+_EASY_SHARE = 0.4  # of the users that equal powers carry: so few gain nothing from levels
 _MOST_REHEARSED_USERS = 64
 _LOW_RATE = 0.3
 _LONGEST_DENSE_CODE = 6000  # a longer one takes too long to design
 _DENSE_SIGNATURE_BITS = 8  # each may have to be tried
 _DENSE_LEVELS = [(0.25, 0.06), (0.25, 0.16), (0.25, 0.4), (0.25, 1.0)]
-_SITE_BITS = 20  # log2 of the signatures times the delays
-_NOISE_WORDS = 0.4  # their share of the false alarms allowed
-_LEAST_CAUTION = -2.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Recipe:
-    """What depends on the channel. Loads are in bits a channel use."""
+class _Limits(NamedTuple):
+    """Of a receiver."""
 
-    symbols_for_a_bit: float = _SYMBOLS_FOR_A_BIT
+    scan_bits: int  # log2 of the signatures times the code's length, which sets the scan's time
+    widest: float  # of the strongest level over the weakest
+    ldpc_cost: float  # the energy that it needs for an LDPC word, over that for a polar one
+    # Of the users that equal powers carry, the share that needs no rehearsal: at a low rate or not.
+    safe_shares: tuple[float, float] = (0.25, 0.1)
+    signatures_for_a_user: int = 60
     least_symbols_for_a_bit: float = 1.4  # of a polar code that is shortened to fit the slot
-    signature_share: float = 0.16  # of the message: what a user's sparse energy can single out
-    signatures_for_a_user: float = 60
-    most_signature_bits: int = 18
-    scan_bits: float = 25  # log2 of the signatures times the code's length, unless users are many
+    spare_crc: int = 2  # with still fewer bits, near misses that are cancelled do harm
     has_slots: bool = True
     has_a_dense_design: bool = True
-    effort: int = 1
-    crc: int = 11
-    spare_crc: int = 2  # with still fewer bits, near misses that are cancelled do harm
-    # The two kinds of false alarm, for each user, near the least energy.
-    near_misses: float = 0.002
-    noise_words: float = 0.003
-    near_miss_share: float = 0.28  # of the false alarms allowed
-    levels: Callable[[float], spread_levels.Levels] = lambda load: []
-    most_load: float
-    most_load_with_ldpc: float
-    safe_loads: tuple[float, float] = (1.0, 0.4)  # of few users: with a code of low rate, or not
 
 
-def _one_antenna(load: float, criterion: Criterion) -> _Recipe:
-    is_crowded = load > 2.5
-    recipe = _Recipe(
-        least_symbols_for_a_bit=_SYMBOLS_FOR_A_BIT,
-        crc=11 if is_crowded else 10,
-        near_misses=(0.001 + 0.0009 * load) / (2 if is_crowded else 1),
-        levels=spread_levels.fading,
-        most_load=spread_levels.MOST_FADING_LOAD,
-        most_load_with_ldpc=3.4,
-    )
-    if not is_crowded or criterion.false_alarms is None:
-        return recipe
-    # Users who share a signature then give false words that only caution keeps out.
-    return replace(recipe, signatures_for_a_user=100, scan_bits=26, noise_words=0.01)
-
-
-def _asynchronous(n: int, k: int) -> _Recipe:
-    # The delay does the work of most signature bits, but carries no message.
-    burden = 1 + 0.9 * math.log2(n) / k
-    return _Recipe(
-        least_symbols_for_a_bit=_SYMBOLS_FOR_A_BIT,
-        most_signature_bits=round(_SITE_BITS - math.log2(n)),
-        has_slots=False,
-        levels=lambda load: spread_levels.fading(burden * load),
-        most_load=spread_levels.MOST_FADING_LOAD / burden,
-        most_load_with_ldpc=3.4 / burden,
-    )
-
-
-def _antennas(antennas: int, k: int) -> _Recipe:
-    # Many gains are easier to estimate from a short, strong word.
-    most_load = min(3 * antennas**0.66, 0.5 * k)
-    return _Recipe(
-        symbols_for_a_bit=_SYMBOLS_FOR_A_BIT if antennas <= 4 else 2.4 if antennas <= 100 else 1.4,
-        signature_share=0.12,
-        # Their gains also tell apart the users who share a signature.
-        signatures_for_a_user=min(max(128 / antennas, 5), 60),
-        most_signature_bits=min(math.floor(22 - math.log2(antennas)), 16),
-        scan_bits=22,
-        crc=12,
-        near_misses=0.001,
-        noise_words=0.002,
-        most_load=most_load,
-        most_load_with_ldpc=0.6 * most_load,
-        safe_loads=(math.sqrt(antennas), 0.4 * math.sqrt(antennas)),
-    )
-
-
-def _gaussian(load: float, k: int, limit: str, criterion: Criterion) -> _Recipe:
-    # Fewer users meet at a place with a shorter code, which pays once they are many.
-    is_light = load <= (0.58 if limit == "mean" else 0.42)
-    # More signatures make up for the busy frames of a Poisson count. So does a longer code, but the
-    # scan overlooks a few in a thousand of its thinner words.
-    is_poisson = criterion.is_poisson
-    is_larger = is_poisson and load <= 0.4
-    is_long = is_larger and (criterion.false_alarms or 1) >= 0.01
-    return _Recipe(
-        symbols_for_a_bit=5 if is_long else 4 if is_light else 2.4,
-        signature_share=0.16 if is_light else 0.18,
-        scan_bits=26 + is_larger,
-        # In a crowd those thin words are found only by a thorough receiver.
-        effort=2 if is_long and load > 0.3 else 1,
-        spare_crc=int(is_light),
-        crc=14 if is_light else 13,
-        near_misses=0.006,
-        noise_words=0.0005,
-        # Here they fall so fast with the energy that a spare bit of CRC costs more than it saves.
-        near_miss_share=0.8,
-        levels=partial(
-            spread_levels.gaussian, k=k, limit=limit, is_sparse=not is_light, is_poisson=is_poisson
-        ),
-        most_load=1.7,
-        most_load_with_ldpc=0.3,
-        safe_loads=(0.2, 0.2),
-    )
-
-
-def _echoes(channel: Channel, ka: int, n: int, k: int) -> _Recipe:
-    crowding = spread_laws.EchoCrowding(channel, ka, n, k)
-    has_one_gain = channel._reach == 0 and channel.antennas == 1
-    # Many unknown gains want a short word: about two symbols for each bit, the signature's too.
-    short = 2.1 * k / max(k - 13, 8)
-    return _Recipe(
-        symbols_for_a_bit=_SYMBOLS_FOR_A_BIT if has_one_gain else short,
-        signature_share=0.13,
-        signatures_for_a_user=20,
-        most_signature_bits=15 if channel._reach < 256 else 14,
-        scan_bits=21,
-        has_slots=False,
-        has_a_dense_design=False,
-        crc=12 if ka * k > n else 11,
-        levels=crowding.levels,
-        most_load=crowding.most_load,
-        most_load_with_ldpc=0.6 * crowding.equal_load,
-        safe_loads=(0.5 * crowding.equal_load, 0.3 * crowding.equal_load),
-    )
-
-
-def _law(law: Law, ka: int, load: float, k: int, criterion: Criterion) -> _Recipe:
-    if law.antennas > 1:
-        fewer = _antennas(spread_laws.effective_antennas(law, ka), k)
-        return replace(
-            _antennas(law.antennas, k),
-            signatures_for_a_user=fewer.signatures_for_a_user,
-            most_load=fewer.most_load,
-            most_load_with_ldpc=fewer.most_load_with_ldpc,
-        )
-    crowding = spread_laws.crowding_of(law, ka)
-    equal_load = crowding.load_of([])
-    return replace(
-        _one_antenna(load, criterion),
-        levels=crowding.levels,
-        most_load=crowding.most_load,
-        most_load_with_ldpc=0.9 * equal_load,
-        safe_loads=(0.27 * equal_load, 0.11 * equal_load),
-    )
-
-
-def _recipe_for(
-    channel: Channel, ka: int, n: int, k: int, limit: str, criterion: Criterion
-) -> _Recipe:
-    load = ka * k / n
-    if (law := channel._law) is not None:
-        channel._check_behaviour(ka, 1)
-        return _law(law, ka, load, k, criterion)
-    by_receiver: dict[str | None, Callable[[], _Recipe]] = {
-        "one-antenna": lambda: _one_antenna(load, criterion),
-        "delays": lambda: _asynchronous(n, k),
-        "antennas": lambda: _antennas(channel.antennas, k),
-        "gaussian": lambda: _gaussian(load, k, limit, criterion),
-        "echoes": lambda: _echoes(channel, ka, n, k),
-    }
-    return by_receiver[channel._receiver]()
-
-
-def busy_frame(ka: int, criterion: Criterion) -> int:
-    """The users to design for. The stricter the target, the rarer the frames that still matter."""
-    if not criterion.is_poisson:
-        return ka
-    deviations = 0.36 - NormalDist().inv_cdf(min(criterion.false_alarms or 0.1, 0.1)) / 2
-    return math.ceil(ka + deviations * math.sqrt(ka))
-
-
-def _held_to(recipe: _Recipe, ka: int, false_alarms: float | None) -> tuple[_Recipe, float, float]:
-    """With its CRC changed; and the caution for a polar code, and for an LDPC code.
-
-    Each bit of CRC halves the near misses. Each nat of caution divides the words of noise by e, and
-    past 300 users a frame has about as many of those however crowded it is.
-    """
-    if false_alarms is None:
-        return recipe, 0.0, 0.0
-    halvings = math.ceil(math.log2(recipe.near_misses / (recipe.near_miss_share * false_alarms)))
-    more = min(max(halvings, -recipe.spare_crc), polar.MAX_CRC - recipe.crc)
-    nats = math.log(recipe.noise_words * min(300 / ka, 1) / (_NOISE_WORDS * false_alarms))
-    cautions = max(nats, _LEAST_CAUTION), max(nats, halvings * math.log(2), 0.0)
-    return replace(recipe, crc=recipe.crc + more), round(cautions[0], 1), round(cautions[1], 1)
+_LIMITS = {
+    "gaussian": _Limits(27, 20, 2.5, (0.27, 0.27), spare_crc=0),
+    "one-antenna": _Limits(25, 10, 1.1, least_symbols_for_a_bit=5),
+    "delays": _Limits(25, 10, 1.1, least_symbols_for_a_bit=5, has_slots=False),
+    "antennas": _Limits(22, 1, 1.6),
+    "echoes": _Limits(23, 4, 1.6, (0.5, 0.3), 20, has_slots=False, has_a_dense_design=False),
+}
 
 
 class Rule:
-    """The designs for ``ka`` users in a busy frame, as arguments of ``Spread``."""
+    """The designs for a setting, as arguments of ``Spread``."""
 
     def __init__(
-        self, ka: int, n: int, k: int, channel: Channel, energy_limit: str, criterion: Criterion
+        self,
+        ka: int,
+        n: int,
+        k: int,
+        channel: Channel,
+        energy_limit: str,
+        criterion: Criterion,
+        pupe: float | None = None,
     ) -> None:
         self._ka, self._n, self._k, self._channel = ka, n, k, channel
-        self._load = load = ka * k / n
-        recipe = _recipe_for(channel, ka, n, k, energy_limit, criterion)
-        self._recipe, self._polar_caution, self._caution = _held_to(
-            recipe, ka, criterion.false_alarms
+        self._energy_limit, self._criterion = energy_limit, criterion
+        receiver, taps = str(channel._receiver), channel.antennas * (1 + channel._reach)
+        self._limits, self._facts = _LIMITS[receiver], facts_of(channel, ka, n)
+        self.row = tuned.nearest(receiver, taps, ka * k / n)
+        self._pupe = self.row.pupe if pupe is None else pupe
+        self._strictness = max(
+            1, _STRICT_PUPE / self._pupe, _STRICT_FALSE_ALARMS / (criterion.false_alarms or 1)
         )
-        self.effort = recipe.effort
-        self.most_users = math.inf
-        """That the usual design is known to carry, if they are many."""
-        self._rate = 1.0  # of its code
+        self.busy_users = math.ceil(ka + 1.5 * math.sqrt(ka)) if criterion.is_poisson else ka
+        self._model: Cancellation | None = None
+        self._is_safe = False
         self.usual = self._usual()
-        safe_load = recipe.safe_loads[self._rate > _LOW_RATE]
-        self.needs_rehearsal = ka <= _MOST_REHEARSED_USERS and (
-            self.usual is None or safe_load < load <= recipe.most_load
-        )
         if self.usual is None and self._dense_bits() is None:
             raise InvalidInputError(f"n: {n} channel uses are too few for spread to carry k = {k}")
+        self.needs_rehearsal = self.busy_users <= _MOST_REHEARSED_USERS and not self._is_safe
 
-    def _usual(self) -> dict[str, Any] | None:
-        """Each word has one of two or more places for each coded bit. None if no code fits so."""
-        ka, n, k, recipe = self._ka, self._n, self._k, self._recipe
-        halvings = max(math.ceil(math.log2(n / _LONGEST_SLOT)), 0)
-        slot_bits = min(halvings, k - 10) if recipe.has_slots else 0
-        room, left = (n >> slot_bits) - _PILOT_LENGTH - self._channel._reach, k - slot_bits
-        uncrowded = math.log2(recipe.signatures_for_a_user * ka) - slot_bits
-        wanted = math.ceil(max(recipe.signature_share * k, uncrowded))
-        most = min(recipe.most_signature_bits, 18 if k <= 256 else 16 if k <= 1024 else 12)
-        bits = max(min(wanted, most, left - family.LEAST_MESSAGE_BITS), 1)
-
-        def scannable(length: int, scan_bits: float) -> int:
-            # Longer codes and narrow segments cost more to scan, so they get fewer signatures.
-            waste = max(_SHIFTS_AT_ONCE / (room // length), 1)
-            affordable = round(scan_bits - math.log2(length * waste))
-            needed = math.log2(min(recipe.signatures_for_a_user, 20) * ka) - slot_bits
-            return max(min(bits, max(affordable, math.ceil(needed))), 1)
-
-        design: dict[str, Any] = {"slots": 1 << slot_bits, "caution": self._caution}
-        if length := _polar_length(recipe, left - bits, room):
-            bits = scannable(length, recipe.scan_bits)
-            # The places past the last whole segment stay empty.
-            load = self._load * (room / (room - room % length))
-            self.most_users = ka * recipe.most_load / load
-            design["code"] = polar.PolarCode.design(length, left - bits, crc=recipe.crc)
-            design["caution"] = self._polar_caution
-            design["levels"] = recipe.levels(min(load, recipe.most_load))
-        else:
-            self.most_users = ka * recipe.most_load_with_ldpc / self._load
-            if recipe.has_slots and k <= 1024 and (length := _ldpc_length(left - bits, room)):
-                bits = scannable(length, recipe.scan_bits + 2)
-            if not (length := _ldpc_length(left - bits, room)):
-                return None
-        self._rate = (left - bits) / length
-        return design | {"signature_bits": bits}
-
-    def _dense_bits(self) -> int | None:
-        """The signature bits of a design whose words fill the frame; None if there is none."""
-        if not self._recipe.has_a_dense_design:
-            return None
-        wanted = math.ceil(math.log2(self._recipe.signatures_for_a_user * self._ka))
-        most = min(_DENSE_SIGNATURE_BITS, self._recipe.most_signature_bits)
-        bits = max(min(wanted, most, self._k - family.LEAST_MESSAGE_BITS), 1)
-        (least, longest), room = family.lengths(self._k - bits), self._n - _PILOT_LENGTH
-        is_affordable = room <= _LONGEST_DENSE_CODE or self.usual is None
-        return bits if least <= room <= longest and is_affordable else None
+    def most_users(self) -> int:
+        """That the usual design is known to carry, if those are fewer than were asked for."""
+        if self._model is None:
+            return 0
+        # Each user's gains take up one sample of each antenna.
+        return min(self._model.most_users(), self._n // 2)
 
     def designs(self) -> Iterator[dict[str, Any]]:
         """The usual one, and then those that spend the whole frame on a code of lower rate."""
@@ -291,23 +103,136 @@ class Rule:
             yield self.usual
         if (bits := self._dense_bits()) is not None:
             code = LdpcCode.design(self._n - _PILOT_LENGTH, self._k - bits)
-            yield (dense := {"signature_bits": bits, "code": code, "caution": self._caution})
+            yield (dense := {"signature_bits": bits, "code": code, "caution": self._ldpc_caution})
             if self._channel.is_real:
                 yield dense | {"levels": _DENSE_LEVELS}
 
+    def frame(self, length: int, coded_bits: int, burden: float) -> Frame:
+        """As the model of cancellation sees it, with a code of these sizes."""
+        k, facts = self._k, self._facts
+        # The Eb/N0 at which a real Gaussian channel's capacity is the code's rate.
+        at_capacity = length * (2 ** (2 * coded_bits / length) - 1) / (2 * k)
+        need = burden * at_capacity * facts.overhead(k) / facts.antennas
+        # The places past the last whole segment stay empty.
+        used = (self._room // length * length) << self._slot_bits
+        share = (2 * k if self._channel.is_real else k) / used
+        return Frame(facts.gains, self._ka, k, share, need, self._criterion.is_poisson)
 
-def _polar_length(recipe: _Recipe, bits: int, room: int) -> int | None:
-    least = max(recipe.least_symbols_for_a_bit * bits, 1.2 * (bits + recipe.crc), polar.LENGTHS[0])
-    length: int = 2 ** math.ceil(math.log2(max(recipe.symbols_for_a_bit * bits, least)))
-    while length > max(min(polar.LENGTHS[1], room // 2), 1):
-        length //= 2
-    return length if length >= least else None
+    @property
+    def _slot_bits(self) -> int:
+        halvings = max(math.ceil(math.log2(self._n / _LONGEST_SLOT)), 0)
+        return min(halvings, self._k - 10) if self._limits.has_slots else 0
+
+    @property
+    def _room(self) -> int:
+        return (self._n >> self._slot_bits) - _PILOT_LENGTH - self._channel._reach
+
+    def _usual(self) -> dict[str, Any] | None:
+        """Each word has one of two or more places for each coded bit. None if no code fits so."""
+        left, bits = self._k - self._slot_bits, self._wanted_signature_bits()
+        design: dict[str, Any] = {"slots": 1 << self._slot_bits}
+        burden, widest = self.row.burden, self._limits.widest
+        if length := self._polar_length(left - bits):
+            bits = self._scannable(bits, length)
+            design["code"] = polar.PolarCode.design(length, left - bits, crc=self._crc)
+            design["caution"] = self._polar_caution
+        else:
+            if self._limits.has_slots and (length := _ldpc_length(left - bits, self._room)):
+                bits = self._scannable(bits, length)
+            if not (length := _ldpc_length(left - bits, self._room)):
+                return None
+            design["caution"] = self._ldpc_caution
+            burden, widest = burden * self._limits.ldpc_cost, 1
+        frame = self.frame(length, left - bits, burden)
+        self._model = Cancellation.of_stairs(frame, 1, self._energy_limit)
+        fullness = self.busy_users / self._model.equal_users()
+        if fullness > _EASY_SHARE:
+            self._model = Cancellation.of_stairs(frame, widest, self._energy_limit)
+        at_a_low_rate, otherwise = self._limits.safe_shares
+        safe_share = at_a_low_rate if (left - bits) / length <= _LOW_RATE else otherwise
+        self._is_safe = fullness <= safe_share
+        return design | {"signature_bits": bits, "levels": self._model.levels_for(self._pupe)}
+
+    def _uncrowded_bits(self, most_for_a_user: float = math.inf) -> float:
+        """With so many signatures, few users share one. Their gains also tell such users apart."""
+        for_a_user = min(max(128 / self._facts.antennas, 5), self._limits.signatures_for_a_user)
+        return math.log2(min(for_a_user * self._strictness, most_for_a_user) * self.busy_users)
+
+    @property
+    def _most_signature_bits(self) -> int:
+        """A receiver keeps numbers for each signature, at each antenna or delay."""
+        if self.row.receiver == "delays":
+            return round(_MOST_SITE_BITS - math.log2(self._n))
+        kept = max(self._channel.antennas, self._channel._reach)
+        return min(math.floor(_MOST_KEPT_BITS - math.log2(kept)), _MOST_SIGNATURE_BITS)
+
+    def _wanted_signature_bits(self) -> int:
+        scaled = self.row.signature_bits * self._k / self.row.k
+        wanted = math.ceil(max(scaled, self._uncrowded_bits() - self._slot_bits))
+        spare = self._k - self._slot_bits - family.LEAST_MESSAGE_BITS
+        return max(min(wanted, self._most_signature_bits, spare), 1)
+
+    def _scannable(self, bits: int, length: int) -> int:
+        """Longer codes and narrow segments cost more to scan, so they get fewer signatures."""
+        waste = max(_SHIFTS_AT_ONCE / (self._room // length), 1)
+        scan_bits = self._limits.scan_bits + min(math.log2(self._strictness), 1)
+        affordable = round(scan_bits - math.log2(length * waste))
+        needed = math.ceil(self._uncrowded_bits(most_for_a_user=20) - self._slot_bits)
+        return max(min(bits, max(affordable, needed)), 1)
+
+    def _polar_length(self, bits: int) -> int | None:
+        shortest, longest = polar.LENGTHS
+        least = max(self._limits.least_symbols_for_a_bit * bits, 1.2 * (bits + self._crc), shortest)
+        scaled = _LENGTH_SLACK * self.row.length * self._k / self.row.k
+        length: int = 2 ** math.ceil(math.log2(max(scaled, least)))
+        while length > max(min(longest, self._room // 2), 1):
+            length //= 2
+        return length if length >= least else None
+
+    @property
+    def _halvings(self) -> int:
+        """Of the near misses, that the false-alarm target asks for. Each takes a bit of CRC."""
+        if (target := self._criterion.false_alarms) is None:
+            return 0
+        return math.ceil(math.log2(self.row.near_misses / (_NEAR_MISSES * target)))
+
+    @property
+    def _crc(self) -> int:
+        more = max(self._halvings, -self._limits.spare_crc)
+        # With no deep fades, a near miss is a larger share of the misses as those get rarer.
+        if self.row.receiver == "gaussian":
+            more = max(more, round(math.log(self.row.pupe / self._pupe, 4)))
+        return min(self.row.crc + more, polar.MAX_CRC)
+
+    @property
+    def _polar_caution(self) -> float:
+        """Each nat divides the words of noise by e. Past 300 users, a frame has no more of them."""
+        if (target := self._criterion.false_alarms) is None:
+            return 0.0
+        rate = self.row.noise_words * min(300 / self._ka, 1)
+        return round(max(math.log(rate / (_NOISE_WORDS * target)), _LEAST_CAUTION), 1)
+
+    @property
+    def _ldpc_caution(self) -> float:
+        """It must also do a CRC's work."""
+        return round(max(self._polar_caution, self._halvings * math.log(2), 0.0), 1)
+
+    def _dense_bits(self) -> int | None:
+        """The signature bits of a design whose words fill the frame; None if there is none."""
+        if not self._limits.has_a_dense_design:
+            return None
+        most = min(_DENSE_SIGNATURE_BITS, self._most_signature_bits)
+        spare = self._k - family.LEAST_MESSAGE_BITS
+        bits = max(min(math.ceil(self._uncrowded_bits()), most, spare), 1)
+        (least, longest), room = family.lengths(self._k - bits), self._n - _PILOT_LENGTH
+        is_affordable = room <= _LONGEST_DENSE_CODE or self.usual is None
+        return bits if least <= room <= longest and is_affordable else None
 
 
 def _ldpc_length(bits: int, room: int) -> int | None:
     """Near rate 1/5, the length whose segments leave the least of the ``room`` unused."""
     least, most = family.lengths(bits)
-    length = room // max(math.ceil(room / min(_SYMBOLS_FOR_A_BIT * bits, most)), 2)
+    length = room // max(math.ceil(room / min(_LDPC_SYMBOLS_FOR_A_BIT * bits, most)), 2)
     return length if length >= least else None
 
 

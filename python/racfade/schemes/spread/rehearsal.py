@@ -8,7 +8,7 @@ from racfade import _checks, _core, _progress
 from racfade._user_code import GLOBAL_GENERATORS
 from racfade.channels import Channel
 from racfade.schemes.experiment import Experiment
-from racfade.schemes.spread import laws as spread_laws
+from racfade.schemes.spread.channel_facts import weak_db
 
 _AMPLE_DB = 40.0
 _SEED = 2**64 - 1  # no simulation of the user's has it
@@ -22,7 +22,7 @@ def share_lost(scheme: _core.Scheme, ka: int, n: int, channel: Channel) -> float
     """Of the users, where the energy is ample. It is counted only as far as ``MOST_PUPE``."""
     gains, ample_db = None, _AMPLE_DB
     if (law := channel._law) is not None:
-        gains, ample_db = partial(law.frame, _SEED), _AMPLE_DB - spread_laws.weak_db(law, ka)
+        gains, ample_db = partial(law.frame, _SEED), _AMPLE_DB - weak_db(law, ka)
     point = Experiment(ka, ample_db, "blind", _SEED)
     frames = min(max(_USERS_TIMES_LENGTH // (ka * n), _FRAMES[0]), _FRAMES[1])
     missed: list[int] = []

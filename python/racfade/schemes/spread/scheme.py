@@ -17,10 +17,10 @@ from racfade.polar import PolarCode
 from racfade.schemes import registry
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.profile import Profile
-from racfade.schemes.spread import design as spread_design
-from racfade.schemes.spread import rehearsal as spread_rehearsal
+from racfade.schemes.spread import rehearsal
+from racfade.schemes.spread.design import Rule, ldpc_code
 
-_REVISION, _REVISION_AT_ANTENNAS = 1, 3
+_REVISION, _GAUSSIAN_REVISION, _REVISION_AT_ANTENNAS = 1, 2, 3
 _MOST_LEVELS = 64
 _SIGNATURE_BITS = {"one-antenna": 16, "gaussian": 16, "antennas": 14, "delays": 5, "echoes": 13}
 _ADJUSTABLE = ("signature_bits", "length", "crc", "caution")
@@ -102,7 +102,7 @@ class Spread(BuiltIn):
                 "use fewer signature bits or slots"
             )
         room = self._slot_length - self._design["pilot_length"] - channel._reach
-        code = spread_design.ldpc_code(coded, room) if code is None else code
+        code = ldpc_code(coded, room) if code is None else code
         self._code = code if isinstance(code, PolarCode) else resolve_code(code)
         self._core = self._with_slots(self._slots)
         if self.k != k:
@@ -122,8 +122,9 @@ class Spread(BuiltIn):
         energy_limit: str = "peak",
         false_alarms: float | None = None,
         activity: str = "fixed",
+        pupe: float | None = None,
     ) -> Self:
-        """Settings for about ``ka`` users, by the rule in docs/spread.md.
+        """Settings for about ``ka`` users, by the rule in docs/design-rule.md.
 
         The load only shapes the design. The decoder is never told how many users sent. For few
         users in a short frame, designs are tried out first. A load that no design is known to
@@ -131,8 +132,9 @@ class Spread(BuiltIn):
 
         ``false_alarms`` is the most that are wanted for each user: a strict target costs a little
         energy, and a loose one saves a little. With ``activity="poisson"``, ``ka`` is the mean, and
-        the design is for its busier frames. ``effort`` is by default 1, or 2 where the rule finds
-        that it pays.
+        the design allows for the busier frames. ``pupe`` is the target that it is made for: by
+        default 0.05 with no fading or at several antennas, and otherwise 0.1. ``effort`` is by
+        default 1.
         """
         ka = _checks.integer("ka", ka, 1, _checks.MAX_USERS)
         n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
@@ -141,10 +143,11 @@ class Spread(BuiltIn):
         registry.check_channel("spread", channels.checked(channel))
         channel._check_samples(n)
         criterion = Criterion.checked(false_alarms, activity=activity)
-        ka = spread_design.busy_frame(ka, criterion)
+        if pupe is not None:
+            pupe = _checks.real("pupe", pupe, *_checks.MEASURED_PUPE_RANGE)
         lifted = channel._without_its_loss()
-        rule = spread_design.Rule(ka, n, k, lifted, limit, criterion)
-        effort = _checks.integer("effort", rule.effort if effort is None else effort, 0, 2)
+        rule = Rule(ka, n, k, lifted, limit, criterion, pupe)
+        effort = _checks.integer("effort", 1 if effort is None else effort, 0, 2)
         make = partial(cls, n=n, k=k, effort=effort, channel=channel, energy_limit=limit)
         first: Self | None = None
         passable: Self | None = None
@@ -162,25 +165,23 @@ class Spread(BuiltIn):
             first = scheme if first is None else first
             if not rule.needs_rehearsal:
                 break
-            lost = spread_rehearsal.share_lost(scheme._core, ka, n, lifted)
-            if lost < spread_rehearsal.CLEAN_PUPE:
+            lost = rehearsal.share_lost(scheme._core, rule.busy_users, n, lifted)
+            if lost < rehearsal.CLEAN_PUPE:
                 return scheme
-            if passable is None and lost < spread_rehearsal.MOST_PUPE:
+            if passable is None and lost < rehearsal.MOST_PUPE:
                 passable = scheme
         if passable is not None:
             return passable
         assert first is not None
-        problem = None
         if rule.needs_rehearsal or rule.usual is None:
             problem = f"has no design that is known to carry {ka} users"
-        elif ka > rule.most_users:
-            problem = f"is not known to carry more than about {math.floor(rule.most_users)} users"
-        if problem:
-            count = f"{ka}{' in a busy frame' * criterion.is_poisson}"
-            message = (
-                f"spread {problem} at n = {n} and k = {k}; with {count}, whole frames may be lost"
-            )
-            warnings.warn(f"{message} at any energy", RuntimeWarning, stacklevel=2)
+        elif (most := rule.most_users()) < ka:
+            problem = f"is not known to carry more than about {most} users"
+        else:
+            return first
+        count = f"a mean of {ka}" if criterion.is_poisson else ka
+        message = f"spread {problem} at n = {n} and k = {k}; with {count}, whole frames may be lost"
+        warnings.warn(f"{message} at any energy", RuntimeWarning, stacklevel=2)
         return first
 
     def _adjusted(
@@ -212,7 +213,7 @@ class Spread(BuiltIn):
         identity = self._design | {"code": self._code._digest}
         identity |= {"polar": True} if isinstance(self._code, PolarCode) else {}
         return self._common_profile(
-            identity, *describe(identity, self._code.name, self._made_for[0].antennas)
+            identity, *describe(identity, self._code.name, self._made_for[0]._columns())
         )
 
     @property
@@ -269,7 +270,7 @@ def _checked_levels(levels: Iterable[tuple[float, float]]) -> list[list[float]]:
     return checked
 
 
-def describe(identity: dict[str, Any], code_name: str, antennas: int) -> tuple[Row, int]:
+def describe(identity: dict[str, Any], code_name: str, where: Row) -> tuple[Row, int]:
     """How tables name the scheme with this identity, and today's revision of its trials."""
     share, effort = identity["pilot_share"], identity["effort"]
     pilot = f" pilot={identity['pilot_length']}@{share:g}" if share else ""
@@ -279,16 +280,24 @@ def describe(identity: dict[str, Any], code_name: str, antennas: int) -> tuple[R
     if "caution" in identity:
         code += f" caution={identity['caution']:g}"
     decoder = None if effort == 1 else f"effort={effort}"
-    revision = _REVISION if antennas == 1 else _REVISION_AT_ANTENNAS
+    revision = _REVISION if where["antennas"] == 1 else _REVISION_AT_ANTENNAS
+    if where["channel"] == "gaussian":
+        revision = _GAUSSIAN_REVISION
     return {"scheme": "spread", "code": code, "decoder": decoder}, revision
 
 
 def from_options(channel: Channel, **options: Any) -> Callable[[int], Spread]:
     changes = {name: options.pop(name) for name in _ADJUSTABLE if name in options}
 
-    def make(ka: int, false_alarms: float | None = None, activity: str = "fixed") -> Spread:
-        asked: dict[str, Any] = {"false_alarms": false_alarms, "activity": activity}
-        designed = Spread.for_load(ka, channel=channel, **options, **asked)
+    def make(
+        ka: int,
+        false_alarms: float | None = None,
+        activity: str = "fixed",
+        pupe: float | None = None,
+    ) -> Spread:
+        asked: dict[str, Any] = {"false_alarms": false_alarms, "activity": activity, "pupe": pupe}
+        # A target that is given as a setting comes before the search's.
+        designed = Spread.for_load(ka, channel=channel, **asked | options)
         return designed._adjusted(**changes) if changes else designed
 
     return make

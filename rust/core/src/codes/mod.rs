@@ -68,8 +68,17 @@ pub struct Pace {
     pub rescan: f32,
     /// Both of those, for as long as cancellation is about to stall with many users left.
     pub crawl: Option<f32>,
+    /// A word with fewer capacity energies than this may be a near miss. It is decoded again once
+    /// the noise has fallen by the factor `review`.
+    pub doubtful: f64,
+    pub review: f32,
     /// Whether a thorough call may find what a quick one did not.
     pub has_depth: bool,
     /// Whether one call finds all the words at one antenna, or only the strongest.
     pub finds_all: bool,
+}
+
+impl Pace {
+    pub const DOUBTFUL: f64 = 2.2;
+    pub const REVIEW: f32 = 1.2;
 }

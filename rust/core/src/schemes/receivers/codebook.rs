@@ -79,6 +79,8 @@ impl BlindCode for Codebook {
             progress: 0.96,
             rescan: 0.93,
             crawl: None,
+            doubtful: Pace::DOUBTFUL,
+            review: Pace::REVIEW,
             has_depth: false,
             finds_all: true,
         };

@@ -74,6 +74,8 @@ impl BlindCode for PolarCode {
             progress,
             rescan: 0.85,
             crawl: (effort > 0).then_some(0.995),
+            doubtful: Pace::DOUBTFUL,
+            review: Pace::REVIEW,
             has_depth: effort > 0,
             finds_all: false,
         };

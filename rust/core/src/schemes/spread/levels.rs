@@ -43,8 +43,13 @@ impl Levels {
         Ok(levels)
     }
 
+    /// Its index among the [`ranges`](Self::ranges).
+    pub fn level_of(&self, signature: usize) -> usize {
+        self.steps.partition_point(|&(end, _)| end <= signature)
+    }
+
     pub fn power(&self, signature: usize) -> f64 {
-        self.steps[self.steps.partition_point(|&(end, _)| end <= signature)].1
+        self.steps[self.level_of(signature)].1
     }
 
     /// Each level's signatures, with its power.

@@ -17,10 +17,6 @@ use crate::{Cancel, Result};
 const MOST_PASSES: usize = 100;
 /// A candidate is clear if its score beats even odds by this many nats.
 const CLEAR: f32 = 10.0;
-/// A word with fewer capacity energies than this is decoded again once the noise has fallen by
-/// the factor, since it may be a near miss.
-const DOUBTFUL_ENERGY: f64 = 2.2;
-const REVIEW_FACTOR: f32 = 1.2;
 /// Above this noise, a stall leaves many users. The pace then slows until it has fallen by the factor.
 const CROWDED: f32 = 1.5;
 const CRAWL_FACTOR: f32 = 0.9;
@@ -92,7 +88,7 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
         (mut least, is_thorough): (f32, bool),
         cancel: &Cancel,
     ) -> Result<bool> {
-        let doubtful = DOUBTFUL_ENERGY * self.scheme.code.capacity_energy();
+        let doubtful = self.pace.doubtful * self.scheme.code.capacity_energy();
         let mut any_new = false;
         loop {
             cancel.check()?;
@@ -101,7 +97,7 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
                 return Ok(true);
             }
             let (noise, mut is_new) = (self.residual.noise(), false);
-            let (caution, margin) = (self.scheme.caution, self.residual.margin());
+            let (caution, margin) = (self.scheme.caution, self.residual.margin(site));
             // Cancelling a near miss does harm, so that bar is never lowered.
             let least_surplus = caution.max(0.0);
             let suspect = Suspect { is_thorough, margin: margin + caution, least_surplus };
@@ -151,7 +147,7 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
     fn review(&mut self, cancel: &Cancel) -> Result<()> {
         let noise = self.residual.noise();
         for index in (0..self.words.len()).rev() {
-            if self.words[index].doubted_at.is_some_and(|then| then > REVIEW_FACTOR * noise) {
+            if self.words[index].doubted_at.is_some_and(|then| then > self.pace.review * noise) {
                 self.residual.restore(index);
                 let site = self.words.swap_remove(index).site;
                 self.attempt(site, (f32::MIN, true), cancel)?;

@@ -254,7 +254,7 @@ impl Residual for Antennas<'_> {
         true
     }
 
-    fn margin(&self) -> f64 {
+    fn margin(&self, _site: usize) -> f64 {
         0.0
     }
 

@@ -41,7 +41,7 @@ pub(super) trait Residual {
         false
     }
     /// See [`Suspect::margin`](crate::codes::Suspect::margin).
-    fn margin(&self) -> f64;
+    fn margin(&self, site: usize) -> f64;
     /// Takes out a word, which gets the next index.
     fn subtract(&mut self, site: usize, symbols: &[f64]);
     /// Puts a word back. The last one takes its index.

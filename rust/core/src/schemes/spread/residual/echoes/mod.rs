@@ -206,7 +206,7 @@ impl Residual for Echoes<'_> {
         true
     }
 
-    fn margin(&self) -> f64 {
+    fn margin(&self, _site: usize) -> f64 {
         (USERS_FOR_A_CHANCE_WORD / (1 + self.users.len()) as f64).ln().max(0.0)
     }
 

@@ -1,0 +1,67 @@
+"""What the design rule reads from a channel."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from racfade.channels import Channel, Load, calling
+from racfade.channels.law import Law
+from racfade.schemes.spread.cancellation import Floats
+
+_USERS, _QUANTILES = 20_000, 4000
+
+
+class ChannelFacts(NamedTuple):
+    gains: Floats  # a sample of the users' power gains, at one antenna
+    antennas: int  # or fewer, if they are correlated
+    unknowns: float  # the complex gains that a receiver must learn of each user
+    cells: float  # the delays and frequency offsets among which it must find one
+
+    def overhead(self, k: int) -> float:
+        """The nats in a message and in those unknowns, over the message's alone."""
+        nats = k * math.log(2)
+        for_gains = self.unknowns * math.log1p(nats / self.unknowns) if self.unknowns else 0.0
+        return 1 + (for_gains + math.log(self.cells)) / nats
+
+
+def facts_of(channel: Channel, ka: int, n: int) -> ChannelFacts:
+    antennas = channel.antennas
+    if (law := channel._law) is not None:
+        channel._check_behaviour(ka, 1)
+        gains = law.powers(Load(ka), _USERS).values / antennas
+        return ChannelFacts(gains, _independent_antennas(law, ka), antennas, 1)
+    if channel._receiver == "gaussian":
+        return ChannelFacts(np.ones(1), 1, 0, 1)
+    if channel._receiver == "echoes":
+        # A delay between two symbols spreads even a lone echo over one more shape.
+        shapes = channel._power.diversity + min(channel._reach, 1) * antennas
+        cells = (1 + channel._reach) * (1 + 4 * channel._most_turns(n))
+        return ChannelFacts(np.asarray(channel._typical_powers(ka)), antennas, shapes, cells)
+    delays = n if channel._receiver == "delays" else 1
+    return ChannelFacts(_rayleigh_gains(antennas), antennas, antennas, delays)
+
+
+@cache
+def _rayleigh_gains(antennas: int) -> Floats:
+    return np.asarray(gammaincinv(antennas, (np.arange(_QUANTILES) + 0.5) / _QUANTILES) / antennas)
+
+
+def _independent_antennas(law: Law, ka: int) -> int:
+    """As many as carry the same information, at the SNR of a crowded frame."""
+    if law.antennas == 1:
+        return 1
+    frames = math.ceil(max(8 * law.antennas, 400) / ka)
+    gains = np.vstack(calling.on_seeds(lambda rng: law.draw(rng, ka), *range(frames)))
+    units = gains / np.maximum(np.linalg.norm(gains, axis=1, keepdims=True), 1e-300)
+    shares = np.linalg.eigvalsh(units.conj().T @ units).clip(0) / len(units)
+    return max(round(float(np.log2(1 + 3 * law.antennas * shares).sum()) / 2), 1)
+
+
+def weak_db(law: Law, ka: int) -> float:
+    """How far its weak users are below Rayleigh's, within what a receiver can take."""
+    powers = law.powers(Load(ka), _USERS / 10).values
+    weak, strongest = np.quantile(powers, [0.01, 1]) / law.antennas
+    return 10 * math.log10(max(min(100 * weak, strongest), 1e-4 * strongest, 1e-12))
