@@ -275,10 +275,18 @@ fn other_channels(criterion: &mut Criterion) {
     let echoes = delays.into_iter().zip(powers).map(echo).collect();
     let etu = Multipath { antennas: 1, echoes, max_delay: 15.36, max_offset: 100.0 / 1.92e6 };
     let etu = (Channel::Multipath(etu.into()), 30_000);
-    let levels = [(0.34, 1.0), (0.22, 1.39), (0.22, 2.09), (0.22, 3.15)];
+    let levels = [
+        (0.25, 1.0),
+        (0.1, 1.22),
+        (0.1, 1.35),
+        (0.1, 1.65),
+        (0.1, 2.01),
+        (0.1, 2.23),
+        (0.25, 2.72),
+    ];
     for (name, frame, code, levels, load, frames) in [
-        ("gaussian", gaussian.clone(), polar_code(512, 84, 0x4443), &[][..], (100, 0.05), 3),
-        ("gaussian", gaussian, polar_code(256, 82, 0x201b), &levels, (300, 3.0), 2),
+        ("gaussian", gaussian.clone(), polar_code(512, 84, 0x1053), &[][..], (100, 0.0), 3),
+        ("gaussian", gaussian, polar_code(256, 82, 0x1053), &levels, (300, 2.4), 2),
         ("50-antennas", fifty.clone(), polar_code(256, 88, 0x1053), &[], (100, -13.4), 2),
         ("50-antennas", fifty, polar_code(256, 88, 0x1053), &[], (800, -12.0), 1),
         ("asynchronous", rolled, polar_code(512, 95, 0xe21), &[], (600, 9.7), 2),

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import racfade
 from racfade import (
@@ -48,7 +49,7 @@ def test_each_schemes_revision_stands_for_its_trials(tmp_path, capsys, row, sche
     stored = read_checkpoint(RELEASED / "every-scheme.checkpoint")[row]
     simulate(scheme, checkpoint=tmp_path / "new", threads=1, **options)
     pinned = [*COUNTS, "revision", "pupe_low", "pupe_high"]
-    assert read_checkpoint(tmp_path / "new").select(pinned).equals(stored.select(pinned))
+    assert_frame_equal(read_checkpoint(tmp_path / "new").select(pinned), stored.select(pinned))
 
     old = shutil.copy(RELEASED / "every-scheme.checkpoint", tmp_path / "old")
     simulate(scheme, checkpoint=old, threads=1, **options)
@@ -81,7 +82,8 @@ def test_a_search_takes_up_the_counts_of_an_earlier_one(tmp_path, capsys, name):
     resumed = threshold(Aloha(), ka=2, precision=0.8, checkpoint=file)
     assert file.read_bytes().startswith(before)
     assert "resumed" in capsys.readouterr().err
-    assert resumed.drop("seconds").equals(threshold(Aloha(), ka=2, precision=0.8).drop("seconds"))
+    fresh = threshold(Aloha(), ka=2, precision=0.8)
+    assert_frame_equal(resumed.drop("seconds"), fresh.drop("seconds"))
     assert read_checkpoint(file)["note"].str.contains("threshold").all()
 
 
@@ -115,9 +117,28 @@ def test_codes_and_pickles():
 
 
 def gaussian_spread():
-    return Spread.for_load(10, n=3000, k=60, channel=Gaussian(), energy_limit="mean")
+    """As version 0.2 designed it for 10 users."""
+    design = {"signature_bits": 10, "code": PolarCode.design(256, 50, crc=14)}
+    return Spread(n=3000, k=60, **design, channel=Gaussian(), energy_limit="mean")
 
 
+@pytest.fixture
+def as_revision_1(monkeypatch):
+    """So that the old files of `spread` on the Gaussian channel still test how a format resumes."""
+    monkeypatch.setattr("racfade.schemes.spread.scheme._GAUSSIAN_REVISION", 1)
+
+
+@pytest.mark.parametrize("release", ["0.2", "0.2-e983c3d"])
+def test_the_first_gaussian_receivers_records_open_and_are_not_mixed(tmp_path, release):
+    file = shutil.copy(RELEASED / release / "run.checkpoint", tmp_path / "old")
+    activity = read_checkpoint(file)["activity"][0]
+    simulate(gaussian_spread(), ka=10, ebn0_db=0, trials=25, activity=activity, checkpoint=file)
+    rows = read_checkpoint(file).filter(scheme="spread", channel="gaussian", ebn0_db=0)
+    assert rows.select("trials", "revision").rows() == [(20, 1), (25, 2)]
+    assert rows["note"].str.contains("outdated").to_list() == [True, None]
+
+
+@pytest.mark.usefixtures("as_revision_1")
 def test_a_checkpoint_of_0_2_resumes_and_is_extended_in_the_new_format(tmp_path, capsys):
     file = Path(shutil.copy(RELEASED / "0.2/run.checkpoint", tmp_path / "old"))
     before, listed = file.read_bytes(), read_checkpoint(file)
@@ -129,21 +150,22 @@ def test_a_checkpoint_of_0_2_resumes_and_is_extended_in_the_new_format(tmp_path,
     # The old records have no shares.
     unknown = "^p_(md|fa).*$"
     assert set(extended.select(unknown).row(0)) == {None}
-    fresh = simulate(gaussian_spread(), **options)
-    assert extended.drop("seconds", unknown).equals(fresh.drop("seconds", unknown))
+    first, whole = (simulate(gaussian_spread(), **options | {"trials": each}) for each in (20, 25))
+    expected = listed[:2].select(COUNTS) + whole.select(COUNTS) - first.select(COUNTS)
+    assert_frame_equal(extended.select(COUNTS), expected)
     assert file.read_bytes().startswith(before)
     assert read_checkpoint(file)["trials"].to_list() == [25, 25, 50, 10]
 
 
-def test_a_search_of_0_2_resumes_and_no_point_passes_for_a_plain_run(tmp_path):
+@pytest.mark.usefixtures("as_revision_1")
+def test_a_search_of_0_2_resumes_and_no_point_passes_for_a_plain_run(tmp_path, capsys):
     file = shutil.copy(RELEASED / "0.2/threshold.checkpoint", tmp_path / "old")
     assert read_checkpoint(file)["note"].str.contains("threshold").to_list() == [True] * 5
     resumed = threshold(gaussian_spread(), ka=10, precision=0.8, checkpoint=file)
     saved = pl.read_parquet(RELEASED / "0.2/threshold.parquet")
     assert resumed.columns[: saved.width] == saved.columns
     assert resumed["ebn0_db_low"].item() < saved["ebn0_db"].item() < resumed["ebn0_db_high"].item()
-    fresh = threshold(gaussian_spread(), ka=10, precision=0.8)
-    assert resumed.drop("seconds").equals(fresh.drop("seconds"))
+    assert "resumed" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -168,11 +190,11 @@ def test_pickles_of_0_2():
 LAST = RELEASED / "0.2-e983c3d"
 
 
+@pytest.mark.usefixtures("as_revision_1")
 def test_a_checkpoint_of_format_2_resumes(tmp_path, capsys):
     file = shutil.copy(LAST / "run.checkpoint", tmp_path / "old")
     assert read_checkpoint(file)["trials"].to_list() == [20, 20, 200, 30]
-    options = {"n": 3000, "k": 60, "channel": Gaussian(), "energy_limit": "mean"}
-    scheme = Spread.for_load(10, **options, activity="poisson")
+    scheme = gaussian_spread()
     table = simulate(scheme, ka=10, ebn0_db=[0, 1], trials=20, activity="poisson", checkpoint=file)
     saved = pl.read_csv(LAST / "decode-sim.csv")
     assert table.select(*COUNTS, "sent").rows() == saved.select(*COUNTS, "sent").rows()

@@ -45,9 +45,10 @@ def loads(channel: racfade.Multipath, n: int, k: int) -> list[int]:
     def rule(ka: int) -> Rule:
         return Rule(ka, n, k, channel, "peak", PAPERS_CRITERION)
 
-    most = int(rule(1).most_users)
+    # The design, and so what it carries, changes a little with the users that it is for.
+    most = rule(rule(n).most_users()).most_users()
     counts = range(1, most + 1)
-    equal = bisect_left(counts, True, key=lambda ka: bool((rule(ka).usual or {}).get("levels")))
+    equal = bisect_left(counts, True, key=lambda ka: len((rule(ka).usual or {})["levels"]) > 1)
     return [10, equal, most]
 
 

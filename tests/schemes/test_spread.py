@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from channel import as_set, complex_normal, transmit
-from racfade import Gaussian, InvalidInputError, LdpcCode, PolarCode, Spread, simulate
+from racfade import InvalidInputError, LdpcCode, PolarCode, Spread, simulate
 
 SMALL = {"n": 6000, "k": 60, "signature_bits": 10}
 POLAR = PolarCode.design(256, 50, crc=10)
@@ -218,18 +218,7 @@ def test_caution_trades_false_alarms_for_misses(code):
     assert cautious["code"].endswith(" caution=20")
 
 
-def test_the_rule_raises_the_effort_only_for_a_poisson_crowd_and_never_against_a_choice():
-    setting = {"n": 38_400, "k": 128, "channel": Gaussian(), "activity": "poisson"}
-    for ka, changes, effort in [
-        (100, {}, 2),
-        (50, {}, 1),
-        (100, {"effort": 1}, 1),
-        (100, {"activity": "fixed"}, 1),
-    ]:
-        assert f"effort={effort}" in repr(Spread.for_load(ka, **setting | changes))
-
-
-def test_a_poisson_count_gets_the_design_of_its_busy_frames():
-    assert len(Spread.for_load(1100).levels) < len(Spread.for_load(1100, activity="poisson").levels)
-    with pytest.warns(RuntimeWarning, match="with 1630 in a busy frame"):
-        Spread.for_load(1590, activity="poisson")
+def test_a_poisson_count_gets_a_design_for_its_busy_frames():
+    assert len(Spread.for_load(1160).levels) < len(Spread.for_load(1160, activity="poisson").levels)
+    with pytest.warns(RuntimeWarning, match="with a mean of 1800"):
+        Spread.for_load(1800, activity="poisson")

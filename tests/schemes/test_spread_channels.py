@@ -47,7 +47,8 @@ def measured(scheme, ka, ebn0_db, frames):
     [
         (GAUSSIAN, 30_000, 0.05, 50, 0.05, 100),
         (GAUSSIAN, 30_000, 0.05, 100, 0.25, 30),
-        (GAUSSIAN, 30_000, 0.05, 300, 3.3, 6),
+        (GAUSSIAN, 30_000, 0.05, 200, 1.25, 40),
+        (GAUSSIAN, 30_000, 0.05, 300, 2.65, 30),
         (FIFTY, 3200, 0.05, 100, -13.2, 16),
         (FIFTY, 3200, 0.05, 800, -10.5, 2),
         (EIGHT, 30_000, 0.1, 100, -6.3, 40),
@@ -174,10 +175,10 @@ def test_the_channel_does_delay_the_words():
 @pytest.mark.parametrize(
     ("flags", "channel", "pinned"),
     [
-        ("--channel gaussian --energy-limit mean --ebn0 1.5", GAUSSIAN, (174, 7, 1)),
+        ("--channel gaussian --energy-limit mean --ebn0 1.5", GAUSSIAN, (27, 4, 2)),
         ("--antennas 8 --ebn0 -6", EIGHT, (64, 1, 3)),
         ("--asynchronous --ebn0 9", NO_BEACON, (75, 1, 1)),
-        ("--channel multipath --ebn0 6", Multipath(), (100, 0, 1)),
+        ("--channel multipath --ebn0 6", Multipath(), (87, 4, 1)),
     ],
     ids=["gaussian", "antennas", "asynchronous", "multipath"],
 )
@@ -213,7 +214,7 @@ def test_the_benchmarks_time_the_real_designs(channel, ka, n):
     )
     named = f"polar_code({code.n}, {code.k}, {code.crc_polynomial:#x})"
     assert any(named in line and f"({ka}, " in line for line in source.splitlines())
-    assert len(scheme.levels) == 1 or str(scheme.levels) in source
+    assert len(scheme.levels) == 1 or all(str(level) in source for level in scheme.levels)
 
 
 @pytest.mark.parametrize(
@@ -261,7 +262,7 @@ def test_a_handful_of_users_decode_in_a_short_frame(channel, ka, n, k):
 
 @pytest.mark.parametrize(
     ("channel", "ka", "n", "k"),
-    [(GAUSSIAN, 3, 300, 100), (GAUSSIAN, 30, 200, 100), (Rayleigh(), 5, 200, 100)],
+    [(GAUSSIAN, 5, 300, 100), (GAUSSIAN, 30, 200, 100), (Rayleigh(), 5, 200, 100)],
     ids=str,
 )
 def test_a_short_frame_that_cannot_carry_its_users_gets_a_warning(channel, ka, n, k):

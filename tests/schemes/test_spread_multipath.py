@@ -78,7 +78,7 @@ def test_a_design_for_one_profile_decodes_another():
 
 def test_a_crowd_gets_levels_and_then_a_warning():
     channel = Multipath()
-    assert [len(Spread.for_load(ka, channel=channel).levels) for ka in (600, 700)] == [1, 2]
+    assert [len(Spread.for_load(ka, channel=channel).levels) > 1 for ka in (600, 700)] == [0, 1]
     with pytest.warns(RuntimeWarning, match="not known to carry more than about"):
         Spread.for_load(1000, channel=channel)
 

@@ -7,7 +7,7 @@ for as long as each stands out against the noise and all who are weaker.
 import itertools
 import math
 from bisect import bisect_left
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,13 +18,13 @@ Floats = NDArray[np.float64]
 Designs = NDArray[np.intp]
 Levels = list[tuple[float, float]]
 
-_LUCK = 2.4  # the deviation of ln(luck), times the root of k; fitted on the Gaussian channel
+_LUCK = 2.2  # the deviation of ln(luck), times the root of k; fitted on the Gaussian channel
 _RUNG = 0.1  # between the powers, and the strengths, that are tried; in nats
 _MOST_STEPS = 5
-# A design carries a load if, at ample energy, so many times the users lose no more than this.
-_HEADROOM, _MOST_LOSS = 1.04, 0.02
+# A design carries its users if, at ample energy, it would lose no more than this share of so many
+# times as many. With the larger factor it surely does, though the model is a little off.
+_MOST_LOSS, _HEADROOM, _SURE_HEADROOM = 0.02, 1.04, 1.12
 _ENERGIES_DB, _HALVINGS = (-60.0, 100.0), 14
-_NO_GAIN_DB = 0.03
 
 
 class Frame(NamedTuple):
@@ -45,14 +45,17 @@ def _stairs(rungs: int) -> Floats:
     Some users are at the bottom and some at the top, and the rest climb in equal steps.
     """
     designs = [np.eye(rungs)[0]]
-    for top, tenths, twentieths in itertools.product(range(1, rungs), range(9), range(1, 17)):
-        shares, steps = np.zeros(rungs), min(tenths, top - 1, _MOST_STEPS)
-        shares[0] = twentieths / 20
-        for step in range(1, steps + 1):
-            shares[round(top * step / (steps + 1))] = round(tenths / 10 / steps, 2)
-        shares[top] = 1 - shares.sum()
-        if shares[top] > 0.04:
-            designs.append(shares)
+    for top, tenths in itertools.product(range(1, rungs), range(9)):
+        steps = min(tenths, top - 1, _MOST_STEPS)
+        # Where one step is all, its place must be finely chosen.
+        for bottom in range(5, 81, 5) if steps else range(4, 81, 2):
+            shares = np.zeros(rungs)
+            shares[0] = bottom / 100
+            for step in range(1, steps + 1):
+                shares[round(top * step / (steps + 1))] = round(tenths / 10 / steps, 2)
+            shares[top] = 1 - shares.sum()
+            if shares[top] > 0.04:
+                designs.append(shares)
     return np.array(designs)
 
 
@@ -94,27 +97,26 @@ class Cancellation:
         left, mean, square = self._moments[:, chosen]
         others = self._heard_share * (users if frame.is_poisson else users - 1)
         noise = self._limits[chosen, None] * 10 ** (-ebn0_db / 10)
-        bearable = self._strengths / frame.need
-        excess = noise + frame.share * others * mean - bearable
+        excess = noise + frame.share * others * mean - self._strengths / frame.need
         variance = frame.share**2 * others * (square if frame.is_poisson else square - mean**2)
         # Half a rung of blur keeps the loss from falling in steps.
-        deviation = np.sqrt(variance.clip(0) + (bearable * _RUNG / 2) ** 2)
+        deviation = np.sqrt(variance.clip(1e-200) + np.gradient(excess, axis=1) ** 2 / 4)
         has_stalled = np.maximum.accumulate(ndtr(excess / deviation), axis=1)
-        return np.asarray((np.diff(has_stalled, axis=1, prepend=0) * left).sum(axis=1))
+        between_rungs = (left[:, :-1] + left[:, 1:]) / 2
+        return np.asarray(has_stalled[:, 0] + (np.diff(has_stalled) * between_rungs).sum(axis=1))
 
-    def _overloads(self, users: int) -> Floats:
-        return self.losses(math.inf, _HEADROOM * users)
-
-    @cached_property
-    def _carriers(self) -> Designs:
-        return np.flatnonzero(self._overloads(self._frame.users) <= _MOST_LOSS)
+    def _carriers(self, users: float) -> Designs:
+        return np.flatnonzero(self.losses(math.inf, users) <= _MOST_LOSS)
 
     def most_users(self) -> int:
-        """That some design carries, up to the frame's."""
-        if len(self._carriers):
+        """That some design surely carries, up to the frame's."""
+
+        def are_too_many(users: int) -> bool:
+            return not len(self._carriers(_SURE_HEADROOM * users))
+
+        if not are_too_many(self._frame.users):
             return self._frame.users
-        counts = range(1, self._frame.users)
-        return bisect_left(counts, True, key=lambda ka: self._overloads(ka).min() > _MOST_LOSS)
+        return bisect_left(range(1, self._frame.users), True, key=are_too_many)
 
     def equal_users(self) -> float:
         """That the first design would carry, if the interference were always at its mean."""
@@ -133,13 +135,13 @@ class Cancellation:
                 low = middle
         return high
 
-    def levels_for(self, pupe: float) -> Levels:
-        """The mildest that need about the least energy. If none carry the load, the sturdiest."""
-        if len(carriers := self._carriers):
-            ebn0_db = self.least_ebn0_db(pupe, carriers) + _NO_GAIN_DB
+    def levels_for(self, pupe: float, doubt_db: float) -> Levels:
+        """The mildest within ``doubt_db`` of the best. If none carry the users, the sturdiest."""
+        if len(carriers := self._carriers(_HEADROOM * self._frame.users)):
+            ebn0_db = self.least_ebn0_db(pupe, carriers) + doubt_db
             losses = self.losses(ebn0_db, self._frame.users, carriers)
             chosen = carriers[np.argmax(losses <= max(pupe, losses.min()))]
         else:
-            chosen = self.losses(math.inf, self.most_users() + 1).argmin()
+            chosen = self.losses(math.inf, _SURE_HEADROOM * (self.most_users() + 1)).argmin()
         pairs = zip(self._shares[chosen].tolist(), self._powers.tolist(), strict=True)
         return [(round(share, 2), round(power, 2)) for share, power in pairs if share > 0]

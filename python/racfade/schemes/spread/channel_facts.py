@@ -19,6 +19,7 @@ class ChannelFacts(NamedTuple):
     antennas: int  # or fewer, if they are correlated
     unknowns: float  # the complex gains that a receiver must learn of each user
     cells: float  # the delays and frequency offsets among which it must find one
+    exposure: float = 1.0  # the share of the other users' power that disturbs one
 
     def overhead(self, k: int) -> float:
         """The nats in a message and in those unknowns, over the message's alone."""
@@ -27,21 +28,31 @@ class ChannelFacts(NamedTuple):
         return 1 + (for_gains + math.log(self.cells)) / nats
 
 
-def facts_of(channel: Channel, ka: int, n: int) -> ChannelFacts:
+def facts_of(channel: Channel, ka: int, n: int, k: int) -> ChannelFacts:
     antennas = channel.antennas
     if (law := channel._law) is not None:
         channel._check_behaviour(ka, 1)
         gains = law.powers(Load(ka), _USERS).values / antennas
         return ChannelFacts(gains, _independent_antennas(law, ka), antennas, 1)
     if channel._receiver == "gaussian":
-        return ChannelFacts(np.ones(1), 1, 0, 1)
+        # The receiver knows where some of the others are. This is fitted, with the luck.
+        return ChannelFacts(np.ones(1), 1, 0, 1, exposure=0.95)
     if channel._receiver == "echoes":
-        # A delay between two symbols spreads even a lone echo over one more shape.
-        shapes = channel._power.diversity + min(channel._reach, 1) * antennas
-        cells = (1 + channel._reach) * (1 + 4 * channel._most_turns(n))
-        return ChannelFacts(np.asarray(channel._typical_powers(ka)), antennas, shapes, cells)
+        return _of_echoes(channel, ka, n, k)
     delays = n if channel._receiver == "delays" else 1
     return ChannelFacts(_rayleigh_gains(antennas), antennas, antennas, delays)
+
+
+def _of_echoes(channel: Channel, ka: int, n: int, k: int) -> ChannelFacts:
+    antennas, diversity = channel.antennas, channel._power.diversity / channel.antennas
+    # A delay between two symbols spreads even a lone echo over one more shape.
+    shapes = diversity + min(channel._reach, 1)
+    cells = (1 + channel._reach) * (1 + 4 * channel._most_turns(n))
+    # These are fitted, and tools/multipath_sweep.py checks them. Users with many echoes have unlike
+    # spectra. But a short message hides from the scan, and a short frame can fit few taps.
+    exposure = diversity**-0.3 * antennas**0.2 * max(100 / k, 1) ** 0.6 * (1 + 300 * shapes / n)
+    gains = np.asarray(channel._typical_powers(ka))
+    return ChannelFacts(gains, antennas, antennas * shapes, cells, exposure)
 
 
 @cache

@@ -20,7 +20,9 @@ from racfade.schemes.spread.channel_facts import facts_of
 _LONGEST_SLOT = 2**16
 _PILOT_LENGTH = 4
 _LENGTH_SLACK = 0.82  # a scaled length is rounded up to a power of two, unless it is this near one
+_LOOSE_PUPE = 0.1
 _LDPC_SYMBOLS_FOR_A_BIT = 5
+_LEAST_NEED = 0.65  # that of the tuned designs of low rate
 _SHIFTS_AT_ONCE = 24  # in the scan
 _MOST_SIGNATURE_BITS, _MOST_KEPT_BITS, _MOST_SITE_BITS = 18, 22, 20
 # Below these targets, more signatures are needed, so that fewer users share one.
@@ -47,6 +49,7 @@ class _Limits(NamedTuple):
     signatures_for_a_user: int = 60
     least_symbols_for_a_bit: float = 1.4  # of a polar code that is shortened to fit the slot
     spare_crc: int = 2  # with still fewer bits, near misses that are cancelled do harm
+    doubt_db: float = 0.03  # the model cannot tell designs apart that are closer than this
     has_slots: bool = True
     has_a_dense_design: bool = True
 
@@ -56,7 +59,9 @@ _LIMITS = {
     "one-antenna": _Limits(25, 10, 1.1, least_symbols_for_a_bit=5),
     "delays": _Limits(25, 10, 1.1, least_symbols_for_a_bit=5, has_slots=False),
     "antennas": _Limits(22, 1, 1.6),
-    "echoes": _Limits(23, 4, 1.6, (0.5, 0.3), 20, has_slots=False, has_a_dense_design=False),
+    "echoes": _Limits(
+        23, 4, 1.6, (0.5, 0.3), 20, doubt_db=0.3, has_slots=False, has_a_dense_design=False
+    ),
 }
 
 
@@ -76,7 +81,7 @@ class Rule:
         self._ka, self._n, self._k, self._channel = ka, n, k, channel
         self._energy_limit, self._criterion = energy_limit, criterion
         receiver, taps = str(channel._receiver), channel.antennas * (1 + channel._reach)
-        self._limits, self._facts = _LIMITS[receiver], facts_of(channel, ka, n)
+        self._limits, self._facts = _LIMITS[receiver], facts_of(channel, ka, n, k)
         self.row = tuned.nearest(receiver, taps, ka * k / n)
         self._pupe = self.row.pupe if pupe is None else pupe
         self._strictness = max(
@@ -112,10 +117,11 @@ class Rule:
         k, facts = self._k, self._facts
         # The Eb/N0 at which a real Gaussian channel's capacity is the code's rate.
         at_capacity = length * (2 ** (2 * coded_bits / length) - 1) / (2 * k)
-        need = burden * at_capacity * facts.overhead(k) / facts.antennas
+        # The signature's bits need energy too, which matters where they are much of the message.
+        need = burden * max(at_capacity, _LEAST_NEED) * facts.overhead(k) / facts.antennas
         # The places past the last whole segment stay empty.
         used = (self._room // length * length) << self._slot_bits
-        share = (2 * k if self._channel.is_real else k) / used
+        share = facts.exposure * (2 * k if self._channel.is_real else k) / used
         return Frame(facts.gains, self._ka, k, share, need, self._criterion.is_poisson)
 
     @property
@@ -137,7 +143,7 @@ class Rule:
             design["code"] = polar.PolarCode.design(length, left - bits, crc=self._crc)
             design["caution"] = self._polar_caution
         else:
-            if self._limits.has_slots and (length := _ldpc_length(left - bits, self._room)):
+            if length := _ldpc_length(left - bits, self._room):
                 bits = self._scannable(bits, length)
             if not (length := _ldpc_length(left - bits, self._room)):
                 return None
@@ -151,7 +157,8 @@ class Rule:
         at_a_low_rate, otherwise = self._limits.safe_shares
         safe_share = at_a_low_rate if (left - bits) / length <= _LOW_RATE else otherwise
         self._is_safe = fullness <= safe_share
-        return design | {"signature_bits": bits, "levels": self._model.levels_for(self._pupe)}
+        levels = self._model.levels_for(self._pupe, self._limits.doubt_db)
+        return design | {"signature_bits": bits, "levels": levels}
 
     def _uncrowded_bits(self, most_for_a_user: float = math.inf) -> float:
         """With so many signatures, few users share one. Their gains also tell such users apart."""
@@ -183,7 +190,12 @@ class Rule:
     def _polar_length(self, bits: int) -> int | None:
         shortest, longest = polar.LENGTHS
         least = max(self._limits.least_symbols_for_a_bit * bits, 1.2 * (bits + self._crc), shortest)
-        scaled = _LENGTH_SLACK * self.row.length * self._k / self.row.k
+        growth = bits / (self.row.k - self.row.signature_bits)
+        if self.row.receiver == "echoes":  # gains are learnt from a word, however few its bits
+            growth = self._k / self.row.k
+        if self.row.receiver == "gaussian" and self._pupe < _LOOSE_PUPE:
+            growth *= 0.8  # the scan overlooks some words that are any thinner
+        scaled = _LENGTH_SLACK * self.row.length * growth
         length: int = 2 ** math.ceil(math.log2(max(scaled, least)))
         while length > max(min(longest, self._room // 2), 1):
             length //= 2

@@ -1,0 +1,96 @@
+"""Makes the table of tuned designs again: `python tools/tune_spread.py [CHECKPOINT [RECEIVER]]`.
+
+At each row's setting, the designs around the row's compete, as with `racfade threshold --set`. A
+figure is replaced only where the measurement rules it out, so that chance alone changes no design.
+"""
+
+import csv
+import sys
+from typing import Any
+
+from scipy.optimize import brentq
+
+import racfade
+from racfade import Channel, Gaussian, Multipath, Rayleigh, Spread
+from racfade.criterion import PAPERS_CRITERION
+from racfade.own_code.recipe import Recipe
+from racfade.schemes.spread import tuned
+from racfade.schemes.spread.cancellation import Cancellation
+from racfade.schemes.spread.design import Rule
+from racfade.schemes.spread.tuned import Tuned
+
+SEED, PRECISION_DB = 1, 0.15
+
+
+def channel_of(row: Tuned) -> Channel:
+    if row.receiver == "gaussian":
+        return Gaussian()
+    if row.receiver == "echoes":
+        return Multipath() if row.taps > 1 else Multipath("flat", max_delay=0)
+    return Rayleigh(antennas=row.taps, asynchronous=row.receiver == "delays")
+
+
+def measured(row: Tuned, settings: dict[str, Any], checkpoint: str | None) -> dict[str, Any]:
+    """The least energy of the best of these settings, under the peak limit."""
+    table = racfade.threshold(
+        Recipe.named("spread", {"n": row.n, "k": row.k}, {}),
+        channel=channel_of(row),
+        ka=row.ka,
+        pupe=row.pupe,
+        settings=settings,
+        precision=PRECISION_DB,
+        narrow=True,
+        seed=SEED,
+        checkpoint=checkpoint,
+    )
+    return table.row(0, named=True)
+
+
+def burden_at(row: Tuned, ebn0_db: float) -> float:
+    """With which the model of cancellation needs this energy for the row's design."""
+    channel = channel_of(row)
+    rule = Rule(row.ka, row.n, row.k, channel, "peak", PAPERS_CRITERION)
+    levels = Spread.for_load(row.ka, n=row.n, k=row.k, channel=channel).levels
+
+    def excess(burden: float) -> float:
+        frame = rule.frame(row.length, row.k - row.signature_bits, burden)
+        losses = Cancellation.of_levels(frame, levels, "peak").losses(ebn0_db, row.ka)
+        return float(losses[0] - row.pupe)
+
+    return round(brentq(excess, 0.3, 5), 2)
+
+
+def retuned(row: Tuned, checkpoint: str | None) -> Tuned:
+    around = {
+        "length": [row.length // 2, row.length, 2 * row.length],
+        "signature_bits": [row.signature_bits - 1, row.signature_bits, row.signature_bits + 1],
+        "crc": [row.crc - 2, row.crc, row.crc + 2],
+    }
+    found = measured(row, {name: getattr(row, name) for name in around}, checkpoint)
+    best = measured(row, around, checkpoint)
+    for each in (found, best):
+        print("  {settings}: {ebn0_db:.2f} dB, false alarms {false_alarm_rate:.4f}".format(**each))
+    if best["ebn0_db_high"] < found["ebn0_db"]:
+        chosen = dict(each.split("=") for each in best["settings"].split())
+        row, found = row._replace(**{name: int(chosen[name]) for name in around}), best
+    low, middle, high = (burden_at(row, found[f"ebn0_db{end}"]) for end in ("_low", "", "_high"))
+    if not low <= row.burden <= high:
+        row = row._replace(burden=middle)
+    # The two rates are upper estimates, so they only rise.
+    factor = max(found["false_alarm_rate_low"] / (row.near_misses + row.noise_words), 1)
+    rates = {name: round(factor * getattr(row, name), 4) for name in ("near_misses", "noise_words")}
+    return row._replace(**rates)
+
+
+def main(checkpoint: str | None = None, receiver: str | None = None) -> None:
+    rows = list(tuned.rows())
+    for index, row in enumerate(rows):
+        if receiver in (None, row.receiver):
+            print(*row, sep=",", flush=True)
+            rows[index] = retuned(row, checkpoint)
+            with tuned.TABLE.open("w", encoding="utf-8", newline="") as file:
+                csv.writer(file, lineterminator="\n").writerows([Tuned._fields, *rows])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
