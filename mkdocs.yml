@@ -5,29 +5,39 @@ strict: true
 
 nav:
   - index.md
-  - tutorial.md
-  - model.md
-  - glossary.md
-  - benchmarks.md
-  - Guide:
+  - Guides:
+      - tutorial.md
       - bounds.md
       - simulation.md
+      - benchmarks.md
       - own-scheme.md
       - matlab.md
-      - channels.md
-      - own-channel.md
       - tuning.md
-      - long-runs.md
-      - tables.md
-  - Schemes and codes:
       - spread.md
       - baselines.md
-      - decoders.md
+      - channels.md
+      - own-channel.md
+      - plots.md
+      - long-runs.md
+  - Reference:
+      - model.md
+      - glossary.md
+      - curves.md
+      - scheme-interface.md
+      - api.md
+      - tables.md
+      - curve-files.md
+      - checkpoints.md
       - codes.md
-  - paper.md
-  - performance.md
-  - api.md
-  - development.md
+      - performance.md
+      - development.md
+  - Methods:
+      - derivations.md
+      - intervals.md
+      - receiver.md
+      - design-rule.md
+      - decoders.md
+      - paper.md
 
 validation:
   omitted_files: warn

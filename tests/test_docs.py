@@ -79,20 +79,15 @@ def test_the_figures_are_those_that_a_page_shows_each_with_its_table():
     assert kept == {f"{name}.{suffix}" for name in shown for suffix in ("png", "csv")}
 
 
-@pytest.mark.parametrize("name", ["fading", "gaussian", "antennas-50"])
-def test_the_readmes_tables_have_the_names_and_values_of_its_pictures(name):
-    (axes,) = (figure := racfade.plot(ROOT / f"docs/figures/{name}.csv")).axes
-    labels = [text.get_text() for text in figure.legends[0].get_texts()]
-    lines = [line for line in axes.lines if line.get_linestyle() != "None"]
-    drawn = {label: dict(line.get_xydata()) for label, line in zip(labels, lines, strict=True)}
-    table = text_of(PAGES[0]).split(f"figures/{name}.png)")[1].split("\n\n")[1]
-    (_, *loads), _, *rows = (
-        [cell.strip(" *") for cell in line.split("|")[1:-1]] for line in table.splitlines()
-    )
-    # The picture has no curve with a target on spread's false alarms.
-    for label, *cells in (row for row in rows if not row[0].startswith("spread, false alarms")):
-        values = (drawn[label].get(int(ka)) for ka in loads)
-        assert cells == ["" if value is None else f"{value:.2f}" for value in values], label
+def test_the_readmes_results_are_those_of_the_figures():
+    table = text_of(PAGES[0]).partition("| [Benchmark]")[2].partition("\n\n")[0]
+    rows = [[cell.strip(" *`") for cell in line.split("|")[1:7]] for line in table.splitlines()[2:]]
+    assert len(rows) > 1
+    best_of = {"converse": max, "achievability": min, "simulation": min, "published": min}
+    for name, ka, *cells in rows:
+        saved = pl.read_csv(ROOT / f"docs/figures/{name}.csv").filter(ka=int(ka))
+        found = ((best, saved.filter(kind=kind)["ebn0_db"]) for kind, best in best_of.items())
+        assert cells == [f"{best(each):.2f}" if len(each) else "" for best, each in found], name
 
 
 @pages

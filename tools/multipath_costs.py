@@ -12,7 +12,6 @@ CASES = [
     (Multipath(max_delay=0), "etu", 5.0, 0.15),
     (Multipath(max_frequency_offset=0), "etu", 5.2, 0.15),
     (Multipath(max_delay=0, max_frequency_offset=0), "etu", 4.8, 0.15),
-    (Multipath("flat", max_delay=0), "flat", 8.9, 0.15),
     (Multipath(antennas=2), "etu", 1.3, 0.25),
     (Multipath(antennas=4), "etu", -2.0, 0.25),
     (Multipath("eva"), "eva", 5.9, 0.25),

@@ -153,7 +153,7 @@ def bound(
     """The least Eb/N0 for a ``pupe`` (0.1 if not given) or, with ``ebn0_db``, the PUPE there.
 
     ``ka`` users each send ``k`` bits in ``n`` uses of the ``channel``. There is a row for each
-    curve and combination of values; its ``kind`` says what may be claimed (see docs/bounds.md). By
+    curve and combination of values; its ``kind`` says what may be claimed (see docs/curves.md). By
     default the curves are those for the channel, with ``greedy`` only where it is cheap.
 
     ``false_alarms``, ``measure`` and ``activity`` are as in :func:`threshold`, and leave only the

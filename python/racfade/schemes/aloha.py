@@ -1,6 +1,6 @@
 """The paper's scheme: slotted ALOHA with an LDPC code (Sections III and V)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any
 
@@ -120,7 +120,9 @@ class Aloha(BuiltIn):
         )
 
 
-def describe(identity: dict[str, Any], code_name: str, where: Row) -> tuple[Row, int]:
+def describe(
+    identity: dict[str, Any], code_name: str, where: Mapping[str, object]
+) -> tuple[Row, int]:
     """How tables name the scheme with this identity, and today's revision of its trials."""
     name = kind = decoder = identity["decoder"]
     if isinstance(decoder, dict):

@@ -19,7 +19,7 @@ class Scheme(Protocol):
 
     It may also have a ``channel``, which is ``Rayleigh()`` if not, and an ``energy_limit``:
     ``"peak"``, the default, holds each codeword to the limit, and ``"mean"`` their mean.
-    ``decode`` is passed ``rng`` too if it has such a parameter. docs/own-scheme.md has the rest.
+    ``decode`` is passed ``rng`` too if it has such a parameter. See docs/scheme-interface.md.
     """
 
     @property

@@ -1,4 +1,4 @@
-"""The converse for a user's law of gains, from a sample of it. docs/own-channel.md derives it.
+"""The converse for a user's law of gains, from a sample of it. docs/derivations.md derives it.
 
 With m = sqrt(2 E) |h|, and for any g,
 

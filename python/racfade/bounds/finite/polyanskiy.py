@@ -4,7 +4,7 @@ For a Gaussian codebook of any power P' < P, and a decoder that is told Ka,
 
     PUPE <= p0 + sum over t of (t / Ka) min(p_t, q_t).
 
-docs/bounds.md gives the terms. As in the published curves, q_t is used for t = 1 alone.
+docs/derivations.md gives the terms. As in the published curves, q_t is used for t = 1 alone.
 """
 
 import math

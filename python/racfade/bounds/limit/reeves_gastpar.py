@@ -6,7 +6,7 @@ power at least x = P_tot alpha(1 - D, 1). With r = 1 / mu - 1, no such list wins
     r (ln(1 + x) - x / (1 + x)) > H,   or, for some theta and nu in (0, 1), both
     r ln(1 + (1 - theta)^2 x / 4) > H   and   r ln(1 + nu theta x) > H - D ln(1 - nu^2).
 
-docs/bounds.md derives this. Each test is solved for ln x, since x itself can overflow.
+docs/derivations.md derives this. Each test is solved for ln x, since x itself can overflow.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The ``spread`` scheme, and the rule that designs it. docs/spread.md describes both."""
+"""The ``spread`` scheme, and the rule that designs it. docs/spread.md introduces both."""
 
 from racfade.schemes.spread.scheme import Spread, describe, from_options
 

@@ -22,8 +22,8 @@ _LUCK = 2.2  # the deviation of ln(luck), times the root of k; fitted on the Gau
 _RUNG = 0.1  # between the powers, and the strengths, that are tried; in nats
 _MOST_STEPS = 5
 # A design carries its users if, at ample energy, it would lose no more than this share of so many
-# times as many. With the larger factor it surely does, though the model is a little off.
-_MOST_LOSS, _HEADROOM, _SURE_HEADROOM = 0.02, 1.04, 1.12
+# times as many.
+_MOST_LOSS, _HEADROOM = 0.02, 1.04
 _ENERGIES_DB, _HALVINGS = (-60.0, 100.0), 14
 
 
@@ -108,11 +108,11 @@ class Cancellation:
     def _carriers(self, users: float) -> Designs:
         return np.flatnonzero(self.losses(math.inf, users) <= _MOST_LOSS)
 
-    def most_users(self) -> int:
-        """That some design surely carries, up to the frame's."""
+    def most_users(self, headroom: float = _HEADROOM) -> int:
+        """That some design carries with this ``headroom``, up to the frame's."""
 
         def are_too_many(users: int) -> bool:
-            return not len(self._carriers(_SURE_HEADROOM * users))
+            return not len(self._carriers(headroom * users))
 
         if not are_too_many(self._frame.users):
             return self._frame.users
@@ -142,6 +142,6 @@ class Cancellation:
             losses = self.losses(ebn0_db, self._frame.users, carriers)
             chosen = carriers[np.argmax(losses <= max(pupe, losses.min()))]
         else:
-            chosen = self.losses(math.inf, _SURE_HEADROOM * (self.most_users() + 1)).argmin()
+            chosen = self.losses(math.inf, _HEADROOM * (self.most_users() + 1)).argmin()
         pairs = zip(self._shares[chosen].tolist(), self._powers.tolist(), strict=True)
         return [(round(share, 2), round(power, 2)) for share, power in pairs if share > 0]

@@ -50,6 +50,7 @@ class _Limits(NamedTuple):
     least_symbols_for_a_bit: float = 1.4  # of a polar code that is shortened to fit the slot
     spare_crc: int = 2  # with still fewer bits, near misses that are cancelled do harm
     doubt_db: float = 0.03  # the model cannot tell designs apart that are closer than this
+    headroom: float = 1.12  # with less than this factor on the users, the model may be wrong
     has_slots: bool = True
     has_a_dense_design: bool = True
 
@@ -60,7 +61,15 @@ _LIMITS = {
     "delays": _Limits(25, 10, 1.1, least_symbols_for_a_bit=5, has_slots=False),
     "antennas": _Limits(22, 1, 1.6),
     "echoes": _Limits(
-        23, 4, 1.6, (0.5, 0.3), 20, doubt_db=0.3, has_slots=False, has_a_dense_design=False
+        23,
+        4,
+        1.6,
+        (0.5, 0.3),
+        20,
+        doubt_db=0.3,
+        headroom=1.3,
+        has_slots=False,
+        has_a_dense_design=False,
     ),
 }
 
@@ -100,7 +109,7 @@ class Rule:
         if self._model is None:
             return 0
         # Each user's gains take up one sample of each antenna.
-        return min(self._model.most_users(), self._n // 2)
+        return min(self._model.most_users(self._limits.headroom), self._n // 2)
 
     def designs(self) -> Iterator[dict[str, Any]]:
         """The usual one, and then those that spend the whole frame on a code of lower rate."""

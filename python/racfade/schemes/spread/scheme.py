@@ -1,8 +1,8 @@
-"""The ``spread`` scheme, for heavy loads. docs/spread.md describes it."""
+"""The ``spread`` scheme, for heavy loads. docs/receiver.md describes it."""
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -270,7 +270,9 @@ def _checked_levels(levels: Iterable[tuple[float, float]]) -> list[list[float]]:
     return checked
 
 
-def describe(identity: dict[str, Any], code_name: str, where: Row) -> tuple[Row, int]:
+def describe(
+    identity: dict[str, Any], code_name: str, where: Mapping[str, object]
+) -> tuple[Row, int]:
     """How tables name the scheme with this identity, and today's revision of its trials."""
     share, effort = identity["pilot_share"], identity["effort"]
     pilot = f" pilot={identity['pilot_length']}@{share:g}" if share else ""

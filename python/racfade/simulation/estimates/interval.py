@@ -1,4 +1,4 @@
-"""The one rule of confidence. docs/model.md explains it.
+"""The one rule of confidence. docs/intervals.md explains it.
 
 To test a rate, bet on each frame that it will fall on one side of that rate, staking no more than
 the worst frame could take. If the rate is true the bet is fair, so whenever it is stopped, it has

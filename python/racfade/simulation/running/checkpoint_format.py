@@ -1,4 +1,4 @@
-"""What a checkpoint's lines hold. docs/long-runs.md gives the format."""
+"""What a checkpoint's lines hold. docs/checkpoints.md gives the format."""
 
 import hashlib
 import json

@@ -1,4 +1,5 @@
-//! The sums of Theorem 1 of Ngo, Lancho, Durisi and Graell i Amat. docs/bounds.md has the terms.
+//! The sums of Theorem 1 of Ngo, Lancho, Durisi and Graell i Amat.
+//! docs/derivations.md has the terms.
 //!
 //! An exponent depends on the count and its estimate only through their gap and one binomial, in
 //! which it is linear for a fixed rho1. So it is kept as a few lines, which many counts share.

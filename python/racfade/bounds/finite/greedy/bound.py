@@ -1,4 +1,4 @@
-"""``greedy``: an achievability bound with no genie. docs/bounds.md derives it.
+"""``greedy``: an achievability bound with no genie. docs/derivations.md derives it.
 
 With ``p_i`` the chance that one unsent word wins step ``i`` of the greedy decoder,
 

@@ -1,6 +1,6 @@
 """Monte Carlo for ``greedy-list``: its decoder is chosen, and held to the false alarms allowed.
 
-docs/bounds.md derives the bound. It follows the same paths as ``greedy``.
+docs/derivations.md derives the bound. It follows the same paths as ``greedy``.
 """
 
 import math

@@ -1,6 +1,7 @@
 //! `greedy-list`: the decoder that stops by itself, and then lists what is left without cancelling.
 //!
-//! A word's x is the mean number of unsent words that would beat it. docs/bounds.md has the bound.
+//! A word's x is the mean number of unsent words that would beat it.
+//! docs/derivations.md has the bound.
 
 /// It cancels while the winner's x is at most `stop`, and then lists the words whose x is at most
 /// `fill`, until the list has `cap`.

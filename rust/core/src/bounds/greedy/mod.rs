@@ -1,4 +1,4 @@
-//! Samples of the `greedy` bound. docs/bounds.md derives it.
+//! Samples of the `greedy` bound. docs/derivations.md derives it.
 //!
 //! A sample runs the greedy decoder on the sent words alone. That needs only the Gram matrix of
 //! those words and the noise, so its cost does not depend on the length.

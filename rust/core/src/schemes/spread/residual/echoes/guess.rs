@@ -137,6 +137,10 @@ impl Guesser {
         self.columns.len()
     }
 
+    pub fn has_one_gain_and_a_slip(&self) -> bool {
+        self.gains() == 1 && self.max_offset > 0.0
+    }
+
     /// The real numbers for each coded bit that [`write`](Self::write) gives.
     pub fn observed_columns(&self) -> usize {
         2 * self.gains() + usize::from(self.max_offset > 0.0)

@@ -46,6 +46,9 @@ const CLOSE_LEAD: f32 = 1.0;
 const MOST_GUESSES: usize = 3;
 /// Until so many users are decoded, a word must clear a higher bar, or noise would weigh on few.
 const USERS_FOR_A_CHANCE_WORD: f64 = 64.0;
+/// Beside a lone gain, the finder charges the offset's column as an antenna, which is so many nats
+/// too much.
+const SLIP_REFUND: f64 = 4.5;
 /// A word is spent if its energy, in noise variances, is below this share of its message's nats.
 const SPENT: f64 = 0.65;
 /// The change of the noise after which the filters are whitened again.
@@ -207,7 +210,12 @@ impl Residual for Echoes<'_> {
     }
 
     fn margin(&self, _site: usize) -> f64 {
-        (USERS_FOR_A_CHANCE_WORD / (1 + self.users.len()) as f64).ln().max(0.0)
+        let for_few_users = (USERS_FOR_A_CHANCE_WORD / (1 + self.users.len()) as f64).ln().max(0.0);
+        if self.guesser.has_one_gain_and_a_slip() {
+            for_few_users - SLIP_REFUND
+        } else {
+            for_few_users
+        }
     }
 
     fn subtract(&mut self, signature: usize, symbols: &[f64]) {
