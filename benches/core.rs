@@ -275,15 +275,7 @@ fn other_channels(criterion: &mut Criterion) {
     let echoes = delays.into_iter().zip(powers).map(echo).collect();
     let etu = Multipath { antennas: 1, echoes, max_delay: 15.36, max_offset: 100.0 / 1.92e6 };
     let etu = (Channel::Multipath(etu.into()), 30_000);
-    let levels = [
-        (0.25, 1.0),
-        (0.1, 1.22),
-        (0.1, 1.35),
-        (0.1, 1.65),
-        (0.1, 2.01),
-        (0.1, 2.23),
-        (0.25, 2.72),
-    ];
+    let levels = [(0.3, 1.0), (0.1, 1.22), (0.1, 1.49), (0.1, 1.65), (0.1, 2.01), (0.3, 2.46)];
     for (name, frame, code, levels, load, frames) in [
         ("gaussian", gaussian.clone(), polar_code(512, 84, 0x1053), &[][..], (100, 0.0), 3),
         ("gaussian", gaussian, polar_code(256, 82, 0x1053), &levels, (300, 2.4), 2),

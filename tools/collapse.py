@@ -10,11 +10,19 @@ from concurrent.futures import ThreadPoolExecutor
 from racfade import Rayleigh, Spread, simulate
 
 EBN0_DB, STEP, FRAMES, SEED = 30, 0.02, 24, 2026
-# Each with a load to start from.
-DESIGNS = [(Spread(), 1150)]
-DESIGNS += [(Spread.for_load(ka), ka + 200) for ka in (1100, 1200, 1300, 1450, 1600)]
+WEAK_LEVELS = {1400: (0.15, 0.27), 1500: (0.25, 0.25), 1650: (0.35, 0.17), 1800: (0.4, 0.1)}
+
+
+def with_weak(scheme: Spread, share: float, power: float) -> Spread:
+    return scheme._adjusted(levels=[(share, power), (1 - share, 1.0)])
+
+
+# Each with a number of users to start from.
+EQUAL = Spread.for_load(1100)
+DESIGNS = [(Spread(), 1150), (EQUAL, 1300)]
+DESIGNS += [(with_weak(EQUAL, *weak), ka) for ka, weak in WEAK_LEVELS.items()]
 DESIGNS += [
-    (Spread.for_load(1400, channel=Rayleigh(asynchronous=True)), 1600),
+    (with_weak(Spread.for_load(900, channel=Rayleigh(asynchronous=True)), 0.4, 0.1), 1600),
     (Spread.for_load(360, n=3200, channel=Rayleigh(antennas=8)), 450),
     (Spread.for_load(1200, n=3200, channel=Rayleigh(antennas=50)), 1400),
 ]

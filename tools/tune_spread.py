@@ -71,7 +71,7 @@ def retuned(row: Tuned, checkpoint: str | None) -> Tuned:
     for each in (found, best):
         print("  {settings}: {ebn0_db:.2f} dB, false alarms {false_alarm_rate:.4f}".format(**each))
     if best["ebn0_db_high"] < found["ebn0_db"]:
-        chosen = dict(each.split("=") for each in best["settings"].split())
+        chosen = dict(each.split("=") for each in best["settings"].split(", "))
         row, found = row._replace(**{name: int(chosen[name]) for name in around}), best
     low, middle, high = (burden_at(row, found[f"ebn0_db{end}"]) for end in ("_low", "", "_high"))
     if not low <= row.burden <= high:

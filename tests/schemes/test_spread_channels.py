@@ -136,6 +136,13 @@ def test_silence_noise_overload_and_great_energy(channel, ample_db):
         assert measured(scheme, 20, ebn0_db, 10) < 0.02
 
 
+@pytest.mark.slow
+def test_more_energy_does_not_mislead_the_beliefs_about_a_crowd():
+    scheme = Spread.for_load(400, channel=GAUSSIAN, energy_limit="mean")
+    for ebn0_db in (12, 40, 100):
+        assert measured(scheme, 400, ebn0_db, 6) < 0.01
+
+
 @pytest.mark.parametrize("limit", ["peak", "mean"])
 def test_power_levels_spend_exactly_the_limit(limit):
     scheme = Spread.for_load(9, n=200, k=20, channel=GAUSSIAN, energy_limit=limit)

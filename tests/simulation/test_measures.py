@@ -198,7 +198,7 @@ def test_a_checkpoint_keeps_the_activities_apart_and_workers_agree(tmp_path, cap
     assert listed[1].select("sent", "pupe", "p_fa").equals(fresh.select("sent", "pupe", "p_fa"))
 
 
-def test_records_of_format_1_are_run_again_only_if_the_measure_needs_them(tmp_path):
+def test_records_of_format_1_are_run_again_only_if_the_measure_needs_them(monkeypatch, tmp_path):
     from racfade.schemes.experiment import Experiment
     from racfade.simulation.running.checkpoint import Checkpoint
     from racfade.simulation.running.ledger import Ledger
@@ -208,7 +208,10 @@ def test_records_of_format_1_are_run_again_only_if_the_measure_needs_them(tmp_pa
     old = Path(__file__).parents[1] / "released/0.2/run.checkpoint"
     file = Path(shutil.copy(old, tmp_path))
     assert read_checkpoint(file)["p_md"].null_count() == 4
-    scheme = Spread.for_load(10, n=3000, k=60, channel=racfade.Gaussian(), energy_limit="mean")
+    # Those records are of the first receiver for this channel.
+    monkeypatch.setattr("racfade.schemes.spread.scheme._GAUSSIAN_REVISION", 1)
+    design = {"signature_bits": 10, "code": racfade.PolarCode.design(256, 50, crc=14)}
+    scheme = Spread(n=3000, k=60, **design, channel=racfade.Gaussian(), energy_limit="mean")
     point = SchemeUnderTest(scheme), Experiment(10, 0.0, "blind", 0)
     assert Ledger(Checkpoint(file)).records(Tally(*point))
     assert not Ledger(Checkpoint(file)).records(Tally(*point, needs_shares=True))

@@ -72,8 +72,8 @@ def benchmark(
     ``n``, ``k``, ``pupe``, ``channel``, ``false_alarms``, ``measure`` and ``activity`` replace the
     benchmark's own. Bounds and published points that then no longer apply are left out.
 
-    Bounds and schemes are at the loads ``ka``: by default the benchmark's, or three of them if
-    ``quick``. Rows whose ``kind`` is ``published`` are quoted from their ``source``, at its loads.
+    Bounds and schemes are at the values ``ka``: by default the benchmark's, or three of them if
+    ``quick``. Rows whose ``kind`` is ``published`` are quoted from their ``source``, at its own.
 
     >>> table = benchmark("gaussian", ka=50)
     >>> table.filter(ka=50, kind="published").select("label", "ebn0_db").row(0)

@@ -51,7 +51,7 @@ def command(
     ] = None,
     precision: Annotated[float | None, typer.Option(metavar="DB", help=_PRECISION)] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Three loads, and wider intervals.")
+        bool, typer.Option("--quick", help="Three values of Ka, and wider intervals.")
     ] = False,
     set_: set_flag.Set = None,
     where: ChannelFlags,

@@ -40,7 +40,7 @@ class SearchFlags:
     budget: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="Such as 2h or 90m. Then each load gives its interval so far."
+            metavar="TIME", help="Such as 2h or 90m. Then each row gives its interval so far."
         ),
     ] = None
 

@@ -28,7 +28,7 @@ def command(
     ] = 0.05,
     csi: options.Csi = "blind",
     frames: Annotated[
-        bool, typer.Option("--frames", help="Run whole frames, not slots shared between loads.")
+        bool, typer.Option("--frames", help="Run whole frames, not slots that all Ka share.")
     ] = False,
     set_: set_flag.Set = None,
     search: long_runs.SearchFlags,

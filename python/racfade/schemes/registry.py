@@ -51,7 +51,7 @@ _EFFORT = {"effort": Option(int, "joint, spread: 0 (fastest) to 2. [default: 1]"
 _ALOHA = {
     "code": Option(
         list[str],
-        "fading-400, paper-400, paper-200, or a file. Of several, each load takes the best.",
+        "fading-400, paper-400, paper-200, or a file. Of several, each Ka takes the best.",
         "NAME|FILE",
     ),
     "puncture": Option(str, "Columns of the matrix that are not sent, from 0.", "SWEEP"),

@@ -64,7 +64,7 @@ def simulate(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> pl.DataFrame:
-    """Measures PUPE and false alarms, with a row for each load and energy.
+    """Measures PUPE and false alarms, with a row for each Ka and energy.
 
     ``scheme`` is built in, any object that fits :class:`Scheme`, or a function of ``ka`` that makes
     one. It runs on its own ``channel``. Give ``ka`` for whole frames, or ``users`` for one slot of

@@ -60,13 +60,13 @@ def threshold(
 ) -> pl.DataFrame:
     """The least Eb/N0 at which the scheme's PUPE is ``pupe``, to within ``precision`` dB.
 
-    In place of a scheme, a function of ``ka`` may make one for each load.
+    In place of a scheme, a function of ``ka`` may make one for each Ka.
     ``settings`` are keywords for a class or function that makes it, or for a name such as
     ``"spread"``, as in ``{"head": [10, 12, 14]}``. Given several values, or several schemes, each
-    row reports the best for its load, measured on frames that took no part in choosing it.
+    row reports the best for its Ka, measured on frames that took no part in choosing it.
     ``channel`` and its settings are as in :func:`simulate`. If a
     scheme has a ``fold``, the PUPE is the paper's T-fold bound. ALOHA is measured slot by slot,
-    and the loads share those trials; ``frames=True`` runs whole frames instead.
+    and all Ka share those trials; ``frames=True`` runs whole frames instead.
     ``checkpoint`` and ``executor`` are as in :func:`simulate`.
 
     ``false_alarms`` is a second target, on false alarms over users sent, and ``binds`` says which
@@ -79,7 +79,7 @@ def threshold(
     ``20 / (pupe * precision)`` frames. ``narrow=True`` assumes none much worse than those seen,
     and ``note`` says so.
 
-    The search starts at ``near_db``, if given. ``budget`` is the most seconds for all loads
+    The search starts at ``near_db``, if given. ``budget`` is the most seconds for all rows
     together, after which each gives its interval so far. ``ebn0_db`` is null until that has both
     ends.
 

@@ -126,9 +126,9 @@ class Spread(BuiltIn):
     ) -> Self:
         """Settings for about ``ka`` users, by the rule in docs/design-rule.md.
 
-        The load only shapes the design. The decoder is never told how many users sent. For few
-        users in a short frame, designs are tried out first. A load that no design is known to
-        carry gets a ``RuntimeWarning``.
+        That number only shapes the design. The decoder is never told how many users sent. For few
+        users in a short frame, designs are tried out first. If no design is known to carry
+        them, there is a ``RuntimeWarning``.
 
         ``false_alarms`` is the most that are wanted for each user: a strict target costs a little
         energy, and a loose one saves a little. With ``activity="poisson"``, ``ka`` is the mean, and

@@ -28,6 +28,9 @@ const LEAST_CHANCE: f32 = 0.003;
 /// Below this chance a belief rests on the scan's rough score, and follows only its large changes.
 const FAINT_CHANCE: f32 = 0.02;
 const LARGE_CHANGE: f32 = 1.6;
+/// Beliefs never explain this share of the residual. At a high SNR, wrong ones would otherwise make
+/// a place seem silent, and so breed more.
+const LEAST_FLOOR: f32 = 0.15;
 
 pub(in super::super) struct Gaussian<'a> {
     scheme: &'a Spread,
@@ -74,8 +77,9 @@ impl<'a> Gaussian<'a> {
     /// The variance of the noise and of the users in whom nobody believes yet, but for `known`.
     fn floor(&self, known: f32) -> f32 {
         let rest = (self.data_energy - self.believed_energy) / self.spots.len() as f64;
+        let unexplained = (rest as f32 - known).max(LEAST_FLOOR * (self.noise() - known));
         // Single precision cancels no deeper than this.
-        (rest as f32 - known).max(1.0).max(1e-5 * self.power)
+        unexplained.max(1.0).max(1e-5 * self.power)
     }
 
     /// For each level, ln of the chance that a signature has an undecoded user, before it is weighed.
@@ -235,6 +239,16 @@ impl Residual for Gaussian<'_> {
         self.shift(signature, &symbols, self.power_of(signature).sqrt());
         self.believe(signature, 1.0);
         self.decoded[self.scheme.levels.level_of(signature)] -= 1.0;
+    }
+
+    /// Nothing is unknown of a decoded word, so it is judged again only at the end.
+    fn is_fitted(&self) -> bool {
+        true
+    }
+
+    /// It was fitted to other users' signals, which have since been cancelled.
+    fn is_spent(&self, index: usize) -> bool {
+        self.strength(index) < 0.0
     }
 
     fn strength(&self, index: usize) -> f64 {
