@@ -1,11 +1,12 @@
 """Makes the table of tuned designs again: `python tools/tune_spread.py [CHECKPOINT [RECEIVER]]`.
 
-At each row's setting, the designs around the row's compete, as with `racfade threshold --set`. A
+At each row's setting, each choice competes with its two neighbours, as with `threshold --set`. A
 figure is replaced only where the measurement rules it out, so that chance alone changes no design.
 """
 
 import csv
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from scipy.optimize import brentq
@@ -20,6 +21,12 @@ from racfade.schemes.spread.design import Rule
 from racfade.schemes.spread.tuned import Tuned
 
 SEED, PRECISION_DB = 1, 0.15
+MOST_FALSE_ALARMS = 0.01  # a shorter CRC would otherwise always win
+NEIGHBOURS: dict[str, Callable[[int], list[int]]] = {
+    "length": lambda length: [length // 2, length, 2 * length],
+    "signature_bits": lambda bits: [bits - 1, bits, bits + 1],
+    "crc": lambda bits: [bits - 2, bits, bits + 2],
+}
 
 
 def channel_of(row: Tuned) -> Channel:
@@ -30,20 +37,22 @@ def channel_of(row: Tuned) -> Channel:
     return Rayleigh(antennas=row.taps, asynchronous=row.receiver == "delays")
 
 
-def measured(row: Tuned, settings: dict[str, Any], checkpoint: str | None) -> dict[str, Any]:
-    """The least energy of the best of these settings, under the peak limit."""
+def measured(row: Tuned, rivals: dict[str, list[int]], checkpoint: str | None) -> dict[str, Any]:
+    """The least energy, under the peak limit, of the best design that differs only so."""
     table = racfade.threshold(
         Recipe.named("spread", {"n": row.n, "k": row.k}, {}),
         channel=channel_of(row),
         ka=row.ka,
         pupe=row.pupe,
-        settings=settings,
+        settings={name: getattr(row, name) for name in NEIGHBOURS} | rivals,
         precision=PRECISION_DB,
         narrow=True,
         seed=SEED,
         checkpoint=checkpoint,
     )
-    return table.row(0, named=True)
+    best = table.row(0, named=True)
+    print("  {code}: {ebn0_db:.2f} dB, false alarms {false_alarm_rate:.4f}".format(**best))
+    return best
 
 
 def burden_at(row: Tuned, ebn0_db: float) -> float:
@@ -61,18 +70,12 @@ def burden_at(row: Tuned, ebn0_db: float) -> float:
 
 
 def retuned(row: Tuned, checkpoint: str | None) -> Tuned:
-    around = {
-        "length": [row.length // 2, row.length, 2 * row.length],
-        "signature_bits": [row.signature_bits - 1, row.signature_bits, row.signature_bits + 1],
-        "crc": [row.crc - 2, row.crc, row.crc + 2],
-    }
-    found = measured(row, {name: getattr(row, name) for name in around}, checkpoint)
-    best = measured(row, around, checkpoint)
-    for each in (found, best):
-        print("  {settings}: {ebn0_db:.2f} dB, false alarms {false_alarm_rate:.4f}".format(**each))
-    if best["ebn0_db_high"] < found["ebn0_db"]:
-        chosen = dict(each.split("=") for each in best["settings"].split(", "))
-        row, found = row._replace(**{name: int(chosen[name]) for name in around}), best
+    found = measured(row, {}, checkpoint)
+    for name, around in NEIGHBOURS.items():
+        best = measured(row, {name: around(getattr(row, name))}, checkpoint)
+        if best["ebn0_db_high"] < found["ebn0_db"] and best["false_alarm_rate"] < MOST_FALSE_ALARMS:
+            chosen = dict(each.split("=") for each in best["settings"].split(", "))
+            row, found = row._replace(**{name: int(chosen[name])}), best
     low, middle, high = (burden_at(row, found[f"ebn0_db{end}"]) for end in ("_low", "", "_high"))
     if not low <= row.burden <= high:
         row = row._replace(burden=middle)

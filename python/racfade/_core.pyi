@@ -2,6 +2,7 @@ from collections.abc import Callable, Sequence
 from typing import Self, final
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 __all__ = [
@@ -42,6 +43,9 @@ VERSION: str
 
 class InvalidInputError(ValueError):
     """An argument or a file is unusable. The message starts with its name."""
+
+    table: pl.DataFrame  # if it ended a computation: the rows that were finished
+    _tested: object  # if a scheme raised it in a trial: that scheme
 
 def check_matrix_size(rows: int, columns: int, ones: int) -> None: ...
 def lift_protograph(

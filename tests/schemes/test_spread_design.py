@@ -71,6 +71,22 @@ def test_levels_are_always_a_design(users, gains, limit, pupe, is_poisson):
     assert 0 <= model.most_users() <= users
 
 
+def test_no_level_is_given_up_to_save_energy():
+    frame = Frame(STEADY, 100, 128, 1 / 112, 0.64, is_poisson=True)
+    levels = Cancellation.of_stairs(frame, 20, "mean").levels_for(0.1, 0.03)
+    model = Cancellation.of_levels(frame, levels, "mean")
+    assert model.losses(model.least_ebn0_db(0.1) + 2, frame.users) < 0.01
+
+
+@pytest.mark.slow
+def test_a_longer_code_gets_wider_levels():
+    """The levels that suit 256 symbols lose over a quarter of these users."""
+    setting = {"n": 38_400, "k": 128, "channel": Gaussian(), "energy_limit": "mean"}
+    scheme = Spread.for_load(300, **setting, activity="poisson", pupe=0.1)
+    table = simulate(scheme, ka=300, activity="poisson", ebn0_db=3, trials=16)
+    assert table["pupe"].item() < 0.1
+
+
 @pytest.mark.parametrize("row", tuned.rows(), ids=lambda row: f"{row.receiver}-{row.taps}-{row.ka}")
 def test_at_a_tuned_setting_the_rule_gives_the_tuned_design(row):
     channel = tune_spread.channel_of(row)

@@ -1,4 +1,4 @@
-"""The benchmarks: a setting each, with its loads and the curves published for it."""
+"""The benchmarks: a setting each, with its values of Ka and the curves published for it."""
 
 import math
 from dataclasses import dataclass, replace

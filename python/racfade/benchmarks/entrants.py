@@ -79,7 +79,7 @@ def _usual_label(schemes: Sequence[Profile]) -> str:
         (each.names["scheme"], each.names.get("decoder"), each.fold and f"T={each.fold}")
         for each in schemes
     )
-    # A design rule may leave its usual decoder at some loads, and it is still one scheme.
+    # A design rule may leave its usual decoder at some Ka, and it is still one scheme.
     return " / ".join(
         ", ".join(map(str, filter(None, (scheme, decoder, fold))))
         for scheme, decoder, fold in names

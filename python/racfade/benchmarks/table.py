@@ -121,7 +121,7 @@ def benchmark(
         runner = Runner(threads, checkpoint, executor)
         with tables.keeping(table), runner, progress_bar(progress) as update:
             for part in parts:
-                # Load by load, so that an interruption keeps what is finished.
+                # One Ka at a time, so that an interruption keeps what is finished.
                 for row in _bound_rows(part.setting, part.loads, seed, runner.threads, update):
                     part.bounds.append(row)
             led = [(f"{label}, ", curve) for part in parts for label, curve in part.curves.items()]

@@ -37,7 +37,7 @@ class Problem:
     """Work that the curves of one call share."""
 
     def powers(self) -> "Powers":
-        """A sample of the channel's law, which is the same for all the curves of one load."""
+        """A sample of the channel's law, which is the same for all the curves of one Ka."""
         law = self.channel._law
         assert law is not None
         load = Load(self.ka, self.criterion.is_poisson, self.seed)

@@ -78,9 +78,9 @@ def deliver(
     except Interrupted as interrupted:
         table, stop = interrupted.table, typer.Exit(130)
     except InvalidInputError as error:
-        if not len(table := vars(error).get("table", [])):
+        if not hasattr(error, "table") or error.table.is_empty():
             raise
-        stop = error
+        table, stop = error.table, error
     if stop:
         print("racfade: stopped early; the table holds what was finished", file=sys.stderr)
     try:

@@ -50,7 +50,7 @@ class Lab:
         precision: float,
         most_errors: float = math.inf,
     ) -> pl.DataFrame:
-        """The least Eb/N0 for PUPE 0.1 of the best scheme at each load."""
+        """The least Eb/N0 for PUPE 0.1 of the best scheme at each Ka."""
         contenders = [self._trials(scheme, "blind") for scheme in schemes]
         pace = Pace(partial(self.runner.extend, expect_more=True))
         rows: list[Row] = []

@@ -12,7 +12,7 @@ from racfade.schemes import Aloha, Spread
 Curves = Iterator[tuple[str, pl.DataFrame]]
 
 _PAPER_CODES = ("paper-400", "paper-200")
-# One-fold ALOHA and TIN give out at light loads, so those are sampled more finely.
+# One-fold ALOHA and TIN give out with few users, so those are sampled more finely.
 _LIGHT_LOADS = [2, 8, 14]
 _LOADS = list(range(25, 251, 25))
 
@@ -45,7 +45,7 @@ def energy_against_load(lab: Lab) -> Curves:
 
 
 def error_against_energy(lab: Lab) -> Curves:
-    # As in the paper, each load uses the code that reaches PUPE 0.1 first.
+    # As in the paper, each Ka uses the code that reaches PUPE 0.1 first.
     best = lab.thresholds(_paper_schemes(4), [50, 150, 250], *_gm_effort(lab))
     for ka, code in best.select("ka", "code").rows():
         scheme = Aloha(code=code, decoder="gm", fold=4)

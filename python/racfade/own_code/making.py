@@ -24,7 +24,7 @@ def makes_schemes(given: Any) -> bool:
 
 class Made(NamedTuple):
     scheme: Scheme
-    took_ka: bool = False  # what made it was passed the load
+    took_ka: bool = False  # what made it was passed Ka
 
 
 def _maker(given: Any) -> Any:
@@ -103,13 +103,13 @@ def made_from(
     name: str,
     asked: Mapping[str, Any],
     offered: Mapping[str, Any],
-    load: str,
+    ka_name: str,
     settings: Mapping[str, Any],
 ) -> Any:
-    """A scheme, or a function of no more than the load and what a search asks for.
+    """A scheme, or a function of no more than Ka and what a search asks for.
 
     The scheme must follow what is ``asked``. What is ``offered`` is passed if it has the parameter,
-    and so is the load, under the name ``load``. The ``settings`` are always passed.
+    and so is Ka, under the name ``ka_name``. The ``settings`` are always passed.
     """
     if isinstance(given, MatlabScheme):
         given, settings = given._with_settings(settings), {}
@@ -129,10 +129,10 @@ def made_from(
         passed.setdefault("channel", PAPERS)
 
     def make(**later: Any) -> Any:
-        later = {load if each == "ka" else each: value for each, value in later.items()}
+        later = {ka_name if each == "ka" else each: value for each, value in later.items()}
         return _checked(made_by(f"{name}()", given, **later, **passed), name, asked)
 
-    left = ["ka"] if load in parameters else []
+    left = ["ka"] if ka_name in parameters else []
     left += [each for each in DESIGN_PARAMETERS if each in unfixed]
     optional = ["pupe"] if "pupe" in unfixed and "pupe" not in passed else []
     return _taking(make, left, optional) if left or optional else make()

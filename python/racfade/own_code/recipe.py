@@ -68,7 +68,7 @@ class Recipe:
         )
 
     def made(self, values: Values, channel: Channel | None) -> Any:
-        """Some schemes, or a function of the load. The ``channel`` is one that it must run on."""
+        """Some schemes, or a function of Ka. The ``channel`` is one that it must run on."""
         asked = {**self.asked, **({} if channel is None else {"channel": channel})}
         for name in values.keys() & asked.keys():
             raise InvalidInputError(f"settings: {name} is also given by its own option")
@@ -78,12 +78,13 @@ class Recipe:
             return made_from(self.given, self.name, asked, self.offered, "ka", values)
         if not (asked or self.offered or values):
             return self.given
-        # A function may call the load what it likes.
+        # A function may call Ka what it likes.
         parameters = parameters_of(self.given) if isfunction(self.given) else {}
         filled = (*_settings.RESERVED, *values)
         unfilled = (name for name, is_needed in parameters.items() if is_needed)
-        load = "ka" if "ka" in parameters else next((n for n in unfilled if n not in filled), "ka")
-        return made_from(self.given, self.name, asked, self.offered, load, values)
+        first_open = next((name for name in unfilled if name not in filled), "ka")
+        ka_name = "ka" if "ka" in parameters else first_open
+        return made_from(self.given, self.name, asked, self.offered, ka_name, values)
 
 
 def _name_of(given: Any) -> str:

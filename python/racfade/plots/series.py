@@ -126,7 +126,7 @@ def _with_open_ends(points: NDArray[np.float64], *, is_measured: bool) -> NDArra
 
 
 def _with_the_best_bound(curves: list[Series]) -> list[Series]:
-    """One achievability bound on the PUPE in place of several: the lowest at each load."""
+    """One achievability bound on the PUPE in place of several: the lowest at each Ka."""
     apart = {curve.title for curve in CURVES.values() if curve.is_for_shares}
     bounds = [each for each in curves if each.kind == "achievability" and each.label not in apart]
     labels = {curve.label for curve in bounds}

@@ -94,7 +94,7 @@ OPTIONS = {name: option for entry in SCHEMES.values() for name, option in entry.
 
 
 def made(name: str, channel: Channel = PAPERS, **options: Any) -> Any:
-    """What a sweep takes as its scheme: some schemes, or a function of the load."""
+    """What a sweep takes as its scheme: some schemes, or a function of Ka."""
     check_channel(name, channel)
     return SCHEMES[name].module.from_options(channel, **options)
 

@@ -1,4 +1,4 @@
-"""``simulate``: a scheme's error rates at given loads and energies."""
+"""``simulate``: a scheme's error rates at given numbers of users and energies."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping

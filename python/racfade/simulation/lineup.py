@@ -26,8 +26,8 @@ def check_names(recipes: Sequence[Recipe], grid: Mapping[str, object]) -> None:
             raise _settings.refusal(name, owner, existing)
 
 
-def report_refusal(what: str | None, load: int, error: Exception) -> None:
-    message = f"{what or 'a scheme'} is skipped at Ka = {load}: {error}"
+def report_refusal(what: str | None, ka: int, error: Exception) -> None:
+    message = f"{what or 'a scheme'} is skipped at Ka = {ka}: {error}"
     warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
@@ -48,6 +48,7 @@ class Lineup:
         self._made: dict[int, Any] = {}
         self._schemes: dict[tuple[object, ...], list[making.Made]] = {}
         self._tested: dict[tuple[int, int], SchemeUnderTest] = {}
+        self._reported: set[tuple[str | None, int, str]] = set()
 
     def _maker(self, index: int) -> Any:
         if index not in self._made:
@@ -56,14 +57,14 @@ class Lineup:
         return self._made[index]
 
     def _schemes_for(
-        self, index: int, load: int, criterion: Criterion, pupe: float | None
+        self, index: int, ka: int, criterion: Criterion, pupe: float | None
     ) -> list[making.Made]:
         """Targets share the schemes, and so the frames, of a maker that does not take them."""
         maker, design = self._maker(index), criterion.design
         if pupe is not None and making.takes(maker, "pupe"):
             design |= {"pupe": pupe}
-        if (key := (index, load, *design.items())) not in self._schemes:
-            self._schemes[key] = making.schemes_for(maker, load, design)
+        if (key := (index, ka, *design.items())) not in self._schemes:
+            self._schemes[key] = making.schemes_for(maker, ka, design)
         return self._schemes[key]
 
     def takes(self, parameter: str) -> bool:
@@ -72,25 +73,25 @@ class Lineup:
 
     def at(
         self,
-        load: int,
+        ka: int,
         csi: str,
         criterion: Criterion,
         pupe: float | None = None,
         *,
         one_slot: bool = False,
     ) -> list[list[SchemeUnderTest]]:
-        """The schemes of each combination that is not refused. Loads share those that they can."""
+        """The schemes of each combination that is not refused. Each Ka shares those that it can."""
         accepted, refused = [], []
         for index, (_, values) in enumerate(self._entries):
             text = _settings.text_of(values, self._channel_values)
             try:
                 schemes = []
-                for scheme, took_ka in self._schemes_for(index, load, criterion, pupe):
+                for scheme, took_ka in self._schemes_for(index, ka, criterion, pupe):
                     if (key := (index, id(scheme))) not in self._tested:
                         of_channel = channel_of(scheme)._own_settings | self._channel_values
                         chosen = _settings.text_of(values, of_channel)
                         self._tested[key] = SchemeUnderTest(scheme, one_slot, took_ka, chosen)
-                    self._tested[key].check(load, csi, criterion)
+                    self._tested[key].check(ka, csi, criterion)
                     schemes.append(self._tested[key])
                 accepted.append(schemes)
             except InvalidInputError as error:
@@ -100,5 +101,7 @@ class Lineup:
         if not accepted:
             raise refused[0][1]
         for text, refusal in refused:
-            report_refusal(text, load, refusal)
+            if (news := (text, ka, str(refusal))) not in self._reported:
+                self._reported.add(news)
+                report_refusal(text, ka, refusal)
         return accepted

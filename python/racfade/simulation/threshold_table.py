@@ -124,7 +124,7 @@ def threshold(
 
 
 class Thresholds:
-    """A race for each target and load. Making it checks the schemes, and runs no trial."""
+    """A race for each target and Ka. Making it checks the schemes, and runs no trial."""
 
     def __init__(
         self,

@@ -62,7 +62,7 @@ class Timetable:
         label, (done, left) = self._race.status(), self._race.frames()
         share = done / max(done + left, 1)
         finished = sum(race.is_finished for _, race in self._races)
-        # Loads not yet begun are taken to need as much as this one.
+        # Searches not yet begun are taken to need as much as this one.
         left += (len(self._races) - finished - 1) * (done + left)
         label += f", frame {math.ceil(done)} at {tally.experiment.ebn0_db:g} dB"
         most = max(self._deadline - time.monotonic(), 0)

@@ -166,5 +166,5 @@ def keeping(finished: Callable[[], pl.DataFrame]) -> Iterator[None]:
     except KeyboardInterrupt:
         raise Interrupted(finished()) from None
     except InvalidInputError as error:
-        vars(error)["table"] = finished()
+        error.table = finished()
         raise

@@ -138,6 +138,9 @@ class Cancellation:
     def levels_for(self, pupe: float, doubt_db: float) -> Levels:
         """The mildest within ``doubt_db`` of the best. If none carry the users, the sturdiest."""
         if len(carriers := self._carriers(_HEADROOM * self._frame.users)):
+            # A level that is smaller than the target could be given up, and leave an error floor.
+            if (is_needed := self._shares[carriers, 0] > pupe).any():
+                carriers = carriers[is_needed]
             ebn0_db = self.least_ebn0_db(pupe, carriers) + doubt_db
             losses = self.losses(ebn0_db, self._frame.users, carriers)
             chosen = carriers[np.argmax(losses <= max(pupe, losses.min()))]

@@ -20,6 +20,7 @@ class ChannelFacts(NamedTuple):
     unknowns: float  # the complex gains that a receiver must learn of each user
     cells: float  # the delays and frequency offsets among which it must find one
     exposure: float = 1.0  # the share of the other users' power that disturbs one
+    crowding: float = 0.0  # that share grows as this power of the code's length over k
 
     def overhead(self, k: int) -> float:
         """The nats in a message and in those unknowns, over the message's alone."""
@@ -35,8 +36,8 @@ def facts_of(channel: Channel, ka: int, n: int, k: int) -> ChannelFacts:
         gains = law.powers(Load(ka), _USERS).values / antennas
         return ChannelFacts(gains, _independent_antennas(law, ka), antennas, 1)
     if channel._receiver == "gaussian":
-        # The receiver knows where some of the others are. This is fitted, with the luck.
-        return ChannelFacts(np.ones(1), 1, 0, 1, exposure=0.95)
+        # The receiver gains from quiet places, of which a longer code leaves fewer. Both are fitted.
+        return ChannelFacts(np.ones(1), 1, 0, 1, exposure=0.7166, crowding=0.3)
     if channel._receiver == "echoes":
         return _of_echoes(channel, ka, n, k)
     delays = n if channel._receiver == "delays" else 1

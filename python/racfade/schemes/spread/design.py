@@ -5,7 +5,7 @@ It scales the nearest tuned design, and asks the model of cancellation for the p
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from racfade import polar
 from racfade.channels import Channel
@@ -16,6 +16,7 @@ from racfade.ldpc.code import LdpcCode
 from racfade.schemes.spread import tuned
 from racfade.schemes.spread.cancellation import Cancellation, Frame
 from racfade.schemes.spread.channel_facts import facts_of
+from racfade.schemes.spread.receiver_limits import LIMITS
 
 _LONGEST_SLOT = 2**16
 _PILOT_LENGTH = 4
@@ -38,42 +39,6 @@ _DENSE_SIGNATURE_BITS = 8  # each may have to be tried
 _DENSE_LEVELS = [(0.25, 0.06), (0.25, 0.16), (0.25, 0.4), (0.25, 1.0)]
 
 
-class _Limits(NamedTuple):
-    """Of a receiver."""
-
-    scan_bits: int  # log2 of the signatures times the code's length, which sets the scan's time
-    widest: float  # of the strongest level over the weakest
-    ldpc_cost: float  # the energy that it needs for an LDPC word, over that for a polar one
-    # Of the users that equal powers carry, the share that needs no rehearsal: at a low rate or not.
-    safe_shares: tuple[float, float] = (0.25, 0.1)
-    signatures_for_a_user: int = 60
-    least_symbols_for_a_bit: float = 1.4  # of a polar code that is shortened to fit the slot
-    spare_crc: int = 2  # with still fewer bits, near misses that are cancelled do harm
-    doubt_db: float = 0.03  # the model cannot tell designs apart that are closer than this
-    headroom: float = 1.12  # with less than this factor on the users, the model may be wrong
-    has_slots: bool = True
-    has_a_dense_design: bool = True
-
-
-_LIMITS = {
-    "gaussian": _Limits(27, 20, 2.5, (0.27, 0.27), spare_crc=0),
-    "one-antenna": _Limits(25, 10, 1.1, least_symbols_for_a_bit=5),
-    "delays": _Limits(25, 10, 1.1, least_symbols_for_a_bit=5, has_slots=False),
-    "antennas": _Limits(22, 1, 1.6),
-    "echoes": _Limits(
-        23,
-        4,
-        1.6,
-        (0.5, 0.3),
-        20,
-        doubt_db=0.3,
-        headroom=1.3,
-        has_slots=False,
-        has_a_dense_design=False,
-    ),
-}
-
-
 class Rule:
     """The designs for a setting, as arguments of ``Spread``."""
 
@@ -90,7 +55,7 @@ class Rule:
         self._ka, self._n, self._k, self._channel = ka, n, k, channel
         self._energy_limit, self._criterion = energy_limit, criterion
         receiver, taps = str(channel._receiver), channel.antennas * (1 + channel._reach)
-        self._limits, self._facts = _LIMITS[receiver], facts_of(channel, ka, n, k)
+        self._limits, self._facts = LIMITS[receiver], facts_of(channel, ka, n, k)
         self.row = tuned.nearest(receiver, taps, ka * k / n)
         self._pupe = self.row.pupe if pupe is None else pupe
         self._strictness = max(
@@ -130,7 +95,8 @@ class Rule:
         need = burden * max(at_capacity, _LEAST_NEED) * facts.overhead(k) / facts.antennas
         # The places past the last whole segment stay empty.
         used = (self._room // length * length) << self._slot_bits
-        share = facts.exposure * (2 * k if self._channel.is_real else k) / used
+        exposure = facts.exposure * (length / k) ** facts.crowding
+        share = exposure * (2 * k if self._channel.is_real else k) / used
         return Frame(facts.gains, self._ka, k, share, need, self._criterion.is_poisson)
 
     @property
@@ -163,8 +129,8 @@ class Rule:
         fullness = self.busy_users / self._model.equal_users()
         if fullness > _EASY_SHARE:
             self._model = Cancellation.of_stairs(frame, widest, self._energy_limit)
-        at_a_low_rate, otherwise = self._limits.safe_shares
-        safe_share = at_a_low_rate if (left - bits) / length <= _LOW_RATE else otherwise
+        is_low_rate = (left - bits) / length <= _LOW_RATE
+        safe_share = self._limits.safe_at_a_low_rate if is_low_rate else self._limits.safe_otherwise
         self._is_safe = fullness <= safe_share
         levels = self._model.levels_for(self._pupe, self._limits.doubt_db)
         return design | {"signature_bits": bits, "levels": levels}
@@ -177,7 +143,7 @@ class Rule:
     @property
     def _most_signature_bits(self) -> int:
         """A receiver keeps numbers for each signature, at each antenna or delay."""
-        if self.row.receiver == "delays":
+        if self._limits.scans_every_delay:
             return round(_MOST_SITE_BITS - math.log2(self._n))
         kept = max(self._channel.antennas, self._channel._reach)
         return min(math.floor(_MOST_KEPT_BITS - math.log2(kept)), _MOST_SIGNATURE_BITS)
@@ -200,10 +166,10 @@ class Rule:
         shortest, longest = polar.LENGTHS
         least = max(self._limits.least_symbols_for_a_bit * bits, 1.2 * (bits + self._crc), shortest)
         growth = bits / (self.row.k - self.row.signature_bits)
-        if self.row.receiver == "echoes":  # gains are learnt from a word, however few its bits
+        if self._limits.learns_taps:  # from a word, however few its bits
             growth = self._k / self.row.k
-        if self.row.receiver == "gaussian" and self._pupe < _LOOSE_PUPE:
-            growth *= 0.8  # the scan overlooks some words that are any thinner
+        if self._pupe < _LOOSE_PUPE:
+            longest = min(longest, math.floor(self._limits.thinnest * self._k))
         scaled = _LENGTH_SLACK * self.row.length * growth
         length: int = 2 ** math.ceil(math.log2(max(scaled, least)))
         while length > max(min(longest, self._room // 2), 1):
@@ -221,7 +187,7 @@ class Rule:
     def _crc(self) -> int:
         more = max(self._halvings, -self._limits.spare_crc)
         # With no deep fades, a near miss is a larger share of the misses as those get rarer.
-        if self.row.receiver == "gaussian":
+        if not self._limits.has_fades:
             more = max(more, round(math.log(self.row.pupe / self._pupe, 4)))
         return min(self.row.crc + more, polar.MAX_CRC)
 

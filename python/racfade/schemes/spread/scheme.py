@@ -1,4 +1,4 @@
-"""The ``spread`` scheme, for heavy loads. docs/receiver.md describes it."""
+"""The ``spread`` scheme, for many users. docs/receiver.md describes it."""
 
 import math
 import warnings

@@ -1,4 +1,4 @@
-"""A load's error rates at any energy, and the trials that they need. It runs none itself.
+"""The error rates of Ka users at any energy, and the trials that they need. It runs none.
 
 ALOHA decodes each slot alone, so its frame is a binomial mixture of slots, which loads can share.
 """
@@ -56,7 +56,7 @@ class Estimator:
         self._foregone: dict[int, float] = {}
         if book.by_slot:
             self._split_into_slots(rough_pupe)
-        # Rounded, so that similar loads use the same tallies.
+        # Rounded, so that similar numbers of users share the same tallies.
         faded = 2 ** (round(3 * math.log2(max(rough_pupe - self.floor, rough_pupe / 64))) / 3)
         chances = np.minimum(faded * _FADE_LEVELS, 0.999)
         self._control = (channel or profile.channel)._fade_control(chances, book.load(ka))

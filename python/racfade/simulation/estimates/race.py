@@ -82,7 +82,7 @@ class Race:
 
     def _skip_or_raise(self, error: InvalidInputError) -> None:
         """Settings that a scheme refuses in a trial drop out. The others' frames are kept."""
-        tested = vars(error).get("tested")
+        tested = getattr(error, "_tested", None)
         kept = [each for each in self._entrants if each.estimator.book.tested is not tested]
         if self._is_chosen or tested is None or tested.chosen is None or not kept:
             raise error

@@ -18,7 +18,6 @@ from racfade.simulation.estimates.measures import Measure
 from racfade.simulation.running.tallies import Quota, Tally
 
 _RANGE_DB = 40.0  # tried above the start
-_ORDINARY_FALL = math.log(10) / 10  # for each dB, of a rate inversely proportional to the energy
 # The most effort, over that for an ordinary curve. False alarms often lie flat along their target.
 _MOST_EFFORT, _MOST_EFFORT_FOR_BOTH = 25, 6
 _LIKELY = 2.0  # nats: enough to steer by
@@ -278,14 +277,11 @@ class Search:
     def _frames_needed(
         self, targets: Mapping[Measure, float], radius: float, fall: float = 0.0
     ) -> float:
-        """By Bernstein's approximation to the rule, for a curve of at least the ordinary fall."""
         needed = 0.0
         for measure, target in targets.items():
             like, frames = Sample(target, target / self.estimator.ka, 1, measure.worst), 1
             if samples := self.samples(measure):
                 most_run = max(samples, key=self._frames.__getitem__)
                 like, frames = samples[most_run], self._frames[most_run]
-            gap = -target * math.expm1(-max(fall, _ORDINARY_FALL) * radius)
-            risk = max(like.risk_above(target), target) * frames / max(like.units, 1)
-            needed += SURE * (risk / gap + 4 * like.variance * frames / gap**2)
+            needed += steering.frames_needed(like, frames, target, radius, fall)
         return needed

@@ -6,7 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from racfade.simulation.estimates.interval import Sample
+from racfade.simulation.estimates.interval import SURE, Sample
+
+_ORDINARY_FALL = math.log(10) / 10  # for each dB, of a rate inversely proportional to the energy
 
 
 def hint(sample: Sample, users: float, target: float) -> float:
@@ -17,6 +19,16 @@ def hint(sample: Sample, users: float, target: float) -> float:
         draws = min(draws, share * (1 - share) * sample.worst**2 / sample.variance)
     nats = draws * special.rel_entr([share, 1 - share], [wanted, 1 - wanted]).sum()
     return math.copysign(nats, share - wanted)
+
+
+def frames_needed(like: Sample, frames: int, target: float, radius: float, fall: float) -> float:
+    """To prove both ends at this ``radius``, if frames scatter as the ``frames`` in ``like`` do.
+
+    It is Bernstein's approximation to the rule, for a curve of at least the ordinary ``fall``.
+    """
+    gap = -target * math.expm1(-max(fall, _ORDINARY_FALL) * radius)
+    risk = max(like.risk_above(target), target) * frames / max(like.units, 1)
+    return SURE * (risk / gap + 4 * like.variance * frames / gap**2)
 
 
 def fitted_crossing(

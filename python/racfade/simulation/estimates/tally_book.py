@@ -12,7 +12,7 @@ from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 
 class TallyBook:
-    """All the tallies of one scheme, which the estimators for different loads share."""
+    """All the tallies of one scheme, which the estimators for different Ka share."""
 
     def __init__(
         self,

@@ -122,6 +122,8 @@ class Ledger:
             return "it has them for another version of the channel"
         if not (others := self._all_but("content", settings)):
             return None
+        if tested.is_built_in:
+            return "it has them for another design of the scheme"
         changes = (tested.changes_since(each.get("own_code") or {}) for each in others)
         if names := min(filter(None, changes), key=len, default=None):
             listed = ", ".join(names[:_MOST_NAMES])

@@ -66,14 +66,14 @@ class Tally:
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """An error of the scheme's within this block says, as ``tested``, whose it is."""
+        """An error of the scheme's within this block says whose it is."""
         try:
             yield
         except InvalidInputError as error:
             if str(error).startswith("scheme: ") and not isinstance(
                 error.__cause__, BrokenExecutor
             ):
-                vars(error)["tested"] = self.tested
+                error._tested = self.tested
             raise
 
     def check(self) -> None:

@@ -33,7 +33,7 @@ DEEP_FADES = Quantity(deep_fades=1)
 SENT, MD, FA = Quantity(sent=1), Quantity(md=1), Quantity(fa=1)
 LATER_FIELDS = ("sent", "md", "fa")
 """Those that a checkpoint of format 1 lacks."""
-# Whole numbers add up alike in any order. This one has the usual loads among its divisors.
+# Whole numbers add up alike in any order. This one has the usual Ka among its divisors.
 WHOLE = 36_036_000
 
 Outcomes = NDArray[Any]

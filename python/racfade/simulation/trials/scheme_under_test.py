@@ -35,7 +35,7 @@ class SchemeUnderTest:
 
     scheme: Scheme
     one_slot: bool = False
-    took_ka: bool = False  # what made it was passed the load
+    took_ka: bool = False  # what made it was passed Ka
     chosen: str | None = None  # the settings that it was made with, as the column has them
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 

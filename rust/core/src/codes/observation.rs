@@ -184,6 +184,7 @@ fn vectors_of<S: Simd>([a, b, c, d]: &[Buffer; GROUP], length: usize) -> [&[S::f
     ]
 }
 
+/// Finer than [`Lanes::ln_cosh`], whose error would add up over a long word.
 struct SumOfLogCosh<'a>(&'a Buffer);
 
 impl WithSimd for SumOfLogCosh<'_> {

@@ -30,7 +30,7 @@ class CoreGains:
 
     is_known = True
     precision_db, first_reach_db, lift_db = PRECISION_DB, 0.15, 0.0
-    cause_of_a_floor = "past the load that greedy can carry"
+    cause_of_a_floor = "past the number of users that greedy can carry"
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

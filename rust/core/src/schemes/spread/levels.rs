@@ -1,5 +1,7 @@
 //! Power levels. A signature's number sets its power, so the message chooses the level.
 
+use std::ops::Range;
+
 use crate::error::{Result, require};
 
 /// A share of the signatures, and its power relative to the other levels'.
@@ -52,10 +54,14 @@ impl Levels {
         self.steps[self.level_of(signature)].1
     }
 
+    pub fn signatures_at(&self, level: usize) -> Range<usize> {
+        let start = level.checked_sub(1).map_or(0, |before| self.steps[before].0);
+        start..self.steps[level].0
+    }
+
     /// Each level's signatures, with its power.
-    pub fn ranges(&self) -> impl Iterator<Item = (std::ops::Range<usize>, f64)> {
-        let starts = std::iter::once(0).chain(self.steps.iter().map(|&(end, _)| end));
-        starts.zip(&self.steps).map(|(start, &(end, power))| (start..end, power))
+    pub fn ranges(&self) -> impl Iterator<Item = (Range<usize>, f64)> {
+        (0..self.steps.len()).map(|level| (self.signatures_at(level), self.steps[level].1))
     }
 
     pub fn mean_power(&self) -> f64 {

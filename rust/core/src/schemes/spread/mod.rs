@@ -1,4 +1,4 @@
-//! The `spread` scheme, for heavy loads.
+//! The `spread` scheme, for many users.
 //!
 //! A message is split in three. Its first bits choose a slot and the next a signature, at no cost
 //! in code rate. The rest are coded, and sent as BPSK at the signature's sparse places. Slots

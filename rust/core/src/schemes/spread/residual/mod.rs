@@ -24,6 +24,11 @@ use crate::{Cancel, Result};
 /// about the log likelihood ratio of a user there against nobody.
 pub(super) type Candidate = (f32, usize);
 
+/// In nats. It raises the bar so that about one word of noise passes for `users` that are found.
+fn margin_for_few(found: usize, users: f64) -> f64 {
+    (users / (1 + found) as f64).ln().max(0.0)
+}
+
 pub(super) trait Residual {
     /// Of the observations that it writes.
     fn columns(&self) -> usize;

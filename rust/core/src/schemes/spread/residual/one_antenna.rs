@@ -8,14 +8,13 @@ use super::super::delays::DelayScanner;
 use super::super::scan::Scanner;
 use super::super::signatures::Places;
 use super::stretch::{self, Probe, Sighting};
-use super::{Candidate, Residual};
+use super::{Candidate, Residual, margin_for_few};
 use crate::codes::{Observation, Pace};
 use crate::simd::{self, Buffer, dot, widely};
 use crate::{Cancel, Result};
 
 /// The scan is tuned to a user of this many capacity energies.
 const PROBE_ENERGY: f64 = 1.15;
-/// The bar is set so that one word of noise passes for so many users found.
 const USERS_FOR_A_CHANCE_WORD: f64 = 300.0;
 
 struct User {
@@ -180,7 +179,7 @@ impl Residual for OneAntenna<'_> {
     }
 
     fn margin(&self, _site: usize) -> f64 {
-        (USERS_FOR_A_CHANCE_WORD / (1 + self.users.len()) as f64).ln().max(0.0)
+        margin_for_few(self.users.len(), USERS_FOR_A_CHANCE_WORD)
     }
 
     fn subtract(&mut self, site: usize, symbols: &[f64]) {

@@ -27,7 +27,7 @@ use self::search::{Lead, Search};
 use super::super::Spread;
 use super::super::signatures::Places;
 use super::sweeps::{Swept, is_fresh};
-use super::{Candidate, Residual};
+use super::{Candidate, Residual, margin_for_few};
 use crate::channel::multipath::Multipath;
 use crate::codes::{Observation, Pace};
 use crate::schemes::Scheme;
@@ -44,7 +44,6 @@ const WEAKEST: f32 = 1.2;
 /// A signature's other delays are tried if they are within so many deviations of its best.
 const CLOSE_LEAD: f32 = 1.0;
 const MOST_GUESSES: usize = 3;
-/// Until so many users are decoded, a word must clear a higher bar, or noise would weigh on few.
 const USERS_FOR_A_CHANCE_WORD: f64 = 64.0;
 /// Beside a lone gain, the finder charges the offset's column as an antenna, which is so many nats
 /// too much.
@@ -210,7 +209,7 @@ impl Residual for Echoes<'_> {
     }
 
     fn margin(&self, _site: usize) -> f64 {
-        let for_few_users = (USERS_FOR_A_CHANCE_WORD / (1 + self.users.len()) as f64).ln().max(0.0);
+        let for_few_users = margin_for_few(self.users.len(), USERS_FOR_A_CHANCE_WORD);
         if self.guesser.has_one_gain_and_a_slip() {
             for_few_users - SLIP_REFUND
         } else {

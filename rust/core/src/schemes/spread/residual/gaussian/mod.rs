@@ -82,15 +82,12 @@ impl<'a> Gaussian<'a> {
         unexplained.max(1.0).max(1e-5 * self.power)
     }
 
-    /// For each level, ln of the chance that a signature has an undecoded user, before it is weighed.
-    fn priors(&self) -> Vec<f32> {
-        let prior = |((signatures, _), decoded): ((std::ops::Range<usize>, f64), &f32)| {
-            let count = signatures.len().max(1) as f32;
-            let expected = self.sent * count / self.chances.len() as f32;
-            // A level may well have one deviation more users than expected.
-            ((expected - decoded).max(expected.sqrt()) / count).min(1.0).ln()
-        };
-        self.scheme.levels.ranges().zip(&self.decoded).map(prior).collect()
+    /// ln of the chance that a signature of this level has an undecoded user, before it is weighed.
+    fn prior(&self, level: usize) -> f32 {
+        let count = self.scheme.levels.signatures_at(level).len().max(1) as f32;
+        let expected = self.sent * count / self.chances.len() as f32;
+        // A level may well have one deviation more users than expected.
+        ((expected - self.decoded[level]).max(expected.sqrt()) / count).min(1.0).ln()
     }
 
     fn weigh(&mut self, signature: usize) -> Evidence {
@@ -134,8 +131,8 @@ impl<'a> Gaussian<'a> {
         let places = self.scheme.signatures.segments as f32;
         let expected = (variances / self.spots.len() as f64) as f32 * places;
         let is_dense = self.scheme.signatures.is_dense();
-        for ((signatures, power), prior) in levels.ranges().zip(self.priors()) {
-            let least = least.min(LEAST_CHANCE.ln() - prior);
+        for (level, (signatures, power)) in levels.ranges().enumerate() {
+            let least = least.min(LEAST_CHANCE.ln() - self.prior(level));
             let snr = self.power * (power * weights / variances) as f32;
             let slope = 0.5 * places * snr / (1.0 + snr);
             let (offset, slope) = (slope - 0.5 * places * snr.ln_1p(), slope / expected);
@@ -195,7 +192,7 @@ impl Residual for Gaussian<'_> {
             self.believe(signature, 0.0);
         }
         found.truncate(MOST_BELIEFS);
-        let priors = self.priors();
+        let priors: Vec<_> = (0..self.decoded.len()).map(|level| self.prior(level)).collect();
         for (score, signature) in found.iter_mut() {
             cancel.check()?;
             let prior = priors[self.scheme.levels.level_of(*signature)];
@@ -222,7 +219,7 @@ impl Residual for Gaussian<'_> {
 
     /// The more users are left at its level, the likelier is each word.
     fn margin(&self, signature: usize) -> f64 {
-        let prior = self.priors()[self.scheme.levels.level_of(signature)];
+        let prior = self.prior(self.scheme.levels.level_of(signature));
         -f64::from(prior + (self.chances.len() as f32).ln())
     }
 
