@@ -109,6 +109,7 @@ def test_reproduce_writes_a_computed_figure(cli, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "curves"), [("pupe-ebn0", 3), ("slot-2", 5), ("slot-4", 4), ("components", 2)]
 )

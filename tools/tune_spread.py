@@ -18,6 +18,7 @@ from racfade.own_code.recipe import Recipe
 from racfade.schemes.spread import tuned
 from racfade.schemes.spread.cancellation import Cancellation
 from racfade.schemes.spread.design import Rule
+from racfade.schemes.spread.receiver_limits import LIMITS
 from racfade.schemes.spread.tuned import Tuned
 
 SEED, PRECISION_DB = 1, 0.15
@@ -45,7 +46,7 @@ def measured(row: Tuned, rivals: dict[str, list[int]], checkpoint: str | None) -
         ka=row.ka,
         pupe=row.pupe,
         settings={name: getattr(row, name) for name in NEIGHBOURS} | rivals,
-        precision=PRECISION_DB,
+        precision=max(PRECISION_DB, LIMITS[row.receiver].doubt_db),
         narrow=True,
         seed=SEED,
         checkpoint=checkpoint,

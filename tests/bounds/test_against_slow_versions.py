@@ -93,6 +93,7 @@ def test_aloha_normal_by_quadrature(ka, n, k, fold, slots):
     assert 1 - success + ka / 2**k == pytest.approx(pupe, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ka", "n", "fold"), [(100, 3000, 8), (6, 200, 2), (1, 500, 1)])
 def test_aloha_normal_finds_the_best_slot_count(ka, n, fold):
     options = {"n": n, "k": 16, "fold": fold, "curves": "aloha-normal"}

@@ -65,6 +65,7 @@ def test_intervals_cover_the_closed_form(curve):
     assert all(133 <= count <= 149 for count in covered.values()), covered
 
 
+@pytest.mark.slow
 def test_delta_is_optimal_for_short_messages_too():
     # Here the bound is sensitive to delta, which must be chosen at the answer's own energy.
     truth = one_fold_ebn0_db("aloha-fbl", 2, 5000, 16, 0.01, 150)

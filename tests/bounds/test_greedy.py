@@ -115,9 +115,9 @@ def test_intervals_cover_the_closed_form_for_one_user(pupe):
 
 
 @pytest.mark.parametrize("channel", [Rayleigh(), Gaussian()], ids=str)
-def test_past_its_load_the_answer_is_infinite(channel):
+def test_with_too_many_users_the_answer_is_infinite(channel):
     row = racfade.bound(100, n=1500, channel=channel, curves="greedy").row(0, named=True)
-    assert (row["ebn0_db"], "past the load" in row["note"]) == (math.inf, True)
+    assert (row["ebn0_db"], "past the number of users" in row["note"]) == (math.inf, True)
 
 
 def test_threads_change_nothing():

@@ -26,6 +26,7 @@ def test_four_users_meet_their_targets_with_no_floor():
     assert (table["false_alarms"] <= 0.001 * table["sent"]).all()
 
 
+@pytest.mark.slow
 def test_a_hundred_users_need_less_than_the_target():
     assert threshold(Aloha(), ka=100, precision=0.1)["ebn0_db_high"].item() < 10.1
 
@@ -75,6 +76,7 @@ def test_thirty_users_end_without_false_alarms_and_are_peeled_if_their_powers_sp
     assert lists(ladder, 12, 5) == (0, 0)
 
 
+@pytest.mark.slow
 def test_more_effort_misses_fewer():
     missed = [
         simulate(Aloha(decoder=JointDecoder(effort=effort)), users=9, ebn0_db=12, trials=500)
@@ -139,6 +141,7 @@ def test_a_designed_code_has_any_sensible_size_and_decodes(k):
         assert (code.decode(llr).messages == messages).all(axis=1).mean() > 0.95, n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("length", "margin_db"), [(400, 0.4), (200, 0.0)])
 def test_designed_codes_beat_the_papers_under_belief_propagation(length, margin_db):
     ours, papers = (

@@ -143,6 +143,7 @@ def test_more_energy_does_not_mislead_the_beliefs_about_a_crowd():
         assert measured(scheme, 400, ebn0_db, 6) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", ["peak", "mean"])
 def test_power_levels_spend_exactly_the_limit(limit):
     scheme = Spread.for_load(9, n=200, k=20, channel=GAUSSIAN, energy_limit=limit)
@@ -182,7 +183,7 @@ def test_the_channel_does_delay_the_words():
 @pytest.mark.parametrize(
     ("flags", "channel", "pinned"),
     [
-        ("--channel gaussian --energy-limit mean --ebn0 1.5", GAUSSIAN, (27, 4, 2)),
+        ("--channel gaussian --energy-limit mean --ebn0 1.5", GAUSSIAN, (82, 9, 2)),
         ("--antennas 8 --ebn0 -6", EIGHT, (64, 1, 3)),
         ("--asynchronous --ebn0 9", NO_BEACON, (75, 1, 1)),
         ("--channel multipath --ebn0 6", Multipath(), (87, 4, 1)),

@@ -113,6 +113,7 @@ def test_there_is_no_cliff_where_the_code_gets_shorter():
         assert simulate(schemes[ka], ka=ka, ebn0_db=0.55, trials=24)["pupe"].item() < 0.05
 
 
+@pytest.mark.slow
 def test_a_search_passes_its_target_unless_one_is_set():
     def codes(scheme, **more):
         options = {"ka": 2, "pupe": [0.2, 0.012], "precision": 2, "narrow": True, "threads": 1}

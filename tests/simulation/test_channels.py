@@ -134,6 +134,7 @@ def test_every_point_of_a_search_with_no_fading_can_be_listed(tmp_path):
     assert table["seed"].null_count() > 0 == table["pupe"].null_count()
 
 
+@pytest.mark.slow
 def test_power_levels_need_the_limit_on_the_mean(tmp_path):
     options = {"ka": 2, "ebn0_db": 5, "threads": 1, "checkpoint": tmp_path / "c"}
     with pytest.raises(InvalidInputError, match=r'2 \* k \* Eb/N0.*energy_limit = "mean"'):

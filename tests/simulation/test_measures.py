@@ -56,6 +56,7 @@ def test_ten_right_messages_after_five_false_ones():
     assert uncut["missed"].item() == 0
 
 
+@pytest.mark.slow
 def test_a_poisson_count_has_its_closed_forms_and_empty_frames():
     scheme, options = Chatty(lambda db: 0.5), {"ka": 1, "ebn0_db": 10 * math.log10(4)}
     row = simulate(scheme, **options, activity="poisson", trials=6000, threads=1).row(0, named=True)
@@ -132,6 +133,7 @@ def test_false_alarms_that_are_few_only_where_the_pupe_is_not_met():
     assert "meets both" in row["note"]
 
 
+@pytest.mark.slow
 def test_false_alarms_at_their_very_target_are_not_declared_met():
     scheme, options = Chatty(lambda db: 10.0), {"false_alarms": 0.1, "precision": 1}
     rows = [search(scheme, seed=seed, **options) for seed in range(6)]

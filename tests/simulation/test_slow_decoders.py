@@ -58,6 +58,7 @@ def clock(monkeypatch):
 NARROW = {"ka": 100, "precision": 0.25, "narrow": True, "threads": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("width_db", "collapses"), [(0.02, False), (0.2, False), (0.6, False), (0.05, True)]
 )
@@ -173,6 +174,7 @@ def test_a_long_run_says_early_how_long_and_what_would_shorten_it(clock, capsys)
     assert "about 100 more frames may be needed, in 8 min" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_forecast_is_never_many_times_what_the_search_takes(clock, monkeypatch, seed):
     forecasts = []

@@ -77,6 +77,7 @@ def test_loads_share_their_trials(monkeypatch):
     assert trials([20, 21, 22, 23, 24]) < 2 * trials(20)
 
 
+@pytest.mark.slow
 def test_it_picks_the_best_code_for_each_load(cli):
     short = LdpcCode.design(130, 100)
     schemes = [known_gain(code, fold=1) for code in (short, "paper-400")]

@@ -129,6 +129,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 def test_inside_a_forked_pool_an_own_scheme_runs_and_plot_ends(tmp_path):
     subprocess.run([sys.executable, "-c", IN_A_POOL, tmp_path], cwd=TESTS, check=True)

@@ -36,7 +36,7 @@ def facts_of(channel: Channel, ka: int, n: int, k: int) -> ChannelFacts:
         gains = law.powers(Load(ka), _USERS).values / antennas
         return ChannelFacts(gains, _independent_antennas(law, ka), antennas, 1)
     if channel._receiver == "gaussian":
-        # The receiver gains from quiet places, of which a longer code leaves fewer. Both are fitted.
+        # Both are fitted. The receiver gains from quiet places, and a longer code leaves fewer.
         return ChannelFacts(np.ones(1), 1, 0, 1, exposure=0.7166, crowding=0.3)
     if channel._receiver == "echoes":
         return _of_echoes(channel, ka, n, k)
