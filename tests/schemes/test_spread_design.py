@@ -95,6 +95,10 @@ def test_at_a_tuned_setting_the_rule_gives_the_tuned_design(row):
     assert design == (row.length, row.signature_bits, row.crc)
 
 
+def test_four_antennas_keep_the_longer_code_at_any_load():
+    assert {tuned.nearest("antennas", 4, load).length for load in (0.1, 3, 30)} == {512}
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*is skipped")
 def test_the_tool_mends_a_bad_row(monkeypatch):

@@ -36,10 +36,10 @@ def rows() -> list[Tuned]:
 
 
 def nearest(receiver: str, taps: int, load: float) -> Tuned:
-    """By the ratio of the taps, and then by that of the loads."""
+    """By the ratio of the taps, where a tie goes to the fewer; and then by that of the loads."""
 
-    def distance(row: Tuned) -> tuple[float, float]:
+    def distance(row: Tuned) -> tuple[float, int, float]:
         ratios = taps / row.taps, load / (row.ka * row.k / row.n)
-        return max(ratios[0], 1 / ratios[0]), abs(math.log(ratios[1]))
+        return max(ratios[0], 1 / ratios[0]), row.taps, abs(math.log(ratios[1]))
 
     return min((row for row in rows() if row.receiver == receiver), key=distance)
