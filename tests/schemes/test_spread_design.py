@@ -11,6 +11,7 @@ import tune_spread
 from racfade import Gaussian, Spread, simulate, threshold
 from racfade.schemes.spread import cancellation, tuned
 from racfade.schemes.spread.cancellation import Cancellation, Frame
+from racfade.schemes.spread.scheme import from_options
 from toy_schemes import Orthogonal
 
 EQUAL = [(1.0, 1.0)]
@@ -117,18 +118,24 @@ def test_there_is_no_cliff_where_the_code_gets_shorter():
         assert simulate(schemes[ka], ka=ka, ebn0_db=0.55, trials=24)["pupe"].item() < 0.05
 
 
-@pytest.mark.slow
-def test_a_search_passes_its_target_unless_one_is_set():
-    def codes(scheme, **more):
-        options = {"ka": 2, "pupe": [0.2, 0.012], "precision": 2, "narrow": True, "threads": 1}
-        return threshold(scheme, **options, **more)["code"].to_list()
+def test_a_strict_target_brings_closer_levels_and_enough_signatures():
+    make = from_options(Gaussian(), energy_limit="mean")
+    loose, strict = (make(200, pupe=pupe).levels for pupe in (0.05, 0.001))
+    assert 1 < strict[-1][1] < loose[-1][1]
+    make = from_options(Gaussian(), n=4000, k=30)
+    assert make(70, pupe=0.001).signature_bits > make(70).signature_bits
+
+
+@pytest.mark.parametrize(("settings", "passed"), [({}, [0.2, 0.1]), ({"pupe": 0.3}, [0.3])])
+def test_a_search_passes_its_target_unless_one_is_set(settings, passed):
+    seen = []
 
     def make(ka, pupe=None):
-        return Spread.for_load(ka, n=1000, k=24, channel=Gaussian(), pupe=pupe)
+        seen.append(pupe)
+        return Orthogonal()
 
-    loose, strict = codes(make)
-    assert ("crc12" in loose, "crc13" in strict) == (True, True)
-    assert codes(make, settings={"pupe": 0.012}) == [strict, strict]
+    threshold(make, ka=1, pupe=[0.2, 0.1], settings=settings, precision=2, narrow=True, threads=1)
+    assert seen == passed
 
 
 def test_a_maker_keeps_a_target_of_its_own():
@@ -140,3 +147,21 @@ def test_a_maker_keeps_a_target_of_its_own():
 
     threshold(make, ka=1, pupe=[0.1, 0.2], precision=2, narrow=True, threads=1)
     assert seen == [0.5]
+
+
+def test_a_refused_setting_is_reported_once_for_all_targets():
+    def make(size):
+        if size == 2:
+            raise ValueError("too large")
+        return Orthogonal()
+
+    options = {"ka": 1, "pupe": [0.1, 0.2], "precision": 2, "narrow": True, "threads": 1}
+    with pytest.warns(RuntimeWarning, match="size=2 is skipped") as caught:
+        threshold(make, settings={"size": [1, 2]}, **options)
+    assert len(caught) == 1
+
+
+def test_a_checkpoint_does_not_take_another_design_for_another_version(cli, tmp_path):
+    line = "decode-sim --scheme spread --n 3000 --k 40 --ka 2 --trials 1 --threads 1 --checkpoint"
+    cli(line, tmp_path / "c", "--effort", 0)
+    assert "another design of the scheme" in cli(line, tmp_path / "c")[2]

@@ -27,7 +27,7 @@ _LEAST_NEED = 0.65  # that of the tuned designs of low rate
 _SHIFTS_AT_ONCE = 24  # in the scan
 _MOST_SIGNATURE_BITS, _MOST_KEPT_BITS, _MOST_SITE_BITS = 18, 22, 20
 # Below these targets, more signatures are needed, so that fewer users share one.
-_STRICT_PUPE, _STRICT_FALSE_ALARMS = 0.03, 0.0017
+_STRICT_PUPE, _STRICT_FALSE_ALARMS = 0.01, 0.0017
 # Of the false alarms allowed, the share for each kind.
 _NEAR_MISSES, _NOISE_WORDS = 0.28, 0.4
 _LEAST_CAUTION = -2.0
@@ -186,9 +186,6 @@ class Rule:
     @property
     def _crc(self) -> int:
         more = max(self._halvings, -self._limits.spare_crc)
-        # With no deep fades, a near miss is a larger share of the misses as those get rarer.
-        if not self._limits.has_fades:
-            more = max(more, round(math.log(self.row.pupe / self._pupe, 4)))
         return min(self.row.crc + more, polar.MAX_CRC)
 
     @property

@@ -19,7 +19,6 @@ class Limits:
     doubt_db: float = 0.03  # the model cannot tell designs apart that are closer than this
     headroom: float = 1.12  # with less than this factor on the users, the model may be wrong
 
-    has_fades: bool = True
     has_slots: bool = True
     has_a_dense_design: bool = True
     learns_taps: bool = False
@@ -35,7 +34,6 @@ LIMITS = {
         spare_crc=0,
         safe_at_a_low_rate=0.27,
         safe_otherwise=0.27,
-        has_fades=False,
     ),
     "one-antenna": Limits(scan_bits=25, widest=10, ldpc_cost=1.1, least_symbols_for_a_bit=5),
     "delays": Limits(

@@ -1,6 +1,6 @@
 """The error rates of Ka users at any energy, and the trials that they need. It runs none.
 
-ALOHA decodes each slot alone, so its frame is a binomial mixture of slots, which loads can share.
+ALOHA decodes each slot alone, so its frame is a binomial mixture of slots, which all Ka can share.
 """
 
 import math
