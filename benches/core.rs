@@ -236,6 +236,7 @@ fn spread(
 ) -> Spread {
     let settings = SpreadSettings {
         caution: 0.0,
+        scrambled: true,
         channel,
         slots: 1,
         slot_length: n,

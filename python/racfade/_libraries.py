@@ -1,8 +1,10 @@
-"""Telling a library's files from the user's own."""
+"""Telling a library's files from the user's own, and what a script of the user's is passed."""
 
 import site
 import sys
 import sysconfig
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import Distribution
 from pathlib import Path
@@ -14,6 +16,15 @@ _FOLDERS = {
     Path(site.getusersitepackages()),
     Path(__file__).parent,
 }
+
+
+@contextmanager
+def command_line(arguments: Sequence[str]) -> Iterator[None]:
+    before, sys.argv = sys.argv, list(arguments)
+    try:
+        yield
+    finally:
+        sys.argv = before
 
 
 @cache

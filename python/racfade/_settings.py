@@ -11,7 +11,8 @@ from typing import Any, Self
 from racfade import _checks
 from racfade.errors import InvalidInputError
 
-Value = bool | int | float | str
+Value = bool | int | float | str | tuple[Any, ...]
+"""A list is kept as a tuple, which can be a key."""
 Values = dict[str, Value]
 
 COLUMN = "settings"
@@ -32,9 +33,9 @@ class Grid:
             raise InvalidInputError(f"settings: must map names to values, got {settings!r}")
         grid = cls({}, {})
         for name, values in (settings or {}).items():
-            if not isinstance(name, str) or not name.removeprefix(CHANNEL).isidentifier():
+            if not isinstance(name, str) or not _is_a_name(name):
                 raise InvalidInputError(f"settings: {name!r} is not a parameter's name")
-            if name in RESERVED:
+            if not name.startswith(CHANNEL) and name.rpartition(".")[2] in RESERVED:
                 raise InvalidInputError(
                     f"settings: {name} belongs to the experiment, and has an option of its own"
                 )
@@ -48,17 +49,41 @@ class Grid:
         return grid
 
 
+def _is_a_name(written: str) -> bool:
+    owner, dot, name = written.rpartition(".")
+    return name.isidentifier() and (bool(owner) or not dot)
+
+
 def _value(name: str, value: Any) -> Value:
     plain = value.item() if hasattr(value, "item") and not getattr(value, "ndim", 0) else value
     if isinstance(plain, bool | str):
         return plain
+    if isinstance(plain, list | tuple | range) or getattr(plain, "ndim", 0):
+        return tuple(_value(name, each) for each in plain)
     if not isinstance(plain, numbers.Real) or plain != plain:
-        raise InvalidInputError(f"{name}: must be a number, a truth value or text, got {value!r}")
+        raise InvalidInputError(
+            f"{name}: must be a number, a truth value, text or a list of those, got {value!r}"
+        )
     return int(plain) if isinstance(plain, numbers.Integral) else float(plain)
 
 
 def combinations(grid: Mapping[str, list[Value]]) -> list[Values]:
     return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+
+
+def as_passed(values: Mapping[str, Value]) -> dict[str, Any]:
+    """With new lists for its tuples."""
+
+    def passed(value: Value) -> Any:
+        return list(map(passed, value)) if isinstance(value, tuple) else value
+
+    return {name: passed(value) for name, value in values.items()}
+
+
+def _written(value: Value) -> str:
+    if isinstance(value, tuple):
+        return f"[{','.join(map(_written, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def text_of(scheme: Values, channel: Values) -> str | None:
@@ -68,17 +93,25 @@ def text_of(scheme: Values, channel: Values) -> str | None:
     'head=12, soft=true, channel.spread_db=2.5'
     """
     pairs = [*scheme.items(), *((CHANNEL + name, value) for name, value in channel.items())]
-    written = (
-        f"{name}={str(value).lower() if isinstance(value, bool) else value}"
-        for name, value in pairs
-    )
-    return ", ".join(written) or None
+    return ", ".join(f"{name}={_written(value)}" for name, value in pairs) or None
 
 
-def channel_part(text: object) -> str | None:
+def by_name(text: object) -> dict[str, str]:
+    """The values in the column's text, as they are written."""
+    pairs = (each.partition("=") for each in re.split(r", (?=[\w.]+=)", str(text or "")))
+    return {name: value for name, _, value in pairs if name}
+
+
+def scheme_part(text: object) -> list[str]:
+    """Of the column's text: each of the scheme's settings, with its value."""
+    return [f"{n}={value}" for n, value in by_name(text).items() if not n.startswith(CHANNEL)]
+
+
+def channel_part(text: object, but_for: str = "") -> str | None:
     """Of the column's text, without the prefixes."""
-    found = re.search(rf"(?:^|, )({re.escape(CHANNEL)}\w+=.*)", str(text or ""), re.DOTALL)
-    return found[1].replace(CHANNEL, "") if found else None
+    own = {n: value for n, value in by_name(text).items() if n.startswith(CHANNEL)}
+    kept = (n for n in own if n.casefold() not in (but_for, CHANNEL + but_for))
+    return ", ".join(f"{name.removeprefix(CHANNEL)}={own[name]}" for name in kept) or None
 
 
 def refusal(name: str, owner: str, existing: Collection[str]) -> InvalidInputError:

@@ -2,15 +2,18 @@
 
 import math
 from functools import cached_property
+from inspect import signature
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from racfade import _arrays, _checks, channels
+from racfade._settings import Value
 from racfade.baselines.catalogue import listing_of
 from racfade.baselines.parts.bits import Bits
 from racfade.channels import Channel
+from racfade.criterion import ACTIVITIES
 from racfade.errors import InvalidInputError
 
 MOST_USERS, _USERS_IF_UNTOLD = 10_000, 50
@@ -21,7 +24,7 @@ MOST_ENTRIES = 2**26
 class Baseline:
     """A subclass writes ``_words`` and ``_receive``, for symbols whose power is 1."""
 
-    _REVISION: ClassVar[int] = 1
+    _REVISION: ClassVar[int] = 2
     """Rises with any change to the outcome of a trial, so that old counts are not mixed in."""
 
     def __init__(self, n: int, k: int, channel: Channel) -> None:
@@ -54,6 +57,35 @@ class Baseline:
             for name, value in vars(self).items()
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What an earlier release did not have comes from the rule."""
+        vars(self).update(self._made_from(state) | state)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """A setting that is changed later is checked, and all that follows from it is made anew."""
+        own = vars(self)
+        if name in own and (settings := self._settings_in(own)).keys() >= {name, "n", "k"}:
+            state = self.__getstate__() | self._made_from(settings | {name: value})
+            own.clear()
+            own.update(state)
+        else:
+            super().__setattr__(name, value)
+
+    @classmethod
+    def _authors_class(cls) -> Any:
+        """Itself, or the one that a user's class derives from."""
+        return next(each for each in cls.__mro__ if each.__module__.startswith(f"{__package__}."))
+
+    @classmethod
+    def _settings_in(cls, state: dict[str, Any]) -> dict[str, Any]:
+        parameters = signature(cls._authors_class()).parameters
+        return {name: value for name, value in state.items() if name in parameters}
+
+    @classmethod
+    def _made_from(cls, state: dict[str, Any]) -> dict[str, Any]:
+        made: dict[str, Any] = cls._authors_class()(**cls._settings_in(state)).__getstate__()
+        return made
 
     def encode(
         self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator
@@ -108,6 +140,21 @@ class Baseline:
         raise NotImplementedError
 
     @property
+    def _grid(self) -> dict[str, list[Value]]:
+        """What tuning tries in place of the rule's choices, one at a time."""
+        raise NotImplementedError
+
+    @property
+    def _easy_users(self) -> float:
+        """So few are surely served at ample energy. With more, the design is tried out first."""
+        raise NotImplementedError
+
+    @property
+    def _remark(self) -> str | None:
+        """For its rows."""
+        return None
+
+    @property
     def _symbols_sent(self) -> int:
         """The channel uses in which one user is not silent."""
         raise NotImplementedError
@@ -121,10 +168,29 @@ class Baseline:
         raise NotImplementedError
 
 
+class ToldKa(Baseline):
+    """Its decoder is told the number of users, or their mean if the count is Poisson."""
+
+    def __init__(self, ka: int, n: int, k: int, channel: Channel, activity: str) -> None:
+        super().__init__(n, k, channel)
+        self.ka = _checks.integer("ka", ka, 1, MOST_USERS)
+        self.activity = _checks.choice("activity", activity, ACTIVITIES)
+
+    def _users(self, deviations: float) -> int:
+        """In a frame that is so much busier than the mean."""
+        is_poisson = self.activity == "poisson"
+        return self.ka + is_poisson * math.ceil(deviations * (math.sqrt(self.ka) + 0.5))
+
+    @property
+    def _longest_list(self) -> int:
+        return self._users(deviations=5)
+
+    def _still_sought(self, room: int) -> int:
+        """The users to look for, while the list has so much ``room``."""
+        found, busy = self._longest_list - room, self._users(deviations=1)
+        return max(busy - found, busy - self.ka)
+
+
 def setting(name: str, given: int | None, usual: int, least: int, most: int) -> int:
     """A whole number that is the ``usual`` one unless it is given."""
     return usual if given is None else _checks.integer(name, given, least, most)
-
-
-def users(ka: int) -> int:
-    return _checks.integer("ka", ka, 1, MOST_USERS)

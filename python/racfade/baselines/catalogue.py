@@ -47,7 +47,7 @@ BASELINES = {
             _GAUSSIAN,
             "Pradhan, Amalladinne, Narayanan and Chamberland, "
             "Polar coding and random spreading for unsourced multiple access, 2020",
-            f"{_OUR_READING}; past 200 users at their setting, it needs more energy than published",
+            _OUR_READING,
         ),
         Listing(
             "fasura",
@@ -69,7 +69,7 @@ BASELINES = {
             "CcsCovariance",
             f"block fading, or {_CONSTANT_GAINS}",
             "Fengler, Haghighatshoar, Jung and Caire, arXiv:1910.11266",
-            _OURS,
+            f"{_OURS}; its constants and its power profile are those of Fengler's program",
         ),
         Listing(
             "two-step-rach",
@@ -84,7 +84,10 @@ BASELINES = {
 
 def listing_of(scheme: object) -> Listing | None:
     """None for a subclass too: that is its writer's scheme, and not the authors'."""
-    kind = type(scheme)
+    return listing_for(type(scheme))
+
+
+def listing_for(kind: type) -> Listing | None:
     for each in BASELINES.values():
         if kind.__module__ == f"racfade.baselines.{each.module_name}":
             return each

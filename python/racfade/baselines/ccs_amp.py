@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import linalg, optimize, special
 
 from racfade import _checks
-from racfade.baselines.baseline import Baseline, setting, users
+from racfade._settings import Value
+from racfade.baselines.baseline import ToldKa, setting
 from racfade.baselines.parts.amp import Denoised, amp
-from racfade.baselines.parts.bits import Bits
+from racfade.baselines.parts.bits import Bits, power_of
 from racfade.baselines.parts.cancellation import decode_and_cancel
 from racfade.baselines.parts.matrices import HadamardSections
 from racfade.baselines.parts.tree_code import BEAM, RingCode
@@ -25,19 +26,23 @@ _SETTLED = 0.001  # AMP stops when its noise changes by less than this share
 _MOST_LISTED = 1024
 _LEAST_CHANCE = 1e-20
 _SUREST = 1 - 1e-6
+_RARELY = 0.005
+_RIDGE = 1e-4  # of a word's energy
 
 
-class CcsAmp(Baseline):
+class CcsAmp(ToldKa):
     """CCS-AMP, of Amalladinne, Pradhan, Rush, Chamberland and Narayanan, arXiv:2010.04364.
 
     The message is cut into ``pieces``. As many parities join them in a ring, and ``chords`` more
     cross it. Each of these sections picks a column of its own matrix, and the word is their sum.
     The receiver runs at most ``rounds`` of AMP, with a step of belief propagation in each. It
     stitches a message from each of the ``ka + extra`` likeliest roots, through the ``list_size``
-    likeliest values of each section. With ``cancel`` above 0, it subtracts that share of the users,
-    the surest, and starts again for the rest.
+    likeliest values of each section. It then fits those words to the frame, drops those that the
+    others explain, subtracts the surest, and starts again for the rest. ``cancel`` is the share of
+    the users that it subtracts. The published curve is that of ``cancel=0``, which ends with the
+    first stitching.
 
-    With ``propagation=False`` it is the sparse regression code of Fengler, Jung and Caire. By
+    With ``propagation=False`` too it is the sparse regression code of Fengler, Jung and Caire. By
     default that lists ``ka + 50`` values in every section.
 
     >>> CcsAmp(100).pieces, CcsAmp(100).chords, CcsAmp(200).chords
@@ -57,15 +62,18 @@ class CcsAmp(Baseline):
         propagation: bool = True,
         extra: int | None = None,
         list_size: int | None = None,
-        cancel: float = 0.0,
+        cancel: float = 0.7,
+        activity: str = "fixed",
     ) -> None:
-        super().__init__(n, k, channel)
-        self.ka = users(ka)
-        usual = max(round(self.k / _PIECE_BITS), _FEWEST_PIECES)
+        super().__init__(ka, n, k, channel, activity)
+        self.cancel = _checks.real("cancel", cancel, 0, 1)
+        usual = max(round(self.k / _PIECE_BITS), math.ceil(self.k / (_PIECE_BITS + 1)), _FEWEST_PIECES)
         fewest = max(math.ceil(self.k / _MOST_PIECE_BITS), _FEWEST_PIECES)
         self.pieces = setting("pieces", pieces, usual, fewest, self.k // 2)
-        self._bits = math.ceil(self.k / self.pieces)
-        if self.ka > (most := min(2**self._bits // 4, _MOST_LISTED)):
+        piece_bits = math.ceil(self.k / self.pieces)
+        # In a narrow section, the sums of many pairs of users' pieces would be equal.
+        self._bits = max(piece_bits, min(math.ceil(2 * math.log2(self.ka)) + 3, _PIECE_BITS))
+        if self.ka > (most := min(2**piece_bits // 4, _MOST_LISTED)):
             raise self._refusal("ka", f"can list at most {most} users here, got {self.ka}")
         usual = 2 if self._false_rings() > _TOLERATED_RINGS and self.pieces > _FEWEST_PIECES else 0
         self.chords = setting("chords", chords, usual, 0, self.pieces // 2)
@@ -74,24 +82,35 @@ class CcsAmp(Baseline):
         self.rounds = _checks.integer("rounds", rounds, 1, 1000)
         self.propagation = _checks.flag("propagation", propagation)
         self.extra = setting("extra", extra, 10 if self.propagation else 50, 0, _MOST_LISTED)
-        usual = self.ka + self.extra
+        usual = min(self._longest_list + self.extra, 2 * _MOST_LISTED)
         if self.propagation:
             usual = max(usual, min(2**self._bits // _VALUES_FOR_EACH_LISTED, _MOST_LISTED))
         self.list_size = setting("list_size", list_size, usual, 1, 2 * _MOST_LISTED)
-        self.cancel = _checks.real("cancel", cancel, 0, 1)
         self._check_memory("pieces", 4 * self._sections * max(self.n, 2**self._bits))
         branches = self.list_size**2 // 2**self._bits + 1
         self._check_memory("ka", (self.ka + self.extra) * BEAM * branches * self.pieces)
 
     def _false_rings(self) -> float:
         """For each user: the rings that join several users' pieces, and pass all parities."""
-        jumps = self.ka**2 / 2 ** (self.k / self.pieces)  # from one user's piece to others'
+        jumps = self.ka**2 / 2**self._bits  # from one user's piece to others'
         rings = math.exp(min(self.pieces * math.log1p(jumps), 100))
         return (rings - 1 - self.pieces * jumps) / self.ka
 
     @staticmethod
     def _runs_on(channel: Channel) -> bool:
         return channel._only_adds
+
+    @property
+    def _grid(self) -> dict[str, list[Value]]:
+        return {
+            "pieces": [self.pieces - 1, self.pieces + 1],
+            "chords": [self.chords - 2, self.chords + 1],
+            "cancel": [0.5, 0.85],
+        }
+
+    @property
+    def _easy_users(self) -> float:
+        return min(0.3 * self.n / self.k, 2 ** (self.k / self.pieces) / 100)
 
     @property
     def _symbols_sent(self) -> int:
@@ -126,17 +145,20 @@ class CcsAmp(Baseline):
         return sums
 
     def _receive(self, y: NDArray[Any], noise: float) -> Bits:
-        surest = math.ceil(self.cancel * self.ka) or self.ka
+        most = self._longest_list
 
-        def decode(residual: NDArray[Any], missing: int) -> Bits:
-            found = self._stitched(residual, missing)
-            return found[:surest] if missing == self.ka else found
+        def decode(residual: NDArray[Any], room: int) -> Bits:
+            count = room
+            if self.activity == "poisson":
+                count = min(max(round(float(power_of(residual).mean()) - noise), 1), room)
+            found = self._stitched(residual, count)
+            is_first_of_two = self.cancel and room == most
+            return found[: math.ceil(self.cancel * count)] if is_first_of_two else found
 
         def signal_of(messages: Bits) -> NDArray[Any]:
             return np.asarray(self._signals(messages).sum(axis=0))
 
-        passes = 2 if self.cancel else 1
-        return decode_and_cancel(y, decode, signal_of, users=self.ka, rounds=passes)
+        return decode_and_cancel(y, decode, signal_of, users=most, rounds=2 if self.cancel else 1)
 
     def _stitched(self, y: NDArray[Any], count: int) -> Bits:
         """The messages of ``count`` users, by AMP and then the outer code."""
@@ -145,7 +167,22 @@ class CcsAmp(Baseline):
         log_odds = amp(y, self._matrix, denoise, self.rounds, _SETTLED)
         log_odds[~self._is_possible] = -np.inf
         scores = special.log_expit(log_odds)
-        return self._outer_code.decode(scores, count + self.extra, self.list_size)
+        if not self.cancel and self.activity == "fixed":
+            return self._outer_code.decode(scores, count + self.extra, self.list_size)
+        # With short pieces, two users often share a root.
+        each = 2 if count > _RARELY * 2 ** (self.k / self.pieces) else 1
+        found = self._outer_code.decode(scores, count + self.extra, self.list_size, each)
+        return self._needed(found, y)
+
+    def _needed(self, messages: Bits, y: NDArray[Any]) -> Bits:
+        """A ring of several users' pieces passes all parities, but least squares gives it no part."""
+        if not len(messages):
+            return messages
+        signals = self._signals(messages)
+        gram = (signals @ signals.T).astype(float) / self.n + _RIDGE * np.eye(len(messages))
+        root = linalg.cholesky(gram)
+        matched = linalg.solve_triangular(root, signals @ y / self.n, trans="T")
+        return messages[optimize.nnls(root, matched, maxiter=100 * len(root))[0] > 0.5]
 
     def _denoise(
         self, observed: NDArray[Any], noise: float, *, count: int, blind_prior: NDArray[Any]

@@ -8,19 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from racfade import _checks
-from racfade.baselines.baseline import Baseline, setting
+from racfade._settings import Value
+from racfade.baselines.baseline import MOST_USERS, Baseline, setting
 from racfade.baselines.parts.bits import Bits
 from racfade.baselines.parts.covariance import likeliest_powers
 from racfade.baselines.parts.tree_code import TreeCode
 from racfade.channels import BlockFading, Channel
 
+# These four constants and the law of the powers' fall are those of Fengler's program,
+# github.com/AlexFengler/mmv-activity-and-random-access, as are the defaults of the class.
 _BITS_IN_A_BLOCK = 3
 _CLOSING_BLOCKS = 3  # which hold only parities
+# The powers fall over this share of the blocks. The fall grows with the power of a symbol, as far
+# as the last, which is the most in the program's example.
+_FALLING_SHARE, _STEEPEST_AT = 0.7, 0.095
+
 _LONGEST_BLOCK = 256  # the work grows as its square
 _WEAKEST_USERS = 0.01
-# The powers fall over this share of the blocks. The fall grows with the power of a symbol, as far
-# as the last, which is the most in the authors' example.
-_FALLING_SHARE, _STEEPEST_AT = 0.7, 0.095
 
 
 class CcsCovariance(Baseline):
@@ -30,7 +34,10 @@ class CcsCovariance(Baseline):
     random word of ``length`` symbols. The early blocks get a little more power, by ``decay``. For
     each block, at most ``rounds`` of coordinate descent estimate the power of every word from the
     sample covariance. Words above ``threshold`` times a user's power are listed, and a tree search
-    joins them, unless it has more than ``most_paths``. Neither end uses ``ka``, or any gains.
+    joins them, keeping the ``most_paths`` likeliest. The receiver uses neither ``ka`` nor any gains.
+    The design takes ``ka`` only where so few users can do with fewer ``blocks``.
+
+    The defaults, and the way that the power falls over the blocks, are those of Fengler's program.
 
     >>> scheme = CcsCovariance()
     >>> scheme.blocks, scheme.length
@@ -52,34 +59,50 @@ class CcsCovariance(Baseline):
         rounds: int = 20,
         threshold: float = 0.25,
         most_paths: int = 4000,
+        blocks: int | None = None,
     ) -> None:
         super().__init__(n, k, channel)
         self.bits = _checks.integer("bits", bits, 2, 16)
         self._later_bits = max(self.k - self.bits, 0)
-        self.length = self._block_length(length)
-        self.blocks = self.n // self.length
-        least_blocks = 1 + math.ceil(self._later_bits / (self.bits - 1)) + _CLOSING_BLOCKS
-        if self.blocks < least_blocks:
-            problem = f"needs at least {least_blocks} blocks of {self.length} channel uses"
+        wanted = for_any_count = self._blocks_for(_BITS_IN_A_BLOCK)
+        if ka is not None:
+            # Parities must tell a user's value from the others that are listed, true or false.
+            listed = _checks.integer("ka", ka, 1, MOST_USERS) + 16 * math.sqrt(ka)
+            spare = self.bits - math.ceil(math.log2(listed))
+            wanted = self._blocks_for(max(spare, _BITS_IN_A_BLOCK))
+        least_blocks = self._blocks_for(self.bits - 1)
+        wanted = setting("blocks", blocks, max(wanted, least_blocks), least_blocks, self.n)
+        self.length = self._block_length(length, wanted)
+        fitting = self.n // self.length
+        if fitting < (needed := blocks or least_blocks):
+            problem = f"needs at least {needed} blocks of {self.length} channel uses"
             raise self._refusal("n", f"{problem}, got {self.n} in all")
+        self.blocks = min(fitting, wanted)
+        if blocks is None and wanted < for_any_count:
+            self.given_ka = True
         self.decay = _checks.real("decay", decay, 0, 100)
         self.rounds = _checks.integer("rounds", rounds, 1, 1000)
         self.threshold = _checks.real("threshold", threshold, 1e-3, 10)
         self.most_paths = _checks.integer("most_paths", most_paths, 1, 10_000)
         self._check_memory("n", self.blocks * max(self.length**2, 2**self.bits))
 
-    def _block_length(self, given: int | None) -> int:
-        """Near the authors' bits for a block. A block must not span a change of the gains."""
-        wanted = self.n / (1 + math.ceil(self._later_bits / _BITS_IN_A_BLOCK) + _CLOSING_BLOCKS)
+    def _blocks_for(self, message_bits: int) -> int:
+        """With so many in each of those between the first and the closing ones."""
+        return 1 + math.ceil(self._later_bits / message_bits) + _CLOSING_BLOCKS
+
+    def _block_length(self, given: int | None, blocks: int) -> int:
+        """The longest of which so many fit. A block must not span a change of the gains."""
+        wanted = self.n / blocks
         lengths = list(range(2, _LONGEST_BLOCK + 1))
         if (block := self.channel._steady_uses) < self.n:
             lengths = [each for each in lengths if block % each == 0]
             usual = min(lengths, key=lambda each: abs(math.log(each / wanted)), default=0)
         else:
-            usual = max(int(wanted), 2)
+            usual = min(max(int(wanted), 2), _LONGEST_BLOCK)
         length = setting("length", given, usual, 2, _LONGEST_BLOCK)
-        if given is None and wanted >= _LONGEST_BLOCK + 1:
-            problem = f"would have blocks of {int(wanted)} channel uses, past {_LONGEST_BLOCK}"
+        longest = self.n // self._blocks_for(_BITS_IN_A_BLOCK)
+        if given is None and longest > _LONGEST_BLOCK:
+            problem = f"would have blocks of {longest} channel uses, past {_LONGEST_BLOCK}"
             raise self._refusal("n", f"{problem}, which is too slow; set a shorter length")
         if length not in lengths:
             problem = f"needs a length from 2 to {_LONGEST_BLOCK} that divides the channel's block"
@@ -89,6 +112,20 @@ class CcsCovariance(Baseline):
     @staticmethod
     def _runs_on(channel: Channel) -> bool:
         return channel._steady_uses > 0
+
+    @property
+    def _grid(self) -> dict[str, list[Value]]:
+        step = max(self.blocks // 5, 1)
+        return {
+            "blocks": [self.blocks - step, self.blocks + step],
+            "threshold": [self.threshold / 2, self.threshold * 1.5],
+            "decay": [0.0],
+        }
+
+    @property
+    def _easy_users(self) -> float:
+        parity = self.bits - math.ceil(self._later_bits / (self.blocks - 1 - _CLOSING_BLOCKS or 1))
+        return min(self.length**2 / 32, self.channel.antennas, 2**parity / 2)
 
     @property
     def _symbols_sent(self) -> int:
@@ -130,8 +167,6 @@ class CcsCovariance(Baseline):
         samples = heard @ heard.conj().mT / self.channel.antennas
         powers = likeliest_powers(samples, self._book, noise / amplitudes**2, self.rounds)
 
-        lists = [np.flatnonzero(block > self.threshold) for block in powers]
-        messages = self._outer_code.decode(lists, self.most_paths)
         # The authors' list has no order. Here a message is the surer for more power along it.
-        along = powers[np.arange(self.blocks), self._outer_code.encode(messages)]
-        return messages[np.argsort(-np.log(along).sum(axis=1), kind="stable")]
+        scores = np.log(powers, out=np.full_like(powers, -np.inf), where=powers > self.threshold)
+        return self._outer_code.decode(scores, self.most_paths)

@@ -8,30 +8,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from racfade import _checks, polar
-from racfade.baselines.baseline import Baseline, setting, users
+from racfade._settings import Value
+from racfade.baselines.baseline import ToldKa, setting
 from racfade.baselines.parts.bits import Bits, Numbers, Truths, largest, power_of, qpsk, soft_bits
 from racfade.baselines.parts.cancellation import decode_and_cancel
 from racfade.baselines.parts.lmmse import lmmse, lmmse_by_iteration
 from racfade.baselines.parts.matrices import FourierRows
-from racfade.baselines.parts.signed_polar import SignedPolar, code_length, polar_code
+from racfade.baselines.parts.pilots import energy_to_be_found, share_for_a_pilot
+from racfade.baselines.parts.signed_polar import SignedPolar, code_length, crc_for, polar_code
 from racfade.baselines.parts.spreading import Spreading
 from racfade.channels import Channel, Rayleigh
 
-_DATA_SHARE = 2304 / 3200
+_DATA_SHARE, _MOST_DATA_SHARE = 2304 / 3200, 0.85  # of the channel uses
 _LENGTH_FOR_A_BIT = 512 / 100
 _POOL_BITS = 10
+_LEAST_ENERGY = 0.5  # for a bit, over the noise: no word can be decoded with less than ln 2
 
 
-class Fasura(Baseline):
+class Fasura(ToldKa):
     """FASURA, of Gkagkos, Narayanan, Chamberland and Georghiades, arXiv:2202.11042.
 
     A message's first ``signature_bits`` choose a pilot, and a sequence of ``chips`` for each QPSK
     symbol. The rest go through a polar code of ``length`` bits with a ``crc``. The pilot takes what
-    is left of the frame. The receiver lists the signatures with the most energy, estimates their
-    gains and then their symbols by LMMSE, and decodes with a list of ``list_size``. With
-    ``second_estimate``, which the authors call NOPICE, it estimates the gains again from its
-    tentative words, and decodes again. It then cancels, and repeats, for at most ``rounds``. The
-    published curve and the authors' program have, in effect, two.
+    is left of the frame, and ``pilot_share`` of the energy. The receiver lists the signatures with
+    the most energy, estimates their gains and then their symbols by LMMSE, and decodes with a list
+    of ``list_size``. With ``second_estimate``, which the authors call NOPICE, it estimates the
+    gains again from its tentative words, and decodes again. It then cancels, and repeats until
+    nothing is new, for at most ``rounds``. The published curve is that of ``rounds=2``.
 
     >>> Fasura(100).chips, Fasura(50, n=1600, channel=Rayleigh(antennas=16)).chips
     (9, 4)
@@ -47,24 +50,25 @@ class Fasura(Baseline):
         signature_bits: int | None = None,
         length: int | None = None,
         chips: int | None = None,
-        crc: int = 16,
+        crc: int | None = None,
         list_size: int = 64,
         second_estimate: bool = True,
-        rounds: int = 2,
+        rounds: int = 100,
+        pilot_share: float | None = None,
+        activity: str = "fixed",
     ) -> None:
-        super().__init__(n, k, channel)
-        self.ka = users(ka)
+        super().__init__(ka, n, k, channel, activity)
         self.signature_bits = setting(
             "signature_bits", signature_bits, min(16, self.k // 2), 1, min(self.k - 1, 20)
         )
-        self.crc = _checks.integer("crc", crc, 0, polar.MAX_CRC)
+        self.crc = setting("crc", crc, crc_for(self.k), 0, polar.MAX_CRC)
         self._coded_bits, data = self.k - self.signature_bits, _DATA_SHARE * self.n
         self.length = code_length(
             self.name,
             length,
             _LENGTH_FOR_A_BIT * self.k,
             self._coded_bits + self.crc,
-            int(2 * data),
+            int(2 * _MOST_DATA_SHARE * self.n),
         )
         self._symbols = self.length // 2
         usual_chips = math.floor(data / self._symbols + 0.25)
@@ -73,14 +77,36 @@ class Fasura(Baseline):
         self.second_estimate = _checks.flag("second_estimate", second_estimate)
         self.rounds = _checks.integer("rounds", rounds, 1, 1000)
         self._pilot_length = self.n - self.chips * self._symbols
+        if pilot_share is None:
+            # The data help to find it.
+            least = energy_to_be_found(self.signature_bits, self.channel.antennas) / 2
+            sizes = self._coded_bits + self.crc, self.channel.antennas
+            pilot_share = share_for_a_pilot(*sizes, margin=1, least=least)
+        self.pilot_share = _checks.real("pilot_share", pilot_share, 0.01, 0.99)
+        self._pilot_power = self.pilot_share * self.n / self._pilot_length
+        self._data_power = (1 - self.pilot_share) * self.n / (self.n - self._pilot_length)
         self._check_memory("signature_bits", self.channel.antennas << self.signature_bits)
         heard = self._symbols * min(self.chips, self.channel.antennas)
         self._check_memory("n", heard << _POOL_BITS)
-        self._check_memory("ka", self.ka * self.n)
+        self._check_memory("ka", self._longest_list * self.n)
 
     @staticmethod
     def _runs_on(channel: Channel) -> bool:
         return channel._has_gains
+
+    @property
+    def _grid(self) -> dict[str, list[Value]]:
+        return {
+            "signature_bits": [self.signature_bits - 2, self.signature_bits + 1],
+            "length": [self.length // 2, self.length * 2],
+            "crc": [self.crc - 2, self.crc + 2],
+            "pilot_share": [round(self.pilot_share * each, 2) for each in (0.7, 1.4)],
+        }
+
+    @property
+    def _easy_users(self) -> float:
+        by_room = 0.5 * self.n / self.k * math.sqrt(self.channel.antennas)
+        return min(by_room, self._pilot_length / 8, 2**self.signature_bits / 200)
 
     @property
     def _symbols_sent(self) -> int:
@@ -100,12 +126,13 @@ class Fasura(Baseline):
         return Spreading(self._symbols, self.chips, self.signature_bits, _POOL_BITS, is_real=False)
 
     def _pilots(self, signatures: Numbers) -> NDArray[Any]:
-        return self._pilot_book.columns(signatures) * math.sqrt(self._pilot_length)
+        energy = self._pilot_length * self._pilot_power
+        return self._pilot_book.columns(signatures) * math.sqrt(energy)
 
     def _signals(self, messages: Bits) -> NDArray[Any]:
         """A column for each message."""
         signatures = self._code.signatures(messages)
-        symbols = qpsk(self._code.encode(messages)).T
+        symbols = qpsk(self._code.encode(messages)).T * math.sqrt(self._data_power)
         data = self._spreading.sequences(signatures) * symbols[:, None, :]
         data = data.reshape(self.n - self._pilot_length, len(messages))
         return np.vstack([self._pilots(signatures), data])
@@ -114,9 +141,9 @@ class Fasura(Baseline):
         return self._signals(messages).T
 
     def _receive(self, y: NDArray[Any], noise: float) -> Bits:
-        def decode(residual: NDArray[Any], missing: int) -> Bits:
+        def decode(residual: NDArray[Any], room: int) -> Bits:
             heard_pilots, heard_data = np.split(residual, [self._pilot_length])
-            signatures = largest(self._energies(heard_pilots, heard_data), missing)
+            signatures = largest(self._energies(heard_pilots, heard_data), self._still_sought(room))
             gains = lmmse(self._pilots(signatures), heard_pilots, noise)
             messages, crc_holds = self._decoded(heard_data, signatures, gains, noise)
             if self.second_estimate:
@@ -130,13 +157,29 @@ class Fasura(Baseline):
             signals = self._signals(messages)
             return np.asarray(signals @ lmmse(signals, y, noise))
 
-        return decode_and_cancel(y, decode, signal_of, users=self.ka, rounds=self.rounds)
+        found = decode_and_cancel(y, decode, signal_of, users=self._longest_list, rounds=self.rounds)
+        if not len(found):
+            return found
+        # Over many rounds, some wrong words pass the CRC. The right ones leave them no gains.
+        energies = power_of(lmmse(self._signals(found), y, noise)).sum(axis=1) * self.n / noise
+        return found[energies > _LEAST_ENERGY * self.k]
 
     def _energies(self, heard_pilots: NDArray[Any], heard_data: NDArray[Any]) -> NDArray[Any]:
-        """For every signature: its correlations with the pilot and each symbol, squared."""
-        energies = power_of(self._pilot_book.adjoint(heard_pilots)).sum(axis=1) * self._pilot_length
-        energies += self._spreading.energies(heard_data.reshape(self._symbols, self.chips, -1))
-        return np.asarray(energies)
+        """For every signature: its correlations with the pilot and each symbol, squared.
+
+        Each is weighed as in the likelihood ratio of a Gaussian signal against all that is heard.
+        """
+
+        def weight(heard: NDArray[Any], energy: float) -> float:
+            level = max(float(power_of(heard).mean()), 1e-20)
+            return energy / (level * (level + energy))
+
+        of_pilots = power_of(self._pilot_book.adjoint(heard_pilots)).sum(axis=1)
+        of_data = self._spreading.energies(heard_data.reshape(self._symbols, self.chips, -1))
+        ratio = weight(heard_data, self.chips * self._data_power) / weight(
+            heard_pilots, self._pilot_length * self._pilot_power
+        )
+        return np.asarray(of_pilots + of_data * (ratio / self.chips))
 
     def _decoded(
         self, heard_data: NDArray[Any], signatures: Numbers, gains: NDArray[Any], noise: float
@@ -154,5 +197,5 @@ class Fasura(Baseline):
             combined *= matched_sequences
             return np.asarray(combined.sum(axis=1))
 
-        symbols = lmmse_by_iteration(forward, adjoint, heard_data, noise)
+        symbols = lmmse_by_iteration(forward, adjoint, heard_data, noise / self._data_power)
         return self._code.decode(soft_bits(symbols.T), signatures)

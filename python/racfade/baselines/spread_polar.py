@@ -1,18 +1,20 @@
 """Polar codes with random spreading."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from racfade import _checks, polar
-from racfade.baselines.baseline import Baseline, setting, users
-from racfade.baselines.parts.bits import Bits, bpsk, largest
+from racfade._settings import Value
+from racfade.baselines.baseline import ToldKa, setting
+from racfade.baselines.parts.amp import amp, gaussian_rows, sizes_of
+from racfade.baselines.parts.bits import Bits, Numbers, bpsk, largest
 from racfade.baselines.parts.cancellation import decode_and_cancel
 from racfade.baselines.parts.lmmse import lmmse
-from racfade.baselines.parts.signed_polar import SignedPolar, code_length, polar_code
+from racfade.baselines.parts.signed_polar import SignedPolar, code_length, crc_for, polar_code
 from racfade.baselines.parts.spreading import Spreading
 from racfade.channels import Channel, Gaussian
 
@@ -20,22 +22,24 @@ from racfade.channels import Channel, Gaussian
 class _Design(NamedTuple):
     most_bits_a_use: float  # of all users: Ka k / n
     length: int  # at k = 100
-    signature_bits: int
+    most_signature_bits: int  # at n = 30000
     crc: int
 
 
-# The best that we found. All but the last are within the ranges that we recall. At n = 30000 they
-# serve up to 110, 135, 160 and 260 users, and then more.
+# The best that we found. At n = 30000 they serve up to 110, 160 and 260 users, and then more.
 _DESIGNS = (
-    _Design(0.37, 1024, 9, 16),
-    _Design(0.45, 512, 11, 14),
-    _Design(0.54, 512, 10, 14),
-    _Design(0.87, 256, 12, 14),
-    _Design(math.inf, 128, 13, 14),
+    _Design(0.37, 1024, 12, 16),
+    _Design(0.54, 512, 11, 14),
+    _Design(0.87, 256, 13, 14),
+    _Design(math.inf, 128, 14, 14),
 )
+_CROWDED = 0.54  # bits of all users for a channel use
+_FEWEST_CHIPS = 6  # with fewer, the sequences are too much alike to be told apart
+_SHORTLIST = 6  # signatures for each that is sought
+_AMP_ROUNDS, _SETTLED = 12, 0.005
 
 
-class SpreadPolar(Baseline):
+class SpreadPolar(ToldKa):
     """Random spreading, of Pradhan, Amalladinne, Narayanan and Chamberland, as we recall it.
 
     A message's first ``signature_bits`` choose a spreading sequence. The rest go through a polar
@@ -60,30 +64,52 @@ class SpreadPolar(Baseline):
         crc: int | None = None,
         list_size: int = 32,
         extra: int = 10,
+        activity: str = "fixed",
     ) -> None:
-        super().__init__(n, k, channel)
-        self.ka = users(ka)
+        super().__init__(ka, n, k, channel, activity)
         usual = next(e for e in _DESIGNS if self.ka * self.k / self.n <= e.most_bits_a_use)
-        # A frame with room for twice the users needs twice the signatures.
-        more_bits = round(math.log2(self.n / self.k / 300))
-        usual_bits = min(max(usual.signature_bits + more_bits, 4), self.k // 2, 16)
-        self.signature_bits = setting(
-            "signature_bits", signature_bits, usual_bits, 1, min(self.k - 1, 20)
-        )
-        self.crc = setting("crc", crc, usual.crc, 0, polar.MAX_CRC)
+        # A short message has little energy, and is hard to find if that is spread thinly.
+        scaled = usual.length * self.k / 100 * min(self.k / 100, 1) ** 0.75
+        wanted = min(scaled, self.n / _FEWEST_CHIPS / math.sqrt(2))
+        self.crc = setting("crc", crc, min(usual.crc, crc_for(self.k)), 0, polar.MAX_CRC)
+        most = min(self.k - 1, 20)
+        # The two choices depend on each other, so the signature's bits are first guessed.
+        guess = setting("signature_bits", signature_bits, min(8, self.k // 2), 1, most)
+        bits = self.k - guess + self.crc
+        self.length = code_length(self.name, length, wanted, bits, self.n // 2)
+        self._chips = self.n // self.length
+        self.signature_bits = guess if signature_bits else max(self._usual_bits(usual), guess)
         self._coded_bits = self.k - self.signature_bits
-        self.length = code_length(
-            self.name, length, usual.length * self.k / 100, self._coded_bits + self.crc, self.n // 2
-        )
         self.list_size = _checks.integer("list_size", list_size, 1, polar.MAX_LIST)
         self.extra = _checks.integer("extra", extra, 0, 10_000)
-        self._chips = self.n // self.length
         self._check_memory("signature_bits", max(self.length, self._chips) << self.signature_bits)
-        self._check_memory("ka", (self.ka + self.extra) * self.n)
+        self._check_memory("ka", (self._longest_list + self.extra) * self.n)
+
+    def _usual_bits(self, design: _Design) -> int:
+        """Each bit that chooses the signature eases the code, but is one more to be found by energy."""
+        most = design.most_signature_bits
+        # A frame with room for twice the users needs twice the signatures.
+        more = round(math.log2(self.n / self.k / 300))
+        if design.most_bits_a_use > _CROWDED:
+            return min(most + more, self.k // 2, 16)
+        deviations = 2.3 * self.k / math.sqrt(2 * self.length)  # by which a user stands out
+        return min(round(5 + deviations), 4 + self._chips, most + max(more, 0), self.k // 2, 16)
 
     @staticmethod
     def _runs_on(channel: Channel) -> bool:
         return channel._only_adds
+
+    @property
+    def _grid(self) -> dict[str, list[Value]]:
+        return {
+            "signature_bits": [self.signature_bits - 1, self.signature_bits + 1],
+            "length": [self.length // 2, self.length * 2],
+            "crc": [self.crc - 2, self.crc + 2],
+        }
+
+    @property
+    def _easy_users(self) -> float:
+        return min(0.2 * self.n / self.k, self._chips / 2, 2**self.signature_bits / 20)
 
     @property
     def _symbols_sent(self) -> int:
@@ -105,9 +131,11 @@ class SpreadPolar(Baseline):
         return np.reshape(words.transpose(2, 0, 1), (len(messages), self._symbols_sent))
 
     def _receive(self, y: NDArray[Any], noise: float) -> Bits:
-        def decode(residual: NDArray[Any], missing: int) -> Bits:
-            signatures = largest(self._spreading.energies(residual), missing + self.extra)
-            symbols = lmmse(self._spreading.sequences(signatures), residual, noise)
+        def decode(residual: NDArray[Any], room: int) -> Bits:
+            signatures, log_odds = self._likeliest(residual, self._still_sought(room))
+            sequences = self._spreading.sequences(signatures)
+            sequences *= sizes_of(log_odds)
+            symbols = lmmse(sequences, residual, noise)
             messages, crc_holds = self._code.decode(symbols[:, :, 0].T, signatures)
             return messages[crc_holds]
 
@@ -116,4 +144,19 @@ class SpreadPolar(Baseline):
             return np.asarray(sequences @ bpsk(self._code.encode(messages)).T[:, :, None])
 
         heard = y[: self._symbols_sent].reshape(self.length, self._chips, 1)
-        return decode_and_cancel(heard, decode, signal_of, users=self.ka, rounds=self.ka)
+        most = self._longest_list
+        return decode_and_cancel(heard, decode, signal_of, users=most, rounds=most)
+
+    def _likeliest(self, heard: NDArray[Any], users: int) -> tuple[Numbers, NDArray[Any]]:
+        """The signatures to try, and the log odds that each is in use.
+
+        In a crowd the energy alone ranks them badly, so AMP ranks its shortlist again. It takes the
+        symbols for Gaussian, as the LMMSE does.
+        """
+        count = users + self.extra
+        shortlist = largest(self._spreading.energies(heard), _SHORTLIST * count)
+        y = heard[:, :, 0].T / math.sqrt(self._chips)
+        denoise = partial(gaussian_rows, share=users / 2**self.signature_bits)
+        log_odds = amp(y, self._spreading.of_some(shortlist), denoise, _AMP_ROUNDS, _SETTLED)
+        best = largest(log_odds, count)
+        return shortlist[best], log_odds[best]

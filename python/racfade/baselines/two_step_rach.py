@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from racfade import _checks
+from racfade._settings import Value
 from racfade.baselines.baseline import Baseline, setting
 from racfade.baselines.parts.bits import Bits, power_of, qpsk, soft_bits
 from racfade.baselines.parts.cancellation import decode_and_cancel
@@ -22,6 +23,7 @@ _USUAL_OCCASIONS = 64
 _MOST_PREAMBLES = _SEQUENCE_LENGTH * (_SEQUENCE_LENGTH - 1)  # each shift of each root
 _FALSE_PREAMBLES = 1e-3  # the chance that noise passes for a given preamble
 _MOST_IN_AN_OCCASION = 20
+_MOST_PILOTS = 50  # by default
 
 
 class TwoStepRach(Baseline):
@@ -29,14 +31,18 @@ class TwoStepRach(Baseline):
 
     A user picks a Zadoff-Chu preamble at random, which names one of the ``occasions``. There it
     sends its message in 5G's LDPC code of ``length`` bits, as QPSK, after ``pilots`` symbols if
-    there is fading. The receiver takes other users for noise, and runs at most ``iterations`` of
-    layered belief propagation. With ``cancel``, it subtracts what it decodes and tries again.
+    there is fading. The receiver learns the gains from the preamble and the pilots, takes other
+    users for noise, and runs at most ``iterations`` of layered belief propagation. With ``cancel``,
+    it subtracts what it decodes and tries again. All symbols have one power, so the preamble takes
+    ``preamble_share`` of the energy.
 
     The frame holds as many occasions as fit, and by default ``n`` is that of 64. Neither end uses
     ``ka``.
 
     >>> TwoStepRach().n, TwoStepRach(n=30000).occasions
     (32556, 58)
+    >>> round(TwoStepRach().preamble_share, 2)
+    0.53
     """
 
     given_ka = False
@@ -59,7 +65,7 @@ class TwoStepRach(Baseline):
         if self.length % 2 or self.length <= self.k:
             raise self._refusal("length", f"needs an even length above k, got {length}")
         has_fading = self.channel._has_gains
-        usual_pilots = math.ceil(self.length / 10) if has_fading else 0
+        usual_pilots = min(math.ceil(self.length / 10), _MOST_PILOTS) if has_fading else 0
         self.pilots = setting("pilots", pilots, usual_pilots, int(has_fading), 10**6)
         self.iterations = _checks.integer("iterations", iterations, 1, 1000)
         self.cancel = _checks.flag("cancel", cancel)
@@ -69,7 +75,8 @@ class TwoStepRach(Baseline):
         self._uses_a_symbol = 2 if self.channel.is_real else 1
         if n is None:
             count = setting("occasions", occasions, _USUAL_OCCASIONS, 1, _MOST_PREAMBLES)
-            self.n = self._uses_a_symbol * (_PREAMBLE_LENGTH + count * self._occasion_length)
+            symbols = _PREAMBLE_LENGTH + count * self._occasion_length
+            vars(self)["n"] = self._uses_a_symbol * symbols
         fitting = (self.n // self._uses_a_symbol - _PREAMBLE_LENGTH) // self._occasion_length
         if fitting < 1:
             raise self._refusal("n", f"needs at least {self._symbols_sent} channel uses, got {n}")
@@ -79,6 +86,27 @@ class TwoStepRach(Baseline):
     @staticmethod
     def _runs_on(channel: Channel) -> bool:
         return channel._only_adds or channel._has_gains
+
+    @property
+    def preamble_share(self) -> float:
+        """Of a user's energy."""
+        return _PREAMBLE_LENGTH / (_PREAMBLE_LENGTH + self._occasion_length)
+
+    @property
+    def _remark(self) -> str:
+        return f"its preamble takes {self.preamble_share:.0%} of the energy"
+
+    @property
+    def _grid(self) -> dict[str, list[Value]]:
+        return {
+            "length": [2 * round(self.length * each / 2) for each in (0.85, 1.15)],
+            "pilots": [self.pilots // 5, self.pilots * 2],
+            "iterations": [2 * self.iterations],
+        }
+
+    @property
+    def _easy_users(self) -> float:
+        return 1 + self.occasions / (10 if self.cancel else 50)
 
     @property
     def _symbols_sent(self) -> int:
@@ -117,13 +145,31 @@ class TwoStepRach(Baseline):
         heard = rest[: self.occasions * self._occasion_length].reshape(
             self.occasions, -1, y.shape[1]
         )
-        # An occasion's first row is its preamble, as one symbol with little noise.
-        found = [
-            self._in_one_occasion(each, noise) for each in np.hstack([matched[:, None], heard])
-        ]
-        return np.vstack(found)
+        # The preambles of other roots are not orthogonal to this one.
+        stray = float(power_of(heard_preambles).mean()) * (self.occasions > _SEQUENCE_LENGTH)
+        worth = _PREAMBLE_LENGTH * noise / (noise + _REPEATS * stray)
+        # An occasion's first row is its preamble, as one symbol that is worth many.
+        occasions = np.hstack([matched[:, None], heard])
+        return np.vstack([self._in_one_occasion(each, noise, worth) for each in occasions])
 
-    def _in_one_occasion(self, y: NDArray[Any], noise: float) -> Bits:
+    def _llrs(self, data: NDArray[Any], gains: NDArray[Any], noise: float) -> NDArray[Any]:
+        """A row for each guess at who is there. The ``gains`` are the sum of the users' own."""
+        directions = [gains]
+        if len(gains) > 1:
+            # The strongest user has the most of the data's leading singular vector.
+            leading = np.linalg.svd(data, full_matrices=False)[2][0]
+            directions.append(leading * np.vdot(leading, gains))
+        rows = []
+        for direction in directions:
+            strength = max(float(power_of(direction).sum()), 1e-30)
+            symbols = data @ (direction.conj() / strength)
+            power, least = float(power_of(symbols).mean()), noise / strength
+            # One user's own power is that of the gains, or else half of what is not noise.
+            for own in (1.0, max(power - least, 1e-3) / 2):
+                rows.append(symbols * (math.sqrt(8 * own) / max(power - own, least)))
+        return soft_bits(np.array(rows))
+
+    def _in_one_occasion(self, y: NDArray[Any], noise: float, preamble_worth: float) -> Bits:
         least = noise / _PREAMBLE_LENGTH * special.gammainccinv(y.shape[1], _FALSE_PREAMBLES)
         pilots, data = slice(1, 1 + self.pilots), slice(1 + self.pilots, None)
 
@@ -132,12 +178,9 @@ class TwoStepRach(Baseline):
                 return np.zeros((0, self.k), np.uint8)
             gains = np.ones(1)
             if self.channel._has_gains:
-                gains = residual[pilots].sum(axis=0) / (self.pilots + noise)
-            strength = max(float(power_of(gains).sum()), 1e-30)
-            symbols = residual[data] @ (gains.conj() / strength)
-            # All but the one user's own power counts as noise.
-            spread = max(float(power_of(symbols).mean()) - 1, noise / strength)
-            llr = soft_bits(symbols[None] * (math.sqrt(8) / spread))
+                known = preamble_worth * residual[0] + residual[pilots].sum(axis=0)
+                gains = known / (preamble_worth + self.pilots + noise)
+            llr = self._llrs(residual[data], gains, noise)
             result = self._code.decode(llr, iterations=self.iterations, schedule="layered")
             return result.messages[result.converged]
 

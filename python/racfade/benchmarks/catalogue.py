@@ -134,9 +134,14 @@ def named(
     for each in BENCHMARKS.values():
         if (each.design, each.pupe) == (wanted.design, wanted.pupe):
             # A false-alarm target leaves them, since each says its own.
-            is_alike = replace(wanted.criterion, false_alarms=None) == each.criterion
+            asked = replace(wanted.criterion, false_alarms=None)
+            quoted = [
+                curve
+                for curve in each.published
+                if asked in (each.criterion, replace(each.criterion, measure=str(curve.measure)))
+            ]
             usual = base.loads if base.design == wanted.design else each.loads
-            return replace(wanted, loads=usual, published=each.published if is_alike else ())
+            return replace(wanted, loads=usual, published=tuple(quoted))
     # The same bits for each channel use, as in the benchmark of the nearest channel.
     alike = [each for each in (base, *BENCHMARKS.values()) if _is_alike(each, wanted)] or [base]
     model = min(

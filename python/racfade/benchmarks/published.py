@@ -20,7 +20,7 @@ _ANDREEV = "K. Andreev et al., github.com/and-kirill/t_error_coded_cs at 64ab5b9
 _TUTORIAL = "the 2022 tutorial in github.com/EngProjects/mMTC at 452734d"
 _EARLIER_TUTORIAL = "the 2021 tutorial in github.com/EngProjects/mMTC"
 _TOLD_KA = ("the decoder is told Ka", *Published.caveats)
-_MEASURE = "the figure does not say its measure; the authors' program {}"
+_BY_THE_POSTER = "the figure does not say its measure, but FASURA's poster does"
 _UNSTATED = ("n, PUPE and the peak limit are inferred: the figure does not print them",)
 
 FADING = (
@@ -74,6 +74,15 @@ GAUSSIAN_128 = (
         given_ka=True,
     ),
     Published(
+        "Coded demixing",
+        f"coded demixing with two groups, by the authors of CCS-AMP, in {_TUTORIAL}",
+        {25: 1.6, 50: 1.64, 100: 1.79, 150: 2.15, 200: 2.53, 250: 3.15, 275: 3.75},
+        caveats=(
+            *Published.caveats,
+            "the setting is that of the authors' program: the figure mixes several",
+        ),
+    ),
+    Published(
         "Sparse regression code",
         f"Fengler, Jung and Caire, as plotted in {_EARLIER_TUTORIAL}",
         {25: 3.8, 50: 3.8, 100: 3.8, 150: 4.2, 200: 4.6, 250: 5.2, 275: 5.39},
@@ -109,8 +118,9 @@ ANTENNAS_50 = (
         "FASURA",
         f"Gkagkos, Narayanan, Chamberland and Georghiades, {_TUTORIAL}",
         {100: -12.3, 200: -12.0, 400: -11.3, 600: -10.2, 700: -9.5, 800: -8.5},
-        caveats=(*_TOLD_KA, _MEASURE.format("counts false alarms as p_fa")),
+        caveats=(*_TOLD_KA, _BY_THE_POSTER),
         given_ka=True,
+        measure="md+fa",
     ),
     Published(
         "FASURA, one estimate",
@@ -118,29 +128,32 @@ ANTENNAS_50 = (
         {100: -12.0, 200: -11.65, 400: -10.8, 600: -9.65, 700: -8.85, 800: -7.7},
         caveats=(*_TOLD_KA, "we take its curve Pilot/LMMSE to be FASURA without NOPICE"),
         given_ka=True,
+        measure="md+fa",
     ),
     Published(
         "Ahmadi and Duman",
         f"Ahmadi and Duman, as plotted in {_TUTORIAL}",
         {100: -11.35, 200: -11.05, 400: -10.25, 600: -8.9, 700: -7.85, 800: -6.0},
-        caveats=_TOLD_KA,
+        caveats=(*_TOLD_KA, _BY_THE_POSTER),
         given_ka=True,
+        measure="md+fa",
     ),
     Published(
         "Fengler et al.",
         f"Fengler et al., as plotted in {_TUTORIAL}",
         {100: -11.973, 200: -11.147, 400: -9.116, 500: -7.847, 600: -6.069, 700: -3.276},
-        caveats=(*_TOLD_KA, _MEASURE.format("gives p_md + p_fa")),
+        caveats=(*_TOLD_KA, _BY_THE_POSTER),
         given_ka=True,
+        measure="md+fa",
     ),
 )
 
 MEASURED_AS: dict[str, tuple[str, str | None]] = {
-    "CCS-AMP, 2022": ("ccs-amp", None),
-    "Sparse regression code": ("ccs-amp", "propagation=false"),
+    "CCS-AMP, 2022": ("ccs-amp", "cancel=0"),
+    "Sparse regression code": ("ccs-amp", "cancel=0, propagation=false"),
     "Polar, Pradhan et al.": ("spread-polar", None),
-    "FASURA": ("fasura", None),
-    "FASURA, one estimate": ("fasura", "second_estimate=false"),
+    "FASURA": ("fasura", "rounds=2"),
+    "FASURA, one estimate": ("fasura", "rounds=2, second_estimate=false"),
     "Fengler et al.": ("pilot-mrc", None),
     "Covariance, Fengler et al.": ("ccs-covariance", None),
 }

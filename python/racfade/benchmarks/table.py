@@ -18,7 +18,8 @@ from racfade.bounds.problem import Problem
 from racfade.bounds.table import bound
 from racfade.channels import Channel, sampling
 from racfade.own_code.recipe import Recipe, channels_from
-from racfade.simulation.lineup import Lineup, check_names
+from racfade.simulation.addressing import addressed
+from racfade.simulation.lineup import Lineup
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.threshold_table import LAST_COLUMNS, Thresholds, deadline_of, run_all
 
@@ -54,6 +55,7 @@ def benchmark(
     checkpoint: _files.StrPath | None = None,
     executor: Executor | None = None,
     progress: bool = False,
+    tune: bool = False,
 ) -> pl.DataFrame:
     """The least Eb/N0 against Ka at a standard setting: bounds, published points, and schemes.
 
@@ -66,8 +68,8 @@ def benchmark(
     makes one; that is passed ``ka``, ``n``, ``k`` and ``channel`` if it has such parameters.
     ``"baselines"`` stands for all of those that fit the setting. Each is measured as by
     :func:`threshold`, to within ``precision`` dB: 0.25, or 0.5 if ``quick``. ``narrow``,
-    ``near_db``, ``budget`` and ``settings`` are as there.
-    A setting goes to the schemes that take it.
+    ``near_db``, ``budget``, ``settings`` and ``tune`` are as there. A setting goes to the schemes
+    that take it, or to one if it is written as ``"fasura.rounds"``.
 
     ``n``, ``k``, ``pupe``, ``channel``, ``false_alarms``, ``measure`` and ``activity`` replace the
     benchmark's own. Bounds and published points that then no longer apply are left out.
@@ -96,8 +98,8 @@ def benchmark(
         options: dict[str, Any] = {"seed": seed, "narrow": bool(narrow), "near_db": near_db}
         entered = entrants.with_baselines(given, setting, loads)
         recipes = [Recipe.of(each, setting.design) for each in entered]
-        check_names([recipe for each in recipes for recipe in each], grid.scheme)
-        lineups = [Lineup(each, grid.scheme, None, values) for each in recipes]
+        paired = addressed(recipes, grid.scheme, loads[0], None, tune=_checks.flag("tune", tune))
+        lineups = [Lineup(each, None, values, tune=tune) for each in paired]
         curves = [
             Thresholds(
                 each, loads, [setting.pupe], precision, criterion=setting.criterion, **options
@@ -118,7 +120,7 @@ def benchmark(
     with sampling.until(deadline):
         variants = channels_from(channel, grid.channel, catalogue.named(name).channel)
         parts = [part_on(*each) for each in variants]
-        runner = Runner(threads, checkpoint, executor)
+        runner = Runner(threads, checkpoint, executor, deadline)
         with tables.keeping(table), runner, progress_bar(progress) as update:
             for part in parts:
                 # One Ka at a time, so that an interruption keeps what is finished.

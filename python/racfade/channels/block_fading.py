@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from racfade import _checks, _core
 from racfade._settings import Values
+from racfade.channels.fades import GammaPower
 from racfade.channels.protocol import Channel, title_of
 from racfade.errors import InvalidInputError
 
@@ -76,6 +77,9 @@ class BlockFading(Channel):
     @property
     def _steady_uses(self) -> float:
         return self.block
+
+    def _typical_powers(self, users: int) -> "NDArray[np.float64]":
+        return GammaPower(self.antennas).typical()
 
     def _loss_db(self, n: int) -> float:
         return 0.0

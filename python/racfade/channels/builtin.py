@@ -94,6 +94,9 @@ class Rayleigh(InTheCore):
     def _has_gains(self) -> bool:
         return not self.asynchronous
 
+    def _typical_powers(self, users: int) -> "NDArray[np.float64]":
+        return self._power.typical()
+
     def _gains(self, rng: "np.random.Generator", users: int) -> "NDArray[np.complex128]":
         import numpy as np
 

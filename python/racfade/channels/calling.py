@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from racfade import _arrays, _checks
-from racfade._user_code import GLOBAL_GENERATORS, call
+from racfade._generators import GLOBAL_GENERATORS
+from racfade._user_code import call
 from racfade.channels import sampling
 from racfade.errors import InvalidInputError
 

@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+_QUANTILES = 4000
+
 
 @dataclass(frozen=True)
 class FadeControl:
@@ -42,6 +44,14 @@ class GammaPower:
     """That of Rayleigh gains at ``diversity`` antennas."""
 
     diversity: int
+
+    def typical(self) -> "NDArray[np.float64]":
+        """Evenly spaced quantiles of it, over its mean."""
+        import numpy as np
+        from scipy.special import gammaincinv
+
+        chances = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        return np.asarray(gammaincinv(self.diversity, chances) / self.diversity)
 
     def log_density(self, log_powers: "NDArray[np.float64]") -> "NDArray[np.float64]":
         import numpy as np

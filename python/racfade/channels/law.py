@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from racfade import _checks
-from racfade._user_code import GLOBAL_GENERATORS, call
+from racfade._generators import GLOBAL_GENERATORS
+from racfade._user_code import call
 from racfade.channels import calling, sampling
 from racfade.channels.fades import FadeControl, Load
 

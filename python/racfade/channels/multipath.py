@@ -23,6 +23,8 @@ _OWN = "own"
 _MOST_ECHOES = 256
 _LONGEST_DELAY = 1e6  # in symbols
 _USERS_FOR_A_DESIGN = 20_000
+_SECONDS, _HERTZ = "seconds, as in 300e-9 for 300 ns", "Hz"
+_RATE = "symbols a second, as in 1.92e6"
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,14 +62,18 @@ class Multipath(InTheCore):
     powers_db: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        rate = _checks.real("symbol_rate", self.symbol_rate, 1, 1e12)
+        rate = _in_unit("symbol_rate", self.symbol_rate, 1, 1e12, _RATE)
+        offset = _in_unit("max_frequency_offset", self.max_frequency_offset, 0, 1e12, _HERTZ)
+        if rate < 2 * offset and offset == Multipath.max_frequency_offset:
+            raise InvalidInputError(
+                f"symbol_rate: {rate:g} is too low for a max_frequency_offset of {offset:g} Hz; "
+                f"it is in {_RATE}"
+            )
         longest = _LONGEST_DELAY / rate
         checked: dict[str, object] = {
             "symbol_rate": rate,
-            "max_delay": _checks.real("max_delay", self.max_delay, 0, longest),
-            "max_frequency_offset": _checks.real(
-                "max_frequency_offset", self.max_frequency_offset, 0, rate / 2
-            ),
+            "max_delay": _in_unit("max_delay", self.max_delay, 0, longest, _SECONDS),
+            "max_frequency_offset": _in_unit("max_frequency_offset", offset, 0, rate / 2, _HERTZ),
             "antennas": _checks.integer("antennas", self.antennas, 1, _core.MAX_ANTENNAS),
         }
         checked |= self._checked_profile(longest)
@@ -87,8 +93,8 @@ class Multipath(InTheCore):
         elif self.profile not in (Multipath.profile, _OWN):
             raise InvalidInputError(f"profile: give {self.profile} or your own delays, not both")
         else:
-            delays = _numbers("delays", self.delays, 0, longest)
-            powers_db = _numbers("powers_db", self.powers_db, -300, 300)
+            delays = _numbers("delays", self.delays, 0, longest, _SECONDS)
+            powers_db = _numbers("powers_db", self.powers_db, -300, 300, "dB")
             if len(delays) != len(powers_db):
                 raise InvalidInputError(
                     f"powers_db: has {len(powers_db)}, for {len(delays)} delays"
@@ -96,10 +102,10 @@ class Multipath(InTheCore):
             checked = {"profile": _OWN, "delays": delays, "powers_db": powers_db}
         if self.delay_spread is None:
             return checked
+        spread = _in_unit("delay_spread", self.delay_spread, 0, longest / 10, _SECONDS)
         if checked["profile"] not in echo_profiles.IN_DELAY_SPREADS:
             takers = ", ".join(echo_profiles.IN_DELAY_SPREADS)
             raise InvalidInputError(f"delay_spread: applies only to the profiles {takers}")
-        spread = _checks.real("delay_spread", self.delay_spread, 0, longest / 10)
         return checked | {"delay_spread": spread}
 
     @property
@@ -190,7 +196,14 @@ class Multipath(InTheCore):
         return FadeControl(levels, math.fsum(power.chance_below(levels)))
 
 
-def _numbers(name: str, given: object, least: float, most: float) -> tuple[float, ...]:
+def _in_unit(name: str, given: object, least: float, most: float, unit: str) -> float:
+    try:
+        return _checks.real(name, given, least, most)
+    except InvalidInputError as error:
+        raise InvalidInputError(f"{error}; it is in {unit}") from None
+
+
+def _numbers(name: str, given: object, least: float, most: float, unit: str) -> tuple[float, ...]:
     """Text is for ``--set``, where commas would make a sweep."""
     try:
         listed = [*map(float, given.split())] if isinstance(given, str) else list(given)  # type: ignore[call-overload]
@@ -201,4 +214,4 @@ def _numbers(name: str, given: object, least: float, most: float) -> tuple[float
             f"{name}: must list a number for each of 1 to {_MOST_ECHOES} echoes, with spaces "
             "between them if it is text"
         )
-    return tuple(_checks.real(name, each, least, most) for each in listed)
+    return tuple(_in_unit(name, each, least, most, unit) for each in listed)

@@ -159,7 +159,7 @@ class Channel:
         raise NotImplementedError
 
     def _typical_powers(self, users: int) -> "Sequence[float] | NDArray[np.float64]":
-        """What a design may know: some users' powers at one antenna, or 1 if all are alike."""
+        """What a design may know: some users' mean powers at an antenna, or 1 if all are alike."""
         return [1.0]
 
     @property

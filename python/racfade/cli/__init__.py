@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import racfade
+from racfade._libraries import command_line
 from racfade._signals import sigterm_as_ctrl_c
 from racfade.cli import (
     asymptotic,
@@ -84,8 +85,10 @@ def run(arguments: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name outside the console's encoding is spelt out, and ends nothing.
         sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        with warnings.catch_warnings(), sigterm_as_ctrl_c():
+        # A script of the user's may parse options of its own, and must not find ours.
+        with warnings.catch_warnings(), sigterm_as_ctrl_c(), command_line(sys.argv[:1]):
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             status = app(arguments, prog_name="racfade", standalone_mode=False)
         sys.stdout.flush()

@@ -54,6 +54,7 @@ def command(
         bool, typer.Option("--quick", help="Three values of Ka, and wider intervals.")
     ] = False,
     set_: set_flag.Set = None,
+    tune: options.Tune = False,
     where: ChannelFlags,
     search: long_runs.SearchFlags,
     output: OutputFlags,
@@ -84,7 +85,7 @@ def command(
     def compute() -> "pl.DataFrame":
         schemes = build_entrants(scheme or [], flags)
         with running.arguments() as arguments:
-            return racfade.benchmark(name, schemes, **given, quick=quick, **arguments)
+            return racfade.benchmark(name, schemes, **given, quick=quick, tune=tune, **arguments)
 
     title = next(iter(titles)) if len(titles) == 1 else None
     deliver(compute, output, view=lambda table: _sections("\n".join(titles), table), title=title)

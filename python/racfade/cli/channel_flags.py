@@ -48,6 +48,4 @@ class ChannelFlags:
         chosen = self.chosen(settings)
         if self.channel is not None or chosen is None:
             return chosen or usual
-        return channels.named(
-            usual._name.removesuffix("-asynchronous"), self.antennas, self.asynchronous
-        )
+        return channels.named(usual._name, self.antennas, self.asynchronous)

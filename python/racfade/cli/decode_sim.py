@@ -33,6 +33,7 @@ def command(
     errors: Annotated[int | None, options.count("Stop a point at so many missed users.")] = None,
     narrow: long_runs.Narrow = False,
     set_: set_flag.Set = None,
+    tune: options.Tune = False,
     running: long_runs.RunFlags,
     where: ChannelFlags,
     output: OutputFlags,
@@ -60,6 +61,7 @@ def command(
                 trials=trials,
                 errors=errors,
                 narrow=narrow,
+                tune=tune,
                 **arguments,
             )
 

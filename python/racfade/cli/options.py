@@ -1,6 +1,8 @@
 """Flags that several commands share, and the parsing of sweeps."""
 
+import contextlib
 import re
+import warnings
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any
 
@@ -16,7 +18,17 @@ def sweep(help_text: str) -> Any:
 
 
 def count(help_text: str) -> Any:
-    return typer.Option(metavar="N", help=help_text)
+    return typer.Option(metavar="N", help=help_text, parser=whole_number)
+
+
+def whole_number(text: str | int) -> int:
+    """Also one such as 1e5."""
+    with contextlib.suppress(ValueError):
+        return int(text)
+    with contextlib.suppress(InvalidInputError):
+        if (number := _number("", str(text))) == int(number):
+            return int(number)
+    raise typer.BadParameter(f"{text!r} is not a valid integer.")
 
 
 def names(help_text: str) -> Any:
@@ -41,6 +53,12 @@ Measure = Annotated[
 Activity = Annotated[
     str, typer.Option(metavar="fixed|poisson", help="With poisson, Ka is the mean of the count.")
 ]
+Tune = Annotated[
+    bool,
+    typer.Option(
+        "--tune", help="Also try a small grid around a built-in design.", rich_help_panel="Settings"
+    ),
+]
 Puncture = Annotated[str | None, sweep(OPTIONS["puncture"].help)]
 Transpose = Annotated[bool, typer.Option("--transpose", help=OPTIONS["transpose"].help)]
 Seed = Annotated[int, count("Fixes the result, for any thread count.")]
@@ -61,6 +79,15 @@ def _number(name: str, text: str) -> Decimal:
     return number
 
 
+def _in_matlabs_order(start: Decimal, second: Decimal, third: Decimal) -> str | None:
+    """Advice, if START:STEP:END would give more values than our order does."""
+    theirs = (third - start) / second if second else 0
+    ours = (second - start) / third if third else 0
+    if int(theirs) <= max(int(ours), 0):
+        return None
+    return f"for MATLAB's {start}:{second}:{third}, write {start}:{third}:{second}"
+
+
 def parse_sweep(name: str, text: str, most: int = MAX_SWEEP) -> list[Any]:
     """The values of ``50``, ``25,50,100`` or ``25:250:25``, whose end is included."""
     values: list[Decimal] = []
@@ -73,13 +100,19 @@ def parse_sweep(name: str, text: str, most: int = MAX_SWEEP) -> list[Any]:
         # Decimal arithmetic, so that 0.1:0.3:0.1 ends exactly at 0.3.
         start, *rest = (_number(name, piece) for piece in part.split(":"))
         stop, step = (*rest, Decimal(1))[:2] if rest else (start, Decimal(1))
+        in_matlab = _in_matlabs_order(start, *rest) if len(rest) == 2 else None
         if len(rest) > 2 or step == 0 or (stop - start) / step < 0:
             raise InvalidInputError(
                 f"{name}: {part!r} is not START:END:STEP with a step that leads to the end"
+                + (f"; {in_matlab}" if in_matlab else "")
             )
         count = int((stop - start) / step) + 1
         if len(values) + count > most:
             raise InvalidInputError(f"{name}: has more than {most} values; use a larger step")
+        if in_matlab and (count == 1 or start + (count - 1) * step != stop):
+            taken = "one value" if count == 1 else f"{count} values"
+            message = f"{part} is read as START:END:STEP, and gives {taken}; {in_matlab}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
         values += [start + index * step for index in range(count)]
     return [int(value) if value == int(value) else float(value) for value in values]
 

@@ -29,18 +29,22 @@ _OPTIONS = {**registry.SIZES, "interpreter": _INTERPRETER, **registry.OPTIONS}
 SCHEME_HELP = "One that `racfade schemes` lists, or your own: file.py:Name, module:Name or file.m."
 
 
-def _field(name: str, option: registry.Option, default: object = None) -> tuple[str, Any, Any]:
+def _field(name: str, option: registry.Option) -> tuple[str, Any, Any]:
     flag = "--" + name.replace("_", "-")
     declared = typer.Option(
-        flag, metavar=option.metavar, help=option.help, rich_help_panel=option.section
+        flag,
+        metavar=option.metavar,
+        help=option.help,
+        rich_help_panel=option.section,
+        parser=options.whole_number if option.kind is int else None,
     )
-    return name, Annotated[option.kind | None, declared], field(default=default)
+    return name, Annotated[option.kind | None, declared], field(default=None)
 
 
-_SCHEME = registry.Option(str, SCHEME_HELP, "NAME")
+_SCHEME = registry.Option(list[str], f"{SCHEME_HELP} Repeat it for more. [default: aloha]", "NAME")
 SchemeFlags: Any = make_dataclass(
     "SchemeFlags",
-    [_field("scheme", _SCHEME, "aloha"), *(_field(*item) for item in _OPTIONS.items())],
+    [_field("scheme", _SCHEME), *(_field(*item) for item in _OPTIONS.items())],
     frozen=True,
 )
 # A benchmark's sizes are its own.
@@ -52,11 +56,13 @@ EntrantFlags: Any = make_dataclass(
 
 
 def build(flags: Any) -> Any:
-    """A recipe, which the library takes in place of a scheme."""
+    """Recipes, which the library takes in place of a scheme. A flag goes to those that take it."""
+    from racfade.own_code.recipe import Curves
+
     given = _given(flags)
-    name = given.pop("scheme")
-    _check_options([name], given)
-    return _recipe(name, given)
+    names = list(dict.fromkeys(given.pop("scheme", None) or ["aloha"]))
+    _check_options(names, given)
+    return Curves(_recipe(name, given) for name in names)
 
 
 def build_entrants(names: list[str], flags: Any) -> list["Recipe | str"]:

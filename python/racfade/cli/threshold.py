@@ -31,6 +31,7 @@ def command(
         bool, typer.Option("--frames", help="Run whole frames, not slots that all Ka share.")
     ] = False,
     set_: set_flag.Set = None,
+    tune: options.Tune = False,
     search: long_runs.SearchFlags,
     running: long_runs.RunFlags,
     where: ChannelFlags,
@@ -55,6 +56,7 @@ def command(
                 precision=precision,
                 csi=csi,
                 frames=frames,
+                tune=tune,
                 **searching,
                 **arguments,
             )

@@ -161,7 +161,13 @@ def _readings(lines: list[str], index: int, wanted: Collection[str]) -> Iterator
             continue
         least = 1 if known else 2
         rows = (split(each) for each in lines[index + 1 :] if _is_row(each, split, least))
-        fits = any(len(trimmed(row)) <= len(cells) <= len(row) for row in islice(rows, 2))
+        widths = [range(len(trimmed(row)), len(row) + 1) for row in islice(rows, 2)]
+        # In columns that are lined up, a heading may be several words with single spaces between.
+        lined_up = re.split(r"\s{2,}", uncommented(line).strip())
+        if split is split_words and not any(len(cells) in each for each in widths):
+            cells = lined_up if any(len(lined_up) in each for each in widths) else cells
+            known = known_names(cells, wanted)
+        fits = any(len(cells) in each for each in widths)
         is_plain = not any(map(is_number, cells))
         is_wide = known == 1 and len(cells) > 2 and not is_comment(line)
         if (known > 1 and is_plain) or (fits and (is_plain or is_wide)):

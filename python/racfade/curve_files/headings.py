@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 from racfade import tables
 
-RATES = ("pupe", "pupe_fold", "ber", "ser")
+SHARES = ("p_md", "p_fa")
+ANY_RATE = "error_rate"
+"""Stands for several rates, which are drawn together under their own names."""
+RATES = ("pupe", "pupe_fold", "ber", "ser", *SHARES, ANY_RATE)
 CAPITAL_K = "K"
 """Papers write K for the users as well as for the message bits, so it stays apart from both."""
 
@@ -25,12 +28,14 @@ _ALIASES = {
     "label": ["legend"],
     "ber": [],
     "ser": [],
+    "p_md": [],
+    "p_fa": [],
 }
 # These give way if another column has the quantity's own name.
 _LOOSE_ALIASES = {
     "ka": ["numberofactiveusers", "activeuserska", "activedevices", "kactive"],
     "users": ["numberofusers", "numusers", "nusers", "devices"],
-    "pupe": ["bler", "wer", "cer", "per", "perr", "perror", "pmd", "errorrate", "errorprobability"],
+    "pupe": ["bler", "wer", "cer", "per", "perr", "perror", "errorrate", "errorprobability"],
 }
 _LOOSE_ALIASES["pupe"] += [f"{unit}errorrate" for unit in ("block", "frame", "word", "packet")]
 _LOOSE_ALIASES["pupe"] += ["probabilityoferror", "peruserprobabilityoferror", "perusererror"]

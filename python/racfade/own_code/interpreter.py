@@ -172,7 +172,8 @@ class Interpreter:
             savemat(self._exchange / "draft.mat", request, oned_as="column", long_field_names=True)
             (self._exchange / "draft.mat").replace(self._exchange / "request.mat")
             self._wait(what)
-            answer: dict[str, Any] = loadmat(self._exchange / "answer.mat")
+            # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
+            answer: dict[str, Any] = loadmat(self._exchange / "answer.mat", mat_dtype=True)
         except BaseException:
             self.close()
             raise
@@ -181,14 +182,16 @@ class Interpreter:
             raise InvalidInputError(f"scheme: {what} failed{self._place(answer)}: {message}")
         return answer
 
-    def added_folders(self) -> list[Path]:
-        """Those on its path that are neither the interpreter's own nor ours."""
+    def own_folders(self) -> tuple[list[Path], list[Path]]:
+        """The user's on its path: those that a scheme has added, and those that it started with."""
         answer = self.ask("reading the path", {"step": "path", "seed": 0.0})
-        listed = plain(answer["path"]).split(os.pathsep)
-        installed = [Path(each).resolve() for each in plain(answer["installed"]).split(os.pathsep)]
-        folders = ((self.folder / each).resolve() for each in listed)
+        now, at_first, installed = (
+            [(self.folder / each).resolve() for each in plain(answer[name]).split(os.pathsep)]
+            for name in ("path", "first_path", "installed")
+        )
         skipped = [*installed, self._exchange.resolve()]
-        return [each for each in folders if not any(map(each.is_relative_to, skipped))]
+        own = [each for each in now if not any(map(each.is_relative_to, skipped))]
+        return [e for e in own if e not in at_first], [e for e in own if e in at_first]
 
     def _wait(self, what: str) -> None:
         started, answered = time.monotonic(), self._exchange / "answered"

@@ -84,7 +84,7 @@ def schemes_for(given: Any, ka: int, design: Mapping[str, Any]) -> list[Made]:
     elif is_designed and (is_class or parameters.keys() <= {*_FROM_THE_SEARCH}):
         made = made_by(f"{name}()", given, **passed)
     elif is_class:
-        return [Made(given)]
+        made = made_by(f"{name}()", given)
     else:
         made, took_ka = made_by(f"{name}({ka})", given, ka, **passed), True
     listed = made if type(made) in (list, tuple) and made else [made]

@@ -114,12 +114,16 @@ class MatlabScheme:
     def _with_settings(self, settings: Mapping[str, Any]) -> Self:
         """Further fields for the struct that its function is given."""
         made = self._for_setting()
-        made._own_settings = self._own_settings | dict(settings)
+        made._own_settings = self._own_settings | {
+            name: _as_rows(name, each) if isinstance(each, list) else each
+            for name, each in settings.items()
+        }
         return made
 
     def _mentions(self, setting: str) -> bool:
         """A struct takes any field, but a name that the code never uses is a slip."""
-        return self._takes_setting and setting not in _OUR_SETTINGS and self._code.mentions(setting)
+        is_open = self._takes_setting and setting not in _OUR_SETTINGS
+        return is_open and self._code.mentions(setting) > 0
 
     @property
     def _setting_names(self) -> list[str]:
@@ -153,14 +157,14 @@ class MatlabScheme:
         session = self._session()
         if not session.is_in_place:
             return
-        found = Code.read(self._path.parent, session.interpreter.added_folders())
-        if not found.added and self._code.mentions("addpath"):
-            # It adds them only when it runs.
+        found = Code.read(self._path.parent, *session.interpreter.own_folders())
+        if len(found.added) < found.mentions("addpath"):
+            # It may add more when it runs.
             with contextlib.suppress(InvalidInputError):
                 self.encode(np.zeros((1, self.k)), ebn0_db=0)
                 self.decode(np.zeros(self.channel._shape(self.n)), ebn0_db=0)
             session = self._session()
-            found = Code.read(self._path.parent, session.interpreter.added_folders())
+            found = Code.read(self._path.parent, *session.interpreter.own_folders())
         self._code = replace(found, files={**found.files, **self._code.files})
         session.serve(self._code)
 
@@ -301,6 +305,12 @@ def _checked_setting(
     }
     setting |= {} if channel is None else {"channel": channels.checked(channel)}
     return setting | Criterion.checked(false_alarms, activity=activity or "fixed").design
+
+
+def _as_rows(name: str, listed: list[Any]) -> list[Any]:
+    """A list is a row, as it is in MATLAB, and a list of lists is a matrix."""
+    rows: list[Any] = np.atleast_2d(_arrays.numeric_array(f"settings: {name}", listed)).tolist()
+    return rows
 
 
 def _sent(value: Any) -> Any:

@@ -28,19 +28,41 @@ def _code_in(folder: Path) -> list[Path]:
     return found
 
 
+def _name_of(file: Path, folder: Path) -> bytes:
+    """By which code reaches it: its own, or that of the package or class that it is in."""
+    first = file.relative_to(folder).parts[0]
+    return os.fsencode(first[1:] if first[0] in "+@" else file.stem)
+
+
+def _words_in(files: Mapping[Path, bytes]) -> set[bytes]:
+    texts = (each for file, each in files.items() if file.suffix == ".m")
+    return {word for text in texts for word in re.findall(rb"\w+", text)}
+
+
 @dataclass(frozen=True)
 class Code:
-    """As it was read: that in a scheme's ``home``, and in the folders ``added`` to its path."""
+    """As it was read: that in a scheme's ``home``, and in the folders ``added`` to its path.
+
+    The ``usual`` folders are on the path of all the user's work, so of those it has only the files
+    that the rest names.
+    """
 
     home: Path
     added: tuple[Path, ...] = ()
     files: Mapping[Path, bytes] = field(default_factory=dict)
+    usual: tuple[Path, ...] = ()
 
     @classmethod
-    def read(cls, home: Path, added: Iterable[Path] = ()) -> Self:
+    def read(cls, home: Path, added: Iterable[Path] = (), usual: Iterable[Path] = ()) -> Self:
         others = tuple(each for each in dict.fromkeys(added) if each != home and _code_in(each))
         names = (name for folder in (home, *others) for name in _code_in(folder))
-        return cls(home, others, {name: _files.read_bytes(name) for name in names})
+        files = {name: _files.read_bytes(name) for name in names}
+        spare = {file: folder for folder in usual if folder != home for file in _code_in(folder)}
+        words = _words_in(files)
+        while named := [e for e in spare if e not in files and _name_of(e, spare[e]) in words]:
+            files |= (new := {each: _files.read_bytes(each) for each in named})
+            words |= _words_in(new)
+        return cls(home, others, files, tuple(dict.fromkeys(spare[e] for e in files if e in spare)))
 
     @cached_property
     def digest(self) -> str:
@@ -51,9 +73,11 @@ class Code:
         is_on_the_drive = file.drive == self.home.drive
         return Path(os.path.relpath(file, self.home) if is_on_the_drive else file).as_posix()
 
-    def mentions(self, word: str) -> bool:
+    def mentions(self, word: str) -> int:
+        """How often."""
         pattern = re.compile(rb"\b%s\b" % re.escape(word.encode()))
-        return any(pattern.search(each) for file, each in self.files.items() if file.suffix == ".m")
+        texts = (each for file, each in self.files.items() if file.suffix == ".m")
+        return sum(len(pattern.findall(each)) for each in texts)
 
 
 class Session:
@@ -63,9 +87,9 @@ class Session:
         self._owner = os.getpid(), program, code.home
         self._served: set[str] = set()
         self._stamps: dict[Path, int] = {}
-        self.is_in_place = Code.read(code.home, code.added).digest == code.digest
+        self.is_in_place = Code.read(code.home, code.added, code.usual).digest == code.digest
         copied = None if self.is_in_place else code.files
-        self.interpreter = Interpreter(program, code.home, code.added, copied)
+        self.interpreter = Interpreter(program, code.home, code.added + code.usual, copied)
         self.made: dict[str, tuple[int, dict[str, Any]]] = {}
         self.serve(code)
 

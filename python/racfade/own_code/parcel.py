@@ -16,12 +16,13 @@ import threading
 import types
 import uuid
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
+from racfade._libraries import command_line
 from racfade.own_code import fingerprint
 from racfade.own_code.modules import Boundary, OwnModule
 
@@ -36,6 +37,8 @@ class Parcel:
     variables: dict[tuple[str, ...], tuple[str, bytes]]
     """The digest and pickle of each global, in case it is not what its module makes it."""
     content: bytes
+    arguments: tuple[str, ...] = field(default_factory=lambda: tuple(sys.argv))
+    """The sender's command line, which a module may parse when it is imported."""
 
     @classmethod
     def of(cls, content: object, code: fingerprint.Fingerprint | None) -> "Parcel":
@@ -109,6 +112,7 @@ class _Importer(MetaPathFinder, Loader):
 
     def __init__(self) -> None:
         self._modules: dict[str, OwnModule] = {}
+        self._arguments: tuple[str, ...] = ()
         self._key: bytes | None = None
         self._readers = 0
         self._changed = threading.Condition()
@@ -135,7 +139,7 @@ class _Importer(MetaPathFinder, Loader):
         sent = {module.name: module for module in parcel.modules if not module.binary_digest}
         for name in {*self._modules, *sent}:
             sys.modules.pop(name, None)
-        self._modules = sent
+        self._modules, self._arguments = sent, parcel.arguments
         if self not in sys.meta_path:
             sys.meta_path.insert(0, self)
         for (module_name, *classes, name), (digest, pickled) in parcel.variables.items():
@@ -160,7 +164,8 @@ class _Importer(MetaPathFinder, Loader):
             # So that inspect.getsource works, as just-in-time compilers may need.
             lines = own.source.decode(errors="replace").splitlines(keepends=True)
             linecache.cache[file] = (len(own.source), None, lines, file)
-        exec(compile(own.source, file, "exec", dont_inherit=True), vars(module))
+        with command_line(self._arguments):
+            exec(compile(own.source, file, "exec", dont_inherit=True), vars(module))
 
 
 _IMPORTER = _Importer()

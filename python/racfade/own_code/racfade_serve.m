@@ -8,7 +8,10 @@ function racfade_serve()
     warning('off', 'Octave:shadowed-function');
   else
     warning('off', 'MATLAB:dispatcher:nameConflict');
+    % Or each request that is deleted might go to the recycle bin.
+    recycle('off');
   end
+  first_path = path();
   addpath(fullfile(exchange, 'stand-ins'));
   spare = getenv('RACFADE_SPARE_FOLDER');
   if ~isempty(spare)
@@ -47,9 +50,14 @@ function racfade_serve()
           else
             list = decode(request.y, request.ebn0_db);
           end
-          answer.list = numbers(list, 'decode');
+          list = numbers(list, 'decode');
+          if any(imag(list(:)))
+            error('decode must return bits, not complex numbers');
+          end
+          answer.list = real(list);
         case 'path'
           answer.path = as_bytes(path());
+          answer.first_path = as_bytes(first_path);
           answer.installed = as_bytes(installed(is_octave));
       end
     catch failure
@@ -177,6 +185,9 @@ function facts = description(scheme, wanted)
 end
 
 function value = numbers(value, step)
+  if isa(value, 'gpuArray')
+    value = gather(value);
+  end
   if ~(isnumeric(value) || islogical(value)) || ndims(value) > 2
     error('%s must return a matrix of numbers, not a %s', step, class(value));
   end

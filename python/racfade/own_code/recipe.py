@@ -10,7 +10,7 @@ from typing import Any
 from racfade import _checks, _settings, channels
 from racfade._settings import Value, Values
 from racfade._user_code import made_by
-from racfade.baselines.catalogue import ALL, BASELINES
+from racfade.baselines.catalogue import ALL, BASELINES, listing_for
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.own_code.making import made_from, makes_schemes
@@ -52,6 +52,12 @@ class Recipe:
         return cls(name, name, asked, offered)
 
     @property
+    def is_ours(self) -> bool:
+        """Whether it makes a built-in scheme or a baseline, by that scheme's own rule."""
+        maker = self.given.func if isinstance(self.given, partial) else self.given
+        return isinstance(maker, str) or (isinstance(maker, type) and listing_for(maker) is not None)
+
+    @property
     def settings(self) -> list[str]:
         if isinstance(self.given, str):
             return registry.SCHEMES[self.given].settings
@@ -67,8 +73,9 @@ class Recipe:
             makes_schemes(self.given) and takes_any_keyword(self.given)
         )
 
-    def made(self, values: Values, channel: Channel | None) -> Any:
+    def made(self, values: Mapping[str, Any], channel: Channel | None) -> Any:
         """Some schemes, or a function of Ka. The ``channel`` is one that it must run on."""
+        values = _settings.as_passed(values)
         asked = {**self.asked, **({} if channel is None else {"channel": channel})}
         for name in values.keys() & asked.keys():
             raise InvalidInputError(f"settings: {name} is also given by its own option")
@@ -85,6 +92,14 @@ class Recipe:
         first_open = next((name for name in unfilled if name not in filled), "ka")
         ka_name = "ka" if "ka" in parameters else first_open
         return made_from(self.given, self.name, asked, self.offered, ka_name, values)
+
+
+class Curves(tuple[Recipe, ...]):
+    """Schemes that each get rows of their own, where those of a plain list would compete."""
+
+
+def curves_of(given: Any) -> list[list[Recipe]]:
+    return [[each] for each in given] if isinstance(given, Curves) else [Recipe.of(given, {})]
 
 
 def _name_of(given: Any) -> str:
@@ -109,7 +124,9 @@ def channels_from(
     for name in grid:
         if name not in names and (isinstance(given, Channel) or not takes_any_keyword(given)):
             raise _settings.refusal(name, f"the channel {_name_of(given)}", names)
-    return [
-        (channels.checked(made_by(f"{_name_of(given)}()", maker, blamed="channel", **each)), each)
-        for each in _settings.combinations(grid)
-    ]
+
+    def made(values: Values) -> Channel:
+        passed = _settings.as_passed(values)
+        return channels.checked(made_by(f"{_name_of(given)}()", maker, blamed="channel", **passed))
+
+    return [(made(each), each) for each in _settings.combinations(grid)]

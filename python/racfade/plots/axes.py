@@ -3,9 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
-from racfade.curve_files.headings import CAPITAL_K, NO_CURVE, RATES, Heading
-from racfade.curve_files.table import Cell, Column, Table, holds_numbers, stacked, standardised
+from racfade import _settings
+from racfade.curve_files.headings import ANY_RATE, CAPITAL_K, NO_CURVE, RATES, SHARES, Heading
+from racfade.curve_files.table import Cell, Column, Table, holds_numbers, is_number, stacked, standardised
 from racfade.errors import InvalidInputError
 
 # Quantities that can lie along an axis, most likely first.
@@ -45,6 +47,8 @@ class Sheet:
 
 def choose(sheets: Sequence[Sheet], x: str | None, y: str | None) -> tuple[list[Sheet], str, str]:
     """The given and the measured quantity, and the sheets with a column for each."""
+    for sheet in sheets:
+        _check_direction(sheet)
     if _is_position(x, sheets) or _is_position(y, sheets):
         return _by_position(sheets, x, y)
     if not (x or y) and (own := sheets[0].table.axes) and _are_own_quantities(sheets[0], own):
@@ -59,12 +63,57 @@ def choose(sheets: Sequence[Sheet], x: str | None, y: str | None) -> tuple[list[
                 f"{sheet.name}: {problem} {found}, such as 'KA EBNO' or 'ebn0_db,pupe'; add one, "
                 "or give the columns by number, as in --x 1 --y 2"
             )
-    y = y or next(filter(None, (_guess_y(sheet, x) for sheet in sheets)), None)
-    x = x or _guess_x(sheets, y)
+    guesses = [] if y else [each for sheet in sheets if (each := _guess_y(sheet, x))]
+    y = y or next((each for each in guesses if each not in SHARES), None) or _of_shares(sheets, guesses)
+    x = x or _swept_setting(sheets, y) or _guess_x(sheets, y)
+    sheets = [_with_a_setting(sheet, x) for sheet in sheets]
     y = y or _guess_wide_y(sheets[0], x)
     if x == y:
         raise InvalidInputError(f"x: and y are both {x}")
     return [_with_axes(sheet, x, y) for sheet in sheets], x, y
+
+
+def _check_direction(sheet: Sheet) -> None:
+    """With no headings, only its shape shows that a table has a row for each quantity."""
+    table = sheet.table
+    first = [column.cells[0] for column in table.columns.values() if column.is_number]
+    is_wide = not table.has_header and len(first) == table.width > table.height > 1
+    if is_wide and all(a is not None and b is not None and a < b for a, b in pairwise(first)):  # type: ignore[operator]
+        raise InvalidInputError(
+            f"{sheet.name}: the table seems to run across, with a row for each quantity; start each "
+            "row with its name, such as EbN0 or PUPE, or else add a header line"
+        )
+
+
+def _of_shares(sheets: Sequence[Sheet], guesses: list[str]) -> str | None:
+    shares = {name for sheet in sheets for name in SHARES if name in sheet.table}
+    return None if not guesses else ANY_RATE if len(shares) > 1 else guesses[0]
+
+
+def _numeric_settings(sheet: Sheet) -> dict[str, list[Cell]]:
+    """Those that every row of one of our tables has, as numbers."""
+    if not (sheet.is_ours and "settings" in sheet.table):
+        return {}
+    rows = [_settings.by_name(cell) for cell in sheet.table["settings"]]
+    names = (name for name in rows[0] if all(is_number(row.get(name, "")) for row in rows)) if rows else ()
+    return {name.casefold(): [float(row[name]) for row in rows] for name in names}
+
+
+def _swept_setting(sheets: Sequence[Sheet], y: str | None) -> str | None:
+    """One that is all that varies."""
+    if any(sheet.table.varies(name) for sheet in sheets for name in (*AXES, CAPITAL_K) if name != y):
+        return None
+    first, *others = map(_numeric_settings, sheets)
+    shared = (name for name in first if all(name in each for each in others))
+    return next((name for name in shared if len(set(first[name])) > 1), None)
+
+
+def _with_a_setting(sheet: Sheet, name: str) -> Sheet:
+    """As a column of its own."""
+    if name in sheet.table or (cells := _numeric_settings(sheet).get(name)) is None:
+        return sheet
+    columns = {**sheet.table.columns, name: Column(Heading.of(name), cells, is_number=True)}
+    return replace(sheet, table=replace(sheet.table, columns=columns))
 
 
 def _are_own_quantities(sheet: Sheet, axes: tuple[str, str]) -> bool:
@@ -116,7 +165,7 @@ def _with_two_columns(sheet: Sheet, x: str, y: str) -> Sheet:
 def _as_quantity(column: Column, name: str, where: str) -> Column:
     if column.problem:
         raise InvalidInputError(column.problem)
-    if column.heading.quantity == name or not column.is_number:
+    if column.heading.quantity in (name, *SHARES) or not column.is_number:
         return column
     cells: list[Cell] = [
         standardised(cell, column.heading.unit, name, where) if isinstance(cell, float) else cell
@@ -219,7 +268,10 @@ def _with_axes(sheet: Sheet, x: str, y: str) -> Sheet:
         sheet = _renamed(sheet, {str(stand_in): x})
     is_long = any(name in sheet.table for name in ("ebn0_db", *RATES) if name != x)
     if y in ("ebn0_db", *RATES) and not is_long and _wide_columns(sheet.table, x, y):
-        sheet = replace(sheet, table=_lengthened(sheet, x, y))
+        sheet = replace(sheet, table=_lengthened(sheet, _wide_columns(sheet.table, x, y), y))
+    shares = [name for name in SHARES if name in sheet.table]
+    if y in ("pupe", ANY_RATE) and y not in sheet.table and shares:
+        sheet = replace(sheet, table=_lengthened(sheet, shares, y))
     for name in (x, y):
         if name not in sheet.table or not sheet.table.columns[name].is_number:
             raise InvalidInputError(
@@ -231,9 +283,9 @@ def _with_axes(sheet: Sheet, x: str, y: str) -> Sheet:
     return sheet
 
 
-def _lengthened(sheet: Sheet, x: str, y: str) -> Table:
-    """A wide table, with its curves one under the other."""
-    table, curves = sheet.table, _wide_columns(sheet.table, x, y)
+def _lengthened(sheet: Sheet, curves: list[str], y: str) -> Table:
+    """A wide table, with these columns one under the other."""
+    table = sheet.table
     shared = {name: column for name, column in table.columns.items() if name not in curves}
     parts = []
     for name in curves:

@@ -14,7 +14,7 @@ import polars as pl
 
 from racfade import _checks, _files
 from racfade.curve_files import frames, reading
-from racfade.curve_files.headings import is_rate, quantity
+from racfade.curve_files.headings import ANY_RATE, is_rate, quantity
 from racfade.curve_files.table import Table
 from racfade.errors import InvalidInputError
 from racfade.plots.axes import Sheet, choose
@@ -40,6 +40,9 @@ _AXIS_LABELS = {
     "ebn0_db": "$E_b/N_0$ (dB)",
     "pupe": "PUPE",
     "pupe_fold": "PUPE, by the $T$-fold bound",
+    "p_md": r"Misses $p_\mathrm{md}$",
+    "p_fa": r"False alarms $p_\mathrm{fa}$",
+    ANY_RATE: "Error rate",
     "ber": "BER",
     "ser": "SER",
     "ka": "Active users $K_a$",

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from racfade import _settings, channels, criterion, tables
-from racfade.curve_files.headings import CAPITAL_K, RATES, alike
+from racfade.curve_files.headings import CAPITAL_K, RATES, SHARES, alike
 from racfade.curve_files.table import Cell
 from racfade.errors import InvalidInputError
 from racfade.plots.axes import AXES, WIDE_COLUMN, Sheet
@@ -45,17 +45,21 @@ class Grouping:
         self._starts: set[int] = set()  # the rows at which a name is written out
 
         self._split_by_criterion()
-        self._split_by_names()
+        self._split_by_names(x)
         # A figure's source says itself what its curves are, and they may run any way.
         if sheet.table.axes is None:
             self._split_by_blocks()
             self._split_by_numbers()
             self._check(x)
-        if sheet.table.names_what_is_unused and not sheet.is_ours:
-            self._warn_of_unused_columns()
+        if not sheet.is_ours:
+            # Misses and false alarms are two halves of one result.
+            halves = [name for name in SHARES if name in self._table and name != y]
+            self._warn_of_unused_columns(
+                [*self._unused * sheet.table.names_what_is_unused, *halves * (y not in SHARES)]
+            )
 
-    def _warn_of_unused_columns(self) -> None:
-        columns = (self._table.columns[name] for name in self._unused if self._table.varies(name))
+    def _warn_of_unused_columns(self, names: list[str]) -> None:
+        columns = (self._table.columns[e] for e in dict.fromkeys(names) if self._table.varies(e))
         if unused := [
             each.heading.text or "?" for each in columns if each.is_number or each.problem
         ]:
@@ -75,12 +79,12 @@ class Grouping:
                 name for name in self._unused if name not in (*names[:-1], "binds", "p_md", "p_fa")
             ]
 
-    def _split_by_names(self) -> None:
+    def _split_by_names(self, x: str) -> None:
         # Whatever the labels say, two channels are two curves.
         for name in filter(self._unused.__contains__, channels.COLUMNS):
             self._use(name, self._cells(name))
         if self._sheet.is_ours and "settings" in self._table:
-            cells: list[Cell] = list(map(_settings.channel_part, self._table["settings"]))
+            cells: list[Cell] = [_settings.channel_part(each, x) for each in self._table["settings"]]
             if len(self._parts(cells)) > len(self.groups):
                 self._use(CHANNEL_SETTINGS, cells)
         fixed = [*NAMES, *_SETTINGS] if self._sheet.is_ours else NAMES

@@ -40,7 +40,7 @@ def looks_of(curves: Sequence[Series]) -> list[Look]:
     """A baseline and the curve that was published for it share a colour and a marker."""
     is_crowded = len(curves) > CROWDED and any(each.kind == "published" for each in curves)
     numbers = count()
-    of_measured: dict[tuple[str, str | None] | None, int] = {}
+    of_measured: dict[object, int] = {}
     looks = []
     for curve in curves:
         if curve.kind == "published" and curve.scheme and curve.scheme in of_measured:

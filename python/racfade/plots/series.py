@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from racfade import channels
+from racfade import _settings, channels
+from racfade.baselines.catalogue import BASELINES
 from racfade.benchmarks.published import MEASURED_AS
 from racfade.bounds.curves import CURVES, title_of
 from racfade.curve_files.table import Cell, Table
@@ -32,7 +33,7 @@ class Series:
     marks: str  # what the legend says of it under any label
     kind: str | None
     points: NDArray[np.float64]  # rows of x, y, low, high. An open end is infinite.
-    scheme: tuple[str, str | None] | None = None  # the name and settings of what it is a curve of
+    scheme: tuple[str, frozenset[str]] | None = None  # the name and settings of what it shows
 
     @property
     def is_open(self) -> NDArray[np.bool_]:
@@ -83,7 +84,10 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
         points = np.array([table[name] for name in (x, y, *ends)], dtype=float).T
         for rows in grouping.groups:
             values = {key: cells[rows[0]] for key, cells in grouping.keys.items()}
-            label = _label(sheet, values, within | between_sheets | {"fold"})
+            if sheet.is_ours and "settings" in table and not sheet.is_label_given:
+                values.setdefault("settings", _settings_along(table, rows, x))
+            shown = set() if sheet.is_label_given else {"settings"}
+            label = _label(sheet, values, within | between_sheets | shown | {"fold"})
             kind = table["kind"][rows[0]] if sheet.is_ours else None
             is_given_ka = "given_ka" in table and any(table["given_ka"][row] for row in rows)
             is_genie = (
@@ -94,6 +98,7 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
                 ", mean energy": is_mean,
                 ", given Ka": is_given_ka,
                 ", genie-aided": is_genie,
+                " (racfade's implementation)": sheet.is_ours and _is_a_baseline(table, rows[0]),
                 " (published)": kind == "published",
             }
             marks = grouping.criteria[rows[0]] + "".join(mark for mark in applies if applies[mark])
@@ -107,14 +112,31 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
     return found
 
 
-def _scheme_of(table: Table, row: int) -> tuple[str, str | None] | None:
+def _settings_along(table: Table, rows: list[int], x: str) -> str | None:
+    """Those that all of a curve's points have. If they have others too, those were tuned."""
+    first, *others = (
+        [each for each in _settings.scheme_part(table["settings"][row]) if not each.startswith(f"{x}=")]
+        for row in rows
+    )
+    shared = [each for each in first if all(each in other for other in others)]
+    is_tuned = any(len(each) > len(shared) for each in (first, *others))
+    return ", ".join(shared + ["tuned"] * is_tuned) or None
+
+
+def _is_a_baseline(table: Table, row: int) -> bool:
+    if "scheme" not in table or "source" not in table:
+        return False
+    return table["scheme"][row] in BASELINES and table["source"][row] is not None
+
+
+def _scheme_of(table: Table, row: int) -> tuple[str, frozenset[str]] | None:
     label, name, settings = (
         table[column][row] if column in table else None
         for column in ("label", "scheme", "settings")
     )
     if table["kind"][row] == "published":
-        return MEASURED_AS.get(str(label))
-    return (str(name), str(settings) if settings else None) if name else None
+        name, settings = MEASURED_AS.get(str(label), (None, None))
+    return (str(name), frozenset(_settings.scheme_part(settings))) if name else None
 
 
 def _with_open_ends(points: NDArray[np.float64], *, is_measured: bool) -> NDArray[np.float64]:

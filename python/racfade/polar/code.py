@@ -79,7 +79,7 @@ class PolarCode:
         self._frozen = _positions(frozen, self._n)
         self._polynomial = _polynomial(crc, crc_polynomial)
         self._core = _core.PolarCode(self._n, self._frozen, self._polynomial)
-        slips.check_frozen(self._frozen)
+        slips.check_frozen(self._frozen, self._n)
 
     @classmethod
     def design(

@@ -1,4 +1,4 @@
-"""Two slips in carrying a polar code over from another program. Each still makes a valid code."""
+"""Slips in carrying a polar code over from another program. Each still makes a valid code."""
 
 import warnings
 from collections.abc import Collection
@@ -57,16 +57,27 @@ def check_polynomial(polynomial: int, standard: Collection[int]) -> None:
 
 
 def _disorder(frozen: Collection[int]) -> int:
-    """With one of its bits cleared, a frozen position is less reliable, and so frozen too."""
-    below = (each ^ 1 << bit for each in frozen for bit in range(12) if each >> bit & 1)
+    """With one of its ones cleared or moved down, a position is less reliable, and so frozen too."""
+    ones = [(each, 1 << bit) for each in frozen for bit in range(12) if each >> bit & 1]
+    below = [each ^ one for each, one in ones]
+    below += [each ^ one | one >> 1 for each, one in ones if one > 1 and not each & one >> 1]
     return sum(each not in frozen for each in below)
 
 
-def check_frozen(frozen: Collection[int]) -> None:
-    if 0 not in frozen and 3 * _disorder({each - 1 for each in frozen}) < _disorder(set(frozen)):
-        warnings.warn(
-            "frozen: seems to count from 1, as in MATLAB, since it leaves position 0 free; "
-            "subtract 1 from each",
-            UserWarning,
-            stacklevel=3,
-        )
+def check_frozen(frozen: Collection[int], n: int) -> None:
+    if not (disorder := _disorder(set(frozen))):
+        return
+    width = n.bit_length() - 1
+    slips = {
+        "seems to list the most reliable positions; give those that are left, if these are the "
+        "free ones, or else n - 1 - position for each": {n - 1 - each for each in frozen},
+        "seems to be in bit-reversed order, which this code does not use; reverse the bits of each": {
+            int(f"{each:0{width}b}"[::-1], 2) for each in frozen
+        },
+    }
+    if 0 not in frozen:
+        from_one = "seems to count from 1, as in MATLAB, since it leaves position 0 free"
+        slips[f"{from_one}; subtract 1 from each"] = {each - 1 for each in frozen}
+    likeliest = min(slips, key=lambda each: _disorder(slips[each]))
+    if 3 * _disorder(slips[likeliest]) < disorder:
+        warnings.warn(f"frozen: {likeliest}", UserWarning, stacklevel=3)

@@ -18,6 +18,7 @@ from racfade.schemes.profile import LoneSlot, Profile
 from racfade.schemes.random_codebook import RandomCodebook
 
 PAPER_FOLD = 4
+_EASY_LOAD = 0.5  # bits of all users for each channel use
 REVISIONS = {"joint": 1, "gm": 2, "projection": 1}
 
 
@@ -93,7 +94,17 @@ class Aloha(BuiltIn):
             if self._decoder == "projection"
             else ("blind", "count", "full"),
             is_fast=isinstance(self._decoder, JointDecoder),
+            grid={"slot_length": [round(self._code.n * each) for each in (0.75, 1.5)]},
+            easy_users=self._easy_users,
         )
+
+    @property
+    def _easy_users(self) -> float:
+        if isinstance(self._decoder, JointDecoder):
+            in_a_slot = _EASY_LOAD * self._code.n / self.k
+        else:
+            in_a_slot = (self._fold or PAPER_FOLD) / 4
+        return min(max(self.slots * in_a_slot, 1), 2**self.k / 100)
 
     @property
     def slots(self) -> int:

@@ -1,11 +1,13 @@
 """All that the simulation needs to know of a scheme."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from racfade import _core
 from racfade._rows import Row
+from racfade._settings import Value
 from racfade.channels import PAPERS, Channel, same
 from racfade.errors import InvalidInputError
 
@@ -30,6 +32,12 @@ class Profile:
     token: str = ""  # of a user's scheme: the same for all its copies
     source: str | None = None  # of a baseline
     note: str | None = None  # for each of its rows
+    # These are for built-in schemes and baselines.
+    grid: Mapping[str, list[Value]] = field(default_factory=dict)
+    """What tuning tries in place of the design's own choices, one at a time."""
+    easy_users: float = math.inf
+    """So few are surely served at ample energy. With more, it is tried out before a run."""
+    is_for_a_fixed_count: bool = False
     # The rest are for built-in schemes.
     make_core: Callable[[], _core.Scheme] | None = None
     content: dict[str, Any] | None = None  # whatever else affects a trial, for a checkpoint's key

@@ -43,6 +43,11 @@ SchemeForLoad = Callable[[int], Scheme]
 """Makes the scheme for a number of users."""
 
 
+def name_of(scheme: object) -> str:
+    name = getattr(scheme, "name", None)
+    return name if isinstance(name, str) and name else type(scheme).__name__
+
+
 def channel_of(scheme: object) -> Channel:
     channel = getattr(scheme, "channel", None)
     if isinstance(channel, type) and issubclass(channel, Channel):

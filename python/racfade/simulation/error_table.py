@@ -15,16 +15,17 @@ from racfade._rows import Row
 from racfade.channels import sampling
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
-from racfade.own_code.recipe import Recipe, channels_from
+from racfade.own_code.recipe import channels_from, curves_of
 from racfade.schemes.experiment import CSI, Experiment
 from racfade.schemes.protocol import Scheme
+from racfade.simulation.addressing import addressed
 from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.interval import NARROW_NOTE, cluster_in
 from racfade.simulation.estimates.measures import Measure, sample_of
 from racfade.simulation.forecast import Forecast
-from racfade.simulation.lineup import Lineup, check_names
+from racfade.simulation.lineup import Lineup, report_refusal
 from racfade.simulation.running.runner import Runner
-from racfade.simulation.running.tallies import Budget, Quota, Tally
+from racfade.simulation.running.tallies import Budget, Quota, Tally, culprit_of, with_its_settings
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
 from racfade.simulation.trials.scheme_under_test import SETTINGS
 
@@ -63,6 +64,7 @@ def simulate(
     checkpoint: _files.StrPath | None = None,
     executor: Executor | None = None,
     progress: bool = False,
+    tune: bool = False,
 ) -> pl.DataFrame:
     """Measures PUPE and false alarms, with a row for each Ka and energy.
 
@@ -73,7 +75,9 @@ def simulate(
 
     ``settings`` are keywords for a class or function that makes the scheme, or for a name such as
     ``"spread"`` or ``"fasura"``, as in ``{"head": [10, 12]}``.
-    Each combination has its rows. ``channel`` is passed to that maker too.
+    Each combination has its rows, and with ``tune`` so has each design of a built-in scheme's own
+    grid. In a list of schemes, a setting goes to those that take it, or to one if it is written as
+    ``"fasura.rounds"``. ``channel`` is passed to that maker too.
     A name such as ``"channel.antennas"`` goes to the channel, or to a function
     given in its place.
 
@@ -120,12 +124,16 @@ def simulate(
         raise InvalidInputError("errors: an empty slot misses no users; set trials instead")
 
     grid = _settings.Grid.checked(settings)
-    check_names(recipes := Recipe.of(scheme, {}), grid.scheme)
-    lineups = [Lineup(recipes, grid.scheme, *each) for each in channels_from(channel, grid.channel)]
+    variants, tune = channels_from(channel, grid.channel), _checks.flag("tune", tune)
+    curves = [[recipe] for recipes in curves_of(scheme) for recipe in recipes]
+    entrants = addressed(curves, grid.scheme, max(loads[0], 1), variants[0][0], tune=tune)
+    lineups = [Lineup(each, *variant, tune=tune) for each, variant in product(entrants, variants)]
     budgets: dict[Tally, Budget] = {}
     for lineup, load in product(lineups, loads):
-        for tested, *others in lineup.at(load, csi, criterion, one_slot=one_slot):
-            if others or len(recipes) > 1:
+        combinations = lineup.at(load, csi, criterion, one_slot=one_slot)
+        for tested, *others in combinations:
+            tested.has_rivals |= len(combinations) > 1 and tested.chosen is not None
+            if others:
                 raise InvalidInputError(
                     "scheme: must be one scheme with one code; threshold compares several"
                 )
@@ -136,11 +144,11 @@ def simulate(
             usual = speed * (DEFAULT_SLOTS if one_slot else DEFAULT_FRAMES)
             points = (Experiment(load, db, csi, seed, activity=activity) for db in energies)
             budgets |= {Tally(tested, point): _budget(trials, errors, usual) for point in points}
-        if false_alarms is not None and not lineup.takes("false_alarms"):
-            raise InvalidInputError(
-                "false_alarms: this scheme is not made for a target, so it would change nothing; "
-                "threshold holds any scheme to one"
-            )
+    if false_alarms is not None and not any(each.takes_false_alarms() for each in lineups):
+        raise InvalidInputError(
+            "false_alarms: this scheme is not made for a target, so it would change nothing; "
+            "threshold holds any scheme to one"
+        )
 
     def table() -> pl.DataFrame:
         rows = [_row(tally, bool(narrow)) for tally in budgets if tally.counts.trials]
@@ -177,8 +185,24 @@ def simulate(
                 / len(budgets),
             )
 
-        runner.extend([Quota(*item) for item in budgets.items()], show)
+        while True:
+            try:
+                runner.extend([Quota(*item) for item in budgets.items()], show)
+                break
+            except InvalidInputError as error:
+                _drop_or_raise(error, budgets)
     return table()
+
+
+def _drop_or_raise(error: InvalidInputError, budgets: dict[Tally, Budget]) -> None:
+    """A combination of settings that fails in a trial loses its rows, and the others go on."""
+    own = [tally for tally in budgets if tally.tested is culprit_of(error)]
+    if not own or not own[0].tested.has_rivals or len(own) == len(budgets):
+        raise with_its_settings(error)
+    for users in dict.fromkeys(tally.experiment.users for tally in own):
+        report_refusal(own[0].tested.chosen, users, error)
+    for tally in own:
+        del budgets[tally]
 
 
 def _budget(trials: int | None, errors: int | None, default_trials: int) -> Budget:
@@ -203,6 +227,7 @@ def _row(tally: Tally, narrow: bool) -> Row:
         row |= dict.fromkeys(FOLD_COLUMNS)
     spent = tally.counts.mean_energy(point.users)
     notes = [profile.note, NARROW_NOTE if narrow else None, spent.note]
+    notes.append(tally.counts.note_on_the_cut(point))
     return row | {
         "mean_energy": spent.share(profile.energy_limit),
         "seconds": round(tally.seconds, 3),

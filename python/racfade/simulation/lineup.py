@@ -1,7 +1,10 @@
 """The schemes that compete for one curve: each recipe, in each combination of its settings."""
 
+import contextlib
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from typing import Any
 
 from racfade import _settings
@@ -12,18 +15,10 @@ from racfade.errors import InvalidInputError
 from racfade.own_code import making
 from racfade.own_code.recipe import Recipe
 from racfade.schemes.protocol import channel_of
-from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
+from racfade.simulation import forewarning
+from racfade.simulation.trials.scheme_under_test import MOST_IN_MEMORY, Remade, SchemeUnderTest
 
-
-def check_names(recipes: Sequence[Recipe], grid: Mapping[str, object]) -> None:
-    """A setting goes to the schemes that take it, and one must."""
-    for name in grid:
-        if not recipes:
-            raise InvalidInputError(f"settings: {name} needs a scheme")
-        if not any(recipe.takes(name) for recipe in recipes):
-            owner = " or ".join(dict.fromkeys(recipe.name for recipe in recipes))
-            existing = dict.fromkeys(each for recipe in recipes for each in recipe.settings)
-            raise _settings.refusal(name, owner, existing)
+Design = tuple[tuple[str, object], ...]
 
 
 def report_refusal(what: str | None, ka: int, error: Exception) -> None:
@@ -31,45 +26,88 @@ def report_refusal(what: str | None, ka: int, error: Exception) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
+@dataclass(eq=False)
+class _Entry:
+    """A recipe, with one combination of its settings."""
+
+    recipe: Recipe
+    values: Values
+    takes: set[str] | None = None  # of the targets that a search may pass
+    tested: dict[tuple[int, Design], list[SchemeUnderTest]] = field(default_factory=dict)
+
+
+@dataclass
+class _Made:
+    """What an entry holds in memory."""
+
+    maker: Any
+    schemes: dict[tuple[int, Design], list[making.Made]] = field(default_factory=dict)
+
+
 class Lineup:
+    """Each recipe comes with the settings that go to it. ``tune`` adds those of its own grid."""
+
     def __init__(
         self,
-        recipes: Sequence[Recipe],
-        grid: Mapping[str, list[Value]],
+        recipes: Sequence[tuple[Recipe, Mapping[str, list[Value]]]],
         channel: Channel | None,
         channel_values: Values,
+        *,
+        tune: bool = False,
     ) -> None:
-        self._channel, self._channel_values = channel, channel_values
+        self._channel, self._channel_values, self._tune = channel, channel_values, tune
         self._entries = [
-            (recipe, values)
-            for recipe in recipes
-            for values in _settings.combinations({n: grid[n] for n in grid if recipe.takes(n)})
+            _Entry(recipe, values)
+            for recipe, grid in recipes
+            for values in _settings.combinations(grid)
         ]
-        self._made: dict[int, Any] = {}
-        self._schemes: dict[tuple[object, ...], list[making.Made]] = {}
-        self._tested: dict[tuple[int, int], SchemeUnderTest] = {}
-        self._reported: set[tuple[str | None, int, str]] = set()
+        self._neighbours: dict[tuple[_Entry, str, Value], _Entry] = {}
+        # A user's scheme may be large, so of many only a few are kept. The rest are made again.
+        self._keeps_all = len(self._entries) <= MOST_IN_MEMORY or all(
+            isinstance(recipe.given, str) or not grid for recipe, grid in recipes
+        )
+        self._made = lru_cache(None if self._keeps_all else MOST_IN_MEMORY)(self._make)
+        self._reported: set[tuple[object, ...]] = set()
 
-    def _maker(self, index: int) -> Any:
-        if index not in self._made:
-            recipe, values = self._entries[index]
-            self._made[index] = recipe.made(values, self._channel)
-        return self._made[index]
+    def _make(self, entry: _Entry) -> _Made:
+        return _Made(entry.recipe.made(entry.values, self._channel))
 
-    def _schemes_for(
-        self, index: int, ka: int, criterion: Criterion, pupe: float | None
-    ) -> list[making.Made]:
-        """Targets share the schemes, and so the frames, of a maker that does not take them."""
-        maker, design = self._maker(index), criterion.design
-        if pupe is not None and making.takes(maker, "pupe"):
-            design |= {"pupe": pupe}
-        if (key := (index, ka, *design.items())) not in self._schemes:
-            self._schemes[key] = making.schemes_for(maker, ka, design)
-        return self._schemes[key]
+    def _schemes(self, entry: _Entry, ka: int, design: Design) -> list[making.Made]:
+        made = self._made(entry)
+        if (ka, design) not in made.schemes:
+            made.schemes[ka, design] = making.schemes_for(made.maker, ka, dict(design))
+        return made.schemes[ka, design]
 
-    def takes(self, parameter: str) -> bool:
+    def _scheme(self, entry: _Entry, ka: int, design: Design, place: int) -> Any:
+        return self._schemes(entry, ka, design)[place].scheme
+
+    def _tested(
+        self, entry: _Entry, ka: int, criterion: Criterion, pupe: float | None, one_slot: bool
+    ) -> list[SchemeUnderTest]:
+        """Targets and loads share the schemes, and so the frames, that a maker gives them alike."""
+        if entry.takes is None:
+            maker = self._made(entry).maker
+            entry.takes = {each for each in ("pupe", "false_alarms") if making.takes(maker, each)}
+        asked = {"pupe": pupe} if pupe is not None and "pupe" in entry.takes else {}
+        design = tuple((criterion.design | asked).items())
+        if (ka, design) in entry.tested:
+            return entry.tested[ka, design]
+        earlier = (each for some in entry.tested.values() for each in some if self._keeps_all)
+        known, found = {id(each.scheme): each for each in earlier}, []
+        for place, (scheme, took_ka) in enumerate(self._schemes(entry, ka, design)):
+            if id(scheme) not in known:
+                of_channel = channel_of(scheme)._own_settings | self._channel_values
+                chosen = _settings.text_of(entry.values, of_channel)
+                remade = Remade(partial(self._scheme, entry, ka, design, place))
+                source = scheme if self._keeps_all else remade
+                known[id(scheme)] = SchemeUnderTest(source, one_slot, took_ka, chosen)
+            found.append(known[id(scheme)])
+        entry.tested[ka, design] = found
+        return found
+
+    def takes_false_alarms(self) -> bool:
         """Of the makers that have been used."""
-        return making.takes(list(self._made.values()), parameter)
+        return any("false_alarms" in (each.takes or ()) for each in self._entries)
 
     def at(
         self,
@@ -80,28 +118,50 @@ class Lineup:
         *,
         one_slot: bool = False,
     ) -> list[list[SchemeUnderTest]]:
-        """The schemes of each combination that is not refused. Each Ka shares those that it can."""
-        accepted, refused = [], []
-        for index, (_, values) in enumerate(self._entries):
-            text = _settings.text_of(values, self._channel_values)
+        """The schemes of each combination that is not refused."""
+
+        def checked(entry: _Entry) -> list[SchemeUnderTest]:
+            schemes = self._tested(entry, ka, criterion, pupe, one_slot)
+            for each in schemes:
+                each.check(ka, csi, criterion)
+            return schemes
+
+        accepted, refused = {}, []
+        for entry in self._entries:
             try:
-                schemes = []
-                for scheme, took_ka in self._schemes_for(index, ka, criterion, pupe):
-                    if (key := (index, id(scheme))) not in self._tested:
-                        of_channel = channel_of(scheme)._own_settings | self._channel_values
-                        chosen = _settings.text_of(values, of_channel)
-                        self._tested[key] = SchemeUnderTest(scheme, one_slot, took_ka, chosen)
-                    self._tested[key].check(ka, csi, criterion)
-                    schemes.append(self._tested[key])
-                accepted.append(schemes)
+                accepted[entry] = checked(entry)
             except InvalidInputError as error:
-                if not values:
+                if not entry.values:
                     raise
-                refused.append((text, error))
+                # Without its traceback, which holds the scheme.
+                refused.append((entry, error if not refused else InvalidInputError(str(error))))
         if not accepted:
             raise refused[0][1]
-        for text, refusal in refused:
-            if (news := (text, ka, str(refusal))) not in self._reported:
-                self._reported.add(news)
-                report_refusal(text, ka, refusal)
-        return accepted
+        for entry, refusal in refused:
+            if self._is_news(entry, ka, str(refusal)):
+                report_refusal(_settings.text_of(entry.values, self._channel_values), ka, refusal)
+
+        first, *others = (each for schemes in accepted.values() for each in schemes)
+        if not (others or one_slot) and self._is_news(first, ka):
+            forewarning.warn_if_unfit(first, ka, csi, criterion)
+        for entry, schemes in list(accepted.items()) if self._tune else ():
+            for neighbour in self._neighbours_of(entry, schemes[0]):
+                with contextlib.suppress(InvalidInputError):
+                    accepted[neighbour] = checked(neighbour)
+        return list(accepted.values())
+
+    def _neighbours_of(self, entry: _Entry, tested: SchemeUnderTest) -> list[_Entry]:
+        """Each has one value of the scheme's own grid, for a setting that was not given."""
+        return [
+            self._neighbours.setdefault(
+                (entry, name, value), _Entry(entry.recipe, entry.values | {name: value})
+            )
+            for name, values in tested.profile.grid.items()
+            if entry.recipe.takes(name) and name not in entry.values
+            for value in values
+        ]
+
+    def _is_news(self, *facts: object) -> bool:
+        is_new = facts not in self._reported
+        self._reported.add(facts)
+        return is_new

@@ -16,13 +16,15 @@ from racfade._rows import Row
 from racfade.channels import sampling
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
-from racfade.own_code.recipe import Recipe, channels_from
+from racfade.own_code.recipe import channels_from, curves_of
 from racfade.schemes.experiment import CSI
 from racfade.schemes.protocol import Scheme, SchemeForLoad
-from racfade.simulation.estimates.race import FALSE_ALARM_COLUMNS, Pace, Race
+from racfade.simulation.addressing import addressed
+from racfade.simulation.estimates.finalist import FALSE_ALARM_COLUMNS
+from racfade.simulation.estimates.race import Pace, Race
 from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.forecast import Forecast
-from racfade.simulation.lineup import Lineup, check_names
+from racfade.simulation.lineup import Lineup
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.timetable import Timetable
 from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest
@@ -57,13 +59,15 @@ def threshold(
     checkpoint: _files.StrPath | None = None,
     executor: Executor | None = None,
     progress: bool = False,
+    tune: bool = False,
 ) -> pl.DataFrame:
     """The least Eb/N0 at which the scheme's PUPE is ``pupe``, to within ``precision`` dB.
 
     In place of a scheme, a function of ``ka`` may make one for each Ka.
     ``settings`` are keywords for a class or function that makes it, or for a name such as
     ``"spread"``, as in ``{"head": [10, 12, 14]}``. Given several values, or several schemes, each
-    row reports the best for its Ka, measured on frames that took no part in choosing it.
+    row reports the best for its Ka, measured on frames that took no part in choosing it. With
+    ``tune``, a built-in scheme's design also competes with a small grid of its own.
     ``channel`` and its settings are as in :func:`simulate`. If a
     scheme has a ``fold``, the PUPE is the paper's T-fold bound. ALOHA is measured slot by slot,
     and all Ka share those trials; ``frames=True`` runs whole frames instead.
@@ -96,11 +100,12 @@ def threshold(
     targets = _checks.reals("pupe", pupe, *_checks.MEASURED_PUPE_RANGE)
     _checks.grid_size(ka=loads, pupe=targets)
     deadline, grid = deadline_of(budget), _settings.Grid.checked(settings)
-    check_names(recipes := Recipe.of(scheme, {}), grid.scheme)
     with sampling.until(deadline):
+        variants, tune = channels_from(channel, grid.channel), _checks.flag("tune", tune)
+        entrants = addressed(curves_of(scheme), grid.scheme, loads[0], variants[0][0], tune=tune)
         curves = [
             Thresholds(
-                Lineup(recipes, grid.scheme, *variant),
+                Lineup(recipes, *variant, tune=tune),
                 loads,
                 targets,
                 Thresholds.checked_precision(precision),
@@ -111,9 +116,9 @@ def threshold(
                 near_db=near_db,
                 criterion=Criterion.checked(false_alarms, measure, activity),
             )
-            for variant in channels_from(channel, grid.channel)
+            for recipes, variant in product(entrants, variants)
         ]
-    runner = Runner(threads, checkpoint, executor)
+    runner = Runner(threads, checkpoint, executor, deadline)
 
     def table() -> pl.DataFrame:
         return tables.from_rows([row for curve in curves for row in curve.rows()], COLUMNS)
@@ -154,6 +159,8 @@ class Thresholds:
                         tested, csi=csi, seed=seed, whole_frames=whole_frames, criterion=asked
                     )
                 contenders.append(books[tested])
+            for book in contenders:
+                book.tested.has_rivals |= len(contenders) > 1 and book.tested.chosen is not None
             first, *others = (book.frames.profile for book in contenders)
             if not all(map(first.has_the_setting_of, others)):
                 raise InvalidInputError(

@@ -42,6 +42,9 @@ class Timetable:
                     self._race.run()
             is_time_left = time.monotonic() < self._deadline
             waiting = [each for each in waiting if is_time_left and not each[1].is_finished]
+        for _, race in races:
+            if not race.is_finished:
+                race.take_in_what_is_stored(self._runner)
 
     def _extend(self, quotas: list[Quota]) -> None:
         """Runs a race's trials. Stored ones cost no time, so a turn ends only for new ones."""

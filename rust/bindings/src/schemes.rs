@@ -76,6 +76,8 @@ struct SpreadDesign {
     #[pyo3(default)]
     caution: f64,
     #[pyo3(default)]
+    scrambled: bool,
+    #[pyo3(default)]
     levels: Vec<[f64; 2]>,
     energy_limit: String,
 }
@@ -162,6 +164,7 @@ impl Scheme {
             pilot_share: design.pilot_share,
             effort: design.effort,
             caution: design.caution,
+            scrambled: design.scrambled,
             levels: design.levels.iter().map(|&[share, power]| Level { share, power }).collect(),
             energy_limit: choice("energy_limit", &design.energy_limit, &limits)?,
         };

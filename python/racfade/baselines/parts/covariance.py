@@ -10,7 +10,9 @@ _SYMBOLS_FOR_EACH_STEP = 6
 _NEW_WORDS_FOR_A_SYMBOL = 3  # in one round
 _SETTLED = 0.01  # of a user's power
 # The strongest ratio of power to noise that single and double precision can follow.
-_RANGE_OF_SINGLE, _RANGE_OF_DOUBLE = 1e3, 1e9
+_RANGE_OF_SINGLE, _RANGE_OF_DOUBLE = 1e3, 1e6
+# With less noise than this share of a word's energy, the descent stalls on the wrong words.
+_LEAST_NOISE = 0.02
 
 
 def likeliest_powers(
@@ -25,7 +27,7 @@ def likeliest_powers(
     """
     blocks, length, _ = samples.shape
     strongest = np.trace(samples, axis1=1, axis2=2).real
-    noise = np.maximum(noise, strongest / _RANGE_OF_DOUBLE)
+    noise = np.maximum(noise, strongest / _RANGE_OF_DOUBLE).clip(_LEAST_NOISE * length)
     kind = np.complex64 if (strongest / noise).max() < _RANGE_OF_SINGLE * length else np.complex128
     samples, book = samples.astype(kind), book.astype(kind)
     inverses = (np.eye(length) / noise[:, None, None]).astype(kind)

@@ -33,6 +33,11 @@ def code_length(scheme: str, given: int | None, wanted: float, bits: int, room: 
     return length
 
 
+def crc_for(k: int) -> int:
+    """16 bits, as the authors have at k = 100; or fewer, where they would outweigh the message."""
+    return min(12 + k // 25, 16)
+
+
 def polar_code(length: int, bits: int, crc: int) -> PolarCode:
     """On 5G's sequence, as far as that goes."""
     return (PolarCode.nr if length <= NR_LONGEST else PolarCode.design)(length, bits, crc=crc)
@@ -42,9 +47,13 @@ class SignedPolar:
     """The signature chooses an interleaver and the values of the frozen bits.
 
     Random frozen values add a random word to the codeword, so that word is drawn in their place.
+    The word is first repeated up to ``sent_bits``, if those are more.
     """
 
-    def __init__(self, code: PolarCode, signature_bits: int, list_size: int) -> None:
+    def __init__(
+        self, code: PolarCode, signature_bits: int, list_size: int, sent_bits: int = 0
+    ) -> None:
+        self._sent_bits = max(sent_bits, code.n)
         self._code, self._signature_bits, self._list_size = code, signature_bits, list_size
 
     def signatures(self, messages: Bits) -> Numbers:
@@ -53,19 +62,21 @@ class SignedPolar:
     def encode(self, messages: Bits) -> Bits:
         orders, masks = self._choices(self.signatures(messages))
         words = self._code.encode(messages[:, self._signature_bits :])
-        return np.take_along_axis(words, orders, axis=1) ^ masks
+        return np.take_along_axis(words, orders % self._code.n, axis=1) ^ masks
 
     def decode(self, soft_bits: NDArray[Any], signatures: Numbers) -> tuple[Bits, Truths]:
         """For each signature, the likeliest whole message, and whether its CRC holds."""
         orders, masks = self._choices(signatures)
-        llr = np.empty(orders.shape, np.float32)
+        repeats = math.ceil(self._sent_bits / self._code.n)
+        llr = np.zeros((len(orders), repeats * self._code.n), np.float32)
         np.put_along_axis(llr, orders, soft_bits * bpsk(masks), axis=1)
+        llr = llr.reshape(len(orders), repeats, self._code.n).sum(axis=1)
         result = self._code.decode(llr, list_size=self._list_size)
         messages = np.hstack([to_bits(signatures, self._signature_bits), result.messages])
         return messages, result.converged
 
     def _choices(self, signatures: Numbers) -> tuple[Numbers, Bits]:
-        shape = len(signatures), self._code.n
+        shape = len(signatures), self._sent_bits
         orders, masks = np.empty(shape, np.int64), np.empty(shape, np.uint8)
         for order, mask, signature in zip(orders, masks, signatures, strict=True):
             rng = np.random.default_rng(signature)

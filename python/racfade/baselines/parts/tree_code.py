@@ -14,6 +14,7 @@ from scipy import fft
 from racfade.baselines.parts.bits import Bits, Numbers, largest, to_bits, to_numbers
 
 BEAM = 64  # paths kept for each root of a ring
+_ROUNDING = 1e-14
 
 
 def equal_pairs(first: Numbers, second: Numbers) -> tuple[Numbers, Numbers]:
@@ -48,18 +49,22 @@ class TreeCode:
         )
         return np.stack([to_numbers(each) for each in sections], axis=1)
 
-    def decode(self, lists: Sequence[Numbers], most_paths: int) -> Bits:
-        """All messages whose every value is listed; none if the search passes ``most_paths``."""
-        paths = np.zeros((1, 0), np.uint8)
-        for values, width, parities in zip(lists, self._widths, self._parities, strict=True):
+    def decode(self, scores: NDArray[Any], most_paths: int) -> Bits:
+        """The messages whose every value has a finite score, by their sums from the best down.
+
+        ``scores`` has a row for each section. After each, only the ``most_paths`` best go on.
+        """
+        paths, totals = np.zeros((1, 0), np.uint8), np.zeros(1)
+        for section, width, parities in zip(scores, self._widths, self._parities, strict=True):
+            values = np.flatnonzero(np.isfinite(section))
             listed, known = to_bits(values, self._bits), paths.shape[1]
             # What the earlier bits must add to the parities, by the path and by the value.
             added = paths @ parities[:known] & 1
             lacking = listed[:, width:] ^ (listed[:, :width] @ parities[known:] & 1)
             path, value = equal_pairs(to_numbers(added), to_numbers(lacking))
-            if len(path) > most_paths:
-                return np.zeros((0, self._ends[-1]), np.uint8)
-            paths = np.hstack([paths[path], listed[value, :width]])
+            totals = totals[path] + section[values[value]]
+            kept = np.argsort(-totals, kind="stable")[:most_paths]
+            paths, totals = np.hstack([paths[path[kept]], listed[value[kept], :width]]), totals[kept]
         return paths
 
 
@@ -67,11 +72,16 @@ class RingCode:
     """The message's pieces stand in a ring. A parity is the sum of two, modulo ``2^bits``.
 
     Each piece has a parity with the next, and ``chords`` more join pieces across the ring. The
-    sections are the pieces, and then the parities.
+    sections are the pieces, and then the parities. Pieces that are all shorter than ``bits`` are
+    first scattered over the section's values, so that a sum checks more than their own few bits.
     """
 
     def __init__(self, widths: Sequence[int], bits: int, chords: int) -> None:
         self._widths, self._size, count = widths, 1 << bits, len(widths)
+        self._values = [np.arange(1 << width) for width in widths]
+        if bits > max(widths):
+            rng = np.random.default_rng(0)
+            self._values = [np.sort(rng.permutation(self._size)[: 1 << each]) for each in widths]
         starts = [index * (count // 2) // chords for index in range(chords)]
         self._firsts = np.array([*range(count), *starts])
         self._seconds = np.array([*range(1, count), 0, *(each + count // 2 for each in starts)])
@@ -79,14 +89,16 @@ class RingCode:
     def encode(self, messages: Bits) -> Numbers:
         """The value that each message sends in each section."""
         pieces = np.split(messages, np.cumsum(self._widths)[:-1], axis=1)
-        own = np.stack([to_numbers(each) for each in pieces], axis=1)
+        numbers = zip(self._values, map(to_numbers, pieces), strict=True)
+        own = np.stack([values[each] for values, each in numbers], axis=1)
         return np.hstack([own, (own[:, self._firsts] + own[:, self._seconds]) % self._size])
 
     def chances(self) -> NDArray[np.float32]:
         """That a random message has each value in each section."""
-        own = np.array([(np.arange(self._size) < 1 << width) / 2**width for width in self._widths])
+        own = np.array([np.bincount(each, minlength=self._size) / len(each) for each in self._values])
         spectra = fft.rfft(own)
-        sums = fft.irfft(spectra[self._firsts] * spectra[self._seconds]).clip(0)
+        sums = fft.irfft(spectra[self._firsts] * spectra[self._seconds])
+        sums[sums < _ROUNDING] = 0
         return np.vstack([own, sums]).astype(np.float32)
 
     def propagate(self, beliefs: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -105,8 +117,8 @@ class RingCode:
                 said[piece] *= told
         return said
 
-    def decode(self, scores: NDArray[Any], roots: int, list_size: int) -> Bits:
-        """The best message, if any, for each of the first section's ``roots`` best values.
+    def decode(self, scores: NDArray[Any], roots: int, list_size: int, each: int = 1) -> Bits:
+        """The best message, or ``each`` best, for each of the ``roots`` best first values.
 
         ``scores`` has the log likelihood of each value in each section, of which only the
         ``list_size`` best may be used. The best messages come first.
@@ -130,9 +142,10 @@ class RingCode:
             for check in np.flatnonzero(np.maximum(self._firsts, self._seconds) == piece):
                 sums = paths[:, self._firsts[check]] + paths[:, self._seconds[check]]
                 totals += of_sums[check, sums % self._size]
-            kept = _best_of_each(paths[:, 0], totals, BEAM if piece < len(of_pieces) - 1 else 1)
+            kept = _best_of_each(paths[:, 0], totals, BEAM if piece < len(of_pieces) - 1 else each)
             paths, totals = paths[kept], totals[kept]
-        return np.hstack([to_bits(*each) for each in zip(paths.T, self._widths, strict=True)])
+        numbers = map(np.searchsorted, self._values, paths.T)
+        return np.hstack(list(map(to_bits, numbers, self._widths)))
 
 
 def _best_of_each(roots: Numbers, totals: NDArray[Any], count: int) -> Numbers:

@@ -1,17 +1,15 @@
 """What the design rule reads from a channel."""
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from racfade.channels import Channel, Load, calling
 from racfade.channels.law import Law
 from racfade.schemes.spread.cancellation import Floats
 
-_USERS, _QUANTILES = 20_000, 4000
+_USERS = 20_000
 
 
 class ChannelFacts(NamedTuple):
@@ -41,7 +39,7 @@ def facts_of(channel: Channel, ka: int, n: int, k: int) -> ChannelFacts:
     if channel._receiver == "echoes":
         return _of_echoes(channel, ka, n, k)
     delays = n if channel._receiver == "delays" else 1
-    return ChannelFacts(_rayleigh_gains(antennas), antennas, antennas, delays)
+    return ChannelFacts(np.asarray(channel._typical_powers(ka)), antennas, antennas, delays)
 
 
 def _of_echoes(channel: Channel, ka: int, n: int, k: int) -> ChannelFacts:
@@ -54,11 +52,6 @@ def _of_echoes(channel: Channel, ka: int, n: int, k: int) -> ChannelFacts:
     exposure = diversity**-0.3 * antennas**0.2 * max(100 / k, 1) ** 0.6 * (1 + 300 * shapes / n)
     gains = np.asarray(channel._typical_powers(ka))
     return ChannelFacts(gains, antennas, antennas * shapes, cells, exposure)
-
-
-@cache
-def _rayleigh_gains(antennas: int) -> Floats:
-    return np.asarray(gammaincinv(antennas, (np.arange(_QUANTILES) + 0.5) / _QUANTILES) / antennas)
 
 
 def _independent_antennas(law: Law, ka: int) -> int:

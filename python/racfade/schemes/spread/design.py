@@ -31,6 +31,7 @@ _STRICT_PUPE, _STRICT_FALSE_ALARMS = 0.01, 0.0017
 # Of the false alarms allowed, the share for each kind.
 _NEAR_MISSES, _NOISE_WORDS = 0.28, 0.4
 _LEAST_CAUTION = -2.0
+_LEAST_POLAR_BITS = 4
 _EASY_SHARE = 0.4  # of the users that equal powers carry: so few gain nothing from levels
 _MOST_REHEARSED_USERS = 64
 _LOW_RATE = 0.3
@@ -68,6 +69,12 @@ class Rule:
         if self.usual is None and self._dense_bits() is None:
             raise InvalidInputError(f"n: {n} channel uses are too few for spread to carry k = {k}")
         self.needs_rehearsal = self.busy_users <= _MOST_REHEARSED_USERS and not self._is_safe
+        # The model knows nothing of users who share a signature.
+        if self.usual is not None and not self._limits.scans_every_delay:
+            enough = self._uncrowded_bits(most_for_a_user=10) - self._slot_bits
+            self.needs_rehearsal |= self.usual["signature_bits"] < enough
+        # Where frames are not aligned, signatures are not shifts of one another.
+        self.is_scrambled = self._limits.has_slots
 
     def most_users(self) -> int:
         """That the usual design is known to carry, if those are fewer than were asked for."""
@@ -152,6 +159,10 @@ class Rule:
         scaled = self.row.signature_bits * self._k / self.row.k
         wanted = math.ceil(max(scaled, self._uncrowded_bits() - self._slot_bits))
         spare = self._k - self._slot_bits - family.LEAST_MESSAGE_BITS
+        # A polar code can carry fewer bits, if the users need the signatures.
+        if self._polar_length(_LEAST_POLAR_BITS):
+            needed = math.ceil(self._uncrowded_bits(most_for_a_user=20) - self._slot_bits)
+            spare = max(spare, min(needed, self._k - self._slot_bits - _LEAST_POLAR_BITS))
         return max(min(wanted, self._most_signature_bits, spare), 1)
 
     def _scannable(self, bits: int, length: int) -> int:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from racfade import _checks, _core, _progress
-from racfade._user_code import GLOBAL_GENERATORS
+from racfade._generators import GLOBAL_GENERATORS
 from racfade.channels import Channel
 from racfade.schemes.experiment import Experiment
 from racfade.schemes.spread.channel_facts import weak_db

@@ -3,11 +3,13 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 from racfade import _arrays, _checks, _core, _files, channels
 from racfade._rows import Row
+from racfade._settings import Value
 from racfade.channels import PAPERS, Channel
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
@@ -17,10 +19,11 @@ from racfade.polar import PolarCode
 from racfade.schemes import registry
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.profile import Profile
+from racfade.schemes.protocol import parameters_of, takes_any_keyword
 from racfade.schemes.spread import rehearsal
 from racfade.schemes.spread.design import Rule, ldpc_code
 
-_REVISION, _GAUSSIAN_REVISION, _REVISION_AT_ANTENNAS = 1, 2, 3
+_REVISION, _GAUSSIAN_REVISION, _REVISION_AT_ANTENNAS, _MULTIPATH_REVISION = 1, 2, 3, 4
 _MOST_LEVELS = 64
 _SIGNATURE_BITS = {"one-antenna": 16, "gaussian": 16, "antennas": 14, "delays": 5, "echoes": 13}
 _ADJUSTABLE = ("signature_bits", "length", "crc", "caution")
@@ -41,6 +44,8 @@ class Spread(BuiltIn):
     ``k - signature_bits - log2(slots)`` bits; by default an LDPC code is designed for them.
     ``effort``, from 0 to 2, trades time for energy in the receiver. ``caution`` raises the bar
     that a word must pass, in nats: false alarms then fall, and misses rise. It may be negative.
+    With ``scrambled``, which :meth:`for_load` sets, each signature negates some coded bits of its
+    own, so that a word which comes late is lost, and does not pass for another signature's.
 
     ``levels`` are pairs of a share of the signatures and their relative power; unequal powers let
     more users be cancelled. The strongest level spends the energy allowed or, if ``energy_limit``
@@ -70,6 +75,7 @@ class Spread(BuiltIn):
         channel: Channel = PAPERS,
         energy_limit: str = "peak",
         caution: float = 0.0,
+        scrambled: bool = False,
     ) -> None:
         limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
         registry.check_channel("spread", channels.checked(channel))
@@ -95,6 +101,8 @@ class Spread(BuiltIn):
             self._design["levels"] = checked
         if caution := _checks.real("caution", caution, -20, 200):
             self._design["caution"] = caution
+        if _checks.flag("scrambled", scrambled):
+            self._design["scrambled"] = True
         coded = k - self._design["signature_bits"] - (self._slots.bit_length() - 1)
         if code is None and coded < family.LEAST_MESSAGE_BITS:
             raise InvalidInputError(
@@ -149,6 +157,9 @@ class Spread(BuiltIn):
         rule = Rule(ka, n, k, lifted, limit, criterion, pupe)
         effort = _checks.integer("effort", 1 if effort is None else effort, 0, 2)
         make = partial(cls, n=n, k=k, effort=effort, channel=channel, energy_limit=limit)
+        # A subclass may have been written before there was such a parameter.
+        if rule.is_scrambled and (takes_any_keyword(cls) or "scrambled" in parameters_of(cls)):
+            make = partial(make, scrambled=True)
         first: Self | None = None
         passable: Self | None = None
         for design in rule.designs():
@@ -212,9 +223,15 @@ class Spread(BuiltIn):
     def _profile(self) -> Profile:
         identity = self._design | {"code": self._code._digest}
         identity |= {"polar": True} if isinstance(self._code, PolarCode) else {}
-        return self._common_profile(
+        profile = self._common_profile(
             identity, *describe(identity, self._code.name, self._made_for[0]._columns())
         )
+        bits, length = self.signature_bits, self._code.n
+        grid: dict[str, list[Value]] = {"signature_bits": [bits - 2, bits + 1]}
+        grid["length"] = [length // 2, length * 2]
+        if isinstance(self._code, PolarCode):
+            grid["crc"] = [self._code.crc - 2, self._code.crc + 2]
+        return replace(profile, grid=grid)
 
     @property
     def _slot_length(self) -> int:
@@ -285,6 +302,8 @@ def describe(
     revision = _REVISION if where["antennas"] == 1 else _REVISION_AT_ANTENNAS
     if where["channel"] == "gaussian":
         revision = _GAUSSIAN_REVISION
+    if where["channel"] == "multipath":
+        revision = _MULTIPATH_REVISION
     return {"scheme": "spread", "code": code, "decoder": decoder}, revision
 
 

@@ -104,6 +104,11 @@ class Estimator:
             for tally, weight in (wanted | self._weights(self._sizes, ebn0_db)).items()
         ]
 
+    def frames_held(self, ebn0_db: float) -> int:
+        """That the trials so far make."""
+        weights = self._weights(self._sizes, ebn0_db).items()
+        return math.floor(min((tally.counts.trials / each for tally, each in weights), default=0))
+
     def sample(self, measure: Measure, ebn0_db: float) -> Sample | None:
         """None until all its parts have a trial."""
         is_false_alarms = measure.count == FALSE_ALARMS

@@ -32,6 +32,7 @@ class Sample:
     worst: float = 1.0  # the rate in the worst unit there can be
     best: float = 0.0
     cluster: float = 1.0  # the share of the worst unit that may come at once; less if narrow
+    grain: float = 0.0  # by which one user moves the mean; no cluster is smaller
 
     def evidence(self, rate: float) -> float:
         """Nats against ``rate``: positive if the true rate seems higher, and negative if lower."""
@@ -49,7 +50,7 @@ class Sample:
 
     def _reach(self, rate: float) -> float:
         """How far a unit strays from the rate if its clusters fail independently."""
-        size = self.cluster * self.worst
+        size = max(self.cluster * self.worst, self.grain * self.units)
         return size + _DEVIATIONS * math.sqrt(size * abs(rate))
 
     def _growth(self, gap: float, risk: float) -> float:
@@ -83,14 +84,14 @@ class Sample:
 def weighted_sum(parts: Iterable[tuple[float, Sample]], worst: float, floor: float = 0) -> Sample:
     """Of independent samples and a known ``floor``. Its unit is the one that could move it most."""
     mean = best = floor
-    variance, units = 0.0, math.inf
+    variance, units, grain = 0.0, math.inf, 0.0
     for weight, part in parts:
         mean, best = mean + weight * part.mean, best + weight * part.best
         variance += weight**2 * part.variance
-        worst = max(worst, part.worst)
+        worst, grain = max(worst, part.worst), max(grain, weight * part.grain)
         units = min(units, part.units / (weight * part.worst))
     worst = max(worst, mean)
-    return Sample(mean, variance, units * worst, worst, best)
+    return Sample(mean, variance, units * worst, worst, best, grain=grain)
 
 
 def cluster_in(samples: Iterable[Sample], *, is_poisson: bool) -> float:

@@ -95,7 +95,7 @@ def sample_of(
     parts = max(min(slots, users), 1) if measure.is_by_slot else 1
     # Frames show the scatter between frames only, so that within one is taken at its largest.
     variance += (1 - 1 / parts) * mean * (worst - mean) / (trials**2 * parts)
-    return Sample(mean, variance, trials * parts / busiest, worst + slack, -slack)
+    return Sample(mean, variance, trials * parts / busiest, worst + slack, -slack, grain=1 / sent)
 
 
 def _rare_count(mean: int, frames: int) -> int:

@@ -1,4 +1,7 @@
-"""One row of ``threshold``: the best of its schemes is chosen, and then measured afresh."""
+"""One row of ``threshold``: the best of its schemes is chosen, and then measured afresh.
+
+If that one then needs more energy than it seemed to, the best of the rest is measured beside it.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,17 +12,19 @@ from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.estimator import Estimator
-from racfade.simulation.estimates.interval import NARROW_NOTE, weighted_sum
-from racfade.simulation.estimates.search import Crossing, Search
+from racfade.simulation.estimates.finalist import Finalist
+from racfade.simulation.estimates.interval import NARROW_NOTE
+from racfade.simulation.estimates.search import Search
 from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.estimates.tuning import Tuning
 from racfade.simulation.first_guess import first_guess_db
 from racfade.simulation.lineup import report_refusal
-from racfade.simulation.running.tallies import Quota, Tally
+from racfade.simulation.running.runner import Runner
+from racfade.simulation.running.tallies import Quota, Tally, culprit_of, with_its_settings
 from racfade.simulation.trials.energy import MeanEnergy
 
-IMPRECISE = "the trials allowed did not reach the precision"
-FALSE_ALARM_COLUMNS = ["false_alarm_rate", "false_alarm_rate_low", "false_alarm_rate_high"]
+# Choosing stops with this share of the time left. With its last step, that makes about half.
+_SHARE_FOR_MEASURING = 0.6
 
 
 @dataclass(frozen=True)
@@ -50,13 +55,16 @@ class Race:
         self._step_db = 1.0 if near_db is None else 0.25
         profile = self._profile = contenders[0].frames.profile
         start_db = first_guess_db(profile, ka, pupe) if near_db is None else near_db
-        searches = [self._search(book, start_db, is_tuning=True) for book in contenders]
-        self._entrants = [each for each in searches if each.estimator.floor < pupe] or searches[:1]
+        self._searches = [self._search(book, start_db, is_tuning=True) for book in contenders]
+        hopeful = [each for each in self._searches if each.estimator.floor < pupe]
+        self._entrants = hopeful or self._searches[:1]
         self._tuning = Tuning(self._entrants, precision, narrow=narrow)
-        self._final = self._search(self._tuning.leader.estimator.book, start_db, is_tuning=False)
+        self._finalists: list[Finalist] = []
+        if len(self._entrants) == 1:
+            self._promote(self._tuning.leader, self._step_db)
         self._steps, self._due = self._all_steps(), list[Quota]()
         self.trials_in_a_frame = contenders[0].slots
-        self.is_finished, self._is_chosen = False, len(self._entrants) == 1
+        self.is_finished, self._untried = False, 0
 
     def _search(self, book: TallyBook, start_db: float, *, is_tuning: bool) -> Search:
         spacing = min(2.0 ** math.floor(math.log2(5 * self._precision)), 1.0)
@@ -68,82 +76,133 @@ class Race:
             targets[measures.false_alarm_rate(self._ka)] = self._false_alarms
         return Search(estimator, targets, self._precision, start_db, narrow=self._narrow)
 
+    def _finalist(self, entrant: Search, step_db: float) -> Finalist:
+        search, pace = self._search(entrant.estimator.book, entrant.centre, is_tuning=False), self._pace
+        room = max(self._pupe - search.estimator.floor, 1e-300)
+        steps = search.steps(
+            step_db,
+            lambda seconds: seconds <= pace.seconds_left() * pace.workers(),
+            self._most_errors / (self._ka * room),
+        )
+        return Finalist(search, steps)
+
+    def _promote(self, entrant: Search, step_db: float) -> None:
+        self._entrants.remove(entrant)
+        self._finalists.append(self._finalist(entrant, step_db))
+        self._searches.append(self._finalists[-1].search)
+
     def run(self) -> Row:
         """If running its trials raises, a later call goes on from there."""
         while due := self._due or next(self._steps, []):
             self._due = due
             try:
                 self._pace.run(due)
+                self._due = []
             except InvalidInputError as error:
-                self._skip_or_raise(error)
-            self._due = []
+                self._drop_or_raise(error)
         self.is_finished = True
         return self.row()
 
-    def _skip_or_raise(self, error: InvalidInputError) -> None:
-        """Settings that a scheme refuses in a trial drop out. The others' frames are kept."""
-        tested = getattr(error, "_tested", None)
-        kept = [each for each in self._entrants if each.estimator.book.tested is not tested]
-        if self._is_chosen or tested is None or tested.chosen is None or not kept:
-            raise error
-        report_refusal(tested.chosen, self._ka, error)
-        self._entrants, self._steps = kept, self._all_steps()
-        self._tuning = Tuning(kept, self._precision, narrow=self._narrow)
+    def _drop_or_raise(self, error: InvalidInputError) -> None:
+        """Settings that fail in a trial drop out. The others' frames are kept."""
+        if (culprit := culprit_of(error)) is None or not culprit.has_rivals:
+            raise with_its_settings(error)
+        entrants = [each for each in self._entrants if each.estimator.book.tested is not culprit]
+        finalists = [e for e in self._finalists if e.search.estimator.book.tested is not culprit]
+        if not (entrants or finalists):
+            raise with_its_settings(error)
+        # Otherwise it was a trial that ran ahead for another row, which will meet it again.
+        if (entrants, finalists) != (self._entrants, self._finalists):
+            report_refusal(culprit.chosen, self._ka, error)
+            self._entrants, self._finalists, self._steps = entrants, finalists, self._all_steps()
+            self._due = [quota for quota in self._due if quota.tally.tested is not culprit]
 
     def _all_steps(self) -> Iterator[list[Quota]]:
-        pace, step_db = self._pace, self._step_db
-        if not self._is_chosen:
-            half_time, most = pace.seconds_left() / 2, self._most_errors / (self._ka * self._pupe)
-            yield from self._tuning.steps(step_db, lambda: pace.seconds_left() >= half_time, most)
-            best, step_db, self._is_chosen = self._tuning.leader, 0.25, True
-            self._final = self._search(best.estimator.book, best.centre, is_tuning=False)
-        if (room := self._pupe - self._final.estimator.floor) > 0:
-            yield from self._final.steps(
-                step_db,
-                lambda seconds: seconds <= pace.seconds_left() * pace.workers(),
-                self._most_errors / (self._ka * room),
-            )
+        while True:
+            if self._entrants and all(each.has_failed for each in self._finalists):
+                yield from self._choose()
+            foremost = min(self._finalists, key=lambda each: each.hope_db)
+            if foremost.is_done:
+                return
+            if quotas := foremost.next_quotas():
+                yield quotas
+
+    def _choose(self) -> Iterator[list[Quota]]:
+        self._tuning = Tuning(self._entrants, self._precision, narrow=self._narrow)
+        reserve = _SHARE_FOR_MEASURING * self._pace.seconds_left()
+        for quotas in self._tuning.steps(self._step_db, self._most_errors / self._ka / self._pupe):
+            if self._pace.seconds_left() < reserve:
+                break
+            yield quotas
+        self._untried = self._tuning.untried
+        self._promote(self._tuning.leader, 0.25)
+
+    def take_in_what_is_stored(self, runner: Runner) -> None:
+        """Once time is up. A run with more of it may have left frames where this one never came."""
+        for entrant in list(self._entrants):
+            if runner.stored_energies(entrant.estimator.book.tested):
+                finalist = self._finalist(entrant, self._step_db)
+                if finalist.search.take_in(runner):
+                    self._entrants.remove(entrant)
+                    self._finalists.append(finalist)
+                    self._searches.append(finalist.search)
+        for finalist in self._finalists:
+            finalist.search.take_in(runner)
+
+    @property
+    def _best(self) -> Finalist | None:
+        """Of those that surely need the least; and if none is enough, the one that comes nearest."""
+        finalists = [each for each in self._finalists if each.is_done or not self.is_finished]
+
+        def rank(each: Finalist) -> tuple[float, ...]:
+            return each.crossing().high, each.hope_db, each.search.least_excess()
+
+        return min(finalists, key=rank) if len(finalists) > 1 else next(iter(finalists), None)
 
     def _tallies(self) -> list[Tally]:
-        return [tally for search in (*self._entrants, self._final) for tally in search.tallies]
+        return [tally for search in self._searches for tally in search.tallies]
 
     def frames(self) -> tuple[float, float]:
         """Those run, and roughly those still needed."""
         done = sum(tally.counts.trials for tally in self._tallies()) / self.trials_in_a_frame
-        if self._is_chosen:
-            return done, self._final.frames_left()
+        if best := self._best:
+            return done, best.search.frames_left()
         return done, 2 * (self._tuning.leader.frames_left() + self._tuning.untried)
 
     def is_slowed_by_false_alarms(self) -> bool:
         if self._false_alarms is None:
             return False
-        for_the_first, for_false_alarms = self._final.frames_needed().values()
+        search = best.search if (best := self._best) else self._tuning.leader
+        for_the_first, for_false_alarms = search.frames_needed().values()
         return for_false_alarms > 2 * for_the_first
 
     def status(self) -> str:
         """A line for the progress bar."""
-        found, known = self._final.crossing(), f"looking near {self._final.centre:.2f} dB"
-        if not self._is_chosen:
-            known = f"choosing among {len(self._entrants)}"
-        elif math.isfinite(found.high - found.low):
-            known = f"{found.low:.2f} to {found.high:.2f} dB"
+        known = f"choosing among {len(self._entrants)}"
+        if best := self._best:
+            found, known = best.crossing(), f"looking near {best.search.centre:.2f} dB"
+            if math.isfinite(found.high - found.low):
+                known = f"{found.low:.2f} to {found.high:.2f} dB"
         return f"{self._ka} users: {known}"
 
     def row(self, cause: str = "stopped early") -> Row:
         """The result; or, if the race was stopped by that ``cause``, what is known so far."""
-        search = self._final
-        book = (search if self._is_chosen else self._tuning.leader).estimator.book
-        found = search.crossing()
-        if search.estimator.floor >= self._pupe:
-            found = Crossing(math.inf, math.inf, math.inf)
+        if best := self._best:
+            notes = [best.outcome() if self.is_finished else best.so_far(cause)]
+        else:
+            best = self._finalist(self._tuning.leader, self._step_db)
+            notes = [f"{cause} before the best scheme was chosen"]
+        search, found, book = best.search, best.crossing(), best.search.estimator.book
         spent = sum(
             (t.counts.mean_energy(t.experiment.users) for t in search.tallies), MeanEnergy()
         )
-        notes = [self._outcome(found) if self.is_finished else self._so_far(found, cause)]
-        if self._is_chosen and self._tuning.untried:
-            notes.append(f"the budget left {self._tuning.untried} of the entrants untried")
+        if self._untried:
+            notes.append(f"the budget left {self._untried} of the entrants untried")
         notes += [NARROW_NOTE if self._narrow and found.binds else None, spent.note]
         notes.append(book.frames.profile.note)
+        if search.tallies and not book.by_slot:
+            most_run = max(search.tallies, key=lambda each: each.counts.trials)
+            notes.append(most_run.counts.note_on_the_cut(most_run.experiment))
         trials = sum(tally.counts.trials for tally in self._tallies())
         binds = book.measure if found.binds == search.estimator.measure else "false_alarms"
         return book.frames.settings | {
@@ -155,44 +214,10 @@ class Race:
             "ebn0_db": found.value,
             "ebn0_db_low": found.low,
             "ebn0_db_high": found.high,
-            **self._false_alarms_at(found),
+            **best.false_alarms(),
             "note": "; ".join(filter(None, notes)) or None,
             "seconds": round(sum(tally.seconds for tally in self._tallies()), 3),
             "mean_energy": spent.share(book.frames.profile.energy_limit),
             "frames": math.ceil(trials / book.slots),
             "trials": trials,
         }
-
-    def _false_alarms_at(self, found: Crossing) -> Row:
-        """On the line between the interval's ends."""
-        measure = measures.false_alarm_rate(self._ka)
-        samples = self._final.samples(measure)
-        if found.value is None or not {found.low, found.high} <= samples.keys():
-            return {}
-        part = (found.value - found.low) / (found.high - found.low)
-        ends = [(1 - part, samples[found.low]), (part, samples[found.high])]
-        sample = weighted_sum([end for end in ends if end[0]], measure.worst)
-        return dict(zip(FALSE_ALARM_COLUMNS, sample.interval(), strict=True))
-
-    def _so_far(self, found: Crossing, cause: str) -> str:
-        if not self._is_chosen:
-            return f"{cause} before the best scheme was chosen"
-        if found.value is not None:
-            return f"{cause}: this is the interval so far"
-        if self._final.is_on_false_alarms:
-            return f"{cause} before false alarms were shown to meet their target"
-        return f"{cause} before the crossing was bracketed"
-
-    def _outcome(self, found: Crossing) -> str | None:
-        search = self._final
-        if (floor := search.estimator.floor) >= self._pupe:
-            return f"full slots and repeated messages alone give PUPE {floor:.3g}"
-        if found.value is None:
-            return "an error rate stays too near its target to tell where that is met"
-        if math.isfinite(found.value):
-            return IMPRECISE if found.high - found.low > 2 * self._precision else None
-        edge = max(search.limits) if found.value > 0 else min(search.limits)
-        measure = max(search.targets, key=lambda each: search.excess(edge, [each]))
-        rate = search.samples(measure)[edge].mean
-        both = "no energy tried meets both targets: " if measure != search.estimator.measure else ""
-        return f"{both}{measure.name} is still {rate:.3g} at {edge:g} dB, where the search ends"

@@ -10,11 +10,13 @@ A search runs no trial: it yields the quotas that it needs next, and then reads 
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from racfade.simulation.estimates import steering
 from racfade.simulation.estimates.estimator import Estimator
 from racfade.simulation.estimates.interval import SURE, Sample, cluster_in
 from racfade.simulation.estimates.measures import Measure
+from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Quota, Tally
 
 _RANGE_DB = 40.0  # tried above the start
@@ -22,6 +24,9 @@ _RANGE_DB = 40.0  # tried above the start
 _MOST_EFFORT, _MOST_EFFORT_FOR_BOTH = 25, 6
 _LIKELY = 2.0  # nats: enough to steer by
 ERRORS_IN_A_LOOK = 20
+# Before no energy is said to be enough, those tried are at most so far apart: beside the best, in
+# general, and where nearly all users are lost.
+_GAPS_DB, _LOST = (0.25, 1.0, 2.0), 0.9
 
 
 @dataclass(frozen=True)
@@ -51,17 +56,24 @@ class Search:
         *,
         narrow: bool,
     ) -> None:
-        self.estimator, self._precision, self._is_narrow = estimator, precision, narrow
+        self.estimator, self.precision, self._is_narrow = estimator, precision, narrow
         self.targets = self._pursued = dict(targets)
+        self.first_target = self.targets[estimator.measure]
         profile = estimator.book.frames.profile
         least, most = profile.channel._energies_db(profile.n)
         # Frames are run at this radius on either side of the centre.
         self.centre, self._radius = min(max(start_db, least), most), precision
         self.limits = least, min(math.ceil(self.centre + _RANGE_DB), most)
-        self.is_on_false_alarms = False
+        self.first_met_db = math.inf
+        """Where the first target is surely met, once the search has gone on to false alarms."""
+        self._has_looked_between = False
         self._frames: dict[float, int] = {}  # asked for at each energy
         self.tallies: dict[Tally, None] = {}
         self._samples: dict[Measure, tuple[object, dict[float, Sample]]] = {}
+
+    @property
+    def is_on_false_alarms(self) -> bool:
+        return self.first_met_db < math.inf
 
     def steps(
         self, step_db: float, can_afford: Callable[[float], bool], most_frames: float = math.inf
@@ -69,12 +81,68 @@ class Search:
         """``can_afford`` says whether there is time for trials of so many seconds."""
         # False alarms may rise with the energy, so they count only once the first target is met.
         self._pursued = dict([next(iter(self.targets.items()))])
-        yield from self.locate(self.centre, step_db, 2 * self._precision)
-        goal = yield from self._close_in(self._precision, can_afford, most_frames)
+        yield from self.locate(self.centre, step_db, 2 * self.precision)
+        goal = yield from self._pursue(self.precision, can_afford, most_frames)
         if self._pursued != self.targets and math.isfinite(high := self._ends(self._pursued)[1]):
-            self._pursued, self.is_on_false_alarms = self.targets, True
+            self._pursued, self.first_met_db = self.targets, high
             yield from self._settle(high)
-            yield from self._close_in(goal, can_afford, most_frames)
+            yield from self._pursue(goal, can_afford, most_frames)
+        self._has_looked_between = True
+
+    def _pursue(
+        self, goal: float, can_afford: Callable[[float], bool], most_frames: float
+    ) -> Generator[list[Quota], None, float]:
+        """As :meth:`_close_in`. If no energy seems enough, it may have stepped over some that are."""
+        reached = yield from self._close_in(goal, can_afford, most_frames)
+        while self._ends(self._pursued)[1] == math.inf and (untried := self._gap()) is not None:
+            if (yield from self._is_enough(untried)):
+                self.limits = self.limits[0], untried
+                yield from self.locate(untried, _GAPS_DB[0], 2 * self.precision)
+                return (yield from self._close_in(goal, can_afford, most_frames))
+        return reached
+
+    def _gap(self) -> float | None:
+        """An energy that is too far from those tried: below them all, or in their widest gap."""
+        least_db = self.first_met_db if self.is_on_false_alarms else self.limits[0]
+        rates, best = self.samples(self.estimator.measure), self.best_db()
+        tried = sorted(db for db in rates if least_db <= db <= self.limits[1])
+        if tried[0] > least_db and rates[tried[0]].mean <= _LOST:
+            return max(tried[0] - max((tried[-1] - tried[0]) / 4, 4), least_db)
+
+        def is_wide(ends: tuple[float, float]) -> bool:
+            is_lost = min(rates[each].mean for each in ends) > _LOST
+            return ends[1] - ends[0] > _GAPS_DB[2 if is_lost else 0 if best in ends else 1]
+
+        widest = max(filter(is_wide, pairwise(tried)), key=lambda e: e[1] - e[0], default=None)
+        return None if widest is None else sum(widest) / 2
+
+    def _is_enough(self, ebn0_db: float) -> Generator[list[Quota], None, bool]:
+        """Surely. It gives up as soon as that looks unlikely."""
+        frames, most = self.frames_for(2), self._frames_needed(self._pursued, 4 * self.precision)
+        while True:
+            yield self.ask({ebn0_db: frames})
+            if self._evidence(self._pursued)[ebn0_db] <= -SURE:
+                return True
+            if max(self._hints(ebn0_db)) >= _LIKELY / 2 or frames > 4 * most:
+                return False
+            frames *= 2
+
+    def take_in(self, runner: Runner) -> bool:
+        """Adds all that a checkpoint holds of it, and centres on that. False if it has no frames."""
+        energies = runner.stored_energies(self.estimator.book.tested)
+        if self.estimator.book.by_slot:
+            # Slots are joined by straight lines, so they say something between their energies too.
+            steps = [each / 8 for each in range(8)]
+            energies |= {a + each * (b - a) for a, b in pairwise(sorted(energies)) for each in steps}
+        for ebn0_db in energies:
+            for quota in self.estimator.quotas(ebn0_db, 1):
+                runner.resume_all(quota.tally)
+            if frames := self.estimator.frames_held(ebn0_db):
+                self.ask({ebn0_db: frames})
+        evidence = self._evidence(self.targets).items()
+        if sure := [db for db, nats in evidence if nats <= -SURE]:
+            self.centre = min(sure)
+        return any(tally.counts.trials for tally in self.tallies)
 
     def _settle(self, ebn0_db: float) -> Iterator[list[Quota]]:
         """Stays here until false alarms are surely few or many, since there may be no way back."""
@@ -95,7 +163,7 @@ class Search:
 
     def frames_for(self, errors: float) -> int:
         """Those that hold so many errors at the first target."""
-        return math.ceil(errors / (self.estimator.ka * self.targets[self.estimator.measure]))
+        return math.ceil(errors / (self.estimator.ka * self.first_target))
 
     def look(
         self, ebn0_db: float, least_frames: int = 1, errors: float = ERRORS_IN_A_LOOK
@@ -122,10 +190,10 @@ class Search:
             if math.isinf(self.centre):
                 self.centre, step = self._clipped(here + side * step), 2 * step
             if upper - lower <= width or self.centre == here:
-                self._radius = self._precision
+                self._radius = self.precision
                 return
         # So few frames could not tell, so the crossing may still be some way off.
-        self._radius = 4 * self._precision
+        self._radius = 4 * self.precision
         while 4 * self._radius <= min((upper - lower) / 4, 1.0):
             self._radius *= 4
 
@@ -140,7 +208,7 @@ class Search:
             if high - low <= 2 * goal or is_out_of_range or goal > 2 * _RANGE_DB:
                 return goal
             times = _MOST_EFFORT if len(self._pursued) == 1 else _MOST_EFFORT_FOR_BOTH
-            effort = min(times * self._frames_needed(self._pursued, self._precision), most_frames)
+            effort = min(times * self._frames_needed(self._pursued, self.precision), most_frames)
             if sum(self._frames.values()) > allowed * effort:
                 self._radius = goal = 2 * goal
                 allowed *= 1.15
@@ -216,12 +284,31 @@ class Search:
 
     def _hint(self, ebn0_db: float) -> float:
         """Few frames cannot show that false alarms are rare, so those count only if too many."""
+        first, *others = self._hints(ebn0_db)
+        return max([first, *(hint for hint in others if hint >= SURE)])
+
+    def _hints(self, ebn0_db: float) -> list[float]:
         users = self._frames[ebn0_db] * self.estimator.ka
-        first, *others = (
+        return [
             steering.hint(self.samples(measure)[ebn0_db], users, target)
             for measure, target in self._pursued.items()
-        )
-        return max([first, *(hint for hint in others if hint >= SURE)])
+        ]
+
+    def standing(self, ebn0_db: float) -> float:
+        """For ranking: the first rate over its target, or any other that is surely too high."""
+        counted = [each for each, hint in zip(self._pursued, self._hints(ebn0_db), strict=True) if hint >= SURE]
+        return self.excess(ebn0_db, [self.estimator.measure, *counted])
+
+    def best_db(self) -> float:
+        """The energy at which the rates came nearest to their targets."""
+        return min(self._evidence(self._pursued), key=lambda db: (self.excess(db, self._pursued), db))
+
+    def least_excess(self) -> float:
+        return min(map(self.excess, self._evidence(self.targets)), default=math.inf)
+
+    def too_little_db(self) -> float:
+        """The lower end so far."""
+        return self._ends(self._pursued)[0]
 
     def excess(self, ebn0_db: float, measures: Iterable[Measure] = ()) -> float:
         """The largest ratio of a rate to its target."""
@@ -238,6 +325,7 @@ class Search:
         reach = max(reach, 5 * self._radius)
         samples = self.samples(measure).items()
         near = {db: sample for db, sample in samples if abs(db - self.centre) <= reach}
+        near = {db: sample for db, sample in near.items() if db <= self.limits[1]}
         users = {db: self._frames[db] * self.estimator.ka for db in near}
         if not near:
             return self.centre, 0.0
@@ -246,8 +334,10 @@ class Search:
     def crossing(self) -> Crossing:
         """What the trials finished at this moment say."""
         low, high = self._ends(self.targets)
-        if low >= self.limits[1]:
+        if low >= self.limits[1] and self._has_looked_between:
             return Crossing(math.inf, math.inf, math.inf)
+        if low >= self.limits[1]:
+            return Crossing(None, -math.inf, math.inf)
         if high <= self.limits[0]:
             return Crossing(-math.inf, -math.inf, -math.inf)
         if math.isinf(high - low):
@@ -255,14 +345,14 @@ class Search:
         fits = {measure: self._fit(measure, high - low)[0] for measure in self.targets}
         binds = max(fits, key=fits.__getitem__)
         # The ends were placed around an earlier fit, and neither may lie past the precision.
-        reach = self._precision if high - low <= 2 * self._precision else high - low
+        reach = self.precision if high - low <= 2 * self.precision else high - low
         value = min(max(fits[binds], low, high - reach), high, low + reach)
         return Crossing(value, low, high, binds)
 
     def frames_needed(self, radius: float | None = None) -> dict[Measure, float]:
         """Roughly, for each target alone."""
         return {
-            each: self._frames_needed({each: target}, radius or self._precision, self._fit(each)[1])
+            each: self._frames_needed({each: target}, radius or self.precision, self._fit(each)[1])
             for each, target in self.targets.items()
         }
 

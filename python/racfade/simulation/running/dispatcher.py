@@ -5,16 +5,20 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent import futures
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import islice
 
 import racfade
 from racfade.errors import InvalidInputError
 from racfade.simulation import batches
 from racfade.simulation.running import executors
 from racfade.simulation.running.filling import Filling
-from racfade.simulation.running.tallies import Tally
+from racfade.simulation.running.local_pool import LocalPool
+from racfade.simulation.running.patience import Patience
+from racfade.simulation.running.tallies import Tally, blame
 from racfade.simulation.running.worker_check import WorkerCheck
 from racfade.simulation.trials.counts import Outcomes, witness_in
-from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
+from racfade.simulation.trials.scheme_under_test import MOST_IN_MEMORY, SchemeUnderTest
 
 _BATCH_SECONDS = 0.5
 _BYTES_SENT_IN_A_BATCH_TIME = 5e6
@@ -45,22 +49,30 @@ class _Queue:
                 del self.finished[start]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class _Batch:
     queue: _Queue
     trials: range
     attempt: int = 0
     sent_at: float = 0.0
+    started_at: float = math.inf  # at the latest, where workers take batches in order
+    is_wanted: bool = True
+
+    @property
+    def tested(self) -> SchemeUnderTest:
+        return self.queue.tally.tested
 
 
 class Dispatcher:
-    def __init__(
-        self, executor: futures.Executor, least_workers: int, *, is_local: bool = False
-    ) -> None:
-        self._executor, self._is_local, self._check = executor, is_local, WorkerCheck()
+    def __init__(self, executor: futures.Executor, least_workers: int, patience: Patience) -> None:
+        self._executor, self._patience, self._check = executor, patience, WorkerCheck()
+        self._is_local = isinstance(executor, LocalPool)
+        self.packed = lru_cache(MOST_IN_MEMORY)(batches.pack)
+        self._suspects: list[_Batch] = []  # of killing a worker; each is run again alone
+        self._seconds: dict[SchemeUnderTest, float] = {}  # of its latest trials
+        self._heard_at = time.monotonic()
         self._least_window = self._window = 2 * least_workers
         self._is_size_known, self._counted_at = False, -math.inf
-        self._packed: dict[SchemeUnderTest, bytes] = {}
         self._sizes: dict[tuple[SchemeUnderTest, int], int] = {}
         self._queues: dict[Tally, _Queue] = {}
         self._flying: dict[futures.Future[tuple[Outcomes, float]], _Batch] = {}
@@ -68,11 +80,6 @@ class Dispatcher:
     @property
     def workers(self) -> int:
         return self._window // 2
-
-    def packed(self, tested: SchemeUnderTest) -> bytes:
-        if tested not in self._packed:
-            self._packed[tested] = batches.pack(tested)
-        return self._packed[tested]
 
     def run(
         self, fillings: Sequence[Filling], show: Callable[[Tally], None], expect_more: bool
@@ -90,6 +97,8 @@ class Dispatcher:
             queue: filling for queue, filling in waiting.items() if not filling.is_done
         }:
             self._count_workers()
+            if self._suspects and not self._flying:
+                self._submit(self._suspects[0])
             for queue, filling in waiting.items():
                 self._fill(queue, filling.budget.trials, self._window)
             for share, (queue, filling) in enumerate(asked.items() if expect_more else (), start=1):
@@ -97,17 +106,55 @@ class Dispatcher:
                 wanted = busy + math.ceil((workers - busy) / (len(asked) + 1 - share))
                 self._fill(queue, 4 * filling.budget.trials + workers, wanted, is_ahead=True)
             done, _ = futures.wait(self._flying, timeout=0.2, return_when=futures.FIRST_COMPLETED)
-            for queue in {self._collect(future) for future in done} & set(waiting):
+            collected = {self._collect(future) for future in done if future in self._flying}
+            for queue in collected & set(waiting):
                 queue.hand_over(waiting[queue])
                 show(queue.tally)
+            self._end_what_hangs()
+            if time.monotonic() > self._heard_at + self._patience.seconds():
+                show(next(iter(waiting)).tally)  # which may end the run, if its time is up
         if not expect_more:
             self.cancel()
 
     def cancel(self) -> None:
-        for future in self._flying:
-            future.cancel()
-        self._flying.clear()
+        """A batch that a local worker has begun is still watched, since it may never end."""
+        for future, batch in list(self._flying.items()):
+            batch.is_wanted = False
+            if future.cancel() or not self._is_local:
+                del self._flying[future]
         self._queues.clear()
+        self._suspects.clear()
+
+    def _start_again(self) -> list[_Batch]:
+        """With new local workers. Gives the batches that the old ones had, and are still wanted."""
+        lost = [batch for batch in self._flying.values() if batch.is_wanted]
+        self._flying.clear()
+        self._executor.shutdown()
+        self._patience.start_again()
+        return lost
+
+    def _end_what_hangs(self) -> None:
+        """Only where a run can go on without it. A lone scheme may be as slow as it likes."""
+        now = time.monotonic()
+        for batch in list(islice(self._flying.values(), self.workers if self._is_local else 0)):
+            batch.started_at = min(batch.started_at, now)
+            allowed = self._patience.seconds(len(batch.trials) * self._seconds.get(batch.tested, 0))
+            if batch.tested.has_rivals and now > batch.started_at + allowed:
+                lost = self._start_again()
+                if batch.is_wanted:
+                    problem = f"scheme: a trial seems to hang, since it gave nothing in {allowed:.2g} s"
+                    raise blame(InvalidInputError(problem), batch.tested)
+                for each in lost:
+                    self._submit(each)
+                return
+
+    def _find_what_killed(self, batch: _Batch, error: Exception) -> None:
+        """A local worker's death fails all batches. If they are of several schemes, each runs alone."""
+        is_known = all(each.tested is batch.tested for each in self._flying.values())
+        lost = [batch] * batch.is_wanted + self._start_again()
+        if is_known and lost:
+            raise blame(executors.explained(self._executor, error), batch.tested) from error
+        self._suspects += lost
 
     def _count_workers(self) -> None:
         executors.check_connection(self._executor)
@@ -121,7 +168,7 @@ class Dispatcher:
         """Submits the trials up to ``end``, while fewer than ``window`` batches are out."""
         # One slow batch must not let finished ones pile up without end.
         while len(self._flying) < window and len(queue.finished) < _MOST_IN_FLIGHT:
-            if (left := end - (start := queue.submitted)) <= 0:
+            if (left := end - (start := queue.submitted)) <= 0 or self._suspects:
                 return
             size = self._sizes.get((queue.tally.tested, queue.tally.experiment.users), 1)
             # Smaller towards the end, so that no worker is left with the last long batch.
@@ -137,13 +184,19 @@ class Dispatcher:
                 batches.run_batch, racfade.__version__, *arguments, batch.trials
             )
         except Exception as error:
-            raise executors.explained(self._executor, error) from error
-        self._flying[future] = replace(batch, sent_at=time.monotonic())
+            if not (self._is_local and isinstance(error, futures.BrokenExecutor)):
+                raise executors.explained(self._executor, error) from error
+            (future := futures.Future()).set_exception(error)
+        self._flying[future] = replace(batch, sent_at=time.monotonic(), started_at=math.inf)
 
     def _collect(self, future: futures.Future[tuple[Outcomes, float]]) -> _Queue:
-        batch = self._flying.pop(future)
-        with batch.queue.tally.blamed():
-            self._take(batch, future)
+        batch, self._heard_at = self._flying.pop(future), time.monotonic()
+        del self._suspects[:1]
+        if self._is_local and isinstance(error := future.exception(), futures.BrokenExecutor):
+            self._find_what_killed(batch, error)
+        elif batch.is_wanted:
+            with batch.queue.tally.blamed():
+                self._take(batch, future)
         return batch.queue
 
     def _take(self, batch: _Batch, future: futures.Future[tuple[Outcomes, float]]) -> None:
@@ -154,6 +207,8 @@ class Dispatcher:
                 self._check.failed(batch.queue.tally, batch.trials.start, error)
             if not executors.is_lost_with_workers(error) or batch.attempt == MOST_RESUBMISSIONS:
                 explained = executors.explained(self._executor, error)
+                if executors.is_lost_with_workers(error):
+                    blame(explained, batch.tested)
                 raise explained from (error.__cause__ if explained is error else error)
             self._submit(replace(batch, attempt=batch.attempt + 1))
         else:
@@ -162,7 +217,11 @@ class Dispatcher:
             batch.queue.finished[batch.trials.start] = outcomes, seconds
 
     def _adapt(self, batch: _Batch, seconds: float) -> None:
-        tally = batch.queue.tally
+        tally, is_first = batch.queue.tally, not self._patience.is_warm
+        self._seconds[tally.tested] = seconds / len(batch.trials)
+        self._patience.saw(self._seconds[tally.tested])
+        for each in self._flying.values() if is_first else ():
+            each.started_at = math.inf  # they have waited for their workers to start
         wanted = _BATCH_SECONDS * (1 + len(self.packed(tally.tested)) / _BYTES_SENT_IN_A_BATCH_TIME)
         fitting = len(batch.trials) * min(wanted / max(seconds, 1e-6), 8)
         self._sizes[tally.tested, tally.experiment.users] = min(

@@ -41,6 +41,10 @@ class Ledger:
             each for each in stored if not (tally.needs_shares and each.counts.lacks_later_fields)
         ]
 
+    def searched_energies(self, tested: SchemeUnderTest) -> set[float]:
+        stored = self.checkpoint.descriptions_with(tested.identity)
+        return {each["settings"]["ebn0_db"] for each in stored if each.get("is_searched")}
+
     def append(self, tally: Tally, record: Record) -> None:
         self.checkpoint.append(self._settings(tally)[0], tally.facts, record)
 

@@ -1,8 +1,8 @@
 """The trial runner, which every scheme and command goes through."""
 
+import math
 import multiprocessing
 import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -10,40 +10,39 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import Self
 
-from racfade import _checks, _files, _signals
+from racfade import _checks, _files
 from racfade.errors import InvalidInputError
-from racfade.own_code import interpreter, matlab_code, prints
+from racfade.own_code import matlab_code, prints
 from racfade.simulation.running.checkpoint import Checkpoint
 from racfade.simulation.running.dispatcher import Dispatcher
 from racfade.simulation.running.filling import Filling
 from racfade.simulation.running.ledger import Ledger
+from racfade.simulation.running.local_pool import LocalPool
+from racfade.simulation.running.patience import Patience
 from racfade.simulation.running.tallies import Budget, Quota, Tally
 from racfade.simulation.running.worker_check import WorkersDifferError
 from racfade.simulation.trials.counts import Outcomes
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
-
-_THREADED = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
-_WORKER_ENVIRONMENT = {
-    **dict.fromkeys((f"{library}_NUM_THREADS" for library in _THREADED), "1"),
-    "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate
-    "PYTHONUNBUFFERED": "1",
-    # A crash is reported in one line, not as a dump of each thread.
-    "PYTHONFAULTHANDLER": "",
-}
 
 
 class Runner:
     """Runs trials on the given executor; or else in Rust threads, or processes for Python code."""
 
     def __init__(
-        self, threads: int | None, checkpoint: _files.StrPath | None, executor: Executor | None
+        self,
+        threads: int | None,
+        checkpoint: _files.StrPath | None,
+        executor: Executor | None,
+        deadline: float = math.inf,
     ) -> None:
-        self.threads = _checks.threads(threads)
+        self.threads, self._patience = _checks.threads(threads), Patience(deadline)
         if executor is not None and not isinstance(executor, Executor):
             raise InvalidInputError(
                 "executor: must be a concurrent.futures.Executor; a Dask client has get_executor()"
             )
-        self._dispatcher = None if executor is None else Dispatcher(executor, self.threads)
+        self._dispatcher = (
+            None if executor is None else Dispatcher(executor, self.threads, self._patience)
+        )
         self._cleanup = ExitStack()
         self._admitted: set[SchemeUnderTest] = set()
         self._local_dispatcher: Dispatcher | None = None
@@ -95,6 +94,14 @@ class Runner:
                 self._admitted.add(tested)
                 if self._checkpoint is not None:
                     _ = tested.identity
+
+    def stored_energies(self, tested: SchemeUnderTest) -> set[float]:
+        """At which the checkpoint has trials of some search."""
+        return set() if self._ledger is None else self._ledger.searched_energies(tested)
+
+    def resume_all(self, tally: Tally) -> None:
+        """Takes all that the checkpoint has of it, and runs nothing."""
+        self._resumed += Filling(tally, Budget(_checks.MAX_TRIALS), self._ledger).resumed
 
     def extend(
         self,
@@ -181,19 +188,8 @@ class Runner:
         if filling.tally.tested.is_built_in or is_alone:
             return False
         if self._local_dispatcher is None:
-            import loky
-
-            scratch = tempfile.TemporaryDirectory(prefix="racfade-", ignore_cleanup_errors=True)
-            environment = {interpreter.SCRATCH: self._cleanup.enter_context(scratch)}
-            lifeline, _ = map(self._cleanup.enter_context, multiprocessing.Pipe(duplex=False))
-            processes = loky.ProcessPoolExecutor(
-                self.threads,
-                initializer=_signals.leave_stopping_to_the_parent,
-                initargs=(lifeline,),
-                env=_WORKER_ENVIRONMENT | environment,
-            )
-            self._cleanup.callback(processes.shutdown, kill_workers=True)
-            self._local_dispatcher = Dispatcher(processes, self.threads, is_local=True)
+            pool = self._cleanup.enter_context(LocalPool(self.threads))
+            self._local_dispatcher = Dispatcher(pool, self.threads, self._patience)
         try:
             self._local_dispatcher.packed(filling.tally.tested)
         except InvalidInputError as error:

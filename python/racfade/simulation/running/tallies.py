@@ -15,6 +15,21 @@ from racfade.simulation.trials.counts import MISSED, Counts, Outcomes
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 
+def blame(error: InvalidInputError, tested: SchemeUnderTest) -> InvalidInputError:
+    error._tested = tested
+    return error
+
+
+def culprit_of(error: InvalidInputError) -> SchemeUnderTest | None:
+    return getattr(error, "_tested", None)
+
+
+def with_its_settings(error: InvalidInputError) -> InvalidInputError:
+    if (culprit := culprit_of(error)) is not None and culprit.chosen:
+        error.args = (f"{error} (with {culprit.chosen})",)
+    return error
+
+
 @dataclass(frozen=True)
 class Budget:
     trials: int
@@ -73,7 +88,7 @@ class Tally:
             if str(error).startswith("scheme: ") and not isinstance(
                 error.__cause__, BrokenExecutor
             ):
-                error._tested = self.tested
+                blame(error, self.tested)
             raise
 
     def check(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from racfade.schemes.experiment import Experiment
 from racfade.simulation.trials import energy
 from racfade.simulation.trials.witness import Witness
 
@@ -35,6 +36,7 @@ LATER_FIELDS = ("sent", "md", "fa")
 """Those that a checkpoint of format 1 lacks."""
 # Whole numbers add up alike in any order. This one has the usual Ka among its divisors.
 WHOLE = 36_036_000
+_MANY_DROPPED = 10
 
 Outcomes = NDArray[Any]
 """A record for each trial: the ``FIELDS``, those of ``energy``, ``list_digest`` and ``witness``."""
@@ -103,6 +105,19 @@ class Counts:
 
     def mean_energy(self, users: int) -> energy.MeanEnergy:
         return energy.MeanEnergy.from_fields(self.sent(users), self.energies)
+
+    def note_on_the_cut(self, point: Experiment) -> str | None:
+        """If a long list seems to be in no order, so that cutting it to Ka loses much."""
+        if point.is_poisson or self.lacks_later_fields:
+            return None
+        sent, missed = self.total(SENT), self.total(MISSED)
+        found = sent - round(self.total(MD) * point.users / WHOLE)
+        dropped, listed = missed - (sent - found), found + self.total(FALSE_ALARMS)
+        if_shuffled = found * (1 - sent / max(listed, 1))
+        if dropped < max(_MANY_DROPPED, missed / 4, if_shuffled / 2):
+            return None
+        advice = "list the surest first"
+        return f"the cut of the list to Ka dropped {dropped} messages that were sent; {advice}"
 
     def total(self, quantity: Quantity) -> int:
         return sum(map(int.__mul__, quantity, self.sums))

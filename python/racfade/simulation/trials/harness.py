@@ -4,19 +4,21 @@ import copy
 import time
 import zlib
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from racfade import _arrays, _checks, _core
-from racfade._user_code import GLOBAL_GENERATORS, call
+from racfade._generators import GLOBAL_GENERATORS
+from racfade._user_code import call
 from racfade.baselines.catalogue import listing_of
 from racfade.errors import InvalidInputError
 from racfade.own_code.matlab import MatlabScheme
 from racfade.schemes.experiment import Experiment
 from racfade.schemes.profile import Profile
-from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, parameters_of
+from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, name_of, parameters_of
 from racfade.simulation.trials import energy
 from racfade.simulation.trials.counts import Report, outcomes_of
 from racfade.simulation.trials.witness import Witness, sketch_of
@@ -37,18 +39,25 @@ def profile_of(scheme: Any, token: str) -> Profile:
         raise InvalidInputError(
             f"scheme: {type(scheme).__name__} lacks {', '.join(missing)}; see racfade.Scheme"
         )
-    name, listing = getattr(scheme, "name", None), listing_of(scheme)
-    return Profile(
-        names={"scheme": name if isinstance(name, str) and name else type(scheme).__name__},
+    profile = Profile(
+        names={"scheme": name_of(scheme)},
         n=_checks.integer("scheme: n", scheme.n, 1, _checks.MAX_FRAME_LENGTH),
         k=_checks.integer("scheme: k", scheme.k, 1, _checks.MAX_MESSAGE_BITS),
         revision=REVISION,
         channel=channel_of(scheme),
         energy_limit=energy_limit_of(scheme),
         token=token,
-        source=listing.source if listing else None,
-        note=listing.note if listing else None,
         csi_cases=_csi_cases(scheme),
+    )
+    if (listing := listing_of(scheme)) is None:
+        return profile
+    return replace(
+        profile,
+        source=listing.source,
+        note="; ".join(filter(None, (listing.note, scheme._remark))),
+        grid=scheme._grid,
+        easy_users=scheme._easy_users,
+        is_for_a_fixed_count=getattr(scheme, "activity", None) == "fixed",
     )
 
 
@@ -193,11 +202,14 @@ def run_trials(
     takes_rng, reported = "rng" in parameters_of(scheme.decode), time.perf_counter()
     with GLOBAL_GENERATORS.borrowed():
         for index in trials:
-            new.append(
-                _run_trial(
-                    scheme, profile, experiment, index, takes_rng=takes_rng, is_witnessed=not new
-                )
-            )
+            options = {"takes_rng": takes_rng, "is_witnessed": not new}
+            try:
+                new.append(_run_trial(scheme, profile, experiment, index, **options))
+            except MemoryError:
+                raise InvalidInputError(
+                    f"ka: the memory does not hold {experiment.users} codewords of {profile.n} "
+                    "symbols; use fewer users, or fewer threads"
+                ) from None
             if index == trials[-1] or time.perf_counter() > reported + _REPORT_SECONDS:
                 if not report(outcomes_of({name: [each[name] for each in new] for name in new[0]})):
                     return

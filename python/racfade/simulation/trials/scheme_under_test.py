@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from racfade import _core, _settings, channels
 from racfade._rows import Row
-from racfade._user_code import GLOBAL_GENERATORS
+from racfade._generators import GLOBAL_GENERATORS
 from racfade.channels.law import Law
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
@@ -27,13 +28,22 @@ from racfade.simulation.trials.counts import Counts, Outcomes, Report, outcomes_
 from racfade.simulation.trials.witness import Witness
 
 SETTINGS = ["kind", "scheme", "code", "decoder", "csi"]
+MOST_IN_MEMORY = 6
+"""Of a scheme's many combinations of settings."""
+
+
+@dataclass(frozen=True)
+class Remade:
+    """Stands for a scheme that is not kept in memory."""
+
+    make: Callable[[], Scheme]
 
 
 @dataclass(eq=False)
 class SchemeUnderTest:
     """Over whole frames, or cut down to one slot. All that is read of it is in its ``profile``."""
 
-    scheme: Scheme
+    source: Scheme | Remade
     one_slot: bool = False
     took_ka: bool = False  # what made it was passed Ka
     chosen: str | None = None  # the settings that it was made with, as the column has them
@@ -47,15 +57,22 @@ class SchemeUnderTest:
         )
         self.own_channel = self.profile.channel._own_code
         self.has_own_code = not self.is_built_in or self.own_channel is not None
+        self._is_given_ka = is_given_ka(self.scheme, self.took_ka)
+        self.has_rivals = False
+        """Whether a run can go on without it."""
         if self.one_slot:
             self.profile = self.profile.of_one_slot()
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.source.make() if isinstance(self.source, Remade) else self.source
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.scheme, self.one_slot, self.took_ka, self.chosen, self.token)
 
     @property
     def settings(self) -> Row:
-        facts: Row = {"given_ka": is_given_ka(self.scheme, self.took_ka), "version": _core.VERSION}
+        facts: Row = {"given_ka": self._is_given_ka, "version": _core.VERSION}
         return {"kind": "simulation", **self.profile.columns(), **facts, "settings": self.chosen}
 
     def told(self, csi: str, activity: str) -> Row:
@@ -115,8 +132,10 @@ class SchemeUnderTest:
     @cached_property
     def must_repeat(self) -> bool:
         """Whether its trials are run again, as a check on a checkpoint or a worker."""
-        parts = self.scheme, self.own_channel
-        return self.has_own_code and all(keys.version_of(each) is None for each in parts)
+        is_ours = self.is_built_in or self.profile.source is not None
+        parts = None if is_ours else self.scheme, self.own_channel
+        own = [each for each in parts if each is not None]
+        return bool(own) and all(keys.version_of(each) is None for each in own)
 
     def witness(self, experiment: Experiment, trial: int) -> Witness:
         """Runs one trial here: on a copy, which may keep state, if one can be made."""

@@ -40,6 +40,8 @@ pub struct SpreadSettings {
     pub effort: usize,
     /// The nats by which a word must beat the usual bar. Below 0, it lowers the bar.
     pub caution: f64,
+    /// Whether each signature negates some coded bits of its own.
+    pub scrambled: bool,
     pub levels: Vec<Level>,
     pub energy_limit: EnergyLimit,
 }
@@ -53,6 +55,7 @@ pub struct Spread {
     pilot_share: f64,
     effort: usize,
     caution: f64,
+    scrambled: bool,
     levels: Levels,
 }
 
@@ -83,6 +86,7 @@ impl Spread {
             pilot_share,
             effort,
             caution,
+            scrambled,
             levels,
             energy_limit,
         } = settings;
@@ -151,6 +155,7 @@ impl Spread {
             pilot_share,
             effort,
             caution,
+            scrambled,
         })
     }
 
@@ -191,6 +196,19 @@ impl Spread {
         (self.code.length() as f64 * self.pilot_share / (1.0 - self.pilot_share)).sqrt()
     }
 
+    fn signs(&self, site: usize) -> Option<&[f32]> {
+        self.signatures.signs(site).filter(|_| self.scrambled)
+    }
+
+    /// As they are sent from this site.
+    fn symbols(&self, site: usize, payload: &[u8]) -> Vec<f64> {
+        let mut symbols = self.code.symbols(payload);
+        for (symbol, &sign) in symbols.iter_mut().zip(self.signs(site).unwrap_or_default()) {
+            *symbol *= f64::from(sign);
+        }
+        symbols
+    }
+
     /// The message, less the bits that chose its slot.
     fn message(&self, site: usize, payload: &[u8]) -> Vec<u8> {
         let signature = self.signatures.signature(site);
@@ -223,8 +241,8 @@ impl Scheme for Spread {
     fn add_signal(&self, message: &[u8], amplitudes: &[Complex64], slot: &mut [Complex64]) {
         let (chosen, payload) = message[self.slot_bits()..].split_at(self.signature_bits());
         let (signature, length) = (number(chosen), self.signatures.pilot_length);
-        let symbols = self.code.symbols(payload);
-        let places = self.signatures.places(self.signatures.site(signature));
+        let site = self.signatures.site(signature);
+        let (symbols, places) = (self.symbols(site, payload), self.signatures.places(site));
         for (amplitude, row) in amplitudes.iter().zip(slot.chunks_exact_mut(self.slot_length)) {
             let amplitude = amplitude * self.levels.power(signature).sqrt();
             let (pilot, data) = row.split_at_mut(length);

@@ -75,7 +75,7 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
         if self.words.iter().any(|old| old.site == word.site && old.payload == word.payload) {
             return false;
         }
-        self.residual.subtract(word.site, &self.scheme.code.symbols(&word.payload));
+        self.residual.subtract(word.site, &self.scheme.symbols(word.site, &word.payload));
         self.words.push(word);
         true
     }
@@ -95,6 +95,11 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
             let score = self.residual.observe(site, least, &mut self.seen);
             if score < least {
                 return Ok(true);
+            }
+            // Where there are signs, a further guess changes only the direction.
+            for column in &mut self.seen.columns {
+                let signs = self.scheme.signs(site).unwrap_or_default();
+                column.iter_mut().zip(signs).for_each(|(sample, sign)| *sample *= sign);
             }
             let (noise, mut is_new) = (self.residual.noise(), false);
             let (caution, margin) = (self.scheme.caution, self.residual.margin(site));

@@ -104,6 +104,8 @@ pub(super) struct Signatures {
     scramblers: Vec<Complex32>,
     /// By family, then by segment.
     taps: Vec<Tap>,
+    /// Each +1 or -1. A signature takes the stretch that starts at its shift.
+    signs: Vec<f32>,
 }
 
 impl Signatures {
@@ -123,7 +125,14 @@ impl Signatures {
         let tap = |_| Tap(rng.random_range(0..2 * width as u32) as u16);
         let families = if timing == Timing::Aligned { count.div_ceil(width) } else { count };
         let taps = (0..families * segments).map(tap).collect();
-        Self { count, pilot_length, segments, width, timing, scramblers, taps }
+        let signs = (0..segments + width).map(|_| if rng.random() { 1.0 } else { -1.0 }).collect();
+        Self { count, pilot_length, segments, width, timing, scramblers, taps, signs }
+    }
+
+    /// A factor for each coded bit, if frames are aligned. Without them, a word that came a sample
+    /// late would pass for that of the next signature in its family.
+    pub fn signs(&self, site: usize) -> Option<&[f32]> {
+        (self.timing == Timing::Aligned).then(|| &self.signs[site % self.width..][..self.segments])
     }
 
     /// The frame's length, if words are rolled round it.

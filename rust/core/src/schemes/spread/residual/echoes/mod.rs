@@ -50,6 +50,10 @@ const USERS_FOR_A_CHANCE_WORD: f64 = 64.0;
 const SLIP_REFUND: f64 = 4.5;
 /// A word is spent if its energy, in noise variances, is below this share of its message's nats.
 const SPENT: f64 = 0.65;
+/// The share of a user's power that lies past the lags that are cancelled.
+const LEFT_OVER: f32 = 0.004;
+/// What so few users leave is far from Gaussian, and would pass for words.
+const FEW_USERS: f64 = 8.0;
 /// The change of the noise after which the filters are whitened again.
 const NEW_COLOUR: f32 = 0.1;
 /// The fits of a new user, and of each of those who share a signature.
@@ -65,6 +69,8 @@ pub(in super::super) struct Echoes<'a> {
     /// That energy after the last refit, and when the background was last sampled.
     refitted_at: f64,
     sampled_at: f64,
+    /// The noise before anyone was cancelled.
+    first_noise: f32,
     modes: Modes,
     /// The modes, whitened; and the noise when that was done.
     filters: Modes,
@@ -97,6 +103,7 @@ impl<'a> Echoes<'a> {
             data_energy: 0.0,
             refitted_at: 0.0,
             sampled_at: f64::INFINITY,
+            first_noise: 0.0,
             search: Search::new(signatures, delays),
             guesser: Guesser::new((&modes, antennas), (scheme.code.length(), least_energy), ranges),
             filters: modes.clone(),
@@ -135,6 +142,14 @@ impl<'a> Echoes<'a> {
         self.guesser.gather(&self.samples, self.places.of(signature), delay, scale);
     }
 
+    /// It is nothing until they are louder than the noise.
+    fn margin_for_leftovers(&self) -> f64 {
+        let noise = self.noise();
+        let louder = (LEFT_OVER * (self.first_noise - noise) - 1.0).clamp(0.0, noise);
+        let nats = self.scheme.message_bits() as f64 * LN_2;
+        2.0 * nats * f64::from(louder / noise) * FEW_USERS / (FEW_USERS + self.users.len() as f64)
+    }
+
     /// Its delay may move by the `leeway`.
     fn fit_user(&mut self, index: usize, leeway: usize) {
         let (noise, user) = (self.noise(), &mut self.users[index]);
@@ -169,6 +184,7 @@ impl Residual for Echoes<'_> {
         self.samples.load(y, self.scheme.signatures.pilot_length);
         (self.data_energy, self.refitted_at) = (self.samples.energy(), f64::INFINITY);
         (self.whitened_at, self.sampled_at) = (0.0, f64::INFINITY);
+        self.first_noise = self.noise();
         self.users.clear();
     }
 
@@ -209,7 +225,8 @@ impl Residual for Echoes<'_> {
     }
 
     fn margin(&self, _site: usize) -> f64 {
-        let for_few_users = margin_for_few(self.users.len(), USERS_FOR_A_CHANCE_WORD);
+        let for_few_users = margin_for_few(self.users.len(), USERS_FOR_A_CHANCE_WORD)
+            + self.margin_for_leftovers();
         if self.guesser.has_one_gain_and_a_slip() {
             for_few_users - SLIP_REFUND
         } else {

@@ -81,6 +81,7 @@ fn a_user_is_found_and_cancelled_at_any_delay_and_offset() {
         pilot_share: 0.0,
         effort: 1,
         caution: 0.0,
+        scrambled: false,
         levels: Vec::new(),
         energy_limit: EnergyLimit::Peak,
     };
