@@ -1,11 +1,13 @@
-"""Draws a baseline on its published curve: `python tools/baseline_curves.py NAME [CHECKPOINT]`.
+"""Draws a baseline and its published curve: `python tools/baseline_curves.py NAME [CHECKPOINT]`.
 
 For two-step-rach, which has none, it draws `spread` beside it. Run it from the root. It writes to
 docs/figures.
 """
 
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import repeat
 from pathlib import Path
 
 import polars as pl
@@ -13,80 +15,63 @@ import polars as pl
 import racfade
 from racfade import tables
 from racfade.benchmarks.catalogue import BENCHMARKS
+from racfade.benchmarks.published import MEASURED_AS, Published
 from racfade.benchmarks.table import published_rows
+from racfade.cli import set_flag
 
-SEED, PRECISION_DB = 2026, 0.15
+SEED, PRECISION_DB = 2026, 0.25
 RACH_LOADS = (5, 10, 20, 30)
 SPREAD_LOADS = (30, 200, 300, 400)
 
 
 @dataclass(frozen=True)
-class Curve:
-    label: str
+class Figure:
     benchmark: str
-    published: str
-    settings: dict[str, bool] = field(default_factory=dict)
-    # By load, where frames are slow or the error rate hardly falls with the energy.
+    loads: tuple[int, ...]
+    # How far below the first published curve the search for the default form starts.
+    lead_db: tuple[float, ...]
+    # By load, where the error rate hardly falls with the energy.
     precisions: dict[int, float] = field(default_factory=dict)
-    # The loads whose intervals allow for a lost frame that the search did not meet.
-    cautious_loads: tuple[int, ...] = ()
-    # Those at which the error rate stays so near the target that a search would take hours.
-    skipped_loads: tuple[int, ...] = ()
 
 
-CURVES = {
-    "ccs-amp": [
-        Curve("ccs-amp", "gaussian-128", "CCS-AMP, 2022"),
-        Curve("no propagation", "gaussian-128", "Sparse regression code", {"propagation": False}),
-    ],
-    "spread-polar": [
-        Curve(
-            "spread-polar",
-            "gaussian",
-            "Polar, Pradhan et al.",
-            precisions={200: 0.3, 250: 0.3},
-            cautious_loads=(50, 100, 150, 200),
-            skipped_loads=(300,),
-        )
-    ],
-    "fasura": [
-        Curve("fasura", "antennas-50", "FASURA"),
-        Curve("one estimate", "antennas-50", "FASURA, one estimate", {"second_estimate": False}),
-    ],
-    "pilot-mrc": [
-        Curve("pilot-mrc", "antennas-50", "Fengler et al.", precisions={600: 0.25, 700: 0.5})
-    ],
-    "ccs-covariance": [
-        Curve(
-            "ccs-covariance",
-            "block-fading",
-            "Covariance, Fengler et al.",
-            precisions={100: 0.3, 150: 0.3, 200: 0.3, 250: 0.4},
-        )
-    ],
+FIGURES = {
+    "ccs-amp": Figure("gaussian-128", (25, 100, 200, 250), (0.25, 0.25, 0.5, 0.25)),
+    "spread-polar": Figure("gaussian", (50, 100, 150, 200, 250, 300), (0,) * 6, {300: 0.5}),
+    "fasura": Figure("antennas-50", (100, 200, 400, 600, 800), (0.25, 0.5, 0.75, 1.5, 2.5)),
+    "pilot-mrc": Figure("antennas-50", (100, 200, 400, 600), (0,) * 4, {600: 0.5}),
+    "ccs-covariance": Figure("block-fading", (100, 250), (1.25, 1.5), {250: 0.5}),
 }
 
 
-def on_the_published(name: str, curve: Curve, checkpoint: str | None) -> list[pl.DataFrame]:
-    setting = BENCHMARKS[curve.benchmark]
-    quoted = [row for row in published_rows(setting) if row["label"] == curve.published]
-    measured = [
-        racfade.threshold(
-            name,
-            ka=row["ka"],
-            pupe=setting.pupe,
-            measure=setting.criterion.measure,
-            settings=curve.settings,
-            precision=curve.precisions.get(row["ka"], PRECISION_DB),
-            narrow=row["ka"] not in curve.cautious_loads,
-            near_db=row["ebn0_db"],
-            seed=SEED,
-            checkpoint=checkpoint,
-        ).with_columns(label=pl.lit(curve.label))
-        for row in quoted
-        if row["ka"] not in curve.skipped_loads
-    ]
-    return [*measured, tables.from_rows(quoted, list(quoted[0]))]
+def on_the_published(name: str, checkpoint: str | None) -> list[pl.DataFrame]:
+    """Its default form, and the settings that give each published curve, by the source's measure."""
+    figure, parts = FIGURES[name], list[pl.DataFrame]()
+    setting = BENCHMARKS[figure.benchmark]
+    curves = [each for each in setting.published if MEASURED_AS.get(each.label, "-")[0] == name]
+
+    def measure(label: str, curve: Published, settings: str | None, leads: Iterable[float]) -> None:
+        for ka, lead_db in zip(figure.loads, leads, strict=False):
+            table = racfade.threshold(
+                name,
+                ka=ka,
+                pupe=setting.pupe,
+                measure=curve.measure or "pupe",
+                settings=set_flag.parse(settings.split(", ") if settings else None),
+                precision=figure.precisions.get(ka, PRECISION_DB),
+                narrow=True,
+                near_db=curve.ebn0_db[ka] - lead_db,
+                seed=SEED,
+                checkpoint=checkpoint,
+            )
+            parts.append(table.with_columns(label=pl.lit(label)))
+            print(label, *table.select("ka", "ebn0_db", "frames").row(0), flush=True)
+
+    measure(name, curves[0], None, figure.lead_db)
+    for curve in curves:
+        if settings := MEASURED_AS[curve.label][1]:
+            measure(f"as {curve.label}", curve, settings, repeat(0))
+    quoted = [row for row in published_rows(setting) if row["label"] in {e.label for e in curves}]
+    return [*parts, tables.from_rows(quoted, list(quoted[0]))]
 
 
 def rach_and_spread(checkpoint: str | None) -> list[pl.DataFrame]:
@@ -111,7 +96,7 @@ def main(name: str, checkpoint: str | None = None) -> None:
     if name == "two-step-rach":
         parts = rach_and_spread(checkpoint)
     else:
-        parts = [part for each in CURVES[name] for part in on_the_published(name, each, checkpoint)]
+        parts = on_the_published(name, checkpoint)
     table = tables.numbered(pl.concat(parts, how="diagonal").drop("seconds"))
     stem = Path("docs/figures") / name
     tables.write(table, stem.with_suffix(".csv"))

@@ -1,4 +1,4 @@
-"""Holds the built-in schemes to the laws of a fair rival: `python tools/laws.py [DRAWS] [SEED] [NAME...]`.
+"""Holds the built-in schemes to five laws: `python tools/laws.py [DRAWS] [SEED] [NAME...]`.
 
 For each scheme, it draws so many random settings on each kind of channel that the scheme claims.
 It prints every law that one breaks, and then fails. docs/baselines.md lists the laws.
@@ -43,6 +43,9 @@ KINDS: dict[str, Callable[[int], Channel]] = {
     "multipath": lambda antennas: Multipath("eva", max_delay=2e-6, antennas=min(antennas, 2)),
 }
 
+# With its usual 4096 words, a setting would take half an hour.
+QUICKER = {"ccs-covariance": {"bits": [9]}}
+
 
 def kinds_of(name: str) -> list[str]:
     claims = SCHEMES[name].runs_on if name in SCHEMES else BASELINES[name].scheme_class._runs_on
@@ -86,7 +89,7 @@ class Design:
     @classmethod
     def of(cls, setting: Setting, *, tune: bool = False) -> "Design":
         (recipe,) = Recipe.of(setting.name, {"n": setting.n, "k": setting.k})
-        lineup = Lineup([(recipe, {})], setting.channel, {}, tune=tune)
+        lineup = Lineup([(recipe, QUICKER.get(setting.name, {}))], setting.channel, {}, tune=tune)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             found = lineup.at(setting.ka, "blind", Criterion(activity=setting.activity), TARGET)
@@ -104,11 +107,16 @@ class Design:
         return np.array([outcomes["missed"], outcomes["false_alarms"]]) / ka
 
 
+def _is_a_failure(error: InvalidInputError) -> bool:
+    """Of the scheme's code, where a refusal names a setting."""
+    return str(error).startswith("scheme:")
+
+
 Point = tuple[Design, float]
 
 
 class Trial:
-    """The laws at one setting. Each method yields a sentence for each way that its law is broken."""
+    """The laws at one setting. Each yields a sentence for every way that it is broken."""
 
     def __init__(self, setting: Setting, seed: int) -> None:
         self._setting, self._seed = setting, 10 * seed
@@ -166,7 +174,9 @@ class Trial:
         """None if it says that it cannot serve that setting."""
         try:
             design = Design.of(replace(self._setting, **changes))
-        except InvalidInputError:
+        except InvalidInputError as error:
+            if _is_a_failure(error):
+                raise
             return None
         return None if design.has_warned else design
 
@@ -185,7 +195,9 @@ class Trial:
         changes: list[tuple[dict[str, Any], float]] = [({"n": round(0.99 * n)}, SHORTER_DB)]
         changes += [({"n": round(factor * n)}, MORE_ROOM_DB) for factor in (1.3, 3)]
         if channel.antennas > 1 or channel == Rayleigh():
-            changes.append(({"channel": replace(channel, antennas=channel.antennas + 1)}, MORE_ROOM_DB))
+            changes.append(
+                ({"channel": replace(channel, antennas=channel.antennas + 1)}, MORE_ROOM_DB)
+            )
         for change, cost_db in changes:
             if other := self._other(**change):
                 what = f"{change} costs over {cost_db} dB"
@@ -216,9 +228,9 @@ def check(setting: Setting, seed: int) -> tuple[str, list[str]]:
     """What became of the setting, and the laws that it breaks."""
     try:
         trial = Trial(setting, seed)
-    except InvalidInputError as refusal:
-        return f"refused: {refusal}", []
-    broken = trial.broken()
+        broken = trial.broken()
+    except InvalidInputError as error:
+        return ("failed", [str(error)]) if _is_a_failure(error) else (f"refused: {error}", [])
     outcome = "no energy" if trial.least_db is None else f"{trial.least_db:.1f} dB"
     return outcome + ", with a warning" * trial._design.has_warned, broken
 

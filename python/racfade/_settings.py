@@ -58,7 +58,7 @@ def _value(name: str, value: Any) -> Value:
     plain = value.item() if hasattr(value, "item") and not getattr(value, "ndim", 0) else value
     if isinstance(plain, bool | str):
         return plain
-    if isinstance(plain, list | tuple | range) or getattr(plain, "ndim", 0):
+    if isinstance(plain, list | tuple | range) or hasattr(plain, "ndim"):
         return tuple(_value(name, each) for each in plain)
     if not isinstance(plain, numbers.Real) or plain != plain:
         raise InvalidInputError(

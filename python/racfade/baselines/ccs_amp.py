@@ -67,7 +67,9 @@ class CcsAmp(ToldKa):
     ) -> None:
         super().__init__(ka, n, k, channel, activity)
         self.cancel = _checks.real("cancel", cancel, 0, 1)
-        usual = max(round(self.k / _PIECE_BITS), math.ceil(self.k / (_PIECE_BITS + 1)), _FEWEST_PIECES)
+        usual = max(
+            round(self.k / _PIECE_BITS), math.ceil(self.k / (_PIECE_BITS + 1)), _FEWEST_PIECES
+        )
         fewest = max(math.ceil(self.k / _MOST_PIECE_BITS), _FEWEST_PIECES)
         self.pieces = setting("pieces", pieces, usual, fewest, self.k // 2)
         piece_bits = math.ceil(self.k / self.pieces)
@@ -110,7 +112,7 @@ class CcsAmp(ToldKa):
 
     @property
     def _easy_users(self) -> float:
-        return min(0.3 * self.n / self.k, 2 ** (self.k / self.pieces) / 100)
+        return min(0.3 * self.n / self.k, math.exp2(self.k / self.pieces) / 100)
 
     @property
     def _symbols_sent(self) -> int:
@@ -175,7 +177,7 @@ class CcsAmp(ToldKa):
         return self._needed(found, y)
 
     def _needed(self, messages: Bits, y: NDArray[Any]) -> Bits:
-        """A ring of several users' pieces passes all parities, but least squares gives it no part."""
+        """A ring of several users' pieces passes its parities, but gets no part in a fit."""
         if not len(messages):
             return messages
         signals = self._signals(messages)

@@ -16,7 +16,7 @@ from racfade.baselines.parts.tree_code import TreeCode
 from racfade.channels import BlockFading, Channel
 
 # These four constants and the law of the powers' fall are those of Fengler's program,
-# github.com/AlexFengler/mmv-activity-and-random-access, as are the defaults of the class.
+# github.com/AlexFengler/mmv-activity-and-random-access, as are bits and decay.
 _BITS_IN_A_BLOCK = 3
 _CLOSING_BLOCKS = 3  # which hold only parities
 # The powers fall over this share of the blocks. The fall grows with the power of a symbol, as far
@@ -24,6 +24,8 @@ _CLOSING_BLOCKS = 3  # which hold only parities
 _FALLING_SHARE, _STEEPEST_AT = 0.7, 0.095
 
 _LONGEST_BLOCK = 256  # the work grows as its square
+_AMPLE_USES_FOR_A_USER, _SHORT_BLOCK = 16, 64  # longer words are hardly easier to tell apart
+_LEAST_NOISE = 0.02  # of a weak word's energy; with less, the descent stalls on the wrong words
 _WEAKEST_USERS = 0.01
 
 
@@ -34,10 +36,12 @@ class CcsCovariance(Baseline):
     random word of ``length`` symbols. The early blocks get a little more power, by ``decay``. For
     each block, at most ``rounds`` of coordinate descent estimate the power of every word from the
     sample covariance. Words above ``threshold`` times a user's power are listed, and a tree search
-    joins them, keeping the ``most_paths`` likeliest. The receiver uses neither ``ka`` nor any gains.
+    joins them, keeping the ``most_paths`` likeliest. The receiver uses neither ``ka`` nor gains.
     The design takes ``ka`` only where so few users can do with fewer ``blocks``.
 
-    The defaults, and the way that the power falls over the blocks, are those of Fengler's program.
+    The sizes, and the way that the power falls over the blocks, are those of Fengler's program. It
+    gives up where there are too many paths, and so needs a higher threshold. The published curve
+    is that of ``threshold=0.29``.
 
     >>> scheme = CcsCovariance()
     >>> scheme.blocks, scheme.length
@@ -57,7 +61,7 @@ class CcsCovariance(Baseline):
         length: int | None = None,
         decay: float = 15.5,
         rounds: int = 20,
-        threshold: float = 0.25,
+        threshold: float = 0.1,
         most_paths: int = 4000,
         blocks: int | None = None,
     ) -> None:
@@ -65,14 +69,17 @@ class CcsCovariance(Baseline):
         self.bits = _checks.integer("bits", bits, 2, 16)
         self._later_bits = max(self.k - self.bits, 0)
         wanted = for_any_count = self._blocks_for(_BITS_IN_A_BLOCK)
+        longest = _LONGEST_BLOCK
         if ka is not None:
             # Parities must tell a user's value from the others that are listed, true or false.
-            listed = _checks.integer("ka", ka, 1, MOST_USERS) + 16 * math.sqrt(ka)
+            listed = 2.6 * _checks.integer("ka", ka, 1, MOST_USERS) + 10
             spare = self.bits - math.ceil(math.log2(listed))
             wanted = self._blocks_for(max(spare, _BITS_IN_A_BLOCK))
+            if wanted < for_any_count:
+                longest = min(max(_AMPLE_USES_FOR_A_USER * int(ka), _SHORT_BLOCK), longest)
         least_blocks = self._blocks_for(self.bits - 1)
         wanted = setting("blocks", blocks, max(wanted, least_blocks), least_blocks, self.n)
-        self.length = self._block_length(length, wanted)
+        self.length = self._block_length(length, min(self.n / wanted, longest))
         fitting = self.n // self.length
         if fitting < (needed := blocks or least_blocks):
             problem = f"needs at least {needed} blocks of {self.length} channel uses"
@@ -90,15 +97,14 @@ class CcsCovariance(Baseline):
         """With so many in each of those between the first and the closing ones."""
         return 1 + math.ceil(self._later_bits / message_bits) + _CLOSING_BLOCKS
 
-    def _block_length(self, given: int | None, blocks: int) -> int:
-        """The longest of which so many fit. A block must not span a change of the gains."""
-        wanted = self.n / blocks
+    def _block_length(self, given: int | None, wanted: float) -> int:
+        """Near that ``wanted``. A block must not span a change of the gains."""
         lengths = list(range(2, _LONGEST_BLOCK + 1))
         if (block := self.channel._steady_uses) < self.n:
             lengths = [each for each in lengths if block % each == 0]
             usual = min(lengths, key=lambda each: abs(math.log(each / wanted)), default=0)
         else:
-            usual = min(max(int(wanted), 2), _LONGEST_BLOCK)
+            usual = max(int(wanted), 2)
         length = setting("length", given, usual, 2, _LONGEST_BLOCK)
         longest = self.n // self._blocks_for(_BITS_IN_A_BLOCK)
         if given is None and longest > _LONGEST_BLOCK:
@@ -165,7 +171,8 @@ class CcsCovariance(Baseline):
         heard = y[: self._symbols_sent].reshape(self.blocks, self.length, -1)
         heard = heard / amplitudes[:, None, None]
         samples = heard @ heard.conj().mT / self.channel.antennas
-        powers = likeliest_powers(samples, self._book, noise / amplitudes**2, self.rounds)
+        noises = np.maximum(noise / amplitudes**2, _LEAST_NOISE * self.length)
+        powers = likeliest_powers(samples, self._book, noises, self.rounds, self.channel.antennas)
 
         # The authors' list has no order. Here a message is the surer for more power along it.
         scores = np.log(powers, out=np.full_like(powers, -np.inf), where=powers > self.threshold)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from racfade import _checks, polar
 from racfade._settings import Value
 from racfade.baselines.baseline import ToldKa, setting
-from racfade.baselines.parts.bits import Bits, Numbers, Truths, largest, power_of, qpsk, soft_bits
+from racfade.baselines.parts.bits import Bits, Numbers, largest, power_of, qpsk, soft_bits
 from racfade.baselines.parts.cancellation import decode_and_cancel
 from racfade.baselines.parts.lmmse import lmmse, lmmse_by_iteration
 from racfade.baselines.parts.matrices import FourierRows
@@ -22,7 +22,7 @@ from racfade.channels import Channel, Rayleigh
 _DATA_SHARE, _MOST_DATA_SHARE = 2304 / 3200, 0.85  # of the channel uses
 _LENGTH_FOR_A_BIT = 512 / 100
 _POOL_BITS = 10
-_LEAST_ENERGY = 0.5  # for a bit, over the noise: no word can be decoded with less than ln 2
+_HELP_OF_A_BIT = 0.17  # a coded bit helps to find a signature as so much of a pilot's energy does
 
 
 class Fasura(ToldKa):
@@ -34,7 +34,8 @@ class Fasura(ToldKa):
     the most energy, estimates their gains and then their symbols by LMMSE, and decodes with a list
     of ``list_size``. With ``second_estimate``, which the authors call NOPICE, it estimates the
     gains again from its tentative words, and decodes again. It then cancels, and repeats until
-    nothing is new, for at most ``rounds``. The published curve is that of ``rounds=2``.
+    nothing is new, for at most ``rounds``. The published curve is that of ``rounds=2`` with
+    ``list_size=8``, which decodes about as well as the authors' program does.
 
     >>> Fasura(100).chips, Fasura(50, n=1600, channel=Rayleigh(antennas=16)).chips
     (9, 4)
@@ -78,10 +79,9 @@ class Fasura(ToldKa):
         self.rounds = _checks.integer("rounds", rounds, 1, 1000)
         self._pilot_length = self.n - self.chips * self._symbols
         if pilot_share is None:
-            # The data help to find it.
-            least = energy_to_be_found(self.signature_bits, self.channel.antennas) / 2
-            sizes = self._coded_bits + self.crc, self.channel.antennas
-            pilot_share = share_for_a_pilot(*sizes, margin=1, least=least)
+            bits, antennas = self._coded_bits + self.crc, self.channel.antennas
+            least = energy_to_be_found(self.signature_bits, antennas) - _HELP_OF_A_BIT * bits
+            pilot_share = share_for_a_pilot(bits, antennas, margin=1, least=least)
         self.pilot_share = _checks.real("pilot_share", pilot_share, 0.01, 0.99)
         self._pilot_power = self.pilot_share * self.n / self._pilot_length
         self._data_power = (1 - self.pilot_share) * self.n / (self.n - self._pilot_length)
@@ -129,40 +129,42 @@ class Fasura(ToldKa):
         energy = self._pilot_length * self._pilot_power
         return self._pilot_book.columns(signatures) * math.sqrt(energy)
 
-    def _signals(self, messages: Bits) -> NDArray[Any]:
-        """A column for each message."""
-        signatures = self._code.signatures(messages)
-        symbols = qpsk(self._code.encode(messages)).T * math.sqrt(self._data_power)
+    def _signals(self, signatures: Numbers, words: Bits) -> NDArray[Any]:
+        """A column for each word."""
+        symbols = qpsk(words).T * math.sqrt(self._data_power)
         data = self._spreading.sequences(signatures) * symbols[:, None, :]
-        data = data.reshape(self.n - self._pilot_length, len(messages))
+        data = data.reshape(self.n - self._pilot_length, len(words))
         return np.vstack([self._pilots(signatures), data])
 
+    def _signals_of(self, messages: Bits) -> NDArray[Any]:
+        return self._signals(self._code.signatures(messages), self._code.encode(messages))
+
     def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
-        return self._signals(messages).T
+        return self._signals_of(messages).T
 
     def _receive(self, y: NDArray[Any], noise: float) -> Bits:
         def decode(residual: NDArray[Any], room: int) -> Bits:
             heard_pilots, heard_data = np.split(residual, [self._pilot_length])
             signatures = largest(self._energies(heard_pilots, heard_data), self._still_sought(room))
             gains = lmmse(self._pilots(signatures), heard_pilots, noise)
-            messages, crc_holds = self._decoded(heard_data, signatures, gains, noise)
-            if self.second_estimate:
-                gains = lmmse(self._signals(messages), residual, noise)
-                again, holds_again = self._decoded(heard_data, signatures, gains, noise)
-                if holds_again.sum() >= crc_holds.sum():
-                    return again[holds_again]
+            soft = self._soft_bits(heard_data, signatures, gains, noise)
+            messages, crc_holds = self._code.decode(soft, signatures)
+            if self.second_estimate and not crc_holds.all():
+                # A failed word with its CRC mended would be another word, and pull the gains to it.
+                words, failed = self._code.encode(messages), ~crc_holds
+                words[failed] = self._code.guess(soft[failed], signatures[failed])
+                gains = lmmse(self._signals(signatures, words), residual, noise)
+                soft = self._soft_bits(heard_data, signatures, gains, noise)
+                messages[failed], crc_holds[failed] = self._code.decode(
+                    soft[failed], signatures[failed]
+                )
             return messages[crc_holds]
 
         def signal_of(messages: Bits) -> NDArray[Any]:
-            signals = self._signals(messages)
+            signals = self._signals_of(messages)
             return np.asarray(signals @ lmmse(signals, y, noise))
 
-        found = decode_and_cancel(y, decode, signal_of, users=self._longest_list, rounds=self.rounds)
-        if not len(found):
-            return found
-        # Over many rounds, some wrong words pass the CRC. The right ones leave them no gains.
-        energies = power_of(lmmse(self._signals(found), y, noise)).sum(axis=1) * self.n / noise
-        return found[energies > _LEAST_ENERGY * self.k]
+        return decode_and_cancel(y, decode, signal_of, users=self._longest_list, rounds=self.rounds)
 
     def _energies(self, heard_pilots: NDArray[Any], heard_data: NDArray[Any]) -> NDArray[Any]:
         """For every signature: its correlations with the pilot and each symbol, squared.
@@ -181,9 +183,9 @@ class Fasura(ToldKa):
         )
         return np.asarray(of_pilots + of_data * (ratio / self.chips))
 
-    def _decoded(
+    def _soft_bits(
         self, heard_data: NDArray[Any], signatures: Numbers, gains: NDArray[Any], noise: float
-    ) -> tuple[Bits, Truths]:
+    ) -> NDArray[Any]:
         """A symbol reaches the chips and antennas through its sequence and its user's gains."""
         sequences = np.ascontiguousarray(self._spreading.sequences(signatures))
         matched_sequences, matched_gains = sequences.conj(), gains.conj().T
@@ -198,4 +200,4 @@ class Fasura(ToldKa):
             return np.asarray(combined.sum(axis=1))
 
         symbols = lmmse_by_iteration(forward, adjoint, heard_data, noise / self._data_power)
-        return self._code.decode(soft_bits(symbols.T), signatures)
+        return soft_bits(symbols.T)

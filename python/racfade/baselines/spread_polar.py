@@ -86,7 +86,7 @@ class SpreadPolar(ToldKa):
         self._check_memory("ka", (self._longest_list + self.extra) * self.n)
 
     def _usual_bits(self, design: _Design) -> int:
-        """Each bit that chooses the signature eases the code, but is one more to be found by energy."""
+        """Each bit that chooses the signature eases the code, but must be found by energy."""
         most = design.most_signature_bits
         # A frame with room for twice the users needs twice the signatures.
         more = round(math.log2(self.n / self.k / 300))

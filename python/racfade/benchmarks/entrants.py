@@ -3,13 +3,16 @@
 import warnings
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, cast
 
+from racfade._rows import Row
 from racfade.baselines.catalogue import ALL, BASELINES
 from racfade.benchmarks.catalogue import Benchmark
 from racfade.channels import Channel, same
 from racfade.errors import InvalidInputError
 from racfade.schemes.profile import Profile
+
+_MANY = 0.4  # false alarms, as a share of the target
 
 
 def with_baselines(given: Sequence[Any], setting: Benchmark, loads: Sequence[int]) -> list[Any]:
@@ -53,13 +56,30 @@ def check_fit(setting: Benchmark, scheme: Profile) -> None:
             )
 
 
+def warn_of_another_measure(setting: Benchmark, label: str, rows: Sequence[Row]) -> None:
+    """The PUPE flatters a scheme with many false alarms, beside curves that count those too."""
+    counts_them = any(each.measure == "md+fa" for each in setting.published)
+    rate = max((cast(float, row.get("false_alarm_rate") or 0) for row in rows), default=0)
+    if counts_them and setting.criterion.measure == "pupe" and rate > _MANY * setting.pupe:
+        warnings.warn(
+            f"{label} lists up to {rate:.2g} false messages a user, which the published curves "
+            "count as errors; score it as they do, with --measure md+fa",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+
+
 def labels_for(
     curves: Sequence[Sequence[Profile]], given: str | Sequence[str] | None, taken: Collection[str]
 ) -> list[str]:
     """A label for each curve, from the schemes along it. Equal labels would join two curves."""
     if given is None:
         labels, seen = [], Counter(taken)
-        for label in map(_usual_label, curves):
+        usual = [(_usual_label(each), each[0].energy_limit) for each in curves]
+        for name, limit in usual:
+            # A legend marks the other by itself.
+            is_one_of_two = limit == "peak" and (name, "mean") in usual
+            label = f"{name}, peak energy" if is_one_of_two else name
             seen[label] += 1
             labels.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
         return labels

@@ -152,9 +152,9 @@ MEASURED_AS: dict[str, tuple[str, str | None]] = {
     "CCS-AMP, 2022": ("ccs-amp", "cancel=0"),
     "Sparse regression code": ("ccs-amp", "cancel=0, propagation=false"),
     "Polar, Pradhan et al.": ("spread-polar", None),
-    "FASURA": ("fasura", "rounds=2"),
-    "FASURA, one estimate": ("fasura", "rounds=2, second_estimate=false"),
+    "FASURA": ("fasura", "rounds=2, list_size=8"),
+    "FASURA, one estimate": ("fasura", "rounds=2, list_size=8, second_estimate=false"),
     "Fengler et al.": ("pilot-mrc", None),
-    "Covariance, Fengler et al.": ("ccs-covariance", None),
+    "Covariance, Fengler et al.": ("ccs-covariance", "threshold=0.29"),
 }
 """By a curve's label: the baseline that implements it, with its settings as a table shows them."""

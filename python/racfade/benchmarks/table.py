@@ -128,6 +128,9 @@ def benchmark(
                     part.bounds.append(row)
             led = [(f"{label}, ", curve) for part in parts for label, curve in part.curves.items()]
             run_all(led, runner, update, deadline, is_shown=progress)
+    for part in parts:
+        for label, curve in part.curves.items():
+            entrants.warn_of_another_measure(part.setting, label, curve.rows())
     return table()
 
 

@@ -62,14 +62,14 @@ def build(flags: Any) -> Any:
     given = _given(flags)
     names = list(dict.fromkeys(given.pop("scheme", None) or ["aloha"]))
     _check_options(names, given)
-    return Curves(_recipe(name, given) for name in names)
+    return Curves(recipe for name in names for recipe in _recipes(name, given))
 
 
 def build_entrants(names: list[str], flags: Any) -> list["Recipe | str"]:
     """For each of a benchmark's schemes. A flag goes to those that take it."""
     given = _given(flags)
     _check_options(names, given)
-    return [name if name == ALL else _recipe(name, given) for name in names]
+    return [each for name in names for each in ([ALL] if name == ALL else _recipes(name, given))]
 
 
 def _given(flags: Any) -> dict[str, Any]:
@@ -82,6 +82,14 @@ def _options_of(name: str) -> Iterable[str]:
     if name in _NAMES:
         return _TAKERS[ALL if name in BASELINES else name]
     return _TAKERS[_MATLAB if name.endswith(".m") else _OWN]
+
+
+def _recipes(name: str, given: dict[str, Any]) -> list["Recipe"]:
+    """One for each energy limit that is asked of it."""
+    if "energy_limit" not in given or "energy_limit" not in _options_of(name):
+        return [_recipe(name, given)]
+    limits = dict.fromkeys(options.parse_names([given["energy_limit"]]) or ())
+    return [_recipe(name, given | {"energy_limit": each}) for each in limits]
 
 
 def _recipe(name: str, given: dict[str, Any]) -> "Recipe":

@@ -47,7 +47,11 @@ def _parts(text: str) -> list[str]:
     """Between the commas that are outside all brackets."""
     parts: list[str] = []
     for piece in text.split(","):
-        if parts and parts[-1].lstrip().startswith("[") and parts[-1].count("[") > parts[-1].count("]"):
+        if (
+            parts
+            and parts[-1].lstrip().startswith("[")
+            and parts[-1].count("[") > parts[-1].count("]")
+        ):
             parts[-1] += f",{piece}"
         else:
             parts.append(piece)

@@ -172,7 +172,7 @@ class Interpreter:
             savemat(self._exchange / "draft.mat", request, oned_as="column", long_field_names=True)
             (self._exchange / "draft.mat").replace(self._exchange / "request.mat")
             self._wait(what)
-            # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
+            # MATLAB stores whole numbers in the smallest type that fits, whatever their class.
             answer: dict[str, Any] = loadmat(self._exchange / "answer.mat", mat_dtype=True)
         except BaseException:
             self.close()

@@ -55,7 +55,9 @@ class Recipe:
     def is_ours(self) -> bool:
         """Whether it makes a built-in scheme or a baseline, by that scheme's own rule."""
         maker = self.given.func if isinstance(self.given, partial) else self.given
-        return isinstance(maker, str) or (isinstance(maker, type) and listing_for(maker) is not None)
+        return isinstance(maker, str) or (
+            isinstance(maker, type) and listing_for(maker) is not None
+        )
 
     @property
     def settings(self) -> list[str]:

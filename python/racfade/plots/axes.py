@@ -7,7 +7,15 @@ from itertools import pairwise
 
 from racfade import _settings
 from racfade.curve_files.headings import ANY_RATE, CAPITAL_K, NO_CURVE, RATES, SHARES, Heading
-from racfade.curve_files.table import Cell, Column, Table, holds_numbers, is_number, stacked, standardised
+from racfade.curve_files.table import (
+    Cell,
+    Column,
+    Table,
+    holds_numbers,
+    is_number,
+    stacked,
+    standardised,
+)
 from racfade.errors import InvalidInputError
 
 # Quantities that can lie along an axis, most likely first.
@@ -64,7 +72,11 @@ def choose(sheets: Sequence[Sheet], x: str | None, y: str | None) -> tuple[list[
                 "or give the columns by number, as in --x 1 --y 2"
             )
     guesses = [] if y else [each for sheet in sheets if (each := _guess_y(sheet, x))]
-    y = y or next((each for each in guesses if each not in SHARES), None) or _of_shares(sheets, guesses)
+    y = (
+        y
+        or next((each for each in guesses if each not in SHARES), None)
+        or _of_shares(sheets, guesses)
+    )
     x = x or _swept_setting(sheets, y) or _guess_x(sheets, y)
     sheets = [_with_a_setting(sheet, x) for sheet in sheets]
     y = y or _guess_wide_y(sheets[0], x)
@@ -76,12 +88,13 @@ def choose(sheets: Sequence[Sheet], x: str | None, y: str | None) -> tuple[list[
 def _check_direction(sheet: Sheet) -> None:
     """With no headings, only its shape shows that a table has a row for each quantity."""
     table = sheet.table
-    first = [column.cells[0] for column in table.columns.values() if column.is_number]
+    tops = (cell for column in table.columns.values() for cell in column.cells[:1])
+    first = [cell for cell in tops if isinstance(cell, float)]
     is_wide = not table.has_header and len(first) == table.width > table.height > 1
-    if is_wide and all(a is not None and b is not None and a < b for a, b in pairwise(first)):  # type: ignore[operator]
+    if is_wide and all(a < b for a, b in pairwise(first)):
         raise InvalidInputError(
-            f"{sheet.name}: the table seems to run across, with a row for each quantity; start each "
-            "row with its name, such as EbN0 or PUPE, or else add a header line"
+            f"{sheet.name}: the table seems to run across, with a row for each quantity; start "
+            "each row with its name, such as EbN0 or PUPE, or else add a header line"
         )
 
 
@@ -95,13 +108,19 @@ def _numeric_settings(sheet: Sheet) -> dict[str, list[Cell]]:
     if not (sheet.is_ours and "settings" in sheet.table):
         return {}
     rows = [_settings.by_name(cell) for cell in sheet.table["settings"]]
-    names = (name for name in rows[0] if all(is_number(row.get(name, "")) for row in rows)) if rows else ()
+    names = (
+        (name for name in rows[0] if all(is_number(row.get(name, "")) for row in rows))
+        if rows
+        else ()
+    )
     return {name.casefold(): [float(row[name]) for row in rows] for name in names}
 
 
 def _swept_setting(sheets: Sequence[Sheet], y: str | None) -> str | None:
     """One that is all that varies."""
-    if any(sheet.table.varies(name) for sheet in sheets for name in (*AXES, CAPITAL_K) if name != y):
+    if any(
+        sheet.table.varies(name) for sheet in sheets for name in (*AXES, CAPITAL_K) if name != y
+    ):
         return None
     first, *others = map(_numeric_settings, sheets)
     shared = (name for name in first if all(name in each for each in others))

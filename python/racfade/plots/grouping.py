@@ -84,7 +84,9 @@ class Grouping:
         for name in filter(self._unused.__contains__, channels.COLUMNS):
             self._use(name, self._cells(name))
         if self._sheet.is_ours and "settings" in self._table:
-            cells: list[Cell] = [_settings.channel_part(each, x) for each in self._table["settings"]]
+            cells: list[Cell] = [
+                _settings.channel_part(each, x) for each in self._table["settings"]
+            ]
             if len(self._parts(cells)) > len(self.groups):
                 self._use(CHANNEL_SETTINGS, cells)
         fixed = [*NAMES, *_SETTINGS] if self._sheet.is_ours else NAMES

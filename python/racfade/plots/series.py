@@ -84,8 +84,8 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
         points = np.array([table[name] for name in (x, y, *ends)], dtype=float).T
         for rows in grouping.groups:
             values = {key: cells[rows[0]] for key, cells in grouping.keys.items()}
-            if sheet.is_ours and "settings" in table and not sheet.is_label_given:
-                values.setdefault("settings", _settings_along(table, rows, x))
+            if sheet.is_ours and "settings" in table:
+                values["settings"] = _settings_along(table, rows, x)
             shown = set() if sheet.is_label_given else {"settings"}
             label = _label(sheet, values, within | between_sheets | shown | {"fold"})
             kind = table["kind"][rows[0]] if sheet.is_ours else None
@@ -115,7 +115,11 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
 def _settings_along(table: Table, rows: list[int], x: str) -> str | None:
     """Those that all of a curve's points have. If they have others too, those were tuned."""
     first, *others = (
-        [each for each in _settings.scheme_part(table["settings"][row]) if not each.startswith(f"{x}=")]
+        [
+            each
+            for each in _settings.scheme_part(table["settings"][row])
+            if not each.startswith(f"{x}=")
+        ]
         for row in rows
     )
     shared = [each for each in first if all(each in other for other in others)]

@@ -57,7 +57,7 @@ def check_polynomial(polynomial: int, standard: Collection[int]) -> None:
 
 
 def _disorder(frozen: Collection[int]) -> int:
-    """With one of its ones cleared or moved down, a position is less reliable, and so frozen too."""
+    """With a one cleared or moved down, a frozen position is less reliable, and so frozen too."""
     ones = [(each, 1 << bit) for each in frozen for bit in range(12) if each >> bit & 1]
     below = [each ^ one for each, one in ones]
     below += [each ^ one | one >> 1 for each, one in ones if one > 1 and not each & one >> 1]
@@ -68,12 +68,14 @@ def check_frozen(frozen: Collection[int], n: int) -> None:
     if not (disorder := _disorder(set(frozen))):
         return
     width = n.bit_length() - 1
+    mirrored = (
+        "seems to list the most reliable positions; if these are the free ones, give the others, "
+        "and otherwise give n - 1 - position for each"
+    )
+    reversed_bits = "seems to be in bit-reversed order, which this code does not use"
     slips = {
-        "seems to list the most reliable positions; give those that are left, if these are the "
-        "free ones, or else n - 1 - position for each": {n - 1 - each for each in frozen},
-        "seems to be in bit-reversed order, which this code does not use; reverse the bits of each": {
-            int(f"{each:0{width}b}"[::-1], 2) for each in frozen
-        },
+        mirrored: {n - 1 - each for each in frozen},
+        reversed_bits: {int(f"{each:0{width}b}"[::-1], 2) for each in frozen},
     }
     if 0 not in frozen:
         from_one = "seems to count from 1, as in MATLAB, since it leaves position 0 free"

@@ -44,7 +44,9 @@ SIZES = {
 }
 ENERGY_LIMIT = {
     "energy_limit": Option(
-        str, "Hold each codeword to the limit, or their mean. [default: peak]", "peak|mean"
+        str,
+        "Hold each codeword to the limit, or their mean; peak,mean runs both. [default: peak]",
+        "peak|mean",
     )
 }
 _EFFORT = {"effort": Option(int, "joint, spread: 0 (fastest) to 2. [default: 1]")}

@@ -21,7 +21,9 @@ def warn_if_unfit(tested: SchemeUnderTest, ka: int, csi: str, criterion: Criteri
     profile, name = tested.profile, tested.profile.names["scheme"]
     if criterion.is_poisson and profile.is_for_a_fixed_count:
         advice = 'make it with activity="poisson"'
-        message = f"{name} was made for a fixed count, so it lists no more users than that; {advice}"
+        message = (
+            f"{name} was made for a fixed count, so it lists no more users than that; {advice}"
+        )
         warnings.warn(message, RuntimeWarning, stacklevel=2)
         return
     if ka + criterion.is_poisson * math.sqrt(ka) <= profile.easy_users:

@@ -126,7 +126,7 @@ class Lineup:
                 each.check(ka, csi, criterion)
             return schemes
 
-        accepted, refused = {}, []
+        accepted, refused = {}, list[tuple[_Entry, InvalidInputError]]()
         for entry in self._entries:
             try:
                 accepted[entry] = checked(entry)

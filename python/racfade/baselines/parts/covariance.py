@@ -7,16 +7,14 @@ from numpy.typing import NDArray
 
 # A few long words hardly interact, so they step together: one for so many symbols of a word.
 _SYMBOLS_FOR_EACH_STEP = 6
-_NEW_WORDS_FOR_A_SYMBOL = 3  # in one round
+_NEW_WORDS_FOR_A_SYMBOL, _NEW_WORDS_FOR_A_RANK = 3, 8  # in one round
 _SETTLED = 0.01  # of a user's power
 # The strongest ratio of power to noise that single and double precision can follow.
-_RANGE_OF_SINGLE, _RANGE_OF_DOUBLE = 1e3, 1e6
-# With less noise than this share of a word's energy, the descent stalls on the wrong words.
-_LEAST_NOISE = 0.02
+_RANGE_OF_SINGLE, _RANGE_OF_DOUBLE = 1e3, 1e9
 
 
 def likeliest_powers(
-    samples: NDArray[Any], book: NDArray[Any], noise: NDArray[Any], rounds: int
+    samples: NDArray[Any], book: NDArray[Any], noise: NDArray[Any], rounds: int, rank: int = 2**16
 ) -> NDArray[Any]:
     """The power of each word in each block, by coordinate descent on the likelihood.
 
@@ -24,19 +22,24 @@ def likeliest_powers(
     is C = the sum of power * word word^H, plus the block's ``noise``. The descent lowers
     ln det C + trace(C^-1 S). Most words have no power and want none, so a round visits only those
     that have some, and those that most want some. It stops early once the powers have settled.
+    With samples of a low ``rank`` it takes in few words at a time, since all explain the same.
     """
     blocks, length, _ = samples.shape
     strongest = np.trace(samples, axis1=1, axis2=2).real
-    noise = np.maximum(noise, strongest / _RANGE_OF_DOUBLE).clip(_LEAST_NOISE * length)
+    noise = np.maximum(noise, strongest / _RANGE_OF_DOUBLE)
     kind = np.complex64 if (strongest / noise).max() < _RANGE_OF_SINGLE * length else np.complex128
     samples, book = samples.astype(kind), book.astype(kind)
-    inverses = (np.eye(length) / noise[:, None, None]).astype(kind)
     powers = np.zeros((blocks, len(book)), book.real.dtype)
 
     together = max(length // _SYMBOLS_FOR_EACH_STEP, 1)
+    most_new = min(_NEW_WORDS_FOR_A_SYMBOL * length, _NEW_WORDS_FOR_A_RANK * (rank + 1))
     for _ in range(rounds):
         before = powers.copy()
-        order = _worth_a_visit(inverses, samples, book, powers)
+        # Afresh, since the steps' rounding adds up.
+        inverses = np.array(
+            [_inverse(book, *each) for each in zip(powers, noise, strict=True)], kind
+        )
+        order = _worth_a_visit(inverses, samples, book, powers, most_new)
         for chosen in np.hsplit(order, range(together, order.shape[1], together)):
             places = np.arange(blocks)[:, None], chosen
             powers[places] += _step(inverses, samples, book[chosen].mT, powers[places])
@@ -45,8 +48,18 @@ def likeliest_powers(
     return powers
 
 
+def _inverse(book: NDArray[Any], powers: NDArray[Any], noise: float) -> NDArray[Any]:
+    """Of one block's C."""
+    words, used = book[powers > 0].astype(complex), powers[powers > 0]
+    return np.linalg.inv((words.T * used) @ words.conj() + noise * np.eye(book.shape[1]))
+
+
 def _worth_a_visit(
-    inverses: NDArray[Any], samples: NDArray[Any], book: NDArray[Any], powers: NDArray[Any]
+    inverses: NDArray[Any],
+    samples: NDArray[Any],
+    book: NDArray[Any],
+    powers: NDArray[Any],
+    most_new: int,
 ) -> NDArray[np.intp]:
     """For each block: the words in use, and then others by how fast they raise the likelihood."""
     matched = book.conj()
@@ -57,9 +70,7 @@ def _worth_a_visit(
         ]
     )
     in_use = powers > 0
-    wanting = np.minimum(
-        (~in_use & (slopes > 0)).sum(axis=1), _NEW_WORDS_FOR_A_SYMBOL * book.shape[1]
-    )
+    wanting = np.minimum((~in_use & (slopes > 0)).sum(axis=1), most_new)
     count = max((in_use.sum(axis=1) + wanting).max(), 1)
     return np.argsort(np.where(in_use, -np.inf, -slopes), axis=1, kind="stable")[:, :count]
 

@@ -1,6 +1,7 @@
 """A polar code that each signature makes its own. A signature is a message's first bits."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from racfade import _checks
 from racfade.baselines.parts.bits import Bits, Numbers, Truths, bpsk, to_bits, to_numbers
 from racfade.errors import InvalidInputError
 from racfade.polar import LENGTHS, NR_LONGEST, PolarCode
+
+_LIST_FOR_A_GUESS = 8
 
 
 def code_length(scheme: str, given: int | None, wanted: float, bits: int, room: int) -> int:
@@ -60,20 +63,35 @@ class SignedPolar:
         return to_numbers(messages[:, : self._signature_bits])
 
     def encode(self, messages: Bits) -> Bits:
-        orders, masks = self._choices(self.signatures(messages))
         words = self._code.encode(messages[:, self._signature_bits :])
-        return np.take_along_axis(words, orders % self._code.n, axis=1) ^ masks
+        return self._sent(words, self.signatures(messages))
 
     def decode(self, soft_bits: NDArray[Any], signatures: Numbers) -> tuple[Bits, Truths]:
         """For each signature, the likeliest whole message, and whether its CRC holds."""
+        result = self._code.decode(self._llr(soft_bits, signatures), list_size=self._list_size)
+        messages = np.hstack([to_bits(signatures, self._signature_bits), result.messages])
+        return messages, result.converged
+
+    def guess(self, soft_bits: NDArray[Any], signatures: Numbers) -> Bits:
+        """The likeliest words as they were sent, whether or not their CRCs hold."""
+        unchecked = self._without_crc
+        result = unchecked.decode(self._llr(soft_bits, signatures), list_size=_LIST_FOR_A_GUESS)
+        return self._sent(unchecked.encode(result.messages), signatures)
+
+    @cached_property
+    def _without_crc(self) -> PolarCode:
+        return PolarCode(self._code.n, self._code.frozen)
+
+    def _sent(self, words: Bits, signatures: Numbers) -> Bits:
+        orders, masks = self._choices(signatures)
+        return np.take_along_axis(words, orders % self._code.n, axis=1) ^ masks
+
+    def _llr(self, soft_bits: NDArray[Any], signatures: Numbers) -> NDArray[Any]:
         orders, masks = self._choices(signatures)
         repeats = math.ceil(self._sent_bits / self._code.n)
         llr = np.zeros((len(orders), repeats * self._code.n), np.float32)
         np.put_along_axis(llr, orders, soft_bits * bpsk(masks), axis=1)
-        llr = llr.reshape(len(orders), repeats, self._code.n).sum(axis=1)
-        result = self._code.decode(llr, list_size=self._list_size)
-        messages = np.hstack([to_bits(signatures, self._signature_bits), result.messages])
-        return messages, result.converged
+        return np.asarray(llr.reshape(len(orders), repeats, self._code.n).sum(axis=1))
 
     def _choices(self, signatures: Numbers) -> tuple[Numbers, Bits]:
         shape = len(signatures), self._sent_bits

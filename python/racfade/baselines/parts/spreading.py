@@ -23,7 +23,9 @@ class Spreading:
     ) -> None:
         rng = np.random.default_rng(1)
         self._count, self._size = 2**signature_bits, 2**pool_bits
-        self._shuffles = rng.permuted(np.tile(np.arange(self._size, dtype=np.int32), (symbols, 1)), axis=1)
+        self._shuffles = rng.permuted(
+            np.tile(np.arange(self._size, dtype=np.int32), (symbols, 1)), axis=1
+        )
         self._starts = rng.integers(self._size, size=(symbols, math.ceil(self._count / self._size)))
         pool = rng.standard_normal((2**pool_bits, chips * (1 if is_real else 2)), np.float32)
         pool = pool if is_real else pool.view(np.complex64)

@@ -64,7 +64,10 @@ class TreeCode:
             path, value = equal_pairs(to_numbers(added), to_numbers(lacking))
             totals = totals[path] + section[values[value]]
             kept = np.argsort(-totals, kind="stable")[:most_paths]
-            paths, totals = np.hstack([paths[path[kept]], listed[value[kept], :width]]), totals[kept]
+            paths, totals = (
+                np.hstack([paths[path[kept]], listed[value[kept], :width]]),
+                totals[kept],
+            )
         return paths
 
 
@@ -95,7 +98,9 @@ class RingCode:
 
     def chances(self) -> NDArray[np.float32]:
         """That a random message has each value in each section."""
-        own = np.array([np.bincount(each, minlength=self._size) / len(each) for each in self._values])
+        own = np.array(
+            [np.bincount(each, minlength=self._size) / len(each) for each in self._values]
+        )
         spectra = fft.rfft(own)
         sums = fft.irfft(spectra[self._firsts] * spectra[self._seconds])
         sums[sums < _ROUNDING] = 0
@@ -144,8 +149,8 @@ class RingCode:
                 totals += of_sums[check, sums % self._size]
             kept = _best_of_each(paths[:, 0], totals, BEAM if piece < len(of_pieces) - 1 else each)
             paths, totals = paths[kept], totals[kept]
-        numbers = map(np.searchsorted, self._values, paths.T)
-        return np.hstack(list(map(to_bits, numbers, self._widths)))
+        pieces = zip(self._values, paths.T, self._widths, strict=True)
+        return np.hstack([to_bits(values.searchsorted(own), bits) for values, own, bits in pieces])
 
 
 def _best_of_each(roots: Numbers, totals: NDArray[Any], count: int) -> Numbers:

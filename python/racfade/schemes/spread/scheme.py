@@ -23,7 +23,7 @@ from racfade.schemes.protocol import parameters_of, takes_any_keyword
 from racfade.schemes.spread import rehearsal
 from racfade.schemes.spread.design import Rule, ldpc_code
 
-_REVISION, _GAUSSIAN_REVISION, _REVISION_AT_ANTENNAS, _MULTIPATH_REVISION = 1, 2, 3, 4
+_REVISION, _GAUSSIAN_REVISION, _REVISION_AT_ANTENNAS, _MULTIPATH_REVISION = 1, 5, 3, 4
 _MOST_LEVELS = 64
 _SIGNATURE_BITS = {"one-antenna": 16, "gaussian": 16, "antennas": 14, "delays": 5, "echoes": 13}
 _ADJUSTABLE = ("signature_bits", "length", "crc", "caution")

@@ -77,7 +77,10 @@ class Race:
         return Search(estimator, targets, self._precision, start_db, narrow=self._narrow)
 
     def _finalist(self, entrant: Search, step_db: float) -> Finalist:
-        search, pace = self._search(entrant.estimator.book, entrant.centre, is_tuning=False), self._pace
+        search, pace = (
+            self._search(entrant.estimator.book, entrant.centre, is_tuning=False),
+            self._pace,
+        )
         room = max(self._pupe - search.estimator.floor, 1e-300)
         steps = search.steps(
             step_db,
@@ -151,7 +154,7 @@ class Race:
 
     @property
     def _best(self) -> Finalist | None:
-        """Of those that surely need the least; and if none is enough, the one that comes nearest."""
+        """The one that surely needs the least; or if none is enough, that comes nearest."""
         finalists = [each for each in self._finalists if each.is_done or not self.is_finished]
 
         def rank(each: Finalist) -> tuple[float, ...]:
@@ -200,7 +203,7 @@ class Race:
             notes.append(f"the budget left {self._untried} of the entrants untried")
         notes += [NARROW_NOTE if self._narrow and found.binds else None, spent.note]
         notes.append(book.frames.profile.note)
-        if search.tallies and not book.by_slot:
+        if found.value == math.inf and search.tallies and not book.by_slot:
             most_run = max(search.tallies, key=lambda each: each.counts.trials)
             notes.append(most_run.counts.note_on_the_cut(most_run.experiment))
         trials = sum(tally.counts.trials for tally in self._tallies())

@@ -92,7 +92,7 @@ class Search:
     def _pursue(
         self, goal: float, can_afford: Callable[[float], bool], most_frames: float
     ) -> Generator[list[Quota], None, float]:
-        """As :meth:`_close_in`. If no energy seems enough, it may have stepped over some that are."""
+        """As :meth:`_close_in`. If no energy seems enough, it looks between those tried."""
         reached = yield from self._close_in(goal, can_afford, most_frames)
         while self._ends(self._pursued)[1] == math.inf and (untried := self._gap()) is not None:
             if (yield from self._is_enough(untried)):
@@ -128,12 +128,14 @@ class Search:
             frames *= 2
 
     def take_in(self, runner: Runner) -> bool:
-        """Adds all that a checkpoint holds of it, and centres on that. False if it has no frames."""
+        """Adds all that a checkpoint holds of it, and centres on that. Says if it has frames."""
         energies = runner.stored_energies(self.estimator.book.tested)
         if self.estimator.book.by_slot:
             # Slots are joined by straight lines, so they say something between their energies too.
             steps = [each / 8 for each in range(8)]
-            energies |= {a + each * (b - a) for a, b in pairwise(sorted(energies)) for each in steps}
+            energies |= {
+                a + each * (b - a) for a, b in pairwise(sorted(energies)) for each in steps
+            }
         for ebn0_db in energies:
             for quota in self.estimator.quotas(ebn0_db, 1):
                 runner.resume_all(quota.tally)
@@ -296,12 +298,18 @@ class Search:
 
     def standing(self, ebn0_db: float) -> float:
         """For ranking: the first rate over its target, or any other that is surely too high."""
-        counted = [each for each, hint in zip(self._pursued, self._hints(ebn0_db), strict=True) if hint >= SURE]
+        counted = [
+            each
+            for each, hint in zip(self._pursued, self._hints(ebn0_db), strict=True)
+            if hint >= SURE
+        ]
         return self.excess(ebn0_db, [self.estimator.measure, *counted])
 
     def best_db(self) -> float:
         """The energy at which the rates came nearest to their targets."""
-        return min(self._evidence(self._pursued), key=lambda db: (self.excess(db, self._pursued), db))
+        return min(
+            self._evidence(self._pursued), key=lambda db: (self.excess(db, self._pursued), db)
+        )
 
     def least_excess(self) -> float:
         return min(map(self.excess, self._evidence(self.targets)), default=math.inf)

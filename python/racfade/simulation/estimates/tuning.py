@@ -64,7 +64,9 @@ class Tuning:
             bar = self.leader.centre
             done = 0
             while done < frames:
-                done = min(math.ceil(max(done * _GROWTH, self.leader.frames_for(ERRORS_IN_A_LOOK))), frames)
+                done = min(
+                    math.ceil(max(done * _GROWTH, self.leader.frames_for(ERRORS_IN_A_LOOK))), frames
+                )
                 yield [quota for each in left for quota in each.ask({bar: done})]
             left = sorted(left, key=lambda each: each.standing(bar))[: math.ceil(len(left) / 2)]
             self.leader = left[0]

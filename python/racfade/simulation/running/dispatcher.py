@@ -142,14 +142,16 @@ class Dispatcher:
             if batch.tested.has_rivals and now > batch.started_at + allowed:
                 lost = self._start_again()
                 if batch.is_wanted:
-                    problem = f"scheme: a trial seems to hang, since it gave nothing in {allowed:.2g} s"
+                    problem = (
+                        f"scheme: a trial seems to hang, since it gave nothing in {allowed:.2g} s"
+                    )
                     raise blame(InvalidInputError(problem), batch.tested)
                 for each in lost:
                     self._submit(each)
                 return
 
     def _find_what_killed(self, batch: _Batch, error: Exception) -> None:
-        """A local worker's death fails all batches. If they are of several schemes, each runs alone."""
+        """A local worker's death fails all batches. Those of several schemes run again alone."""
         is_known = all(each.tested is batch.tested for each in self._flying.values())
         lost = [batch] * batch.is_wanted + self._start_again()
         if is_known and lost:

@@ -21,7 +21,9 @@ class Patience:
 
     def seconds(self, usual: float = 0.0) -> float:
         """For a batch that would take the ``usual`` seconds, by its scheme's earlier ones."""
-        least = max(min(self._share, _USUAL_SECONDS), _TIMES_THE_SLOWEST * self._slowest) + 3 * usual
+        least = (
+            max(min(self._share, _USUAL_SECONDS), _TIMES_THE_SLOWEST * self._slowest) + 3 * usual
+        )
         if self.is_warm:
             return least
         return max(least, min(max(self._share, _FIRST_SECONDS[0]), _FIRST_SECONDS[1]))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from racfade import _core, _settings, channels
-from racfade._rows import Row
 from racfade._generators import GLOBAL_GENERATORS
+from racfade._rows import Row
 from racfade.channels.law import Law
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError

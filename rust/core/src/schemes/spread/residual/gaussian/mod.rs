@@ -31,6 +31,9 @@ const LARGE_CHANGE: f32 = 1.6;
 /// Beliefs never explain this share of the residual. At a high SNR, wrong ones would otherwise make
 /// a place seem silent, and so breed more.
 const LEAST_FLOOR: f32 = 0.15;
+/// No symbol is trusted more than at this SNR. One place where a wrong word was cancelled would
+/// otherwise outweigh all the others, and a right word that is reviewed would be lost.
+const SUREST_SNR: f32 = 4.0;
 
 pub(in super::super) struct Gaussian<'a> {
     scheme: &'a Spread,
@@ -93,6 +96,7 @@ impl<'a> Gaussian<'a> {
     fn weigh(&mut self, signature: usize) -> Evidence {
         let (power, chance) = (self.power_of(signature), self.chances[signature]);
         let floor = self.floor(if self.scheme.signatures.is_dense() { power } else { 0.0 });
+        let floor = floor.max(power / SUREST_SNR);
         self.scales.weigh(
             &self.spots,
             self.places.of(signature),
