@@ -1,6 +1,5 @@
 # Needs only Python 3.11+ and Rust. Everything is installed into the folder VENV.
 VENV ?= .venv
-PROFILE ?= release
 ifeq ($(OS),Windows_NT)
 PYTHON ?= python
 BIN := $(VENV)/Scripts
@@ -52,14 +51,16 @@ docs: build
 
 # Our own crates are cleaned, or those in the sdist would pass as fresh.
 dist: build
-	cargo clean --quiet --profile $(PROFILE) --target-dir target/dist -p racfade-core -p racfade-bindings
-	CARGO_TARGET_DIR=$(CURDIR)/target/dist $(BIN)/maturin build --profile $(PROFILE) --sdist --out dist
+	cargo clean --quiet --release --target-dir target/dist -p racfade-core -p racfade-bindings
+	CARGO_TARGET_DIR=$(CURDIR)/target/dist $(BIN)/maturin build --release --sdist --out dist
 
 # Cargo knows best what is out of date, so this always runs.
 build: $(VENV)/installed
 	$(BIN)/maturin develop --release --locked --skip-install --quiet
 
+# By maturin and not by pip, whose own copy of it would build the core a second time.
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet maturin
+	$(BIN)/maturin develop --release --locked --extras dev --quiet
 	touch $@

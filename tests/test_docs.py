@@ -54,7 +54,7 @@ def test_a_channel_goes_from_ten_lines_to_a_figure(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("street.py").write_text(blocks(page, "python")[0])
     (line,) = blocks(page, "sh")
-    assert cli("", *shlex.split(line)[1:], "--out", "table.csv")[0] == 0
+    assert cli("", *shlex.split(line)[1:], "--ka", 40, "--out", "table.csv")[0] == 0
     table = pl.read_csv("table.csv").filter(ka=40)
     labels = "Converse", "Achievability, greedy list", "spread"
     converse, achieved, measured = (table.filter(label=name)["ebn0_db"].item() for name in labels)

@@ -134,7 +134,7 @@ def test_the_first_gaussian_receivers_records_open_and_are_not_mixed(tmp_path, r
     activity = read_checkpoint(file)["activity"][0]
     simulate(gaussian_spread(), ka=10, ebn0_db=0, trials=25, activity=activity, checkpoint=file)
     rows = read_checkpoint(file).filter(scheme="spread", channel="gaussian", ebn0_db=0)
-    assert rows.select("trials", "revision").rows() == [(20, 1), (25, 2)]
+    assert rows.select("trials", "revision").rows() == [(20, 1), (25, 5)]
     assert rows["note"].str.contains("outdated").to_list() == [True, None]
 
 
@@ -222,6 +222,36 @@ def test_a_guess_that_was_saved_as_an_energy_is_not_drawn_as_one(suffix):
     assert np.isnan(curve.get_ydata()).all()
     assert (arrows.get_marker(), arrows.get_linestyle()) == (r"$\uparrow$", "None")
     assert figure.legends[0].get_texts()[0].get_text() == "Deaf (arrows: open intervals)"
+
+
+WITH_SETTINGS = RELEASED / "0.3"
+
+
+def test_a_checkpoint_of_0_3_resumes_but_for_the_baseline_that_has_changed(tmp_path, capsys):
+    file = shutil.copy(WITH_SETTINGS / "run.checkpoint", tmp_path / "old")
+    assert read_checkpoint(file)["trials"].to_list() == [1, 30, 10]
+    simulate(Aloha(n=4000), ka=20, ebn0_db=12, trials=30, checkpoint=file)
+    simulate(Spread(n=3000, k=40, signature_bits=10), ka=10, ebn0_db=9, trials=10, checkpoint=file)
+    options = {"settings": {"list_size": 4}, "checkpoint": file, "threads": 1}
+    simulate("fasura", ka=4, ebn0_db=-12, trials=1, **options)
+    news = [line.rpartition(", so ")[2][-17:] for line in capsys.readouterr().err.splitlines()]
+    assert news == ["resumed 30 trials", "resumed 10 trials", "ials start afresh"]
+    assert read_checkpoint(file)["trials"].to_list() == [1, 30, 10, 1]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "parquet", "dat", "mat"])
+def test_tables_with_settings(suffix):
+    saved = pl.read_parquet(WITH_SETTINGS / "threshold.parquet")
+    figure = racfade.plot(WITH_SETTINGS / f"threshold.{suffix}")
+    assert figure.axes[0].lines[0].get_ydata() == pytest.approx(saved["ebn0_db"].to_list())
+    assert figure.legends[0].get_texts()[0].get_text() == "aloha, joint, effort=1"
+
+
+def test_the_other_files_of_0_3():
+    assert len(racfade.plot(WITH_SETTINGS / "decode-sim.csv").legends[0].get_texts()) == 4
+    assert LdpcCode.read(WITH_SETTINGS / "code.alist") == LdpcCode.design(60, 20)
+    for scheme in pickle.loads((WITH_SETTINGS / "objects.pickle").read_bytes()):
+        assert simulate(scheme, ka=1, ebn0_db=40, trials=5, threads=1)["missed"].item() <= 1
 
 
 def test_pickles_with_error_measures():

@@ -44,7 +44,7 @@ FIGURES = {
 
 
 def on_the_published(name: str, checkpoint: str | None) -> list[pl.DataFrame]:
-    """Its default form, and the settings that give each published curve, by the source's measure."""
+    """Its default form, and the settings of each published curve, by the source's measure."""
     figure, parts = FIGURES[name], list[pl.DataFrame]()
     setting = BENCHMARKS[figure.benchmark]
     curves = [each for each in setting.published if MEASURED_AS.get(each.label, "-")[0] == name]

@@ -8,6 +8,7 @@ one where its assumption holds.
 import contextlib
 import math
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from model_decoders import Capacity, Decoder, Faded, Ledge, Waterfall
+from model_decoders import Capacity, Decoder, Faded, Later, Ledge, Waterfall, Window
 from racfade.criterion import Criterion
 from racfade.simulation.error_table import rates
 from racfade.simulation.estimates.race import Pace, Race
@@ -47,11 +48,16 @@ class Case:
         raise NotImplementedError
 
     def _draw(
-        self, rng: np.random.Generator, db: float, frames: int, levels: tuple[float, ...] = ()
+        self,
+        decoder: Decoder,
+        rng: np.random.Generator,
+        db: float,
+        frames: int,
+        levels: tuple[float, ...] = (),
     ) -> Outcomes:
         is_poisson = self.activity == "poisson"
         sent = rng.poisson(self.ka, frames) if is_poisson else np.full(frames, self.ka)
-        return self.decoder.draw(rng, db, self.ka, sent, levels)
+        return decoder.draw(rng, db, self.ka, sent, levels)
 
     def misses(self, runs: int, seed: int) -> tuple[float, float, float]:
         """The shares of intervals wholly below and above the truth, and the mean frames."""
@@ -74,7 +80,7 @@ class Plain(Case):
         return self.decoder.truth(self.column, self.db, self.ka, self.activity)
 
     def run(self, rng: np.random.Generator) -> tuple[float, float, int]:
-        drawn = self._draw(rng, self.db, self.frames)
+        drawn = self._draw(self.decoder, rng, self.db, self.frames)
         counts = Counts.of(Budget(self.frames, self.errors).trim(Counts(), drawn))
         row = rates(counts, self.ka, 64, None, self.activity, narrow=self.narrow)
         return row.get(f"{self.column}_low", 0), row.get(f"{self.column}_high", 1), counts.trials
@@ -82,13 +88,15 @@ class Plain(Case):
 
 @dataclass(frozen=True)
 class Searched(Case):
-    """As ``threshold``, with time for so many ``frames``."""
+    """As ``threshold``, with time for so many ``frames``. Its ``rivals`` must lose, or fail."""
 
     target: float = 0.1
     precision: float = 0.25
     measure: str = "pupe"
     false_alarms: float | None = None
     frames: float = math.inf
+    rivals: tuple[Decoder, ...] = ()
+    near_db: float = 0.0
 
     @cached_property
     def _criterion(self) -> Criterion:
@@ -116,19 +124,28 @@ class Searched(Case):
             for tally, budget in quotas:
                 point, wanted = tally.experiment, budget.trials - tally.counts.trials
                 if (frames := int(min(wanted, self.frames - spent))) > 0:
-                    drawn = self._draw(rng, point.ebn0_db - shift, frames, point.fade_levels)
+                    decoder, db = tally.tested.scheme, point.ebn0_db - shift
+                    with tally.blamed():
+                        drawn = self._draw(decoder, rng, db, frames, point.fade_levels)
                     tally.counts += Counts.of(drawn)
                     tally.seconds, spent = tally.counts.trials, spent + frames
                 if frames < wanted:
                     raise _OutOfTimeError
 
         asked = self._criterion
-        tested = SchemeUnderTest(self.decoder)
-        book = TallyBook(tested, csi="blind", seed=0, whole_frames=True, criterion=asked)
+        books = []
+        for place in rng.permutation(1 + len(self.rivals)) if self.rivals else [0]:
+            tested = SchemeUnderTest([self.decoder, *self.rivals][place], chosen=f"rival={place}")
+            tested.has_rivals = bool(self.rivals)
+            books.append(TallyBook(tested, csi="blind", seed=0, whole_frames=True, criterion=asked))
         pace = Pace(fill, lambda: self.frames - spent)
-        options = {"narrow": self.narrow, "near_db": 0.0, "false_alarms": asked.false_alarms}
-        race = Race([book], self.ka, self.target, self.precision, pace, **options)
-        with contextlib.suppress(_OutOfTimeError):
+        options = {
+            "narrow": self.narrow,
+            "near_db": self.near_db,
+            "false_alarms": asked.false_alarms,
+        }
+        race = Race(books, self.ka, self.target, self.precision, pace, **options)
+        with contextlib.suppress(_OutOfTimeError), warnings.catch_warnings(action="ignore"):
             race.run()
         row = race.row()
         return row["ebn0_db_low"] - shift, row["ebn0_db_high"] - shift, spent
@@ -177,11 +194,28 @@ _SEARCHES = {
     "bursts, Poisson": Searched(_bursts(20, 0.1), 20, **_POISSON),
     "md+fa": Searched(Waterfall(1.0, lost=0.01, false=_falling(0.02), burst=20), measure="md+fa"),
     "md+fa, Poisson 2": Searched(_bursts(3, 0.03), 2, measure="md+fa", **_POISSON),
+    "window": Searched(Window(0.3), near_db=-8),
+    "window, from above": Searched(Window(0.3), near_db=20),
+    "a rival with false alarms": Searched(
+        Waterfall(0.3, false=lambda db: 0.001),
+        50,
+        false_alarms=0.005,
+        rivals=(Later(0.3, more_db=-1, false=lambda db: 0.016),),
+    ),
+    "a rival with a floor": Searched(
+        Waterfall(0.3, floor=0.03), 50, rivals=(Later(0.3, floor=0.12, more_db=-1),)
+    ),
+    "a rival that raises": Searched(
+        Waterfall(0.3), 50, rivals=(Later(0.3, more_db=-0.5, raises=0.2), Later(0.3, more_db=1))
+    ),
 }
 _NARROW = {
     name: replace(_SEARCHES[name], narrow=True)
     for name in ("cliff", "steep", "steep, whole frames", "clusters", "floor", "fading", "1 user")
 } | {
+    "a rival with a floor": replace(_SEARCHES["a rival with a floor"], narrow=True),
+    "window": replace(_SEARCHES["window"], narrow=True),
+    "3 users": Searched(Waterfall(1.0), 3, target=0.02, narrow=True),
     "width 0.6": Searched(Waterfall(0.6), narrow=True),
     "1000 users": Searched(Waterfall(2.0, alike=0.05), 1000, narrow=True),
     "bursts of 1": replace(_SEARCHES["bursts of 1"], narrow=True),
@@ -217,6 +251,12 @@ _PLAIN = {
         for activity in ("fixed", "poisson")
     },
     "narrow": Plain(Waterfall(1.0), narrow=True, frames=10),
+    **{
+        f"narrow, Ka = {users}": Plain(
+            Waterfall(1.0, floor=0.02), users, narrow=True, db=9, frames=frames
+        )
+        for users, frames in [(1, 100), (2, 40), (5, 15)]
+    },
     "narrow, clusters": Plain(Waterfall(1.0, alike=0.3), narrow=True, frames=30),
     "narrow, full at 18": Plain(_FULL, 10, narrow=True, **_POISSON),
 }

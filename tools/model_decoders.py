@@ -28,6 +28,7 @@ class Decoder:
     lost: float = 0.0
     false: Callable[[float], float] = lambda db: 0.0
     burst: int = 1
+    raises: float = 0.0  # in this share of its frames
 
     # What a search reads of a scheme. It never calls these two methods.
     n, k, channel, encode, decode = 1, 64, racfade.Gaussian(), print, print
@@ -50,6 +51,8 @@ class Decoder:
     def draw(
         self, rng: np.random.Generator, db: float, ka: int, sent: Array, levels: Sequence[float]
     ) -> Outcomes:
+        if self.raises and rng.random() < self.raises * len(sent):
+            raise racfade.InvalidInputError("scheme: decode raised LinAlgError")
         missed, fades = self.misses(rng, db, sent, levels)
         missed = np.where(rng.random(len(sent)) < self.lost, sent, missed)
         false = self.burst * rng.poisson(ka * self.false(db) / self.burst, len(sent))
@@ -101,6 +104,27 @@ class Ledge(Decoder):
 
     def states(self, db: float, sent: Array) -> tuple[Array, Array]:
         return np.ones(1), np.array([0.6 if db < -3 else 0.13 if db < 0 else 0.0])
+
+
+@dataclass(frozen=True)
+class Window(Waterfall):
+    """From ``span`` dB on, it misses 0.15 again, as a decoder does whose LLRs saturate."""
+
+    span: float = 3.0
+
+    def states(self, db: float, sent: Array) -> tuple[Array, Array]:
+        weights, chances = super().states(db, sent)
+        return weights, np.minimum(chances + 0.15 * special.ndtr((db - self.span) / 0.3), 1)
+
+
+@dataclass(frozen=True)
+class Later(Waterfall):
+    """It needs ``more_db`` more."""
+
+    more_db: float = 0.0
+
+    def states(self, db: float, sent: Array) -> tuple[Array, Array]:
+        return super().states(db - self.more_db, sent)
 
 
 @dataclass(frozen=True)

@@ -99,6 +99,7 @@ def test_a_crowded_picture_pairs_a_baseline_with_its_published_curve():
     assert set(published.MEASURED_AS) <= set(labels)
     names = ["mine", "fasura", "pilot-mrc", "yours"]
     rows = [{"label": each, "scheme": each, "kind": "simulation"} for each in names]
+    rows[1]["settings"] = "list_size=8, rounds=2"
     rows += [{"label": each, "kind": "published"} for each in ("Fengler et al.", "FASURA", "Other")]
     rows += [{"label": each.title(), "kind": each} for each in ("converse", "achievability")]
     points = [

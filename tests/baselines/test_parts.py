@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import linalg, special
 
 from racfade import PolarCode
-from racfade.baselines import CcsAmp, PilotMrc
+from racfade.baselines import CcsAmp
 from racfade.baselines.ccs_amp import _shares_of_one_user
 from racfade.baselines.parts import bits
-from racfade.baselines.parts.amp import Denoised, amp
+from racfade.baselines.parts.amp import Denoised, amp, gaussian_rows
 from racfade.baselines.parts.cancellation import decode_and_cancel
 from racfade.baselines.parts.covariance import likeliest_powers
 from racfade.baselines.parts.lmmse import lmmse, lmmse_by_iteration
@@ -94,6 +94,14 @@ def test_spreading_energies_are_sums_of_correlations(pool_bits, antennas):
     assert len(set(sequences[0, 0])) == min(64, 2**pool_bits)
 
 
+def test_some_sequences_are_a_matrix_for_each_symbol():
+    spreading, rng = Spreading(5, 4, 6, 6, is_real=True), np.random.default_rng(0)
+    chosen, x, y = np.array([9, 2, 40]), rng.normal(size=(3, 5)), rng.normal(size=(4, 5))
+    fast, slow = spreading.of_some(chosen), spreading.sequences(chosen) / 2
+    assert fast.forward(x) == pytest.approx(np.einsum("tcs,st->ct", slow, x))
+    assert fast.adjoint(y) == pytest.approx(np.einsum("tcs,ct->st", slow, y))
+
+
 @given(seeds, st.integers(1, 9), st.integers(1, 9))
 def test_lmmse_is_the_textbook_filter(rng, rows, columns):
     matrix, y = normal(rng, rows, columns), normal(rng, rows, 2)
@@ -137,7 +145,7 @@ def test_the_denoisers_state_their_slopes():
         return ((denoise(moved).estimate - denoise(observed).estimate)[at] / direction).real / step
 
     def mrc(x):
-        return PilotMrc(5)._denoise(x, 0.4)
+        return gaussian_rows(x, 0.4, share=5 / 64)
 
     total = sum(nudged(mrc, at, d) for at in np.ndindex(64, 3) for d in (1, 1j))
     assert mrc(observed).slope == pytest.approx(total / 6, rel=1e-3)
@@ -147,6 +155,8 @@ def test_the_denoisers_state_their_slopes():
         return scheme._denoise(x, 0.4, count=2, blind_prior=-1.0)
 
     observed = observed.real.copy()
+    total = sum(nudged(mrc, at, 1) for at in np.ndindex(64, 3))
+    assert mrc(observed).slope == pytest.approx(total / 3, rel=1e-3)
     total = sum(nudged(sparse, at, 1) for at in np.ndindex(64, 3))
     assert sparse(observed).slope == pytest.approx(total, rel=1e-3)
 
@@ -170,11 +180,23 @@ def test_equal_pairs_are_all_found(first, second):
 @given(seeds)
 def test_the_tree_search_finds_just_the_messages_whose_values_are_all_listed(rng):
     code, messages = TreeCode(rng, [4, 2, 2, 1, 0], bits=4), all_messages(9)
-    lists = [rng.permutation(16)[: rng.integers(4, 15)] for _ in range(5)]
-    values = code.encode(messages)
-    is_listed = np.all([np.isin(*each) for each in zip(values.T, lists, strict=True)], axis=0)
-    assert as_set(code.decode(lists, 1000)) == as_set(messages[is_listed])
-    assert code.decode(lists, 3).shape == (0, 9)
+    scores = np.where(rng.random((5, 16)) < 0.7, rng.random((5, 16)), -np.inf)
+    totals = scores[np.arange(5), code.encode(messages)].sum(axis=1)
+    best_first = np.argsort(-totals)[: np.isfinite(totals).sum()]
+    assert bits.to_numbers(code.decode(scores, 1000)).tolist() == best_first.tolist()
+    few = as_set(code.decode(scores, 3))
+    assert len(few) <= 3
+    assert few <= set(best_first)
+
+
+def test_short_pieces_in_wide_sections_are_found_among_all_values():
+    code, rng = RingCode([4, 4, 3], 8, 0), np.random.default_rng(0)
+    sent = rng.integers(0, 2, (3, 11), np.uint8)
+    counted = [np.bincount(each, minlength=256) for each in code.encode(all_messages(11)).T]
+    assert code.chances() == pytest.approx(np.array(counted) / 2**11, abs=1e-6)
+    scores = np.full((6, 256), -np.inf)
+    scores[np.arange(6), code.encode(sent)] = 0
+    assert as_set(code.decode(scores, 3, 3, each=2)) == as_set(sent)
 
 
 @given(seeds, st.integers(0, 2), st.integers(4, 8))
@@ -237,6 +259,15 @@ def test_a_signature_reads_its_own_words_and_no_others():
     assert crc_holds.all()
     assert (decoded == messages).all()
     assert not code.decode(heard, signatures ^ 1)[1].any()
+
+
+def test_a_guess_is_the_word_that_was_heard_even_if_its_crc_fails():
+    checked = PolarCode.nr(128, 20, crc=16)
+    code, unchecked = (SignedPolar(e, 6, 4, 200) for e in (checked, PolarCode(128, checked.frozen)))
+    messages = np.random.default_rng(0).integers(0, 2, (30, 42), np.uint8)
+    words, signatures = unchecked.encode(messages), code.signatures(messages)
+    assert not code.decode(bits.bpsk(words), signatures)[1].any()
+    assert (code.guess(bits.bpsk(words), signatures) == words).all()
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 import racfade
 from racfade import BlockFading, Fading, Gaussian, InvalidInputError, Rayleigh
 from racfade.baselines import CcsAmp, CcsCovariance, Fasura, PilotMrc, SpreadPolar, TwoStepRach
+from racfade.benchmarks.published import ANTENNAS_50, GAUSSIAN_128, MEASURED_AS
+from racfade.cli import set_flag
 
 
 def far_users(rng, users):
@@ -20,7 +22,7 @@ def far_users(rng, users):
 MANY, FAR = Rayleigh(antennas=16), Fading(far_users, antennas=16)
 # Each with an energy at which it serves 6 users.
 SMALL = {
-    "ccs-amp": (partial(CcsAmp, n=3000, k=50, pieces=5), 6),
+    "ccs-amp": (partial(CcsAmp, n=3000, k=50, pieces=5, cancel=0), 6),
     "ccs-amp, two passes": (partial(CcsAmp, n=3000, k=50, pieces=5, chords=2, cancel=0.7), 6),
     "no propagation": (partial(CcsAmp, n=3000, k=60, pieces=5, extra=4, propagation=False), 7),
     "spread-polar": (partial(SpreadPolar, n=3001, k=40, signature_bits=9), 4),
@@ -63,6 +65,7 @@ def test_it_spends_all_its_energy_and_bears_silence(name):
     assert len(pickle.dumps(scheme)) < 20_000
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot serve")
 @settings(max_examples=60)
 @given(
     scheme_class=st.sampled_from(
@@ -91,8 +94,11 @@ def test_an_odd_setting_runs_or_is_refused_at_once(scheme_class, ka, n, k, fadin
     ("scheme", "expected"),
     [
         (CcsAmp(100), {"pieces": 8, "chords": 0, "extra": 10, "list_size": 1024}),
-        (SpreadPolar(100), {"signature_bits": 9, "length": 1024, "crc": 16, "_chips": 29}),
+        (SpreadPolar(100), {"signature_bits": 10, "length": 1024, "crc": 16, "_chips": 29}),
         (Fasura(100), {"signature_bits": 16, "length": 512, "chips": 9, "_pilot_length": 896}),
+        (Fasura(100), {"pilot_share": 896 / 3200, "crc": 16, "list_size": 64}),
+        (PilotMrc(100), {"pilot_share": 1152 / 3200, "crc": 16}),
+        (CcsCovariance(100), {"blocks": 32, "length": 100, "given_ka": False}),
         (PilotMrc(100), {"signature_bits": 16, "length": 4096, "pilots": 1152}),
         (CcsCovariance(), {"blocks": 32, "length": 100, "bits": 12}),
         (TwoStepRach(), {"n": 2 * 16278, "occasions": 64, "length": 500, "pilots": 0}),
@@ -128,6 +134,7 @@ def test_refusals(make, problem):
         make()
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot serve")
 def test_without_cancellation_an_occasion_serves_at_most_one_user():
     """So from a half to all of those who share a preamble are lost."""
     sharing = 1 - (63 / 64) ** 19
@@ -139,9 +146,17 @@ def test_without_cancellation_an_occasion_serves_at_most_one_user():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("scheme", "ka", "published_db", "trials"),
-    [("ccs-amp", 200, 3.57, 2), ("fasura", 200, -12.0, 3), ("pilot-mrc", 200, -11.147, 8)],
+    ("label", "trials"), [("CCS-AMP, 2022", 2), ("FASURA", 3), ("Fengler et al.", 8)]
 )
-def test_the_published_point_is_within_three_tenths_of_a_decibel(scheme, ka, published_db, trials):
-    below, above = pupe(scheme, ka, [published_db - 0.3, published_db + 0.3], trials)
+def test_the_published_point_is_within_three_tenths_of_a_decibel(label, trials):
+    (curve,) = (each for each in (*GAUSSIAN_128, *ANTENNAS_50) if each.label == label)
+    name, settings = MEASURED_AS[label]
+    below, above = racfade.simulate(
+        name,
+        settings=set_flag.parse(settings.split(", ") if settings else None),
+        ka=200,
+        ebn0_db=curve.ebn0_db[200] + np.array([-0.3, 0.3]),
+        trials=trials,
+        threads=1,
+    )["pupe"]
     assert below > 0.05 > above

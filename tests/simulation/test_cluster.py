@@ -63,7 +63,7 @@ def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, tmp_path
     client, add_worker = cluster
     doomed, _ = add_worker(), add_worker()
     client.wait_for_workers(2, timeout=120)
-    options = {"ka": 20, "precision": 0.3}
+    options = {"ka": 20, "precision": 0.8}
     remote = threshold(Aloha(), executor=client.get_executor(pure=False), **options)
     assert remote.drop("seconds").equals(threshold(Aloha(), **options).drop("seconds"))
 

@@ -83,6 +83,7 @@ QUICK = [name for name, case in CASES.items() if isinstance(case, Plain)]
 QUICK += ["search: cliff", "narrow: steep, whole frames", "budget: whole frames, 10 frames"]
 SLOW = ["search: whole frames", "search: 1 user", "search: floor", "search: md+fa, Poisson 2"]
 SLOW += ["narrow: capacity 200", "budget: capacity 200, 60 frames", "search: bursts, Poisson"]
+SLOW += ["narrow: window", "narrow: a rival with a floor", "search: a rival that raises"]
 
 
 @pytest.mark.parametrize(

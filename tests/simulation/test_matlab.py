@@ -16,7 +16,9 @@ import psutil
 import pytest
 
 import racfade
+from as_matlab_saves import rewrite
 from racfade import InvalidInputError, MatlabScheme, Rayleigh, simulate
+from racfade.own_code.interpreter import Interpreter
 from toy_schemes import OnAnyChannel
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
@@ -47,6 +49,21 @@ def listing(decode):
 
 
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs signals or a shell")
+
+
+@pytest.fixture(autouse=True, params=["octave's files", "matlab's files"])
+def form_of_the_answers(request, monkeypatch):
+    if request.param == "octave's files":
+        return
+    if request.node.get_closest_marker("slow"):
+        pytest.skip("its interpreters are mostly those of other processes")
+    wait = Interpreter._wait
+
+    def wait_and_rewrite(self, what):
+        wait(self, what)
+        rewrite(self._exchange / "answer.mat")
+
+    monkeypatch.setattr(Interpreter, "_wait", wait_and_rewrite)
 
 
 @pytest.fixture
@@ -323,3 +340,34 @@ def test_a_decoder_with_a_third_argument_is_told_the_gains(write):
     source = source.replace("decode(y, db)", "decode(y, db, g)").replace("s.n", "s.antennas=3; s.n")
     options = {"ka": 2, "ebn0_db": 0, "trials": 1, "threads": 1, "csi": "full"}
     assert simulate(octave(write(source)), **options)["false_alarms"].item() == 23
+
+
+def test_of_the_usual_path_only_the_files_that_it_names_count(write, tmp_path, capsys, monkeypatch):
+    (usual := tmp_path / "Documents").mkdir()
+    monkeypatch.setenv("OCTAVE_PATH", str(usual))
+    function = "function n = {}()\n  n = {};\nend\n"
+    (usual / "first.m").write_text(function.format("first", "second() + later()"))
+    write(function.format("later", 1), "lazy/later.m")
+    file = write(listing("addpath('lazy'); list = eye(first(), 60);"))
+
+    def run(name, count):
+        (usual / f"{name}.m").write_text(function.format(name, count))
+        found = false_alarms(octave(file), checkpoint=tmp_path / "c")
+        return found, "resumed" in capsys.readouterr().err
+
+    assert run("second", 1) == (20, False)
+    assert run("unrelated", 1) == (20, True)
+    assert run("second", 2) == (30, False)
+    (scheme := octave(file)).n  # noqa: B018
+    assert {each.stem for each in scheme._code.files} == {"mine", "first", "second", "later"}
+
+
+def test_a_list_in_its_setting_is_a_row_and_numbers_in_its_struct_stay_numbers(write):
+    source = ORTHOGONAL.replace(
+        "  s.decode", "  s.name = mat2str(setting.parity); s.checkpoint_version = 65;\n  s.decode"
+    )
+    options = {"ka": 1, "ebn0_db": 0, "trials": 1, "threads": 1}
+    table = simulate(octave(write(source)), settings={"parity": [[2, 5, 7]]}, **options)
+    assert table.select("scheme", "settings").row(0) == ("[2 5 7]", "parity=[2,5,7]")
+    with pytest.raises(InvalidInputError, match="not complex numbers"):
+        false_alarms(octave(write(listing("list = 1i * eye(1, 60);"))))

@@ -175,7 +175,8 @@ def test_a_benchmark_gives_a_name_to_those_that_take_it_and_a_curve_for_each_cha
     assert np.diff(measured["ebn0_db"][::2]) == pytest.approx(10, abs=0.5)
     assert measured["series"].n_unique() == 4
     labels = [text.get_text() for text in racfade.plot(table).legends[0].get_texts()]
-    assert {"Beacon, loss_db=0", "Beacon, loss_db=10", "Converse, loss_db=10"} <= set(labels)
+    assert {"Beacon, least_power=100, loss_db=0", "Converse, loss_db=10"} <= set(labels)
+    assert "Beacon, least_power=100, loss_db=10" in labels
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,7 @@ def test_side_information_helps():
     assert blind > count > full
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot serve")
 def test_false_alarms_and_collisions_are_counted():
     # Sixteen short words: noise often looks like one, and users often pick the same.
     hamming = [[1, 1, 0, 1, 1, 0, 0, 1], [1, 0, 1, 1, 0, 1, 0, 0], [0, 1, 1, 1, 0, 0, 1, 0]]
@@ -67,6 +68,7 @@ def test_false_alarms_and_collisions_are_counted():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot serve")
 def test_pupe_fold_is_the_papers_bound():
     scheme = Aloha(code="paper-400", decoder="gm", fold=2, n=4000)
     options = {"ebn0_db": 14, "csi": "full"}

@@ -171,8 +171,8 @@ class CcsAmp(ToldKa):
         scores = special.log_expit(log_odds)
         if not self.cancel and self.activity == "fixed":
             return self._outer_code.decode(scores, count + self.extra, self.list_size)
-        # With short pieces, two users often share a root.
-        each = 2 if count > _RARELY * 2 ** (self.k / self.pieces) else 1
+        # With short pieces, several users often share a root.
+        each = 3 if count > _RARELY * 2 ** (self.k / self.pieces) else 1
         found = self._outer_code.decode(scores, count + self.extra, self.list_size, each)
         return self._needed(found, y)
 
