@@ -4,17 +4,16 @@ import multiprocessing
 import os
 import resource
 import sys
-import time
 
 import racfade
 
 # Near the energy that each needs. No energy serves 100 users of two-step-rach.
 EBN0_DB = {
-    "ccs-amp": 2.4,
-    "spread-polar": 0.75,
-    "fasura": -12.3,
+    "ccs-amp": 2.15,
+    "spread-polar": 0.6,
+    "fasura": -12.5,
     "pilot-mrc": -12.0,
-    "ccs-covariance": -7.0,
+    "ccs-covariance": -8.0,
     "two-step-rach": 8.0,
 }
 FRAMES = 5
@@ -22,9 +21,8 @@ FRAMES = 5
 
 def measure(name: str) -> None:
     def seconds(trials: int) -> float:
-        started = time.perf_counter()
-        racfade.simulate(name, ka=100, ebn0_db=EBN0_DB[name], trials=trials, threads=1)
-        return time.perf_counter() - started
+        table = racfade.simulate(name, ka=100, ebn0_db=EBN0_DB[name], trials=trials, threads=1)
+        return float(table["seconds"].item())
 
     seconds(1)  # the imports
     each = seconds(FRAMES) / FRAMES

@@ -247,4 +247,5 @@ def test_another_setting_keeps_only_the_published_points_that_apply(cli, convers
 
 
 def test_published_rows_say_if_their_decoder_was_given_ka(converses_only):
-    assert "FASURA, given Ka (published)" in legend_of(racfade.plot(benchmark("antennas-50", ka=5)))
+    legend = legend_of(racfade.plot(benchmark("antennas-50", ka=5)))
+    assert "FASURA, misses + false alarms, given Ka (published)" in legend

@@ -198,7 +198,8 @@ def test_bad_input_is_named(settings, message):
 
 def test_a_bad_setting_on_the_command_line_is_named(cli):
     status, _, error = cli("bound --ka 5 --channel multipath --set channel.max_delay=8us")
-    assert (status, error) == (2, "racfade: error: max_delay: must be a number, got '8us'\n")
+    said = "max_delay: must be a number, got '8us'; it is in seconds, as in 300e-9 for 300 ns"
+    assert (status, error) == (2, f"racfade: error: {said}\n")
 
 
 def test_what_needs_constant_gains_is_refused(cli):

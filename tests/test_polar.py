@@ -179,9 +179,9 @@ def test_bad_input_is_named(call, message):
 @pytest.mark.parametrize("order", ["natural", "reversed"])
 def test_a_frozen_set_counted_from_one_gets_a_warning(order):
     frozen = np.array(PolarCode.design(128, 40).frozen)
+    PolarCode(128, frozen)
     if order == "reversed":
         frozen = np.array([int(f"{each:07b}"[::-1], 2) for each in frozen])
-    PolarCode(128, frozen)
     with pytest.warns(UserWarning, match="^frozen: seems to count from 1"):
         PolarCode(128, frozen + 1)
     with pytest.raises(InvalidInputError, match="count from 0"):

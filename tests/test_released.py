@@ -44,6 +44,7 @@ COUNTS = ["trials", "missed", "false_alarms"]
     ],
     ids=["joint", "projection", "spread", "harness"],
 )
+@pytest.mark.filterwarnings("ignore:aloha cannot serve")
 def test_each_schemes_revision_stands_for_its_trials(tmp_path, capsys, row, scheme, options):
     """If the counts differ, a trial has changed: raise that scheme's revision, and pin it anew."""
     stored = read_checkpoint(RELEASED / "every-scheme.checkpoint")[row]

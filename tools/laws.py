@@ -109,7 +109,7 @@ class Design:
 
 def _is_a_failure(error: InvalidInputError) -> bool:
     """Of the scheme's code, where a refusal names a setting."""
-    return str(error).startswith("scheme:")
+    return str(error).startswith("scheme:") and "does not run on" not in str(error)
 
 
 Point = tuple[Design, float]

@@ -113,12 +113,13 @@ def test_with_no_beacon_only_the_converses_hold():
 
 def test_channels_share_no_checkpoint_record_and_no_curve(tmp_path):
     def run(**options):
-        return pl.concat(
+        tables = (
             simulate(
                 OnAnyChannel(channel), ka=1, ebn0_db=[index, index + 0.5], trials=50, **options
             )
             for index, channel in enumerate([*CHANNELS, NO_BEACON])
-        ).drop("seconds")
+        )
+        return pl.concat(tables, how="diagonal").drop("seconds")
 
     table = run(threads=1, checkpoint=tmp_path / "c")
     with ThreadPoolExecutor(2) as executor:

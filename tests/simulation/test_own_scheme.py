@@ -112,7 +112,7 @@ def decoding(result):
         (decoding([0, 1, 0]), r"shape \(rows, 3\)"),
         (decoding([[1, -1, 1]]), "only 0 and 1"),
         (altered(decode=None), "lacks decode"),
-        (Orthogonal, "is a class"),
+        (lambda ka: Orthogonal, "is a class"),
     ],
 )
 def test_a_scheme_that_breaks_the_rules_is_refused(scheme, message):

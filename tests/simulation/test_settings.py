@@ -174,9 +174,13 @@ def test_a_benchmark_gives_a_name_to_those_that_take_it_and_a_curve_for_each_cha
     assert measured["settings"].to_list() == on_each
     assert np.diff(measured["ebn0_db"][::2]) == pytest.approx(10, abs=0.5)
     assert measured["series"].n_unique() == 4
-    labels = [text.get_text() for text in racfade.plot(table).legends[0].get_texts()]
-    assert {"Beacon, least_power=100, loss_db=0", "Converse, loss_db=10"} <= set(labels)
-    assert "Beacon, least_power=100, loss_db=10" in labels
+    by_ka, by_loss = (
+        {text.get_text() for text in racfade.plot(table, x=x).legends[0].get_texts()}
+        for x in ("ka", None)
+    )
+    assert {"Beacon, least_power=100, loss_db=0", "Converse, loss_db=10"} <= by_ka
+    assert {"Beacon, least_power=100", "Converse"} <= by_loss
+    assert "Beacon, least_power=100, loss_db=10" in by_ka
 
 
 @pytest.mark.parametrize(

@@ -89,6 +89,7 @@ def test_it_picks_the_best_code_for_each_load(cli):
     assert "code=paper-200" in cli(line, "--precision", 0.5)[1]
 
 
+@pytest.mark.filterwarnings("ignore:aloha cannot serve")
 def test_an_error_floor_gives_infinity_and_a_note():
     row = threshold(tiny(n=8), ka=3, csi="count", pupe=0.01).row(0, named=True)
     assert row["ebn0_db"] == math.inf
@@ -96,6 +97,7 @@ def test_an_error_floor_gives_infinity_and_a_note():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:aloha cannot serve")
 def test_threads_do_not_change_the_result():
     def run(threads):
         return threshold(tiny(n=80), ka=2, csi="count", pupe=0.2, threads=threads).drop("seconds")

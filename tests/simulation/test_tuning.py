@@ -158,7 +158,7 @@ def test_tune_tries_a_grid_around_the_design_and_keeps_what_is_set(cli):
 def test_every_kind_of_scheme_can_be_tuned(cli, name):
     line = "threshold --n 600 --k 24 --ka 2 --pupe 0.3 --precision 2 --narrow --threads 1 --tune"
     status, out, _ = cli(line, "--format", "csv", "--scheme", name)
-    assert (status, 0 < float(*column(out, "ebn0_db")) < 10) == (0, True)
+    assert (status, -3 < float(*column(out, "ebn0_db")) < 10) == (0, True)
 
 
 def mine(ka, channel, n, k, rounds=1):

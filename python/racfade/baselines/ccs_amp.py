@@ -96,7 +96,7 @@ class CcsAmp(ToldKa):
         """For each user: the rings that join several users' pieces, and pass all parities."""
         jumps = self.ka**2 / 2**self._bits  # from one user's piece to others'
         rings = math.exp(min(self.pieces * math.log1p(jumps), 100))
-        return (rings - 1 - self.pieces * jumps) / self.ka
+        return float(rings - 1 - self.pieces * jumps) / self.ka
 
     @staticmethod
     def _runs_on(channel: Channel) -> bool:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -99,15 +100,14 @@ def benchmark(
         entered = entrants.with_baselines(given, setting, loads)
         recipes = [Recipe.of(each, setting.design) for each in entered]
         paired = addressed(recipes, grid.scheme, loads[0], None, tune=_checks.flag("tune", tune))
-        lineups = [Lineup(each, None, values, tune=tune) for each in paired]
+        fits = partial(entrants.check_fit, setting)
+        lineups = [Lineup(each, None, values, tune=tune, check=fits) for each in paired]
         curves = [
             Thresholds(
                 each, loads, [setting.pupe], precision, criterion=setting.criterion, **options
             )
             for each in lineups
         ]
-        for profile in (each for curve in curves for each in curve.profiles):
-            entrants.check_fit(setting, profile)
         taken = [CURVES[each].title for each in _BOUNDS]
         taken += [each.label for each in setting.published]
         names = entrants.labels_for([curve.profiles for curve in curves], labels, taken)

@@ -73,13 +73,15 @@ def check_frozen(frozen: Collection[int], n: int) -> None:
         "and otherwise give n - 1 - position for each"
     )
     reversed_bits = "seems to be in bit-reversed order, which this code does not use"
-    slips = {
-        mirrored: {n - 1 - each for each in frozen},
-        reversed_bits: {int(f"{each:0{width}b}"[::-1], 2) for each in frozen},
-    }
+
+    def turned(positions: Collection[int]) -> set[int]:
+        return {int(f"{each:0{width}b}"[::-1], 2) for each in positions}
+
+    slips = {mirrored: {n - 1 - each for each in frozen}, reversed_bits: turned(frozen)}
     if 0 not in frozen:
         from_one = "seems to count from 1, as in MATLAB, since it leaves position 0 free"
-        slips[f"{from_one}; subtract 1 from each"] = {each - 1 for each in frozen}
+        lower = {each - 1 for each in frozen}
+        slips[f"{from_one}; subtract 1 from each"] = min(lower, turned(lower), key=_disorder)
     likeliest = min(slips, key=lambda each: _disorder(slips[each]))
     if 3 * _disorder(slips[likeliest]) < disorder:
         warnings.warn(f"frozen: {likeliest}", UserWarning, stacklevel=3)

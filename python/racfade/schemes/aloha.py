@@ -104,7 +104,7 @@ class Aloha(BuiltIn):
             in_a_slot = _EASY_LOAD * self._code.n / self.k
         else:
             in_a_slot = (self._fold or PAPER_FOLD) / 4
-        return min(max(self.slots * in_a_slot, 1), 2**self.k / 100)
+        return max(min(self.slots * in_a_slot, 2**self.k / 100), 1)
 
     @property
     def slots(self) -> int:

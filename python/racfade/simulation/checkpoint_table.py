@@ -65,6 +65,7 @@ def _row(description: dict[str, Any], counts: Counts) -> Row:
     if not settings["fold"]:
         row |= dict.fromkeys(error_table.FOLD_COLUMNS)
     notes = [description.get("names", {}).get("note"), spent.note]
+    notes.append(counts.note_on_the_cut(users, activity))
     if revision != settings["revision"]:
         notes.append("outdated: this version of racfade runs other trials for these settings")
     # Format 1 does not say. But only a search has fade levels, or a seed that `seed=` refuses.

@@ -227,7 +227,7 @@ def _row(tally: Tally, narrow: bool) -> Row:
         row |= dict.fromkeys(FOLD_COLUMNS)
     spent = tally.counts.mean_energy(point.users)
     notes = [profile.note, NARROW_NOTE if narrow else None, spent.note]
-    notes.append(tally.counts.note_on_the_cut(point))
+    notes.append(tally.counts.note_on_the_cut(point.users, point.activity))
     return row | {
         "mean_energy": spent.share(profile.energy_limit),
         "seconds": round(tally.seconds, 3),

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any
@@ -14,6 +14,7 @@ from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code import making
 from racfade.own_code.recipe import Recipe
+from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import channel_of
 from racfade.simulation import forewarning
 from racfade.simulation.trials.scheme_under_test import MOST_IN_MEMORY, Remade, SchemeUnderTest
@@ -45,7 +46,10 @@ class _Made:
 
 
 class Lineup:
-    """Each recipe comes with the settings that go to it. ``tune`` adds those of its own grid."""
+    """Each recipe comes with the settings that go to it. ``tune`` adds those of its own grid.
+
+    ``check`` sees each scheme before any trial of it, and may end the run.
+    """
 
     def __init__(
         self,
@@ -54,7 +58,9 @@ class Lineup:
         channel_values: Values,
         *,
         tune: bool = False,
+        check: Callable[[Profile], None] = lambda _: None,
     ) -> None:
+        self._check = check
         self._channel, self._channel_values, self._tune = channel, channel_values, tune
         self._entries = [
             _Entry(recipe, values)
@@ -142,6 +148,8 @@ class Lineup:
                 report_refusal(_settings.text_of(entry.values, self._channel_values), ka, refusal)
 
         first, *others = (each for schemes in accepted.values() for each in schemes)
+        for each in (first, *others):
+            self._check(each.profile)
         if not (others or one_slot) and self._is_news(first, ka):
             forewarning.warn_if_unfit(first, ka, csi, criterion)
         for entry, schemes in list(accepted.items()) if self._tune else ():

@@ -205,7 +205,8 @@ class Race:
         notes.append(book.frames.profile.note)
         if found.value == math.inf and search.tallies and not book.by_slot:
             most_run = max(search.tallies, key=lambda each: each.counts.trials)
-            notes.append(most_run.counts.note_on_the_cut(most_run.experiment))
+            point = most_run.experiment
+            notes.append(most_run.counts.note_on_the_cut(point.users, point.activity))
         trials = sum(tally.counts.trials for tally in self._tallies())
         binds = book.measure if found.binds == search.estimator.measure else "false_alarms"
         return book.frames.settings | {

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade.schemes.experiment import Experiment
 from racfade.simulation.trials import energy
 from racfade.simulation.trials.witness import Witness
 
@@ -106,17 +105,17 @@ class Counts:
     def mean_energy(self, users: int) -> energy.MeanEnergy:
         return energy.MeanEnergy.from_fields(self.sent(users), self.energies)
 
-    def note_on_the_cut(self, point: Experiment) -> str | None:
+    def note_on_the_cut(self, users: int, activity: str) -> str | None:
         """If a long list seems to be in no order, so that cutting it to Ka loses much."""
-        if point.is_poisson or self.lacks_later_fields:
+        if activity == "poisson" or self.lacks_later_fields:
             return None
         sent, missed = self.total(SENT), self.total(MISSED)
-        found = sent - round(self.total(MD) * point.users / WHOLE)
+        found = sent - round(self.total(MD) * users / WHOLE)
         dropped, listed = missed - (sent - found), found + self.total(FALSE_ALARMS)
         if_shuffled = found * (1 - sent / max(listed, 1))
         if dropped < max(_MANY_DROPPED, missed / 4, if_shuffled / 2):
             return None
-        advice = "list the surest first"
+        advice = "check that it has the surest first"
         return f"the cut of the list to Ka dropped {dropped} messages that were sent; {advice}"
 
     def total(self, quantity: Quantity) -> int:
