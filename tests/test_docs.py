@@ -79,10 +79,38 @@ def test_the_figures_are_those_that_a_page_shows_each_with_its_table():
     assert kept == {f"{name}.{suffix}" for name in shown for suffix in ("png", "csv")}
 
 
+def rows_after(page, start):
+    table = text_of(page).partition(start)[2].partition("\n\n")[0]
+    rows = [[cell.strip(" *`") for cell in line.split("|")[1:-1]] for line in table.splitlines()]
+    assert len(rows) > 3
+    return rows[2:]
+
+
+def test_the_readmes_rivals_are_the_best_that_were_measured():
+    measured = rows_after(ROOT / "docs/performance.md", "| Benchmark | Ka | Scheme")
+    for name, ka, *_, published, _, rival in rows_after(PAGES[0], "| [Benchmark]"):
+        own = [(float(row[3].split()[0]), row[2]) for row in measured if row[:2] == [name, ka]]
+        assert rival == ("{:.2f}, `{}".format(*min(own)) if published else "")
+    for _, ka, scheme, energy, flags in measured:
+        if not flags:
+            saved = pl.read_csv(ROOT / f"docs/figures/{scheme}.csv")
+            assert energy.startswith(f"{saved.filter(label=scheme, ka=int(ka))['ebn0_db'][0]:.2f}")
+
+
+def test_the_readmes_command_has_the_settings_of_its_picture():
+    (line,) = (each for each in blocks(PAGES[0], "sh") if "gaussian.png" in each)
+    assert line in blocks(ROOT / "docs/benchmarks.md", "sh")
+    flags = dict(re.findall(r"--([\w-]+) ([^-\s]\S*)", line))
+    saved = pl.read_csv(ROOT / "docs/figures/gaussian.csv", infer_schema_length=None)
+    saved = saved.filter(kind="simulation")
+    for name in ("scheme", "energy-limit", "seed"):
+        assert {*map(str, saved[name.replace("-", "_")])} == {*flags[name].split(",")}
+    widths = saved["ebn0_db_high"] - saved["ebn0_db_low"]
+    assert widths.max() == pytest.approx(2 * float(flags["precision"]), rel=0.05)
+
+
 def test_the_readmes_results_are_those_of_the_figures():
-    table = text_of(PAGES[0]).partition("| [Benchmark]")[2].partition("\n\n")[0]
-    rows = [[cell.strip(" *`") for cell in line.split("|")[1:7]] for line in table.splitlines()[2:]]
-    assert len(rows) > 1
+    rows = [row[:6] for row in rows_after(PAGES[0], "| [Benchmark]")]
     best_of = {"converse": max, "achievability": min, "simulation": min, "published": min}
     for name, ka, *cells in rows:
         saved = pl.read_csv(ROOT / f"docs/figures/{name}.csv").filter(ka=int(ka))
