@@ -225,8 +225,8 @@ impl Residual for Echoes<'_> {
     }
 
     fn margin(&self, _site: usize) -> f64 {
-        let for_few_users = margin_for_few(self.users.len(), USERS_FOR_A_CHANCE_WORD)
-            + self.margin_for_leftovers();
+        let for_few_users =
+            margin_for_few(self.users.len(), USERS_FOR_A_CHANCE_WORD) + self.margin_for_leftovers();
         if self.guesser.has_one_gain_and_a_slip() {
             for_few_users - SLIP_REFUND
         } else {
