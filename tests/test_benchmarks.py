@@ -134,7 +134,12 @@ def test_a_saved_benchmark_gives_the_same_picture(gaussian, tmp_path, suffix):
         ),
         (
             "gaussian-128",
-            ["baselines:ccs_amp_2022", "baselines:ccs_amp_2020", "baselines:sparc_amp_tree"],
+            [
+                "baselines:ccs_amp_2022",
+                "baselines:ccs_amp_2020",
+                "baselines:coded_demixing",
+                "baselines:sparc_amp_tree",
+            ],
         ),
         ("block-fading", ["baselines:ccs_covariance"]),
     ],
