@@ -12,6 +12,7 @@ from scipy import optimize, special, stats
 import racfade
 from channel import complex_normal
 from racfade import InvalidInputError, Multipath, Rayleigh
+from racfade.channels import facts_of
 from toy_schemes import Beacon, OnAnyChannel
 
 STEADY = {"max_delay": 0, "max_frequency_offset": 0}
@@ -111,7 +112,7 @@ def powers_over_the_band(channel, users):
 )
 def test_the_law_of_a_users_power_is_that_of_its_frames(channel):
     powers, chances = powers_over_the_band(channel, 4000), np.array([0.02, 0.1, 0.5, 0.9])
-    errors = channel._power.chance_below(np.quantile(powers, chances)) - chances
+    errors = facts_of(channel).power.chance_below(np.quantile(powers, chances)) - chances
     assert (np.abs(errors) < 3.5 * np.sqrt(chances * (1 - chances) / 4000)).all()
     assert powers.mean() == pytest.approx(channel.antennas, rel=0.05)
 

@@ -14,6 +14,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import racfade
 from racfade import Aloha, GaussianMixture, GmDecoder, LdpcCode, PolarCode, Spread, sampling
+from racfade.channels import facts_of
 
 JUNK = [
     0,
@@ -227,7 +228,7 @@ SCHEMES = [
 @settings(max_examples=500)
 @given(st.sampled_from(SCHEMES), st.data(), st.floats(-50, 100))
 def test_any_signal_in_any_receiver(scheme, data, ebn0_db):
-    shape = scheme.channel._shape(scheme.n)
+    shape = facts_of(scheme.channel).shape(scheme.n)
     y = data.draw(arrays(complex, shape, elements=st.complex_numbers(max_magnitude=9e11)))
     found = scheme.decode(y.real if scheme.channel.is_real else y, ebn0_db=ebn0_db)
     assert found.shape[1] == scheme.k

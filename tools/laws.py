@@ -16,8 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from racfade import BlockFading, Channel, Fading, Gaussian, InvalidInputError, Multipath, Rayleigh
-from racfade.baselines.catalogue import BASELINES
+from racfade.channels import facts_of, medium_of
 from racfade.criterion import Criterion
+from racfade.own_code.places import Place
 from racfade.own_code.recipe import Recipe
 from racfade.schemes.experiment import Experiment
 from racfade.schemes.registry import SCHEMES
@@ -48,8 +49,7 @@ QUICKER = {"ccs-covariance": {"bits": [9]}}
 
 
 def kinds_of(name: str) -> list[str]:
-    claims = SCHEMES[name].runs_on if name in SCHEMES else BASELINES[name].scheme_class._runs_on
-    return [kind for kind, channel in KINDS.items() if claims(channel(2))]
+    return [kind for kind, channel in KINDS.items() if SCHEMES[name].needs(facts_of(channel(2)))]
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,9 @@ class Design:
     @classmethod
     def of(cls, setting: Setting, *, tune: bool = False) -> "Design":
         (recipe,) = Recipe.of(setting.name, {"n": setting.n, "k": setting.k})
-        lineup = Lineup([(recipe, QUICKER.get(setting.name, {}))], setting.channel, {}, tune=tune)
+        lineup = Lineup(
+            [(recipe, QUICKER.get(setting.name, {}))], Place(setting.channel), tune=tune
+        )
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             found = lineup.at(setting.ka, "blind", Criterion(activity=setting.activity), TARGET)
@@ -109,7 +111,7 @@ class Design:
 
 def _is_a_failure(error: InvalidInputError) -> bool:
     """Of the scheme's code, where a refusal names a setting."""
-    return str(error).startswith("scheme:") and "does not run on" not in str(error)
+    return str(error).startswith("scheme:") and "is for one antenna" not in str(error)
 
 
 Point = tuple[Design, float]
@@ -211,8 +213,13 @@ class Trial:
 
     def _law(self) -> Iterator[str]:
         channel = self._setting.channel
-        if channel._has_gains and (
-            other := self._other(channel=Fading(channel._gains, antennas=channel.antennas))
+
+        def gains(rng: np.random.Generator, users: int) -> Any:
+            silence = np.zeros((users, 1), complex)
+            return medium_of(channel).draw(silence, rng, keeps_paths=True).paths.gains
+
+        if facts_of(channel).has_constant_gains and (
+            other := self._other(channel=Fading(gains, antennas=channel.antennas))
         ):
             what = "the channel and its law as a Fading differ"
             yield from self._worse(what, self._at(SAME_DB, other), self._at())
@@ -237,7 +244,7 @@ def check(setting: Setting, seed: int) -> tuple[str, list[str]]:
 
 def main(draws: int = 3, seed: int = 0, *names: str) -> int:
     failures = 0
-    for name in names or [*SCHEMES, *BASELINES]:
+    for name in names or SCHEMES:
         for place, kind in enumerate(kinds_of(name)):
             for draw in range(draws):
                 setting = Setting.drawn(name, kind, np.random.default_rng([seed, place, draw]))

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from racfade.polar import PolarCode
     from racfade.projection import projection_decode
     from racfade.schemes import Aloha, GmDecoder, JointDecoder, RandomCodebook, Scheme, Spread
-    from racfade.simulation import read_checkpoint, simulate, threshold
+    from racfade.schemes.frame import Frame
+    from racfade.simulation import frames, read_checkpoint, simulate, threshold
 
 __version__ = _VERSION
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "Channel",
     "DecodeResult",
     "Fading",
+    "Frame",
     "Gaussian",
     "GaussianMixture",
     "GmDecoder",
@@ -55,6 +57,7 @@ __all__ = [
     "baselines",
     "benchmark",
     "bound",
+    "frames",
     "plot",
     "projection_bound",
     "projection_decode",
@@ -79,7 +82,8 @@ _MEMBERS = {
     "projection": ["projection_decode"],
     "sampling": ["sampling"],
     "schemes": ["Aloha", "GmDecoder", "JointDecoder", "RandomCodebook", "Scheme", "Spread"],
-    "simulation": ["read_checkpoint", "simulate", "threshold"],
+    "schemes.frame": ["Frame"],
+    "simulation": ["frames", "read_checkpoint", "simulate", "threshold"],
 }
 _HOMES = {name: home for home, names in _MEMBERS.items() for name in names}
 

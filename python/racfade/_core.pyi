@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Self, final
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 import polars as pl
@@ -21,6 +21,7 @@ __all__ = [
     "PolarCode",
     "Scheme",
     "check_matrix_size",
+    "codeword_energy",
     "fill_with_samples",
     "frame_bound_samples",
     "greedy_samples",
@@ -41,13 +42,17 @@ SLOT_BOUND_MAX_USERS: int
 SLOT_BOUND_REPLICATE: int
 VERSION: str
 
+_Paths: TypeAlias = tuple[NDArray[np.complex128], NDArray[np.float64], NDArray[np.float64]]
+
 class InvalidInputError(ValueError):
     """An argument or a file is unusable. The message starts with its name."""
 
     table: pl.DataFrame  # if it ended a computation: the rows that were finished
     _tested: object  # if a scheme raised it in a trial: that scheme
+    _trial: int  # and that trial, until the message names it
 
 def check_matrix_size(rows: int, columns: int, ones: int) -> None: ...
+def codeword_energy(is_real: bool, k: int, ebn0_db: float) -> float: ...
 def lift_protograph(
     base: Sequence[Sequence[int]], lift: int, seed: int, attempts: int
 ) -> list[list[int]]: ...
@@ -103,14 +108,13 @@ class Channel:
     def multipath(
         antennas: int, echoes: Sequence[tuple[float, float]], max_delay: float, max_offset: float
     ) -> Channel: ...
-    def codeword_energy(self, k: int, ebn0_db: float) -> float: ...
     def normals_needed(self, users: int, n: int) -> int: ...
     def transmit(
         self,
         codewords: NDArray[np.complex128],
         normals: NDArray[np.float64],
         fade_levels: Sequence[float],
-    ) -> tuple[NDArray[np.complex128], int]: ...
+    ) -> tuple[NDArray[np.complex128], int, _Paths]: ...
 
 @final
 class Code:
@@ -175,12 +179,21 @@ class Scheme:
     def encode(
         self, messages: NDArray[np.uint8], n: int, energy: float, seed: int
     ) -> NDArray[np.complex128]: ...
-    def decode(self, y: NDArray[np.complex128], energy: float) -> NDArray[np.uint8]: ...
+    def decode(
+        self, y: NDArray[np.complex128], energy: float
+    ) -> tuple[NDArray[np.uint8], dict[str, Any]]: ...
+    def frame(
+        self,
+        experiment: object,
+        law: Callable[[int, int], NDArray[np.complex128]] | None,
+        trial: tuple[int, int],
+        clock: Callable[[], float] | None,
+        with_codewords: bool,
+    ) -> dict[str, Any]: ...
     def run_trials(
         self,
         experiment: object,
         law: Callable[[int, int], NDArray[np.complex128]] | None,
-        fold: int | None,
         trials: tuple[int, int],
         threads: int,
         report: Callable[[dict[str, NDArray[np.uint64]]], bool],

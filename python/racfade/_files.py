@@ -5,8 +5,9 @@ import contextlib
 import os
 import re
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from racfade.errors import InvalidInputError
 
@@ -105,13 +106,19 @@ def check_writable(path: Path) -> None:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    """Replaces the file in one step, so a failure leaves the old one whole."""
     check_writable(path)
+    with replacing(path) as file:
+        file.write(content)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """What is written in this block replaces the file in one step. A failure leaves the old one."""
     target = Path(os.path.realpath(path))
     draft = _draft_of(target)
     try:
         with draft.open("xb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)

@@ -17,7 +17,9 @@ Values = dict[str, Value]
 
 COLUMN = "settings"
 CHANNEL = "channel."
-RESERVED = ("ka", "n", "k", "channel", "energy_limit", "false_alarms", "activity")
+KA, SAME_KA = "ka", "same"
+"""The setting that designs a scheme for another Ka than the run's, and its value for the run's."""
+RESERVED = (KA, "n", "k", "channel", "energy_limit", "false_alarms", "activity")
 """A scheme gets these from the experiment, which must know them."""
 _MOST_COMBINATIONS = 1000
 
@@ -35,12 +37,15 @@ class Grid:
         for name, values in (settings or {}).items():
             if not isinstance(name, str) or not _is_a_name(name):
                 raise InvalidInputError(f"settings: {name!r} is not a parameter's name")
-            if not name.startswith(CHANNEL) and name.rpartition(".")[2] in RESERVED:
+            own_name = None if name.startswith(CHANNEL) else name.rpartition(".")[2]
+            if own_name in RESERVED and own_name != KA:
                 raise InvalidInputError(
                     f"settings: {name} belongs to the experiment, and has an option of its own"
                 )
             part = grid.channel if name.startswith(CHANNEL) else grid.scheme
-            part[name.removeprefix(CHANNEL)] = _checks.sweep(f"settings: {name}", values, _value)
+            part[name.removeprefix(CHANNEL)] = _checks.sweep(
+                f"settings: {name}", values, _users if own_name == KA else _value
+            )
         count = math.prod(map(len, [*grid.scheme.values(), *grid.channel.values()]))
         if count > _MOST_COMBINATIONS:
             raise InvalidInputError(
@@ -52,6 +57,11 @@ class Grid:
 def _is_a_name(written: str) -> bool:
     owner, dot, name = written.rpartition(".")
     return name.isidentifier() and (bool(owner) or not dot)
+
+
+def _users(name: str, value: Any) -> Value:
+    is_same = isinstance(value, str) and value == SAME_KA
+    return SAME_KA if is_same else _checks.integer(name, value, 1, _checks.MAX_USERS)
 
 
 def _value(name: str, value: Any) -> Value:

@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,11 @@ def call(
         )
         problem = f"{what} raised {type(error).__name__}{where}: {error}"
         raise InvalidInputError(f"{blamed}: {problem}") from error
+
+
+def name_of_maker(given: object) -> str:
+    inner = given.func if isinstance(given, partial) else given
+    return str(getattr(inner, "__name__", type(inner).__name__))
 
 
 def made_by(what: str, maker: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:

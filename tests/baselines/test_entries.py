@@ -8,8 +8,8 @@ import pytest
 import racfade
 from racfade import Gaussian, InvalidInputError, Rayleigh
 from racfade.baselines import Fasura, TwoStepRach
-from racfade.baselines.catalogue import BASELINES
 from racfade.benchmarks import catalogue, entrants, published
+from racfade.schemes.registry import BASELINES, SCHEMES
 
 
 def test_every_scheme_is_listed_with_settings_that_it_takes(cli):
@@ -33,7 +33,7 @@ def test_a_row_says_whose_scheme_it_is_and_what_it_was_told(cli, tmp_path):
         ("two-step-rach", False, "blind", None),
     ]
     for row in [*rows, *racfade.read_checkpoint(tmp_path / "counts").to_dicts()]:
-        assert row["source"] == BASELINES[row["scheme"]].source
+        assert row["source"] == SCHEMES[row["scheme"]].source
         assert "racfade's implementation" in row["note"]
         assert ("our reading" in row["note"]) == (row["scheme"] == "two-step-rach")
     assert "resumed 4 trials" in cli(command, tmp_path / "counts", *fasura)[2]

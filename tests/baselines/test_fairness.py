@@ -11,7 +11,8 @@ import laws
 import racfade
 from racfade import BlockFading, Fading, Gaussian, InvalidInputError, Multipath, Rayleigh, Spread
 from racfade.baselines import CcsAmp, CcsCovariance, Fasura, PilotMrc, SpreadPolar, TwoStepRach
-from racfade.baselines.catalogue import BASELINES
+from racfade.channels import facts_of, medium_of
+from racfade.schemes.registry import BASELINES
 from racfade.simulation.trials import harness
 
 EIGHT = Rayleigh(antennas=8)
@@ -95,7 +96,10 @@ def test_ccs_amp_bears_short_messages():
 
 
 def test_ccs_covariance_is_the_same_on_a_channel_and_on_its_law():
-    channels = Rayleigh(16), Fading(Rayleigh(16)._gains, antennas=16)
+    def gains(rng, users):
+        return rng.normal(0, 0.5**0.5, (users, 32)).view(complex)
+
+    channels = Rayleigh(16), Fading(gains, antennas=16)
     own, law = (pupe(CcsCovariance(n=300, k=25, bits=8, channel=c), 6, -1, 40)[0] for c in channels)
     assert 0.02 < own == pytest.approx(law, abs=0.05)
 
@@ -144,7 +148,7 @@ def test_a_scheme_that_cannot_serve_a_setting_says_so_and_is_right(scheme, ka):
 def test_a_late_word_does_not_pass_for_another_signatures(channel, ka):
     scheme, rng = Spread.for_load(ka, n=1600, k=50, channel=channel), np.random.default_rng(0)
     x = scheme.encode(rng.integers(0, 2, (ka, 50)), ebn0_db=25, rng=rng)
-    y = channel._received(x.astype(complex), rng, ())[0].reshape(channel._shape(1600))
+    y = medium_of(channel).draw(x.astype(complex), rng).y.reshape(facts_of(channel).shape(1600))
     found = [len(scheme.decode(np.roll(y, late, axis=0), ebn0_db=25)) for late in (0, 1, 2, -1)]
     # At one antenna, noise passes the CRC in about one such frame of twenty.
     assert (found[0], sum(found[1:]) <= (channel == Rayleigh())) == (ka, True)
@@ -205,7 +209,7 @@ SMALL = [
 
 
 def test_the_laws_are_tried_on_every_built_in_scheme():
-    assert {each[0] for each in SMALL} == {*laws.SCHEMES, *BASELINES}
+    assert {each[0] for each in SMALL} == {*laws.SCHEMES}
 
 
 @pytest.mark.slow

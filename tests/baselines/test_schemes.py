@@ -12,6 +12,7 @@ import racfade
 from racfade import BlockFading, Fading, Gaussian, InvalidInputError, Rayleigh
 from racfade.baselines import CcsAmp, CcsCovariance, Fasura, PilotMrc, SpreadPolar, TwoStepRach
 from racfade.benchmarks.published import ANTENNAS_50, GAUSSIAN_128, MEASURED_AS
+from racfade.channels import facts_of
 from racfade.cli import set_flag
 
 
@@ -58,7 +59,7 @@ def test_it_spends_all_its_energy_and_bears_silence(name):
     energies = np.sum(np.abs(x.astype(complex)) ** 2, axis=1)
     assert energies == pytest.approx(scheme.channel.codeword_energy(scheme.k, ebn0_db), rel=2e-6)
     assert scheme.encode(np.zeros((0, scheme.k)), ebn0_db=0, rng=rng).shape == (0, scheme.n)
-    silence = np.zeros(scheme.channel._shape(scheme.n))
+    silence = np.zeros(facts_of(scheme.channel).shape(scheme.n))
     assert scheme.decode(silence, ebn0_db=ebn0_db).shape[1] == scheme.k
     with pytest.raises(InvalidInputError, match="y: must be finite, with shape"):
         scheme.decode(silence[1:], ebn0_db=ebn0_db)

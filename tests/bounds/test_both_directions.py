@@ -6,7 +6,8 @@ import pytest
 
 import racfade
 from racfade import Fading, Gaussian, Multipath, Rayleigh
-from racfade.bounds.curves import CURVES, LIMIT_CURVES
+from racfade.bounds.curves import CURVES, LIMIT_CURVES, all_for
+from racfade.channels import facts_of
 
 PRINTED_DB = 0.005  # rounding to two decimals may add this
 
@@ -43,7 +44,7 @@ def check(compute, pupe):
 @pytest.mark.parametrize("pupe", [0.1, 0.02])
 @pytest.mark.parametrize(
     ("curve", "family"),
-    [(name, family) for family in CHANNELS for name in CHANNELS[family]._bounds],
+    [(name, family) for family in CHANNELS for name in all_for(facts_of(CHANNELS[family]))],
 )
 def test_every_curve_on_every_channel(curve, family, pupe):
     options = {"n": 4000, "k": 40, "curves": curve, "channel": CHANNELS[family], "samples": 4000}

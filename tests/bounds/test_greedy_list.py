@@ -13,6 +13,7 @@ from racfade.bounds.finite.greedy.lists import ListSampler
 from racfade.bounds.finite.greedy.moments import Margins
 from racfade.bounds.finite.greedy.sampling import ListDecoder
 from racfade.bounds.problem import Problem
+from racfade.channels import facts_of
 from racfade.criterion import Criterion
 
 
@@ -53,7 +54,9 @@ def decode(channel, book, y, decoder):
 )
 def test_the_real_decoder_stays_within_both_bounds(channel, ebn0_db, activity, decoder):
     rng, ka, n, k, errors = np.random.default_rng(0), 3, 48, 9, []
-    problem = Problem(ka, n, k, channel=channel, criterion=Criterion(1.0, activity=activity))
+    problem = Problem(
+        ka, n, k, channel=facts_of(channel), criterion=Criterion(1.0, activity=activity)
+    )
     for _ in range(700):
         users = rng.poisson(ka) if activity == "poisson" else ka
         sizes = [(2**k, n), (users, channel.antennas), (n, channel.antennas)]

@@ -11,6 +11,7 @@ import racfade
 from racfade import Gaussian, InvalidInputError
 from racfade.bounds.finite import ngo
 from racfade.bounds.problem import Problem
+from racfade.channels import facts_of
 from racfade.cli.proven_range import with_proven_ranges
 
 ACTIVITY = {"channel": Gaussian(), "n": 38400, "k": 128, "activity": "poisson"}
@@ -64,7 +65,7 @@ def printed_sums(ka, n, k, power, radius, counts, grid):
 
 
 def errors(ka, n, k, codebook_db, radius, level=1e-3):
-    problem = Problem(ka, 2 * n, k, channel=Gaussian())
+    problem = Problem(ka, 2 * n, k, channel=facts_of(Gaussian()))
     counts = ngo._Counts.of(problem, level)
     found = np.array(ngo._errors(problem, counts, radius, codebook_db))
     return found, counts, list(range(counts.least, counts.least + len(counts.chances)))

@@ -10,6 +10,7 @@ from scipy import special, stats
 
 import racfade
 from racfade import Gaussian, Rayleigh
+from racfade.channels import facts_of
 
 ONE, EIGHT, FIFTY = Rayleigh(), Rayleigh(antennas=8), Rayleigh(antennas=50)
 SETTING = {ONE: (30000, 0.1), EIGHT: (30000, 0.1), FIFTY: (3200, 0.05), Gaussian(): (30000, 0.05)}
@@ -68,7 +69,10 @@ def test_polyanskiys_terms_agree_with_a_grid_and_with_sampling(ka, n, k, codeboo
     from racfade.bounds.finite import polyanskiy
     from racfade.bounds.problem import Problem
 
-    problem, power = Problem(ka, n, k, channel=Gaussian()), 2 * k * 10 ** (codebook_db / 10) / n
+    problem, power = (
+        Problem(ka, n, k, channel=facts_of(Gaussian())),
+        2 * k * 10 ** (codebook_db / 10) / n,
+    )
     rho, rho1, t = np.meshgrid(*[np.linspace(0, 1, 400)] * 2, np.arange(1, ka + 1))
     x = power * t
     root = np.sqrt((x - 1) ** 2 + 4 * x * (1 + rho * rho1) / (1 + rho))

@@ -13,6 +13,7 @@ from scipy import integrate, optimize, stats
 
 import racfade
 from racfade import Aloha, Gaussian, InvalidInputError, Rayleigh, simulate, threshold
+from racfade.channels import medium_of
 from racfade.schemes.experiment import Experiment
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally
@@ -73,7 +74,7 @@ def test_the_frame_has_the_channels_shape_and_law(channel):
     ],
 )
 def test_the_control_variate_has_the_mean_that_the_channel_claims(scheme):
-    control = scheme.channel._fade_control([0.05, 0.3], racfade.channels.Load(1))
+    control = medium_of(scheme.channel).fade_control([0.05, 0.3], racfade.channels.Load(1))
     tally = Tally(SchemeUnderTest(scheme), Experiment(8, 5.0, "blind", 0, control.levels))
     Runner(1, None, None).extend([Quota(tally, Budget(1500))])
     assert control.mean == (0 if scheme.channel == Gaussian() else pytest.approx(0.35))

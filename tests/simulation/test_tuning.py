@@ -61,7 +61,7 @@ def test_choosing_takes_at_most_half_of_a_budget(monkeypatch):
             return 0.1 * 10 ** (-ebn0_db / 50)
 
     monkeypatch.setattr(time, "monotonic", lambda: real() + len(frames))
-    monkeypatch.setattr("racfade.simulation.trials.harness._REPORT_SECONDS", 0)
+    monkeypatch.setattr("racfade.simulation.trials.trial._REPORT_SECONDS", 0)
     chosen_at = []
     promote = Race._promote
     monkeypatch.setattr(

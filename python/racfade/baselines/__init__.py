@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from racfade.baselines.spread_polar import SpreadPolar
     from racfade.baselines.two_step_rach import TwoStepRach
 else:
-    from racfade.baselines.catalogue import BASELINES
+    from racfade.schemes.registry import BASELINES, SCHEMES
 
     __getattr__ = _lazy.members(
-        __name__, {each.class_name: each.module_name for each in BASELINES.values()}
+        __name__, {SCHEMES[name].class_name: name.replace("-", "_") for name in BASELINES}
     )

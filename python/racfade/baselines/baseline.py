@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from racfade import _arrays, _checks, channels
 from racfade._settings import Value
-from racfade.baselines.catalogue import listing_of
-from racfade.baselines.parts.bits import Bits
-from racfade.channels import Channel
+from racfade.baselines.parts.bits import Bits, Numbers
+from racfade.baselines.parts.trace import Trace
+from racfade.channels import Channel, Facts
 from racfade.criterion import ACTIVITIES
 from racfade.errors import InvalidInputError
+from racfade.schemes import findings, registry
+from racfade.schemes.frame import Frame
 
 MOST_USERS, _USERS_IF_UNTOLD = 10_000, 50
 MOST_ENTRIES = 2**26
@@ -31,20 +33,37 @@ class Baseline:
         self.n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         self.k = _checks.integer("k", k, 8, _checks.MAX_MESSAGE_BITS)
         self.channel = channels.checked(channel)
-        if not self._runs_on(self.channel):
-            listing = listing_of(self)
-            needs = f"; it needs {listing.channels}" if listing else ""
-            raise InvalidInputError(f"scheme: {self.name} does not run on {self.channel}{needs}")
+        if self.channel.is_real and not self._facts.is_real:
+            raise self._refusal("scheme", f"sends complex symbols, but {self.channel} is real")
 
     @property
     def name(self) -> str:
-        listing = listing_of(self)
-        return listing.name if listing else type(self).__name__
+        entry = registry.baseline_of(type(self))
+        return entry.name if entry else type(self).__name__
 
     @property
     def checkpoint_version(self) -> int | None:
         """A user's subclass has none, so that its own code is in a checkpoint's key."""
-        return self._REVISION if listing_of(self) else None
+        return self._REVISION if registry.baseline_of(type(self)) else None
+
+    @property
+    def _design_channel(self) -> Channel:
+        entry = registry.baseline_of(self._authors_class())
+        return self.channel if entry is None else entry.design_for(self.channel)
+
+    @cached_property
+    def _facts(self) -> Facts:
+        """Of the channel that it is designed for."""
+        return channels.facts_of(self._design_channel)
+
+    @cached_property
+    def _trace(self) -> Trace:
+        """Of the last frame that it decoded."""
+        return Trace()
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        return self._settings_in(vars(self))
 
     def __repr__(self) -> str:
         shown = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
@@ -99,27 +118,45 @@ class Baseline:
 
     def decode(self, y: ArrayLike, *, ebn0_db: float) -> Bits:
         """Maps the ``(n,)`` or ``(n, antennas)`` frame to ``(m, k)`` bits, surest first."""
-        frame = _arrays.numeric_array("y", y, allow_complex=not self.channel.is_real)
-        shape = self.channel._shape(self.n)
+        frame = _arrays.numeric_array("y", y, allow_complex=not self._facts.is_real)
+        shape = self._facts.shape(self.n)
         if frame.shape != shape or not np.isfinite(frame).all():
             raise InvalidInputError(f"y: must be finite, with shape {shape}, got {frame.shape}")
         scale = self._amplitude(ebn0_db) * math.sqrt(self._gain_power)
-        if self.channel.is_real:
+        self._trace = Trace()
+        if self._facts.is_real:
             return self._receive((frame / scale).astype(np.float32), 1 / scale**2)
         return self._receive((frame / scale).astype(np.complex64).reshape(self.n, -1), 1 / scale**2)
 
+    def diagnose(self, frame: Frame) -> dict[str, float]:
+        """What became of the missed users' signatures, and the error of the others' gains.
+
+        The ``frame`` must be the last that this scheme decoded. docs/diagnosis.md has the names.
+        """
+        if "_trace" not in vars(self) or frame.listed is None:
+            raise InvalidInputError("frame: must be the last that this scheme has decoded")
+        if not len(frame.messages):
+            return {}
+        signatures, scale = self._signatures_in(frame), math.sqrt(self._gain_power)
+        found = findings.by_signature(frame, signatures[:, 0], self._trace.has_tried(signatures))
+        fitted = {message: gains * scale for message, gains in self._trace.fitted().items()}
+        return found | findings.gain_error(frame, frame.gains, fitted)
+
     def _amplitude(self, ebn0_db: float) -> float:
         ebn0_db = _checks.real("ebn0_db", ebn0_db, *self._energies_db)
-        return math.sqrt(self.channel.codeword_energy(self.k, ebn0_db) / self._symbols_sent)
+        return math.sqrt(self._facts.codeword_energy(self.k, ebn0_db) / self._symbols_sent)
 
     @cached_property
     def _energies_db(self) -> tuple[float, float]:
-        return self.channel._energies_db(self.n)
+        return channels.energies_db(channels.loss_db(self.channel, self.n))
 
     @property
     def _typical_powers(self) -> NDArray[np.float64]:
         """A law may depend on the number of users, which some designs are not told."""
-        return np.asarray(self.channel._typical_powers(getattr(self, "ka", _USERS_IF_UNTOLD)))
+        powers = np.asarray(self._facts.typical_powers(getattr(self, "ka", _USERS_IF_UNTOLD)))
+        if self._design_channel is self.channel:
+            return powers
+        return np.asarray(powers * 10 ** (-channels.loss_db(self.channel, self.n) / 10))
 
     @cached_property
     def _gain_power(self) -> float:
@@ -135,8 +172,8 @@ class Baseline:
                 name, f"would need an array of {entries} numbers, past the limit of {MOST_ENTRIES}"
             )
 
-    @staticmethod
-    def _runs_on(channel: Channel) -> bool:
+    def _signatures_in(self, frame: Frame) -> Numbers:
+        """A row for each user, with what it chose in each section. Most schemes have only one."""
         raise NotImplementedError
 
     @property

@@ -12,11 +12,12 @@ from racfade import _checks
 from racfade._settings import Value
 from racfade.baselines.baseline import ToldKa, setting
 from racfade.baselines.parts.amp import Denoised, amp
-from racfade.baselines.parts.bits import Bits, power_of
+from racfade.baselines.parts.bits import Bits, Numbers, largest, power_of
 from racfade.baselines.parts.cancellation import decode_and_cancel
 from racfade.baselines.parts.matrices import HadamardSections
 from racfade.baselines.parts.tree_code import BEAM, RingCode
 from racfade.channels import Channel, Gaussian
+from racfade.schemes.frame import Frame
 
 _PIECE_BITS, _MOST_PIECE_BITS = 16, 20
 _FEWEST_PIECES = 3  # with fewer, two parities would be the same
@@ -98,9 +99,8 @@ class CcsAmp(ToldKa):
         rings = math.exp(min(self.pieces * math.log1p(jumps), 100))
         return float(rings - 1 - self.pieces * jumps) / self.ka
 
-    @staticmethod
-    def _runs_on(channel: Channel) -> bool:
-        return channel._only_adds
+    def _signatures_in(self, frame: Frame) -> Numbers:
+        return self._outer_code.encode(frame.messages)
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -169,11 +169,15 @@ class CcsAmp(ToldKa):
         log_odds = amp(y, self._matrix, denoise, self.rounds, _SETTLED)
         log_odds[~self._is_possible] = -np.inf
         scores = special.log_expit(log_odds)
+        lists = [largest(scores[0], count + self.extra)]
+        lists += [largest(section, self.list_size) for section in scores[1:]]
+        for section, values in enumerate(lists):
+            self._trace.tries(values, section)
         if not self.cancel and self.activity == "fixed":
-            return self._outer_code.decode(scores, count + self.extra, self.list_size)
+            return self._outer_code.decode(scores, lists)
         # With short pieces, several users often share a root.
         each = 3 if count > _RARELY * 2 ** (self.k / self.pieces) else 1
-        found = self._outer_code.decode(scores, count + self.extra, self.list_size, each)
+        found = self._outer_code.decode(scores, lists, each)
         return self._needed(found, y)
 
     def _needed(self, messages: Bits, y: NDArray[Any]) -> Bits:

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from racfade import _checks
 from racfade._settings import Value
 from racfade.baselines.baseline import MOST_USERS, Baseline, setting
-from racfade.baselines.parts.bits import Bits
+from racfade.baselines.parts.bits import Bits, Numbers
 from racfade.baselines.parts.covariance import likeliest_powers
 from racfade.baselines.parts.tree_code import TreeCode
 from racfade.channels import BlockFading, Channel
+from racfade.schemes.frame import Frame
 
 # These four constants and the law of the powers' fall are those of Fengler's program,
 # github.com/AlexFengler/mmv-activity-and-random-access, as are bits and decay.
@@ -100,7 +101,7 @@ class CcsCovariance(Baseline):
     def _block_length(self, given: int | None, wanted: float) -> int:
         """Near that ``wanted``. A block must not span a change of the gains."""
         lengths = list(range(2, _LONGEST_BLOCK + 1))
-        if (block := self.channel._steady_uses) < self.n:
+        if (block := self._facts.steady_uses) < self.n:
             lengths = [each for each in lengths if block % each == 0]
             usual = min(lengths, key=lambda each: abs(math.log(each / wanted)), default=0)
         else:
@@ -115,9 +116,8 @@ class CcsCovariance(Baseline):
             raise self._refusal("length", problem)
         return length
 
-    @staticmethod
-    def _runs_on(channel: Channel) -> bool:
-        return channel._steady_uses > 0
+    def _signatures_in(self, frame: Frame) -> Numbers:
+        return self._outer_code.encode(frame.messages)
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -176,4 +176,6 @@ class CcsCovariance(Baseline):
 
         # The authors' list has no order. Here a message is the surer for more power along it.
         scores = np.log(powers, out=np.full_like(powers, -np.inf), where=powers > self.threshold)
+        for block, its_scores in enumerate(scores):
+            self._trace.tries(np.flatnonzero(np.isfinite(its_scores)), block)
         return self._outer_code.decode(scores, self.most_paths)

@@ -18,6 +18,7 @@ from racfade.baselines.parts.pilots import energy_to_be_found, share_for_a_pilot
 from racfade.baselines.parts.signed_polar import SignedPolar, code_length, crc_for, polar_code
 from racfade.baselines.parts.spreading import Spreading
 from racfade.channels import Channel, Rayleigh
+from racfade.schemes.frame import Frame
 
 _DATA_SHARE, _MOST_DATA_SHARE = 2304 / 3200, 0.85  # of the channel uses
 _LENGTH_FOR_A_BIT = 512 / 100
@@ -90,9 +91,8 @@ class Fasura(ToldKa):
         self._check_memory("n", heard << _POOL_BITS)
         self._check_memory("ka", self._longest_list * self.n)
 
-    @staticmethod
-    def _runs_on(channel: Channel) -> bool:
-        return channel._has_gains
+    def _signatures_in(self, frame: Frame) -> Numbers:
+        return self._code.signatures(frame.messages)[:, None]
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -158,11 +158,14 @@ class Fasura(ToldKa):
                 messages[failed], crc_holds[failed] = self._code.decode(
                     soft[failed], signatures[failed]
                 )
+            self._trace.tries(signatures)
+            self._trace.fits(messages[crc_holds], gains[crc_holds])
             return messages[crc_holds]
 
         def signal_of(messages: Bits) -> NDArray[Any]:
             signals = self._signals_of(messages)
-            return np.asarray(signals @ lmmse(signals, y, noise))
+            self._trace.fits(messages, gains := lmmse(signals, y, noise))
+            return np.asarray(signals @ gains)
 
         return decode_and_cancel(y, decode, signal_of, users=self._longest_list, rounds=self.rounds)
 

@@ -12,12 +12,13 @@ from racfade._settings import Value
 from racfade.baselines.baseline import ToldKa, setting
 from racfade.baselines.parts import bits
 from racfade.baselines.parts.amp import amp, gaussian_rows, sizes_of
-from racfade.baselines.parts.bits import Bits
+from racfade.baselines.parts.bits import Bits, Numbers
 from racfade.baselines.parts.lmmse import lmmse
 from racfade.baselines.parts.matrices import FourierRows
 from racfade.baselines.parts.pilots import energy_to_be_found, share_for_a_pilot
 from racfade.baselines.parts.signed_polar import SignedPolar, code_length, crc_for, polar_code
 from racfade.channels import Channel, Rayleigh
+from racfade.schemes.frame import Frame
 
 _PILOT_SHARE = 1152 / 3200  # of the channel uses
 _PILOT_MARGIN = 1.3  # with which it has that share of the energy too, at the authors' setting
@@ -79,9 +80,8 @@ class PilotMrc(ToldKa):
         self._check_memory("signature_bits", self.channel.antennas << self.signature_bits)
         self._check_memory("ka", (self._longest_list + self.extra) * self.n)
 
-    @staticmethod
-    def _runs_on(channel: Channel) -> bool:
-        return channel._has_gains
+    def _signatures_in(self, frame: Frame) -> Numbers:
+        return self._code.signatures(frame.messages)[:, None]
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -127,9 +127,11 @@ class PilotMrc(ToldKa):
         signatures = bits.largest(log_odds, self._longest_list + self.extra)
         is_likely = log_odds[signatures] > _HOPELESS
         signatures = signatures[: max(self.ka, int(is_likely.sum()))]
-        pilots = self._pilot_book.columns(signatures) * sizes_of(log_odds[signatures])
-        gains = lmmse(pilots, heard_pilots, noise / energy)
+        sizes = sizes_of(log_odds[signatures])
+        gains = lmmse(self._pilot_book.columns(signatures) * sizes, heard_pilots, noise / energy)
 
         combined = bits.soft_bits(gains.conj() @ heard_data.T)
         messages, crc_holds = self._code.decode(combined, signatures)
+        self._trace.tries(signatures)
+        self._trace.fits(messages[crc_holds], (gains * sizes[:, None])[crc_holds])
         return messages[crc_holds]

@@ -17,6 +17,7 @@ from racfade.baselines.parts.lmmse import lmmse
 from racfade.baselines.parts.signed_polar import SignedPolar, code_length, crc_for, polar_code
 from racfade.baselines.parts.spreading import Spreading
 from racfade.channels import Channel, Gaussian
+from racfade.schemes.frame import Frame
 
 
 class _Design(NamedTuple):
@@ -95,9 +96,8 @@ class SpreadPolar(ToldKa):
         deviations = 2.3 * self.k / math.sqrt(2 * self.length)  # by which a user stands out
         return min(round(5 + deviations), 4 + self._chips, most + max(more, 0), self.k // 2, 16)
 
-    @staticmethod
-    def _runs_on(channel: Channel) -> bool:
-        return channel._only_adds
+    def _signatures_in(self, frame: Frame) -> Numbers:
+        return self._code.signatures(frame.messages)[:, None]
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -137,6 +137,7 @@ class SpreadPolar(ToldKa):
             sequences *= sizes_of(log_odds)
             symbols = lmmse(sequences, residual, noise)
             messages, crc_holds = self._code.decode(symbols[:, :, 0].T, signatures)
+            self._trace.tries(signatures)
             return messages[crc_holds]
 
         def signal_of(messages: Bits) -> NDArray[Any]:

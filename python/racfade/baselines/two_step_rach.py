@@ -11,11 +11,12 @@ from scipy import special
 from racfade import _checks
 from racfade._settings import Value
 from racfade.baselines.baseline import Baseline, setting
-from racfade.baselines.parts.bits import Bits, power_of, qpsk, soft_bits
+from racfade.baselines.parts.bits import Bits, Numbers, power_of, qpsk, soft_bits
 from racfade.baselines.parts.cancellation import decode_and_cancel
 from racfade.baselines.parts.lmmse import lmmse
 from racfade.channels import Channel, Gaussian
 from racfade.ldpc import LdpcCode, nr
+from racfade.schemes.frame import Frame
 
 _SEQUENCE_LENGTH, _REPEATS = 139, 2
 _PREAMBLE_LENGTH = _SEQUENCE_LENGTH * _REPEATS
@@ -64,7 +65,7 @@ class TwoStepRach(Baseline):
         self.length = setting("length", length, 5 * self.k + self.k % 2, 2, nr.MOST_SENT_BITS)
         if self.length % 2 or self.length <= self.k:
             raise self._refusal("length", f"needs an even length above k, got {length}")
-        has_fading = self.channel._has_gains
+        has_fading = self._facts.has_constant_gains
         usual_pilots = min(math.ceil(self.length / 10), _MOST_PILOTS) if has_fading else 0
         self.pilots = setting("pilots", pilots, usual_pilots, int(has_fading), 10**6)
         self.iterations = _checks.integer("iterations", iterations, 1, 1000)
@@ -72,7 +73,7 @@ class TwoStepRach(Baseline):
         self._code = LdpcCode.nr(self.k, self.length)
 
         self._occasion_length = self.pilots + self.length // 2
-        self._uses_a_symbol = 2 if self.channel.is_real else 1
+        self._uses_a_symbol = 2 if self._facts.is_real else 1
         if n is None:
             count = setting("occasions", occasions, _USUAL_OCCASIONS, 1, _MOST_PREAMBLES)
             symbols = _PREAMBLE_LENGTH + count * self._occasion_length
@@ -83,9 +84,11 @@ class TwoStepRach(Baseline):
         fitting = min(fitting, _MOST_PREAMBLES)
         self.occasions = setting("occasions", occasions, fitting, 1, fitting)
 
-    @staticmethod
-    def _runs_on(channel: Channel) -> bool:
-        return channel._only_adds or channel._has_gains
+    def _signatures_in(self, frame: Frame) -> Numbers:
+        """A preamble is chosen at random, so only the codeword shows it."""
+        sent = frame.x[:, : self._uses_a_symbol * _PREAMBLE_LENGTH]
+        sent = sent[:, ::2] + 1j * sent[:, 1::2] if self._facts.is_real else sent
+        return np.asarray(np.abs(sent @ self._preambles.conj().T).argmax(axis=1, keepdims=True))
 
     @property
     def preamble_share(self) -> float:
@@ -132,13 +135,13 @@ class TwoStepRach(Baseline):
         starts = _PREAMBLE_LENGTH + chosen * self._occasion_length
         places = starts[:, None] + np.arange(self._occasion_length)
         np.put_along_axis(words, places, self._payloads(messages), axis=1)
-        if self.channel.is_real:
+        if self._facts.is_real:
             words *= math.sqrt(2)
             return words.view(np.float32)
         return words
 
     def _receive(self, y: NDArray[Any], noise: float) -> Bits:
-        if self.channel.is_real:
+        if self._facts.is_real:
             y = y[: self.n // 2 * 2].view(np.complex64)[:, None] / math.sqrt(2)
         heard_preambles, rest = np.split(y, [_PREAMBLE_LENGTH])
         matched = self._preambles.conj() @ heard_preambles / _PREAMBLE_LENGTH
@@ -150,7 +153,9 @@ class TwoStepRach(Baseline):
         worth = _PREAMBLE_LENGTH * noise / (noise + _REPEATS * stray)
         # An occasion's first row is its preamble, as one symbol that is worth many.
         occasions = np.hstack([matched[:, None], heard])
-        return np.vstack([self._in_one_occasion(each, noise, worth) for each in occasions])
+        least = noise / _PREAMBLE_LENGTH * float(special.gammainccinv(y.shape[1], _FALSE_PREAMBLES))
+        self._trace.tries(np.flatnonzero(power_of(matched).sum(axis=1) > least))
+        return np.vstack([self._in_one_occasion(each, noise, worth, least) for each in occasions])
 
     def _llrs(self, data: NDArray[Any], gains: NDArray[Any], noise: float) -> NDArray[Any]:
         """A row for each guess at who is there. The ``gains`` are the sum of the users' own."""
@@ -169,27 +174,33 @@ class TwoStepRach(Baseline):
                 rows.append(symbols * (math.sqrt(8 * own) / max(power - own, least)))
         return soft_bits(np.array(rows))
 
-    def _in_one_occasion(self, y: NDArray[Any], noise: float, preamble_worth: float) -> Bits:
-        least = noise / _PREAMBLE_LENGTH * special.gammainccinv(y.shape[1], _FALSE_PREAMBLES)
+    def _in_one_occasion(
+        self, y: NDArray[Any], noise: float, preamble_worth: float, least: float
+    ) -> Bits:
+        """A preamble with no more than the ``least`` power is taken for noise."""
         pilots, data = slice(1, 1 + self.pilots), slice(1 + self.pilots, None)
 
         def decode(residual: NDArray[Any], _: int) -> Bits:
             if power_of(residual[0]).sum() <= least:
                 return np.zeros((0, self.k), np.uint8)
             gains = np.ones(1)
-            if self.channel._has_gains:
+            if self._facts.has_constant_gains:
                 known = preamble_worth * residual[0] + residual[pilots].sum(axis=0)
                 gains = known / (preamble_worth + self.pilots + noise)
             llr = self._llrs(residual[data], gains, noise)
             result = self._code.decode(llr, iterations=self.iterations, schedule="layered")
-            return result.messages[result.converged]
+            found = result.messages[result.converged]
+            if self._facts.has_constant_gains:
+                self._trace.fits(found, np.broadcast_to(gains, (len(found), len(gains))))
+            return found
 
         def signal_of(messages: Bits) -> NDArray[Any]:
             signals = np.vstack([np.ones(len(messages), np.complex64), self._payloads(messages).T])
-            if not self.channel._has_gains:
+            if not self._facts.has_constant_gains:
                 return np.asarray(signals.sum(axis=1, keepdims=True))
             # From the words alone, since all users of an occasion send the same pilots.
-            return np.asarray(signals @ lmmse(signals[data], y[data], noise))
+            self._trace.fits(messages, gains := lmmse(signals[data], y[data], noise))
+            return np.asarray(signals @ gains)
 
         most = _MOST_IN_AN_OCCASION if self.cancel else 1
         return decode_and_cancel(y, decode, signal_of, users=most, rounds=most)

@@ -10,6 +10,7 @@ from racfade.benchmarks.published import Published
 from racfade.channels import BlockFading, Channel, Gaussian, Multipath, Rayleigh
 from racfade.criterion import PAPERS_CRITERION, Criterion, words
 from racfade.errors import InvalidInputError
+from racfade.schemes.receivers import spread_receiver
 
 PRECISION_DB, QUICK_PRECISION_DB = 0.25, 0.5
 
@@ -29,7 +30,8 @@ class Benchmark:
         asked = self.criterion
         more = words(asked.activity, asked.measure, asked.false_alarms, self.pupe)
         target = "PUPE" if asked.measure == "pupe" else "target"
-        return f"{self.channel._title}, n = {self.n}, k = {self.k}, {target} {self.pupe:g}{more}"
+        where = channels.label_of(self.channel).title
+        return f"{where}, n = {self.n}, k = {self.k}, {target} {self.pupe:g}{more}"
 
     @property
     def quick_loads(self) -> tuple[int, ...]:
@@ -101,8 +103,12 @@ def check_only_listed(*settings: object) -> None:
 
 
 def _is_alike(first: Benchmark, second: Benchmark) -> bool:
-    mine, theirs = ((each.channel._name, each.channel._receiver) for each in (first, second))
-    return mine == theirs
+    """Whether their channels are of one kind, and both have one antenna or both have several."""
+    kinds = [
+        (type(each), spread_receiver(channels.facts_of(each)))
+        for each in (first.channel, second.channel)
+    ]
+    return kinds[0] == kinds[1]
 
 
 def named(

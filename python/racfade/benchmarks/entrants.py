@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 from typing import Any, cast
 
 from racfade._rows import Row
-from racfade.baselines.catalogue import ALL, BASELINES
 from racfade.benchmarks.catalogue import Benchmark
-from racfade.channels import Channel, same
+from racfade.channels import Facts, facts_of, plain_channels
 from racfade.errors import InvalidInputError
 from racfade.schemes.profile import Profile
+from racfade.schemes.registry import ALL, BASELINES, SCHEMES
 
 _MANY = 0.4  # false alarms, as a share of the target
 
@@ -22,7 +22,7 @@ def with_baselines(given: Sequence[Any], setting: Benchmark, loads: Sequence[int
         if not (isinstance(each, str) and each == ALL):
             entrants.append(each)
             continue
-        fitting = [name for name in BASELINES if _fits(name, setting, loads)]
+        fitting = [name for name in _designed_for(setting) if _fits(name, setting, loads)]
         if not fitting:
             raise InvalidInputError(f"scheme: none of the {ALL} fits {setting.title}")
         named = [getattr(other, "name", other) for other in (*given, *entrants)]
@@ -30,14 +30,21 @@ def with_baselines(given: Sequence[Any], setting: Benchmark, loads: Sequence[int
     return entrants
 
 
+def _designed_for(setting: Benchmark) -> list[str]:
+    """The baselines with a design for its channel; or if none has, those for constant gains."""
+
+    def on(channel: Facts) -> list[str]:
+        return [name for name in BASELINES if SCHEMES[name].needs(channel)]
+
+    facts = facts_of(setting.channel)
+    return on(facts) or on(facts_of(plain_channels(facts)[0]))
+
+
 def _fits(name: str, setting: Benchmark, loads: Sequence[int]) -> bool:
-    """It says why not, unless the baseline is for other channels altogether."""
-    scheme_class = BASELINES[name].scheme_class
-    if not scheme_class._runs_on(setting.channel):
-        return False
+    """If not, it says why."""
     try:
         for ka in loads:
-            scheme_class(ka, **setting.design)
+            SCHEMES[name].scheme_class(ka, **setting.design)
     except InvalidInputError as error:
         warnings.warn(f"{name} is left out; {error}", RuntimeWarning, stacklevel=2)
         return False
@@ -46,9 +53,8 @@ def _fits(name: str, setting: Benchmark, loads: Sequence[int]) -> bool:
 
 def check_fit(setting: Benchmark, scheme: Profile) -> None:
     """A scheme for another setting would be compared with curves that say nothing about it."""
-    for name, wanted in setting.design.items():
-        own = getattr(scheme, name)
-        if not (same(own, wanted) if isinstance(wanted, Channel) else own == wanted):
+    for name, own, wanted in [("n", scheme.n, setting.n), ("k", scheme.k, setting.k)]:
+        if own != wanted:
             raise InvalidInputError(
                 f"scheme: {scheme.names['scheme']} has {name} = {own}, but this benchmark has "
                 f"{wanted}; give a class or function with a parameter `{name}`, and keep that as "

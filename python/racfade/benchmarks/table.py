@@ -18,20 +18,30 @@ from racfade.bounds.curves import CURVES, names_for
 from racfade.bounds.problem import Problem
 from racfade.bounds.table import bound
 from racfade.channels import Channel, sampling
-from racfade.own_code.recipe import Recipe, channels_from
+from racfade.own_code.places import Place, places_from
+from racfade.own_code.recipe import Recipe
 from racfade.simulation.addressing import addressed
 from racfade.simulation.lineup import Lineup
 from racfade.simulation.running.runner import Runner
-from racfade.simulation.threshold_table import LAST_COLUMNS, Thresholds, deadline_of, run_all
+from racfade.simulation.threshold_table import (
+    DESIGN_COLUMNS,
+    LAST_COLUMNS,
+    Thresholds,
+    deadline_of,
+    diagnosis_columns,
+    run_all,
+)
+from racfade.tables import provenance
 
 _BOUNDS = ["converse", "converse-blind", "polyanskiy", "greedy", "greedy-list", "ngo"]
 _BOUNDS += ["known-gains"]
 _COLUMNS = ["label", "kind", "ka", "n", "k", "pupe"]
 _COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "curve", "scheme"]
 _COLUMNS += ["code", "decoder", "csi", "slots", "fold", "seed", "version", "note", "seconds"]
-_COLUMNS += [*channels.COLUMNS, "source", *LAST_COLUMNS]
+_COLUMNS += [*channels.COLUMNS, "source", *LAST_COLUMNS, *DESIGN_COLUMNS]
 
 
+@provenance.recorded
 def benchmark(
     name: str | None = None,
     scheme: Any = None,
@@ -40,7 +50,7 @@ def benchmark(
     n: int | None = None,
     k: int | None = None,
     pupe: float | None = None,
-    channel: Channel | Callable[..., Channel] | None = None,
+    channel: Channel | Sequence[Channel] | Callable[..., Channel] | None = None,
     false_alarms: float | None = None,
     measure: str | None = None,
     activity: str | None = None,
@@ -57,6 +67,8 @@ def benchmark(
     executor: Executor | None = None,
     progress: bool = False,
     tune: bool = False,
+    designed_for: Channel | str | None = None,
+    diagnose: bool = False,
 ) -> pl.DataFrame:
     """The least Eb/N0 against Ka at a standard setting: bounds, published points, and schemes.
 
@@ -69,8 +81,9 @@ def benchmark(
     makes one; that is passed ``ka``, ``n``, ``k`` and ``channel`` if it has such parameters.
     ``"baselines"`` stands for all of those that fit the setting. Each is measured as by
     :func:`threshold`, to within ``precision`` dB: 0.25, or 0.5 if ``quick``. ``narrow``,
-    ``near_db``, ``budget``, ``settings`` and ``tune`` are as there. A setting goes to the schemes
-    that take it, or to one if it is written as ``"fasura.rounds"``.
+    ``near_db``, ``budget``, ``settings``, ``tune``, ``designed_for`` and ``diagnose`` are as
+    there. A setting goes to the schemes that take it, or to one if it is written as
+    ``"fasura.rounds"``.
 
     ``n``, ``k``, ``pupe``, ``channel``, ``false_alarms``, ``measure`` and ``activity`` replace the
     benchmark's own. Bounds and published points that then no longer apply are left out.
@@ -92,16 +105,17 @@ def benchmark(
     precision, seed = Thresholds.checked_precision(precision), _checks.seed(seed)
     given = scheme if type(scheme) in (list, tuple) else [] if scheme is None else [scheme]
 
-    def part_on(chosen: Channel | None, values: _settings.Values) -> _Part:
-        setting = catalogue.named(name, n, k, pupe, chosen, false_alarms, measure, activity)
+    def part_on(place: Place) -> _Part:
+        setting = catalogue.named(name, n, k, pupe, place.channel, false_alarms, measure, activity)
         usual = setting.quick_loads if quick else setting.loads
         loads = _checks.integers("ka", usual if ka is None else ka, 1, _checks.MAX_USERS)
         options: dict[str, Any] = {"seed": seed, "narrow": bool(narrow), "near_db": near_db}
+        options["diagnose"] = _checks.flag("diagnose", diagnose)
         entered = entrants.with_baselines(given, setting, loads)
         recipes = [Recipe.of(each, setting.design) for each in entered]
         paired = addressed(recipes, grid.scheme, loads[0], None, tune=_checks.flag("tune", tune))
         fits = partial(entrants.check_fit, setting)
-        lineups = [Lineup(each, None, values, tune=tune, check=fits) for each in paired]
+        lineups = [Lineup(each, place, tune=tune, check=fits) for each in paired]
         curves = [
             Thresholds(
                 each, loads, [setting.pupe], precision, criterion=setting.criterion, **options
@@ -111,15 +125,17 @@ def benchmark(
         taken = [CURVES[each].title for each in _BOUNDS]
         taken += [each.label for each in setting.published]
         names = entrants.labels_for([curve.profiles for curve in curves], labels, taken)
-        return _Part(setting, loads, dict(zip(names, curves, strict=True)), values)
+        return _Part(setting, loads, dict(zip(names, curves, strict=True)), place.values)
 
     def table() -> pl.DataFrame:
         rows = [row for part in parts for row in part.rows()]
-        return tables.numbered(tables.from_rows(rows, _COLUMNS))
+        more = diagnosis_columns(curve for part in parts for curve in part.curves.values())
+        return tables.numbered(tables.from_rows(rows, [*_COLUMNS, *more]))
 
     with sampling.until(deadline):
-        variants = channels_from(channel, grid.channel, catalogue.named(name).channel)
-        parts = [part_on(*each) for each in variants]
+        given_channel = catalogue.named(name).channel if channel is None else channel
+        places = places_from(given_channel, grid.channel, designed_for=designed_for)
+        parts = [part_on(place) for place in places]
         runner = Runner(threads, checkpoint, executor, deadline)
         with tables.keeping(table), runner, progress_bar(progress) as update:
             for part in parts:
@@ -149,7 +165,7 @@ class _Part:
             row | {"label": label} for label, curve in self.curves.items() for row in curve.rows()
         ]
         by_curve = sorted(self.bounds, key=lambda row: _BOUNDS.index(str(row["curve"])))
-        of_channel = self.setting.channel._own_settings | self.channel_values
+        of_channel = channels.label_of(self.setting.channel).settings | self.channel_values
         chosen: Row = {_settings.COLUMN: _settings.text_of({}, of_channel)}
         return measured + [row | chosen for row in (*published_rows(self.setting), *by_curve)]
 
@@ -162,7 +178,7 @@ def _listing() -> pl.DataFrame:
             "k": each.k,
             "pupe": each.pupe,
             "loads": ",".join(map(str, each.loads)),
-            **each.channel._columns(),
+            **channels.label_of(each.channel).columns,
         }
         for name, each in BENCHMARKS.items()
     )
@@ -173,8 +189,9 @@ def _bound_rows(
 ) -> Iterable[Row]:
     n, k, channel = setting.n, setting.k, setting.channel
     curves: dict[int, list[str]] = {ka: [] for ka in loads}
-    for curve in filter(names_for(channel, setting.criterion).__contains__, _BOUNDS):
-        cheap = [ka for ka in loads if CURVES[curve].is_cheap(Problem(ka, n, k, channel=channel))]
+    facts = channels.facts_of(channel)
+    for curve in filter(names_for(facts, setting.criterion).__contains__, _BOUNDS):
+        cheap = [ka for ka in loads if CURVES[curve].is_cheap(Problem(ka, n, k, channel=facts))]
         if len(cheap) < len(loads):
             heavy = min(set(loads) - set(cheap))
             message = f"the {curve} bound is left out from Ka = {heavy} on, where it is too slow"
@@ -199,4 +216,4 @@ def published_rows(setting: Benchmark) -> Iterable[Row]:
         own |= {"false_alarm_target": curve.false_alarms}
         for ka, ebn0_db in curve.ebn0_db.items():
             point: Row = {"ka": ka, "ebn0_db": ebn0_db, "energy_limit": curve.energy_limit}
-            yield {**shared, **setting.channel._columns(), **own, **point}
+            yield {**shared, **channels.label_of(setting.channel).columns, **own, **point}

@@ -11,10 +11,12 @@ from racfade._rows import Row
 from racfade.bounds.curves import LIMIT_CURVES, LimitCurve
 from racfade.bounds.problem import Answer
 from racfade.bounds.table import Question, fill_table
+from racfade.tables import provenance
 
 DENSITY_RANGE = (1e-9, 0.999)
 
 
+@provenance.recorded
 def asymptotic(
     mu: float | Iterable[float],
     *,

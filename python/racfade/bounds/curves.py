@@ -1,7 +1,7 @@
 """The curves of ``bound`` and ``asymptotic``: what may be claimed from each.
 
-A channel names the module that computes each of its curves. That is imported only when it is used,
-so that the help can list them all at once.
+Each curve says which facts it needs of a channel, and names the module that then computes it. That
+is imported only when it is used, so that the help can list them all at once.
 """
 
 import math
@@ -12,11 +12,37 @@ from importlib import import_module
 from types import ModuleType
 
 from racfade.bounds.problem import Answer, Problem
-from racfade.channels import Channel
+from racfade.channels import Facts
 from racfade.criterion import PAPERS_CRITERION, Criterion
 
 Solver = Callable[[Problem, float], Answer]
 LimitSolver = Callable[[float, int, float], float]
+Need = Callable[[Facts], bool]
+
+
+def _papers_model(channel: Facts) -> bool:
+    return channel.is_the_papers_model
+
+
+def _one_rayleigh_gain(channel: Facts) -> bool:
+    """At each antenna. A converse may give the receiver the delays."""
+    return channel.has_constant_rayleigh_gains or (channel.is_rayleigh and channel.is_asynchronous)
+
+
+def _a_law(channel: Facts) -> bool:
+    return channel.has_constant_gains and channel.law is not None
+
+
+def _no_fading(channel: Facts) -> bool:
+    return channel.has_no_fading
+
+
+def _any_constant_gains(channel: Facts) -> bool:
+    return channel.has_constant_gains or _no_fading(channel)
+
+
+def _echoes(channel: Facts) -> bool:
+    return channel.is_rayleigh and channel.echoes is not None
 
 
 @dataclass(frozen=True)
@@ -48,6 +74,7 @@ class Curve:
     name: str
     title: str
     kind: str
+    modules: Mapping[Need, str]
     is_aloha: bool = False
     is_default: bool = True
     is_for_any_criterion: bool = False  # a false-alarm target, and a Poisson count
@@ -60,9 +87,12 @@ class Curve:
         is_pupe = criterion.measure == "pupe"
         return criterion.is_the_papers or (self.is_for_any_criterion and is_pupe)
 
+    def module_for(self, channel: Facts) -> str | None:
+        return next((module for need, module in self.modules.items() if need(channel)), None)
+
     def _module(self, problem: Problem) -> ModuleType:
         folder = "limit" if self.kind == "asymptotic" else "finite"
-        return import_module(f"racfade.bounds.{folder}.{problem.channel._bounds[self.name]}")
+        return import_module(f"racfade.bounds.{folder}.{self.module_for(problem.channel)}")
 
     def most_users(self, problem: Problem) -> float:
         return float(getattr(self._module(problem), "MAX_USERS", "inf"))
@@ -113,16 +143,24 @@ LIMIT_CURVES = {
 
 
 def _in_the_limit(name: str) -> Curve:
-    return Curve(name, LIMIT_CURVES[name].title, "asymptotic")
+    curve = LIMIT_CURVES[name]
+    return Curve(name, curve.title, "asymptotic", {_papers_model: curve.module})
 
 
 def _genie_aided(name: str, title: str, *, tight: bool) -> Curve:
-    return Curve(name, title, "genie-aided", is_aloha=True, options={"tight": tight})
+    modules: dict[Need, str] = {_papers_model: "aloha_fbl"}
+    return Curve(name, title, "genie-aided", modules, is_aloha=True, options={"tight": tight})
 
 
 _CURVES = (
-    Curve("converse", "Converse", "converse", is_for_any_criterion=True),
-    Curve("tin", "Interference as noise", "approximation"),
+    Curve(
+        "converse",
+        "Converse",
+        "converse",
+        {_one_rayleigh_gain: "converse", _a_law: "law_converse", _no_fading: "gaussian_converse"},
+        is_for_any_criterion=True,
+    ),
+    Curve("tin", "Interference as noise", "approximation", {_papers_model: "tin"}),
     _in_the_limit("shamai-bettesh"),
     _in_the_limit("replica"),
     _genie_aided("aloha-fbl", "ALOHA, genie-aided bound", tight=False),
@@ -131,24 +169,51 @@ _CURVES = (
         "aloha-normal",
         "ALOHA, normal approximation",
         "approximation",
+        {_papers_model: "aloha_normal"},
         is_aloha=True,
         is_default=False,
     ),
-    Curve("projection", "Achievability (projection)", "achievability", is_default=False),
-    Curve("converse-blind", "Converse, gains unknown", "converse", is_for_any_criterion=True),
-    Curve("polyanskiy", "Achievability, Polyanskiy", "achievability"),
-    Curve("greedy", "Achievability, greedy", "achievability"),
+    Curve(
+        "projection",
+        "Achievability (projection)",
+        "achievability",
+        {_papers_model: "projection"},
+        is_default=False,
+    ),
+    Curve(
+        "converse-blind",
+        "Converse, gains unknown",
+        "converse",
+        {_one_rayleigh_gain: "converse_blind"},
+        is_for_any_criterion=True,
+    ),
+    Curve("polyanskiy", "Achievability, Polyanskiy", "achievability", {_no_fading: "polyanskiy"}),
+    Curve(
+        "greedy", "Achievability, greedy", "achievability", {_any_constant_gains: "greedy.bound"}
+    ),
     Curve(
         "greedy-list",
         "Achievability, greedy list",
         "achievability",
+        {_any_constant_gains: "greedy.bound"},
         is_for_any_criterion=True,
         options={"lists": True},
     ),
     Curve(
-        "ngo", "Achievability for p_md and p_fa, Ngo et al.", "achievability", is_for_shares=True
+        "ngo",
+        "Achievability for p_md and p_fa, Ngo et al.",
+        "achievability",
+        {_no_fading: "ngo"},
+        is_for_shares=True,
     ),
-    Curve("known-gains", "One user, gains known", "approximation", is_for_any_criterion=True),
+    # It takes a user's power to be even over the band, which a word could beat.
+    Curve(
+        "known-gains",
+        "One user, gains known",
+        "approximation",
+        {_echoes: "converse"},
+        is_for_any_criterion=True,
+    ),
 )
 CURVES = {curve.name: curve for curve in _CURVES}
 
@@ -159,12 +224,13 @@ def title_of(name: str) -> str:
     return name if curve is None else curve.title
 
 
-def names_for(channel: Channel, criterion: Criterion = PAPERS_CRITERION) -> list[str]:
-    return [
-        name
-        for name, curve in CURVES.items()
-        if name in channel._bounds and curve.holds_for(criterion)
-    ]
+def all_for(channel: Facts) -> list[str]:
+    """The curves that hold on it for some criterion."""
+    return [name for name, curve in CURVES.items() if curve.module_for(channel)]
+
+
+def names_for(channel: Facts, criterion: Criterion = PAPERS_CRITERION) -> list[str]:
+    return [name for name in all_for(channel) if CURVES[name].holds_for(criterion)]
 
 
 def listed(names: Iterable[str]) -> str:

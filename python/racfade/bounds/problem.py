@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self, cast
 
-from racfade.channels import PAPERS, Channel, Load
+from racfade.channels import PAPERS, Facts, Load, facts_of
 from racfade.criterion import PAPERS_CRITERION, Criterion
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Problem:
     samples: int | None = None  # None: enough for the default precision
     seed: int = 0
     threads: int = 1
-    channel: Channel = field(default=PAPERS, hash=False)
+    channel: Facts = field(default=facts_of(PAPERS), hash=False)
     is_named: bool = True  # False for a curve that is only there by default
     criterion: Criterion = PAPERS_CRITERION  # with a Poisson count, it has its false alarms
     memo: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
@@ -38,7 +38,7 @@ class Problem:
 
     def powers(self) -> "Powers":
         """A sample of the channel's law, which is the same for all the curves of one Ka."""
-        law = self.channel._law
+        law = self.channel.law
         assert law is not None
         load = Load(self.ka, self.criterion.is_poisson, self.seed)
         # Only the last is kept, since each is large.

@@ -13,13 +13,14 @@ from racfade import _checks, _core, _settings, channels, tables
 from racfade import criterion as criteria
 from racfade._progress import progress_bar
 from racfade._rows import Row
-from racfade.bounds.curves import CURVES, names_for
+from racfade.bounds.curves import CURVES, all_for, names_for
 from racfade.bounds.numerics import HIGHEST_DB, LOWEST_DB
 from racfade.bounds.problem import RULES_OUT_NOTHING, UNPROVEN, Answer, Problem
 from racfade.channels import PAPERS, Channel, sampling
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
-from racfade.own_code.recipe import channels_from
+from racfade.own_code.places import Place, places_from
+from racfade.tables import provenance
 
 SAMPLES_RANGE = (1000, 10**9)
 MAX_BITS_PER_USE = 64
@@ -84,19 +85,21 @@ def fill_table(
 ) -> pl.DataFrame:
     """Completes each job's settings by its results."""
     rows: list[Row] = []
+    where = channels.label_of(channel).columns
     table = partial(tables.from_rows, rows, [*columns, *channels.COLUMNS, *last_columns])
     with tables.keeping(table), progress_bar(progress) as update:
         for settings, compute in jobs:
             update(str(settings["curve"]), len(rows) / len(jobs), 1 / len(jobs))
-            rows.append({**settings, **compute(), **channel._columns(), "energy_limit": "peak"})
+            rows.append({**settings, **compute(), **where, "energy_limit": "peak"})
     return table()
 
 
 def _curve_names(
     curves: str | Iterable[str] | None, channel: Channel, criterion: Criterion
 ) -> list[str]:
-    offered = names_for(channel, criterion)
-    if not channel._bounds:
+    facts = channels.facts_of(channel)
+    offered = names_for(facts, criterion)
+    if not all_for(facts):
         raise InvalidInputError(
             f"channel: no bound holds for {channel}; gains that are constant over a frame have "
             "bounds, as a racfade.Fading"
@@ -110,7 +113,7 @@ def _curve_names(
     names = _checks.sweep("curves", curves, partial(_checks.choice, choices=CURVES))
     for name in names:
         if name not in offered:
-            is_for_the_channel = name in channel._bounds
+            is_for_the_channel = name in all_for(facts)
             what = criterion.phrase if is_for_the_channel else channel
             raise InvalidInputError(
                 f"curves: {name} is not for {what}, which has {', '.join(offered)}"
@@ -118,17 +121,16 @@ def _curve_names(
     return names
 
 
-def _on_each_channel(
-    on_one: Callable[..., pl.DataFrame], variants: Sequence[tuple[Channel, _settings.Values]]
-) -> pl.DataFrame:
+def _on_each_channel(on_one: Callable[..., pl.DataFrame], places: Sequence[Place]) -> pl.DataFrame:
     done: list[pl.DataFrame] = []
     with tables.keeping(lambda: pl.concat(done) if done else pl.DataFrame()):
-        for channel, values in variants:
-            text = _settings.text_of({}, values)
-            done.append(on_one(channel=channel).with_columns(settings=pl.lit(text)))
+        for place in places:
+            text = pl.lit(_settings.text_of({}, place.values), pl.String)
+            done.append(on_one(channel=place.channel).with_columns(settings=text))
     return pl.concat(done)
 
 
+@provenance.recorded
 @sampling.until(math.inf)
 def bound(
     ka: int | Iterable[int],
@@ -138,7 +140,7 @@ def bound(
     k: int | Iterable[int] = 100,
     pupe: float | Iterable[float] | None = None,
     ebn0_db: float | Iterable[float] | None = None,
-    channel: Channel | Callable[..., Channel] = PAPERS,
+    channel: Channel | Sequence[Channel] | Callable[..., Channel] = PAPERS,
     settings: Mapping[str, Any] | None = None,
     false_alarms: float | None = None,
     measure: str = "pupe",
@@ -175,24 +177,25 @@ def bound(
     grid = _settings.Grid.checked(settings)
     for name in grid.scheme:
         raise InvalidInputError(f"settings: a bound has no scheme; did you mean channel.{name}?")
-    if grid.channel:
+    places = places_from(channel, grid.channel)
+    if grid.channel or len(places) > 1:
         options: dict[str, Any] = {"curves": curves, "n": n, "k": k, "pupe": pupe, "fold": fold}
         options |= {"ebn0_db": ebn0_db, "slots": slots, "samples": samples, "seed": seed}
         options |= {"false_alarms": false_alarms, "measure": measure, "activity": activity}
         on_one = partial(bound, ka, threads=threads, progress=progress, **options)
-        return _on_each_channel(on_one, channels_from(channel, grid.channel))
-    channel = channels.checked(channel)
+        return _on_each_channel(on_one, places)
+    channel = channels.checked(places[0].channel)
     criterion = Criterion.checked(false_alarms, measure, activity)
     names = _curve_names(curves, channel, criterion)
-    has_aloha = any(CURVES[name].is_aloha for name in channel._bounds)
+    has_aloha = any(CURVES[name].is_aloha for name in all_for(channels.facts_of(channel)))
     for name, given in [("fold", fold), ("slots", slots)]:
         if given is not None and not (has_aloha and criterion.is_the_papers):
             asked = ", a fixed count and no false-alarm target" if has_aloha else ""
             raise InvalidInputError(
                 f"{name}: applies only to the ALOHA curves, which are for {PAPERS}{asked}"
             )
-    question = Question.of(pupe, ebn0_db, channel._energies_db(1))
-    loss_db = channel._loss_db(1)
+    loss_db = channels.loss_db(channel, 1)
+    question = Question.of(pupe, ebn0_db, channels.energies_db(loss_db))
     if criterion.at(0.1) != criterion and ebn0_db is not None:
         raise InvalidInputError("false_alarms: the PUPE of a Poisson count needs a target for them")
     loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
@@ -215,7 +218,7 @@ def bound(
         samples=None if samples is None else _checks.integer("samples", samples, *SAMPLES_RANGE),
         seed=_checks.seed(seed),
         threads=_checks.threads(threads),
-        channel=channel._without_its_loss(),
+        channel=channels.lifted_facts(channel),
         is_named=curves is not None,
     )
 
@@ -223,7 +226,7 @@ def bound(
         if effort.is_named and max(loads) > (most := CURVES[name].most_users(effort)):
             raise InvalidInputError(f"ka: the {name} curve takes at most {most:g}")
 
-    channel._check_behaviour(max(loads), 1)
+    channels.medium_of(channel).try_out(max(loads), 1)
 
     def answer(name: str, problem: Problem, value: float) -> Row:
         curve = CURVES[name]

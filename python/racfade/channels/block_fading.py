@@ -1,21 +1,19 @@
 """``BlockFading``: Rayleigh gains that are drawn anew for each block of a frame."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from racfade import _checks, _core
 from racfade._settings import Values
-from racfade.channels.fades import GammaPower
-from racfade.channels.protocol import Channel, title_of
-from racfade.errors import InvalidInputError
+from racfade.channels.facts import Facts
+from racfade.channels.labels import Label, title_of
+from racfade.channels.protocol import Channel
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-_GAINS_AT_ONCE = 2**20
+    from racfade.channels.media import BlockMedium
 
 
 @dataclass(frozen=True)
@@ -43,46 +41,17 @@ class BlockFading(Channel):
         object.__setattr__(self, "antennas", antennas)
 
     def transmit(self, x: "NDArray[Any]", rng: "np.random.Generator") -> "NDArray[Any]":
-        import numpy as np
+        return self._medium().without_noise(x, rng)
 
-        from racfade import _arrays
+    def _facts(self) -> Facts:
+        return Facts(antennas=self.antennas, is_rayleigh=True, steady_uses=self.block)
 
-        words = _arrays.numeric_array("x", x, allow_complex=True)
-        if words.ndim != 2 or not words.shape[1]:
-            raise InvalidInputError(f"x: must have shape (users, n), got {words.shape}")
-        users, n = words.shape
-        block = min(self.block, n)
-        count = math.ceil(n / block)
-        padded = np.pad(words, ((0, 0), (0, count * block - n)))
-        blocks = padded.T.reshape(count, block, users)
-        heard = []
-        at_once = max(_GAINS_AT_ONCE // (max(users, 1) * self.antennas), 1)
-        for some in np.split(blocks, range(at_once, count, at_once)):
-            gains = rng.normal(0, math.sqrt(0.5), (len(some), users, 2 * self.antennas))
-            heard.append(some @ gains.view(complex))
-        return np.concatenate(heard).reshape(-1, self.antennas)[:n]
+    def _medium(self) -> "BlockMedium":
+        from racfade.channels.media import BlockMedium
 
-    @property
-    def _title(self) -> str:
-        return title_of(f"Rayleigh fading in blocks of {self.block}", self.antennas)
+        return BlockMedium(self.block, self.antennas)
 
-    @property
-    def _own_settings(self) -> Values:
-        return {} if self.block == BlockFading.block else {"block": self.block}
-
-    @property
-    def _facts_for_a_design(self) -> Mapping[str, float]:
-        return {"block": self.block}
-
-    @property
-    def _steady_uses(self) -> float:
-        return self.block
-
-    def _typical_powers(self, users: int) -> "NDArray[np.float64]":
-        return GammaPower(self.antennas).typical()
-
-    def _loss_db(self, n: int) -> float:
-        return 0.0
-
-    def _check_behaviour(self, users: int, n: int) -> None:
-        """There is nothing to try."""
+    def _label(self) -> Label:
+        title = title_of(f"Rayleigh fading in blocks of {self.block}", self.antennas)
+        settings: Values = {} if self.block == BlockFading.block else {"block": self.block}
+        return Label(self.name, self.antennas, title, settings)

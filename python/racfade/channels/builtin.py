@@ -1,32 +1,16 @@
 """``Rayleigh`` and ``Gaussian``."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from racfade import _checks, _core
-from racfade.channels.fades import FadeControl, GammaPower, Load
+from racfade.channels.facts import Facts
 from racfade.channels.in_the_core import InTheCore
-from racfade.channels.protocol import BUILT_IN_NAMES, GREEDY_BOUNDS, title_of
+from racfade.channels.labels import Label, title_of
 from racfade.errors import InvalidInputError
 
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
-ASYNCHRONOUS = BUILT_IN_NAMES[2]  # in a table
-
-_CONVERSES = {"converse": "converse", "converse-blind": "converse_blind"}
-_OF_THE_PAPER = {
-    "tin": "tin",
-    "shamai-bettesh": "shamai_bettesh",
-    "replica": "replica",
-    "aloha-fbl": "aloha_fbl",
-    "aloha-fbl-tight": "aloha_fbl",
-    "aloha-normal": "aloha_normal",
-    "projection": "projection",
-}
+ASYNCHRONOUS = "rayleigh-asynchronous"  # in a table
 
 
 @dataclass(frozen=True)
@@ -59,59 +43,15 @@ class Rayleigh(InTheCore):
         shown = "asynchronous=True" if self.asynchronous else f"antennas={self.antennas}"
         return f"Rayleigh({shown})"
 
-    @property
-    def _name(self) -> str:
-        return ASYNCHRONOUS if self.asynchronous else self.name
-
-    @property
-    def _title(self) -> str:
-        name = "Rayleigh fading"
-        return f"{name}, no beacon" if self.asynchronous else title_of(name, self.antennas)
-
-    @property
-    def _bounds(self) -> Mapping[str, str]:
+    def _facts(self) -> Facts:
         if self.asynchronous:
-            return _CONVERSES
-        return _CONVERSES | GREEDY_BOUNDS | (_OF_THE_PAPER if self.antennas == 1 else {})
+            return Facts(antennas=1, is_rayleigh=True, is_asynchronous=True)
+        return Facts(antennas=self.antennas, is_rayleigh=True, steady_uses=math.inf)
 
-    @property
-    def _receiver(self) -> str:
+    def _label(self) -> Label:
         if self.asynchronous:
-            return "delays"
-        return "one-antenna" if self.antennas == 1 else "antennas"
-
-    @property
-    def _core(self) -> _core.Channel:
-        if self.asynchronous:
-            return _core.Channel.asynchronous()
-        return _core.Channel.rayleigh(self.antennas)
-
-    @property
-    def _power(self) -> GammaPower:
-        return GammaPower(self.antennas)
-
-    @property
-    def _has_gains(self) -> bool:
-        return not self.asynchronous
-
-    def _typical_powers(self, users: int) -> "NDArray[np.float64]":
-        return self._power.typical()
-
-    def _gains(self, rng: "np.random.Generator", users: int) -> "NDArray[np.complex128]":
-        import numpy as np
-
-        return rng.normal(0, math.sqrt(0.5), (users, 2 * self.antennas)).view(np.complex128)
-
-    def _fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
-        import numpy as np
-        from scipy import special
-
-        each = np.array(list(chances))
-        # The power is Gamma(antennas). Checkpoints hold one antenna's levels to the last digit.
-        levels = (
-            -np.log1p(-each) if self.antennas == 1 else special.gammaincinv(self.antennas, each)
-        )
-        return FadeControl(tuple(levels.tolist()), math.fsum(each))
+            return Label(ASYNCHRONOUS, 1, "Rayleigh fading, no beacon")
+        return Label(self.name, self.antennas, title_of("Rayleigh fading", self.antennas))
 
 
 @dataclass(frozen=True)
@@ -128,22 +68,19 @@ class Gaussian(InTheCore):
     name: ClassVar[str] = "gaussian"
     is_real: ClassVar[bool] = True
 
-    @property
-    def _title(self) -> str:
-        return "Real Gaussian channel"
+    def _facts(self) -> Facts:
+        return Facts(antennas=1, is_real=True, has_no_fading=True)
 
-    @property
-    def _bounds(self) -> Mapping[str, str]:
-        own = {"converse": "gaussian_converse", "polyanskiy": "polyanskiy", "ngo": "ngo"}
-        return own | GREEDY_BOUNDS
-
-    @property
-    def _receiver(self) -> str:
-        return "gaussian"
-
-    @property
-    def _only_adds(self) -> bool:
-        return True
+    def _label(self) -> Label:
+        return replace(super()._label(), title="Real Gaussian channel")
 
 
 PAPERS = Rayleigh()
+
+
+def plain_channels(facts: Facts) -> list[InTheCore]:
+    """Those with constant gains and as many antennas, the nearest first."""
+    fading = Rayleigh(facts.antennas)
+    if facts.antennas > 1:
+        return [fading]
+    return [Gaussian(), fading] if facts.is_real else [fading, Gaussian()]

@@ -51,6 +51,13 @@ def columns(what: str, result: Any, rows: int | str, antennas: int, most: float)
     return array
 
 
+def checked_words(x: ArrayLike) -> NDArray[Any]:
+    words = _arrays.numeric_array("x", x, allow_complex=True)
+    if words.ndim != 2 or not words.shape[1]:
+        raise InvalidInputError(f"x: must have shape (users, n), got {words.shape}")
+    return words
+
+
 def transmitted(channel: Transmitter, x: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
     """An empty frame is sent as one silent user."""
     x = x if len(x) else np.zeros((1, x.shape[1]), x.dtype)

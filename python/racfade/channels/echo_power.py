@@ -5,12 +5,14 @@ the eigenvectors of the echoes' overlaps: each mode's share times an independent
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
+
+from racfade.channels.fades import FadeControl
 
 _LEAST_SHARE = 1e-12
 _HALVINGS = 44
@@ -86,6 +88,11 @@ class EchoPower:
             is_low = self.chance_below(middle) < chances
             low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
         return high
+
+    def fade_control(self, chances: Iterable[float]) -> FadeControl:
+        # Rounded, so that a checkpoint's key is the same on any CPU.
+        levels = tuple(float(f"{each:.3g}") for each in self.levels_below(list(chances)))
+        return FadeControl(levels, math.fsum(self.chance_below(levels)))
 
 
 @lru_cache(maxsize=16)

@@ -1,6 +1,7 @@
 """What a simulation or a bound asks about a channel's fades, and what it is told."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
@@ -52,6 +53,15 @@ class GammaPower:
 
         chances = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
         return np.asarray(gammaincinv(self.diversity, chances) / self.diversity)
+
+    def fade_control(self, chances: Iterable[float]) -> FadeControl:
+        import numpy as np
+        from scipy.special import gammaincinv
+
+        each = np.array(list(chances))
+        # Checkpoints hold one antenna's levels to the last digit.
+        levels = -np.log1p(-each) if self.diversity == 1 else gammaincinv(self.diversity, each)
+        return FadeControl(tuple(levels.tolist()), math.fsum(each))
 
     def log_density(self, log_powers: "NDArray[np.float64]") -> "NDArray[np.float64]":
         import numpy as np

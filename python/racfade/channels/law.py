@@ -3,9 +3,10 @@
 import copy
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class Law:
     name: str
     gains: Callable[[np.random.Generator, int], ArrayLike]
     antennas: int
-    lift_db: float  # by which its gains are raised
+    lift_db: float = 0.0  # by which its gains are raised
 
     def draw(self, rng: np.random.Generator, users: int) -> NDArray[np.complex128]:
         if not users:
@@ -51,6 +52,17 @@ class Law:
         result = call(self.name, copy.copy(self.gains), rng, users, blamed="channel")
         found = calling.columns(self.name, result, users, self.antennas, LARGEST_GAIN)
         return np.array(found, np.complex128, order="C") * 10 ** (self.lift_db / 20)
+
+    def try_out(self, users: int) -> None:
+        draw = partial(self.draw, users=max(users, 1))
+        first, others = calling.repeated(self.name, draw), calling.on_seeds(draw, *range(1, 9))
+        if (first != first[0]).any() and all((first == each).all() for each in others):
+            warnings.warn(
+                f"{self.name} gives the same gains in every frame; if they should be random, draw "
+                "them from the rng that it is passed, and do not seed it",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
     def is_slow(self, users: int) -> bool:
         """Whether the thousands of frames that a sampled bound needs would take minutes."""

@@ -1,28 +1,21 @@
 """``Multipath``: echoes, delays and frequency offsets."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from racfade import _checks, _core
 from racfade._settings import Values
 from racfade.channels import echo_profiles
-from racfade.channels.fades import FadeControl, Load
+from racfade.channels.facts import Echoes, Facts
 from racfade.channels.in_the_core import InTheCore
-from racfade.channels.protocol import title_of
+from racfade.channels.labels import Label, title_of
 from racfade.errors import InvalidInputError
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
-    from racfade.channels.echo_power import EchoPower
 
 _OWN = "own"
 _MOST_ECHOES = 256
 _LONGEST_DELAY = 1e6  # in symbols
-_USERS_FOR_A_DESIGN = 20_000
 _SECONDS, _HERTZ = "seconds, as in 300e-9 for 300 ns", "Hz"
 _RATE = "symbols a second, as in 1.92e6"
 
@@ -131,69 +124,19 @@ class Multipath(InTheCore):
         shown = (f"{name}={value!r}" for name, value in self._changed().items())
         return f"Multipath({', '.join(shown)})"
 
-    @property
-    def _title(self) -> str:
-        profile = "your profile" if self.profile == _OWN else self.profile.upper()
-        return title_of(f"Multipath ({profile.replace('FLAT', 'flat')})", self.antennas)
+    def _facts(self) -> Facts:
+        echoes = Echoes(self.echoes, self.symbol_rate, self.max_delay, self.max_frequency_offset)
+        return Facts(antennas=self.antennas, is_rayleigh=True, echoes=echoes)
 
-    @property
-    def _own_settings(self) -> Values:
-        return {
+    def _label(self) -> Label:
+        profile = "your profile" if self.profile == _OWN else self.profile.upper()
+        title = title_of(f"Multipath ({profile.replace('FLAT', 'flat')})", self.antennas)
+        settings: Values = {
             name: " ".join(map(repr, value)) if isinstance(value, tuple) else value
             for name, value in self._changed().items()
             if name != "antennas"
         }
-
-    @property
-    def _facts_for_a_design(self) -> Mapping[str, float | Sequence[float]]:
-        delays, powers = zip(*self.echoes, strict=True)
-        names = "symbol_rate", "max_delay", "max_frequency_offset"
-        facts = {name: getattr(self, name) for name in names}
-        return facts | {"echo_delays": delays, "echo_powers": powers}
-
-    @property
-    def _echoes_in_symbols(self) -> list[tuple[float, float]]:
-        return [(delay * self.symbol_rate, power) for delay, power in self.echoes]
-
-    @property
-    def _core(self) -> _core.Channel:
-        rate = self.symbol_rate
-        limits = self.max_delay * rate, self.max_frequency_offset / rate
-        return _core.Channel.multipath(self.antennas, self._echoes_in_symbols, *limits)
-
-    @property
-    def _bounds(self) -> Mapping[str, str]:
-        # It takes a user's power to be even over the band, which a word could beat.
-        return {"known-gains": "converse"}
-
-    @property
-    def _receiver(self) -> str:
-        return "echoes"
-
-    @property
-    def _reach(self) -> int:
-        last_echo = max(delay for delay, _ in self._echoes_in_symbols)
-        return math.ceil(self.max_delay * self.symbol_rate + last_echo)
-
-    def _most_turns(self, n: int) -> float:
-        return n * self.max_frequency_offset / self.symbol_rate
-
-    @property
-    def _power(self) -> "EchoPower":
-        from racfade.channels.echo_power import of_echoes
-
-        return of_echoes(tuple(self._echoes_in_symbols), self.antennas)
-
-    def _typical_powers(self, users: int) -> "NDArray[np.float64]":
-        import numpy as np
-
-        return self._power.sample(np.random.default_rng(0), _USERS_FOR_A_DESIGN) / self.antennas
-
-    def _fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
-        # Rounded, so that a checkpoint's key is the same on any CPU.
-        power = self._power
-        levels = tuple(float(f"{each:.3g}") for each in power.levels_below(list(chances)))
-        return FadeControl(levels, math.fsum(power.chance_below(levels)))
+        return Label(self.name, self.antennas, title, settings)
 
 
 def _in_unit(name: str, given: object, least: float, most: float, unit: str) -> float:

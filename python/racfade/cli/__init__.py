@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import shlex
 import sys
 import warnings
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import racfade
+from racfade import _invocation
 from racfade._libraries import command_line
 from racfade._signals import sigterm_as_ctrl_c
 from racfade.cli import (
@@ -19,6 +21,7 @@ from racfade.cli import (
     checkpoint,
     code,
     decode_sim,
+    frames,
     plot,
     reproduce,
     schemes,
@@ -42,6 +45,7 @@ for _name, _module, _epilog in [
     ("asymptotic", asymptotic, SWEEP_HELP),
     ("decode-sim", decode_sim, SWEEP_HELP),
     ("threshold", threshold, SWEEP_HELP),
+    ("frames", frames, None),
     ("reproduce", reproduce, None),
     ("checkpoint", checkpoint, None),
     ("plot", plot, None),
@@ -62,6 +66,7 @@ def _root(
 
 _FLAG_NAMES = {"ebn0_db": "ebn0", "curves": "curve", "labels": "label", "executor": "scheduler"}
 _FLAG_NAMES |= {"near_db": "near", "settings": "set"}
+_NO_PART_IN_THE_RESULT = ("--threads", "--checkpoint", "--scheduler", "--format", "--out", "--plot")
 
 
 def _flags(command: Any) -> set[str]:
@@ -76,6 +81,17 @@ def _with_flag(message: str) -> str:
     return f"{flag}: {problem}" if flag in _flags(typer.main.get_command(app)) else message
 
 
+def _without_what_changes_no_result(arguments: list[str]) -> str:
+    kept, words = ["racfade"], iter(arguments)
+    for word in words:
+        if word in _NO_PART_IN_THE_RESULT:
+            next(words, None)
+        elif word.partition("=")[0] not in _NO_PART_IN_THE_RESULT:
+            kept.append(word)
+    # A file's name may have bytes that are no text.
+    return shlex.join(kept).encode(errors="backslashreplace").decode()
+
+
 def _say(label: str, message: object) -> None:
     print(f"racfade: {label}: {' '.join(str(message).split())}", file=sys.stderr)
 
@@ -86,6 +102,7 @@ def run(arguments: list[str] | None = None) -> int:
         # A name outside the console's encoding is spelt out, and ends nothing.
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
+    token = _invocation.command.set(_without_what_changes_no_result(arguments))
     try:
         # A script of the user's may parse options of its own, and must not find ours.
         with warnings.catch_warnings(), sigterm_as_ctrl_c(), command_line(sys.argv[:1]):
@@ -106,6 +123,8 @@ def run(arguments: list[str] | None = None) -> int:
         if not isinstance(error, BrokenPipeError):
             _say("error", error)
         return 1
+    finally:
+        _invocation.command.reset(token)
     return status or 0
 
 

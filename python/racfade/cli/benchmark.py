@@ -9,7 +9,7 @@ import racfade
 from racfade.benchmarks import catalogue
 from racfade.benchmarks.catalogue import BENCHMARKS, PRECISION_DB, QUICK_PRECISION_DB
 from racfade.cli import long_runs, options, set_flag
-from racfade.cli.channel_flags import ChannelFlags
+from racfade.cli.channel_flags import ChannelFlags, DesignedFor
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
 from racfade.cli.scheme_flags import SCHEME_HELP, EntrantFlags, build_entrants
@@ -55,7 +55,9 @@ def command(
     ] = False,
     set_: set_flag.Set = None,
     tune: options.Tune = False,
+    diagnose: options.Diagnose = False,
     where: ChannelFlags,
+    designed_for: DesignedFor = None,
     search: long_runs.SearchFlags,
     output: OutputFlags,
     running: long_runs.RunFlags,
@@ -71,19 +73,20 @@ def command(
         deliver(racfade.benchmark, output, view=lambda _: _listing())
         return
     from racfade._settings import Grid
-    from racfade.own_code.recipe import channels_from
+    from racfade.own_code.places import places_from
 
     settings = set_flag.parse(set_)
     channel = where.applied_to(catalogue.named(name).channel, settings)
     titles = dict.fromkeys(
-        catalogue.named(name, channel=each, **changes).title
-        for each, _ in channels_from(channel, Grid.checked(settings).channel)
+        catalogue.named(name, channel=each.channel, **changes).title
+        for each in places_from(channel, Grid.checked(settings).channel)
     )
     given = options.parse_sweeps(ka=ka) | changes | search.arguments()
     given |= {"channel": channel, "settings": settings, "labels": label, "precision": precision}
 
     def compute() -> "pl.DataFrame":
         schemes = build_entrants(scheme or [], flags)
+        given.update(designed_for=where.design(designed_for), diagnose=diagnose)
         with running.arguments() as arguments:
             return racfade.benchmark(name, schemes, **given, quick=quick, tune=tune, **arguments)
 
@@ -109,15 +112,21 @@ def _sections(title: str, table: "pl.DataFrame") -> str:
     energy = ["ka", "ebn0_db", "ebn0_db_low", "ebn0_db_high"]
     effort = ["^false_alarm_rate.*$", "binds", "mean_energy", "frames"]
     credit = ["source", "note"]
+    columns = table.columns
+    diagnosis = columns[columns.index("code_key") + 1 : columns.index("command")]
+    design = ["label", "channel", "settings", "designed_for", "energy_limit", "given_ka", "seed"]
+    if table["channel"].n_unique() == 1:
+        design.remove("channel")
+    where = [name for name in design if name in ("channel", "settings")]
     sections = {
         "Bounds": table.filter(pl.col("curve").is_not_null()).select(
-            "curve", "kind", "settings", *energy, "note"
+            "curve", "kind", *where, *energy, "note"
         ),
         "Published by others, not measured here": table.filter(kind="published").select(
-            "label", "settings", "energy_limit", "given_ka", "false_alarm_target", *energy, *credit
+            "label", *where, "energy_limit", "given_ka", "false_alarm_target", *energy, *credit
         ),
         "Measured": table.filter(kind="simulation").select(
-            "label", "settings", "energy_limit", "given_ka", "seed", *energy, *effort, *credit
+            *design, *energy, *effort, *diagnosis, *credit
         ),
     }
     shown = [f"{name}:\n{to_terminal(part)}" for name, part in sections.items() if len(part)]

@@ -6,23 +6,27 @@ from typing import Annotated, Any, ClassVar
 
 import typer
 
-from racfade import channels
+from racfade import _files, channels
 from racfade._settings import CHANNEL
 from racfade.cli import options
 from racfade.errors import InvalidInputError
+
+_NAMES = f"{', '.join(channels.NAMES)}, or file.py:Name. A,B runs both. [default: rayleigh]"
+DesignedFor = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Design the schemes for this channel, and not for that of the run.",
+        rich_help_panel="Channel",
+    ),
+]
 
 
 @dataclass(frozen=True)
 class ChannelFlags:
     SECTION: ClassVar[str] = "Channel"
 
-    channel: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="rayleigh (the default), gaussian, block-fading, multipath, or file.py:Name.",
-        ),
-    ] = None
+    channel: Annotated[str | None, typer.Option(metavar="NAME", help=_NAMES)] = None
     antennas: Annotated[int | None, options.count("Receive antennas. [default: 1]")] = None
     asynchronous: Annotated[
         bool, typer.Option("--asynchronous", help="No beacon: each codeword has its own delay.")
@@ -34,18 +38,43 @@ class ChannelFlags:
             raise InvalidInputError("antennas: is also given by --set")
         if self == ChannelFlags():
             return None
-        if self.channel is not None and (":" in self.channel or self.channel.endswith(".py")):
-            from racfade.own_code.loading import load_channel
+        has_settings = any(name.startswith(CHANNEL) for name in settings)
+        # A comma separates channels, unless it is part of a file's name.
+        if self.channel is None or _files.exists(self.channel.rpartition(":")[0]):
+            return self._named(self.channel, has_settings)
+        names = dict.fromkeys(name.strip() for name in self.channel.split(","))
+        return [self._named(name, has_settings) for name in names]
 
-            if self.asynchronous:
-                raise InvalidInputError("asynchronous: applies only to the channel rayleigh")
-            has_settings = any(name.startswith(CHANNEL) for name in settings)
-            return load_channel(self.channel, self.antennas, has_settings=has_settings)
-        return channels.named(self.channel, self.antennas, self.asynchronous)
+    def _named(self, name: str | None, has_settings: bool) -> Any:
+        if name is None or not _is_own(name):
+            return channels.named(name, self.antennas, self.asynchronous)
+        if self.asynchronous:
+            raise InvalidInputError("asynchronous: applies only to the channel rayleigh")
+        return _loaded(name, self.antennas, has_settings)
+
+    def design(self, name: str | None) -> Any:
+        """What the library takes as ``designed_for``."""
+        if name is None or not _is_own(name):
+            return name
+        try:
+            return _loaded(name, self.antennas, has_settings=False)
+        except InvalidInputError as error:
+            raise InvalidInputError(f"designed_for: {str(error).partition(': ')[2]}") from None
 
     def applied_to(self, usual: channels.Channel, settings: Mapping[str, object]) -> Any:
         """Flags other than ``--channel`` change the ``usual`` one."""
         chosen = self.chosen(settings)
         if self.channel is not None or chosen is None:
             return chosen or usual
-        return channels.named(usual._name, self.antennas, self.asynchronous)
+        return channels.named(channels.label_of(usual).name, self.antennas, self.asynchronous)
+
+
+def _is_own(name: str) -> bool:
+    return ":" in name or name.endswith(".py")
+
+
+def _loaded(reference: str, antennas: int | None, has_settings: bool) -> Any:
+    from racfade.own_code.loading import load_channel
+    from racfade.own_code.places import Loaded
+
+    return Loaded(load_channel(reference, antennas, has_settings=has_settings), reference, antennas)

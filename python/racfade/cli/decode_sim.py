@@ -2,11 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 import racfade
 from racfade.cli import long_runs, options, set_flag
-from racfade.cli.channel_flags import ChannelFlags
+from racfade.cli.channel_flags import ChannelFlags, DesignedFor
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
 from racfade.cli.scheme_flags import SchemeFlags, build
@@ -24,9 +22,7 @@ def command(
     ebn0: Annotated[str, options.sweep("Eb/N0, in dB.")] = "8:20:4",
     csi: options.Csi = "blind",
     activity: options.Activity = "fixed",
-    false_alarms: Annotated[
-        float | None, typer.Option(metavar="F", help="The target that the scheme is made for.")
-    ] = None,
+    false_alarms: options.DesignTarget = None,
     trials: Annotated[
         int | None, options.count("[default: 2000 slots or 200 frames with joint, else 100 or 10]")
     ] = None,
@@ -34,8 +30,10 @@ def command(
     narrow: long_runs.Narrow = False,
     set_: set_flag.Set = None,
     tune: options.Tune = False,
+    diagnose: options.Diagnose = False,
     running: long_runs.RunFlags,
     where: ChannelFlags,
+    designed_for: DesignedFor = None,
     output: OutputFlags,
     flags: SchemeFlags,
 ) -> None:
@@ -62,6 +60,8 @@ def command(
                 errors=errors,
                 narrow=narrow,
                 tune=tune,
+                designed_for=where.design(designed_for),
+                diagnose=diagnose,
                 **arguments,
             )
 

@@ -59,6 +59,12 @@ Tune = Annotated[
         "--tune", help="Also try a small grid around a built-in design.", rich_help_panel="Settings"
     ),
 ]
+Diagnose = Annotated[
+    bool, typer.Option("--diagnose", help="Add columns that say why users were missed.")
+]
+DesignTarget = Annotated[
+    float | None, typer.Option(metavar="F", help="The target that the scheme is made for.")
+]
 Puncture = Annotated[str | None, sweep(OPTIONS["puncture"].help)]
 Transpose = Annotated[bool, typer.Option("--transpose", help=OPTIONS["transpose"].help)]
 Seed = Annotated[int, count("Fixes the result, for any thread count.")]

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from racfade.baselines.catalogue import ALL, BASELINES
 from racfade.cli import options
 from racfade.errors import InvalidInputError
 from racfade.schemes import registry
+from racfade.schemes.registry import ALL, BASELINES
 
 if TYPE_CHECKING:
     from racfade.own_code.recipe import Recipe
 
 _OWN = "your own schemes"
-_NAMES = [*registry.SCHEMES, *BASELINES, ALL]
-_TAKERS = {name: entry.options for name, entry in registry.SCHEMES.items()}
+_NAMES = [*registry.SCHEMES, ALL]
+_TAKERS = {name: entry.options for name, entry in registry.SCHEMES.items() if not entry.is_baseline}
 _TAKERS[_OWN] = registry.SIZES | registry.ENERGY_LIMIT
 _TAKERS[ALL] = registry.SIZES
 _MATLAB = "schemes in .m files"

@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 
 from racfade import _checks
-from racfade.baselines.catalogue import BASELINES, Listing
-from racfade.schemes.registry import SCHEMES, Entry
+from racfade.schemes.registry import SCHEMES
 
 _MARGIN = 12
 
@@ -20,17 +19,15 @@ def command(
     from racfade.own_code.recipe import Recipe
 
     _checks.choice("format", form, ["table", "json"])
-    entries: dict[str, Entry | Listing] = {**SCHEMES, **BASELINES}
     listed = {
         name: {
             "channels": each.channels,
             "settings": ", ".join(Recipe.named(name, {}, {}).settings),
             "source": each.source,
+            **({} if each.note is None else {"note": each.note}),
         }
-        for name, each in entries.items()
+        for name, each in SCHEMES.items()
     }
-    for name, baseline in BASELINES.items():
-        listed[name]["note"] = baseline.note
     if form == "json":
         print(json.dumps([{"scheme": name, **facts} for name, facts in listed.items()], indent=1))
         return

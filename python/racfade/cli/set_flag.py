@@ -15,6 +15,7 @@ def _option(help_text: str) -> object:
 
 
 _FOR_SCHEMES = "A scheme's setting, a SWEEP of it, or a [LIST]. SCHEME.NAME is for one scheme."
+_FOR_SCHEMES += " ka=30 designs it for 30 users."
 _FOR_CHANNELS = f"{CHANNEL}NAME sets the channel's, with rows for each value."
 Set = Annotated[list[str] | None, _option(f"{_FOR_SCHEMES} {_FOR_CHANNELS}")]
 SetChannel = Annotated[list[str] | None, _option(f"As {_FOR_CHANNELS}")]

@@ -3,17 +3,20 @@
 import math
 import sys
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
+from racfade._rows import Row
+from racfade.tables import ORIGIN_COLUMNS
+
 WIDTH = 80
 _GAP = "  "
 # These stay columns even when every row has the same value.
 _COUNTS = {"missed", "false_alarms", "frames", "seconds", "binds"}
-_HIDDEN = {"note", "source", "version", "sent"}
+_HIDDEN = {"note", "source", "version", "sent", *ORIGIN_COLUMNS}
 _USUAL = {"activity": {"fixed", None}, "measure": {"pupe", None}}
 _FROM_FALSE_ALARMS = {"p_md", "p_fa", "false_alarm_rate"}
 
@@ -78,6 +81,9 @@ def to_terminal(table: pl.DataFrame, headings: Mapping[int, str] | None = None) 
         if is_frames_again or name in _HIDDEN or name.endswith(("_low", "_high")) or is_usual:
             continue
         measured = f"{name}_low" in table.columns
+        if name == "pupe_alone":
+            results.append([_Column([name, *(_cell(name, v, measured=True) for v in values)])])
+            continue
         cells = [_cell(name, value, measured=measured) for value in values]
         column = _Column([name, *cells], table.schema[name] == pl.String)
         if measured:
@@ -101,6 +107,18 @@ def to_terminal(table: pl.DataFrame, headings: Mapping[int, str] | None = None) 
     paragraphs += [_lines(block, headings or {}) for block in _blocks(keys, results)]
     paragraphs.append([line for note, at in numbers.items() for line in _wrap(f"[{at}] {note}")])
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
+
+
+def each_column(rows: Sequence[Row], names: Sequence[str]) -> str:
+    """With no caption: every column is shown, and the first heads each part."""
+
+    def cell(name: str, value: Any) -> str:
+        is_whole = isinstance(value, float) and value.is_integer()
+        return _cell(name, value, measured=not is_whole)
+
+    key, *rest = (_Column([name, *(cell(name, row.get(name)) for row in rows)]) for name in names)
+    parts = (_lines(block, {}) for block in _blocks([key], [[each] for each in rest]))
+    return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
 
 
 def _lines(block: list[_Column], headings: Mapping[int, str]) -> list[str]:

@@ -6,7 +6,7 @@ import typer
 
 import racfade
 from racfade.cli import long_runs, options, set_flag
-from racfade.cli.channel_flags import ChannelFlags
+from racfade.cli.channel_flags import ChannelFlags, DesignedFor
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
 from racfade.cli.scheme_flags import SchemeFlags, build
@@ -32,9 +32,11 @@ def command(
     ] = False,
     set_: set_flag.Set = None,
     tune: options.Tune = False,
+    diagnose: options.Diagnose = False,
     search: long_runs.SearchFlags,
     running: long_runs.RunFlags,
     where: ChannelFlags,
+    designed_for: DesignedFor = None,
     output: OutputFlags,
     flags: SchemeFlags,
 ) -> None:
@@ -57,6 +59,8 @@ def command(
                 csi=csi,
                 frames=frames,
                 tune=tune,
+                designed_for=where.design(designed_for),
+                diagnose=diagnose,
                 **searching,
                 **arguments,
             )

@@ -141,6 +141,11 @@ def quantity(name: str) -> str:
     return heading.quantity or heading.own_name
 
 
+def is_taken(name: str) -> bool:
+    """Whether a column of this name would be read as one that result tables have."""
+    return quantity(name) in {*tables.ALL_COLUMNS, *SHARES, CAPITAL_K}
+
+
 def in_standard_unit(value: float, unit: str, name: str) -> float:
     """Energies in dB, and error rates from 0 to 1. Raises ValueError if the unit does not fit."""
     if unit in ("", "db" if name.startswith("ebn0_db") else "linear"):

@@ -16,6 +16,7 @@ from racfade.figures import recipes
 from racfade.figures.lab import Lab
 from racfade.plots import drawing
 from racfade.simulation.running.runner import Runner
+from racfade.tables import provenance
 
 
 @dataclass(frozen=True)
@@ -71,15 +72,16 @@ def reproduce(
     folder = None if out is None else _prepare(_files.as_path(out), names, checkpoint)
     runner = Runner(threads, checkpoint, executor)
     results: dict[str, pl.DataFrame] = {}
+    asked = {"figures": names, "quick": bool(quick), "seed": seed}
 
-    with runner, progress_bar(progress) as update:
+    with provenance.recording(reproduce, asked) as text, runner, progress_bar(progress) as update:
 
         def announce(step: str) -> None:
             update(f"{names[len(results)]}: {step}", len(results) / len(names))
 
         lab = Lab(bool(quick), seed, runner, announce)
         for name in names:
-            results[name] = _joined(FIGURES[name].recipe(lab))
+            results[name] = provenance.marked(_joined(FIGURES[name].recipe(lab)), text)
             if folder is not None:
                 _write(FIGURES[name], results[name], folder / name)
     return results

@@ -20,7 +20,7 @@ import sys
 import threading
 import types
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +61,7 @@ class Fingerprint:
         """The digests and values of those in modules and their classes, by their path of names."""
         self.opaque: list[str] = []
         """The types within the scheme's attributes that could not be read."""
+        self.reaches_a_script = False
         self._waiting: deque[tuple[tuple[str, ...], Any]] = deque()
         self._met: set[tuple[tuple[str, ...], int]] = set()
         self._held: dict[str, types.ModuleType] = {}
@@ -143,6 +144,7 @@ class Fingerprint:
     def _home(self, module_name: str | None) -> str | None:
         """The name of a module of the user's, '' for a script, and None for a library."""
         if self.boundary.is_script(module_name):
+            self.reaches_a_script = True
             return ""
         if not self.boundary.is_own(module_name):
             return None
@@ -209,7 +211,10 @@ def _recipe(value: Any) -> object:
     state = recipe[2] if len(recipe) > 2 else None
     if type(state) is dict and state.keys() == getattr(value, "__dict__", {}).keys():
         state = sorted(attributes_of(value).items())
-    revision = value._profile().revision if isinstance(value, BuiltIn) else None
+    revision = None
+    if isinstance(value, BuiltIn):
+        revision, state = value._profile().revision, value.__getstate__()
+        state.pop("_ka", None)
     return recipe[:2], state, tuple(tuple(each or ()) for each in recipe[3:5]), revision
 
 
@@ -217,3 +222,19 @@ def of(scheme: object, channel: object = None) -> Fingerprint:
     """Of a scheme, with any ``channel`` of the user's that it runs on; or of a channel."""
     (found := Fingerprint(Boundary(type(scheme).__module__))).survey(scheme, channel)
     return found
+
+
+def of_source(parts: Sequence[object]) -> str | None:
+    """A key of the code of these classes, functions and channels; None if all of it is racfade's.
+
+    That of a module is its text, so it is the same wherever the file lies and however it is loaded.
+    """
+    homes = [getattr(each, "__module__", None) or "racfade" for each in parts]
+    home = next((each for each in homes if each.partition(".")[0] != "racfade"), "racfade")
+    (found := Fingerprint(Boundary(home))).survey(object(), tuple(parts))
+    digests = sorted(
+        each.binary_digest or hashed(each.source.replace(b"\r\n", b"\n")) for each in found.modules
+    )
+    if found.reaches_a_script:
+        digests += sorted(found.settings.values())
+    return hashed(digests) if digests else None

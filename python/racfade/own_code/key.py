@@ -58,7 +58,7 @@ def _is_data(file: Path) -> bool:
         return opened.read(len(CHECKPOINT_MARK)) != CHECKPOINT_MARK
 
 
-def of(scheme: object, code: Fingerprint, role: str = "scheme") -> Key:
+def files_of(scheme: object, role: str = "scheme") -> dict[str, str]:
     named: Any = getattr(scheme, "checkpoint_files", None) or ()
     files: dict[str, str] = {}
     for each in [named] if isinstance(named, str | os.PathLike) else named:
@@ -67,6 +67,11 @@ def of(scheme: object, code: Fingerprint, role: str = "scheme") -> Key:
             files[name] = hashed((files.get(name), _digest_of(Path(each))))
         except (OSError, TypeError) as error:
             raise InvalidInputError(f"{role}: checkpoint_files: {error}") from None
+    return files
+
+
+def of(scheme: object, code: Fingerprint, role: str = "scheme") -> Key:
+    files = files_of(scheme, role)
     if (version := version_of(scheme)) is not None or isinstance(scheme, MatlabScheme):
         if isinstance(scheme, MatlabScheme):
             plain, source = scheme._identity, scheme._code.digest

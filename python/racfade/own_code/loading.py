@@ -52,9 +52,9 @@ def load(reference: str, asked: Mapping[str, Any]) -> Recipe:
     """``Name`` is a scheme, or what makes one."""
     if reference.endswith(".m"):
         scheme = MatlabScheme(reference, interpreter=asked.get("interpreter"))
-        return Recipe(scheme, Path(reference).name, asked)
+        return Recipe(scheme, Path(reference).name, asked, reference=reference)
     name, found = _named(reference, "scheme")
-    return Recipe(found, name, asked)
+    return Recipe(found, name, asked, reference=reference)
 
 
 def load_channel(reference: str, antennas: int | None, *, has_settings: bool = False) -> Any:

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from inspect import Parameter, Signature, signature
+from inspect import Parameter, Signature, isfunction, signature
 from typing import Any, NamedTuple
 
 from racfade import _checks
 from racfade._user_code import made_by
-from racfade.channels import ENERGY_LIMITS, PAPERS, same
+from racfade.channels import ENERGY_LIMITS, PAPERS, Channel, is_own, same
 from racfade.criterion import DESIGN_PARAMETERS
 from racfade.errors import InvalidInputError
 from racfade.own_code.matlab import MatlabScheme
@@ -49,7 +49,7 @@ def _taking(function: Any, needed: list[str], optional: Sequence[str] = ()) -> A
     return function
 
 
-def _open_parameters(maker: Any) -> list[str]:
+def open_parameters(maker: Any) -> list[str]:
     fixed = maker.keywords if isinstance(maker, partial) else {}
     names = [each for each in parameters_of(maker) if each not in fixed]
     # A maker that names a target of its own keeps it.
@@ -62,7 +62,15 @@ def takes(given: Any, parameter: str) -> bool:
     """Whether some maker among what is given has this parameter."""
     if type(given) in (list, tuple):
         return any(takes(each, parameter) for each in given)
-    return makes_schemes(given := _maker(given)) and parameter in _open_parameters(given)
+    return makes_schemes(given := _maker(given)) and parameter in open_parameters(given)
+
+
+def takes_ka(given: Any, *, by_position: bool) -> bool:
+    """``by_position``: whether a function may call it what it likes."""
+    if not makes_schemes(given := _maker(given)):
+        return False
+    parameters = parameters_of(given)
+    return "ka" in parameters or (by_position and isfunction(given) and any(parameters.values()))
 
 
 def schemes_for(given: Any, ka: int, design: Mapping[str, Any]) -> list[Made]:
@@ -113,14 +121,14 @@ def made_from(
     """
     if isinstance(given, MatlabScheme):
         given, settings = given._with_settings(settings), {}
-    if (channel := offered.get("channel")) is not None and channel._own_code is not None:
+    if (channel := offered.get("channel")) is not None and is_own(channel):
         asked = {"channel": channel, **asked}
     if not makes_schemes(given := _maker(given)):
         for size in asked.keys() & {"n", "k"}:
             raise InvalidInputError(f"{size}: {name} is already made, and keeps its own")
-        return _checked(given, name, asked)
+        return _checked(given, name, asked, None)
 
-    parameters, unfixed = parameters_of(given), _open_parameters(given)
+    parameters, unfixed = parameters_of(given), open_parameters(given)
     passed = {each: offered[each] for each in offered if each in unfixed}
     passed |= {each: asked[each] for each in asked if each in ("n", "k", *parameters)} | dict(
         settings
@@ -130,7 +138,8 @@ def made_from(
 
     def make(**later: Any) -> Any:
         later = {ka_name if each == "ka" else each: value for each, value in later.items()}
-        return _checked(made_by(f"{name}()", given, **later, **passed), name, asked)
+        scheme = made_by(f"{name}()", given, **later, **passed)
+        return _checked(scheme, name, asked, passed.get("channel"))
 
     left = ["ka"] if ka_name in parameters else []
     left += [each for each in DESIGN_PARAMETERS if each in unfixed]
@@ -138,16 +147,20 @@ def made_from(
     return _taking(make, left, optional) if left or optional else make()
 
 
-def _checked(scheme: Any, name: str, asked: Mapping[str, Any]) -> Any:
-    """A flag that the scheme did not take must not pass for having been applied."""
+def _checked(scheme: Any, name: str, asked: Mapping[str, Any], told: Channel | None) -> Any:
+    """A flag that the scheme did not take must not pass for having been applied.
+
+    ``told`` is the channel that its maker was passed.
+    """
     wanted = asked.get("channel")
-    if wanted is not None and wanted._own_code is not None and not hasattr(scheme, "channel"):
+    if wanted is not None and is_own(wanted) and not hasattr(scheme, "channel"):
         with suppress(AttributeError):
             scheme.channel = wanted
-    if not same(channel := channel_of(scheme), channel if wanted is None else wanted):
+    states_a_channel = isinstance(getattr(scheme, "channel", None), Channel)
+    if told is not None and not states_a_channel and not same(told, channel_of(scheme)):
         raise InvalidInputError(
-            f"channel: {name} is made for {channel}, not {asked['channel']}; give it a parameter "
-            "`channel`, and keep that as its attribute"
+            f"channel: {name} is passed {told}, but its scheme says that it is made for {PAPERS}; "
+            "keep the parameter `channel` as its attribute"
         )
     if "energy_limit" in asked:
         limit = _checks.choice("energy_limit", asked["energy_limit"], ENERGY_LIMITS)

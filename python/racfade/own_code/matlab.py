@@ -17,17 +17,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from racfade import _arrays, _checks, _files, _settings, channels
-from racfade.channels import PAPERS, Channel
+from racfade.channels import PAPERS, Channel, Facts, facts_of, label_of
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code.interpreter import plain
 from racfade.own_code.matlab_code import Code, Session, session_for
+from racfade.schemes.frame import Frame
 
 _USUAL_CRITERION = {"activity": "fixed", "false_alarms": math.inf}
 _OUR_SETTINGS = (*_settings.RESERVED, "antennas", "is_real", "codeword_energy")
 _FACTS = ["n", "k", "channel", "antennas", "energy_limit", "name", "given_ka"]
 _FACTS += ["checkpoint_version", "checkpoint_files"]
-_FIELDS = ["encode", "decode", *_FACTS]
+_FIELDS = ["encode", "decode", "diagnose", *_FACTS]
 
 
 class MatlabScheme:
@@ -43,6 +44,8 @@ class MatlabScheme:
     ``interpreter`` is ``"matlab"``, ``"octave"`` or the path of either's program. By default it is
     MATLAB if that is found, and else Octave. The file and the code beside it are read now.
     """
+
+    _decode_seconds = 0.0  # of the interpreter's CPU, in the last decode
 
     def __init__(
         self,
@@ -97,6 +100,14 @@ class MatlabScheme:
     @property
     def _needs_ka(self) -> bool:
         return "ka" not in self._setting and self._takes_setting
+
+    @property
+    def _ka(self) -> int | None:
+        return self._setting.get("ka")
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        return {"path": self._path.name, **self._setting, "energy_limit": self._energy_limit}
 
     @property
     def _identity(self) -> dict[str, Any]:
@@ -162,7 +173,7 @@ class MatlabScheme:
             # It may add more when it runs.
             with contextlib.suppress(InvalidInputError):
                 self.encode(np.zeros((1, self.k)), ebn0_db=0)
-                self.decode(np.zeros(self.channel._shape(self.n)), ebn0_db=0)
+                self.decode(np.zeros(facts_of(self._design_channel).shape(self.n)), ebn0_db=0)
             session = self._session()
             found = Code.read(self._path.parent, *session.interpreter.own_folders())
         self._code = replace(found, files={**found.files, **self._code.files})
@@ -173,7 +184,7 @@ class MatlabScheme:
             raise InvalidInputError(f"ka: {self._path.name} takes a setting, so it needs ka")
         setting: dict[str, Any] = {"n": 30_000, "k": 100, "channel": PAPERS} | self._setting
         channel = setting["channel"]
-        setting |= {**channel._columns(), **channel._facts_for_a_design, **self._own_settings}
+        setting |= label_of(channel).columns | _fields_of(facts_of(channel)) | self._own_settings
         return {
             name: each if isinstance(each, str | bool) else np.asarray(each, float)
             for name, each in setting.items()
@@ -189,14 +200,14 @@ class MatlabScheme:
                 f"scheme: {size}", facts[size], 1, _checks.MAX_FRAME_LENGTH
             )
         name, given = facts.get("channel"), self._setting.get("channel", PAPERS)
-        antennas = facts.get("antennas")
+        antennas, label = facts.get("antennas"), label_of(given)
         try:
-            if given._own_code is None or name not in (None, given._name):
+            if not channels.is_own(given) or name not in (None, label.name):
                 facts["channel"] = channels.named(
                     name.lower() if isinstance(name, str) else name, antennas
                 )
                 # The struct has no field for such settings as a block's length.
-                if given._own_settings and facts["channel"]._columns() == given._columns():
+                if label.settings and label_of(facts["channel"]).columns == label.columns:
                     facts["channel"] = given
             elif antennas in (None, given.antennas):
                 facts["channel"] = given
@@ -206,13 +217,16 @@ class MatlabScheme:
                 )
         except InvalidInputError as error:
             raise InvalidInputError(f"scheme: in {self._path.name}, s.{error}") from None
-        for name in ("n", "k", "channel"):
+        # A function that was told of a real channel has scaled its codewords for that.
+        is_told_otherwise = self._takes_setting and given.is_real != facts["channel"].is_real
+        is_unfit = is_told_otherwise or given.antennas != facts["channel"].antennas
+        for name in ("n", "k", "channel") if is_unfit else ("n", "k"):
             if self._setting.get(name, facts[name]) != facts[name]:
                 raise InvalidInputError(
                     f"{name}: {self._path.name} has {facts[name]}, not {self._setting[name]}; let "
                     "it take a setting, and set its struct's fields from that"
                 )
-        self._warn_of_unknown_fields(np.ravel(facts.pop("fields")).tolist())
+        self._warn_of_unknown_fields(np.ravel(facts["fields"]).tolist())
         vars(self)["_facts"] = facts  # which the next step may need
         self._take_in_the_path()
         return facts
@@ -241,6 +255,12 @@ class MatlabScheme:
 
     @property
     def channel(self) -> Channel:
+        design = self._design_channel
+        asked: Channel = self._setting.get("channel", design)
+        return design if design == asked else asked
+
+    @property
+    def _design_channel(self) -> Channel:
         return channels.checked(self._facts["channel"])
 
     @property
@@ -290,8 +310,31 @@ class MatlabScheme:
         """``gains`` are for a decoder that takes them as a third argument."""
         arrays = {"y": y} if gains is None else {"y": y, "gains": gains}
         sent = {n: _arrays.numeric_array(n, a, allow_complex=True) * 1.0 for n, a in arrays.items()}
-        found: NDArray[Any] = self._ask("decode", rng, **sent, ebn0_db=float(ebn0_db))[1]["list"]
+        answer = self._ask("decode", rng, **sent, ebn0_db=float(ebn0_db))[1]
+        self._decode_seconds = float(answer["seconds"].item())
+        found: NDArray[Any] = answer["list"]
         return found if found.size else np.zeros((0, self.k))
+
+    def diagnose(self, frame: Frame) -> dict[str, Any]:
+        """What the struct's own ``diagnose`` says of the frame, if it has one."""
+        if "diagnose" not in np.ravel(self._facts["fields"]):
+            return {}
+        parts = vars(frame) | {"missed": frame.missed}
+        del parts["diagnosis"]
+        sent = {n: np.zeros((0, 0)) if e is None else np.asarray(e) * 1.0 for n, e in parts.items()}
+        answer = self._ask("diagnose", frame.index, frame=sent)[1]
+        names = np.ravel(plain(answer["names"]) or []).tolist()
+        return dict(zip(names, answer["values"].ravel().tolist(), strict=True))
+
+
+def _fields_of(channel: Facts) -> dict[str, Any]:
+    """The facts that a design may read from its struct."""
+    if (echoes := channel.echoes) is not None:
+        delays, powers = zip(*echoes.profile, strict=True)
+        names = "symbol_rate", "max_delay", "max_frequency_offset"
+        limits = {name: getattr(echoes, name) for name in names}
+        return limits | {"echo_delays": delays, "echo_powers": powers}
+    return {"block": channel.steady_uses} if 0 < channel.steady_uses < math.inf else {}
 
 
 def _checked_setting(

@@ -45,16 +45,22 @@ function racfade_serve()
           write_codewords(x, fullfile(exchange, 'codewords'));
         case 'decode'
           decode = schemes{request.index}.decode;
+          started = cputime();
           if isfield(request, 'gains')
             list = decode(request.y, request.ebn0_db, request.gains);
           else
             list = decode(request.y, request.ebn0_db);
           end
+          answer.seconds = cputime() - started;
           list = numbers(list, 'decode');
           if any(imag(list(:)))
             error('decode must return bits, not complex numbers');
           end
           answer.list = real(list);
+        case 'diagnose'
+          diagnose = schemes{request.index}.diagnose;
+          request.frame.missed = logical(request.frame.missed);
+          [answer.names, answer.values] = findings(diagnose(request.frame));
         case 'path'
           answer.path = as_bytes(path());
           answer.first_path = as_bytes(first_path);
@@ -182,6 +188,22 @@ function facts = description(scheme, wanted)
       facts.(field{1}) = as_bytes(value);
     end
   end
+end
+
+function [names, values] = findings(found)
+  if ~isstruct(found) || ~isscalar(found)
+    error('diagnose must return one struct of numbers, not a %s', class(found));
+  end
+  names = fieldnames(found);
+  values = zeros(1, numel(names));
+  for at = 1:numel(names)
+    value = found.(names{at});
+    if ~(isnumeric(value) || islogical(value)) || ~isscalar(value) || ~isreal(value)
+      error('diagnose must give one real number as %s', names{at});
+    end
+    values(at) = full(double(value));
+  end
+  names = as_bytes(names);
 end
 
 function value = numbers(value, step)

@@ -7,13 +7,11 @@ from functools import partial
 from inspect import isfunction
 from typing import Any
 
-from racfade import _checks, _settings, channels
-from racfade._settings import Value, Values
-from racfade._user_code import made_by
-from racfade.baselines.catalogue import ALL, BASELINES, listing_for
+from racfade import _checks, _settings
+from racfade._user_code import name_of_maker
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
-from racfade.own_code.making import made_from, makes_schemes
+from racfade.own_code.making import made_from, makes_schemes, takes_ka
 from racfade.own_code.matlab import MatlabScheme
 from racfade.schemes import registry
 from racfade.schemes.protocol import parameters_of, takes_any_keyword
@@ -28,6 +26,7 @@ class Recipe:
     asked: Mapping[str, Any] = field(default_factory=dict)  # which it must follow
     offered: Mapping[str, Any] = field(default_factory=dict)  # if it has such parameters
     is_from_python: bool = False  # and not named by a flag
+    reference: str | None = None  # what `--scheme` would be
 
     @classmethod
     def of(cls, given: Any, offered: Mapping[str, Any]) -> list["Recipe"]:
@@ -45,30 +44,34 @@ class Recipe:
     @classmethod
     def named(cls, name: str, asked: Mapping[str, Any], offered: Mapping[str, Any]) -> "Recipe":
         """A baseline is a class, and is made as a user's is."""
-        if name == ALL:
-            raise InvalidInputError(f"scheme: {ALL} are several curves, which benchmark can draw")
-        if _checks.choice("scheme", name, [*registry.SCHEMES, *BASELINES]) in BASELINES:
-            return cls(BASELINES[name].scheme_class, name, asked, offered)
-        return cls(name, name, asked, offered)
+        if name == registry.ALL:
+            raise InvalidInputError(f"scheme: {name} are several curves, which benchmark can draw")
+        entry = registry.SCHEMES[_checks.choice("scheme", name, registry.SCHEMES)]
+        given = entry.scheme_class if entry.is_baseline else name
+        return cls(given, name, asked, offered, reference=name)
 
     @property
     def is_ours(self) -> bool:
         """Whether it makes a built-in scheme or a baseline, by that scheme's own rule."""
         maker = self.given.func if isinstance(self.given, partial) else self.given
         return isinstance(maker, str) or (
-            isinstance(maker, type) and listing_for(maker) is not None
+            isinstance(maker, type) and registry.baseline_of(maker) is not None
         )
 
     @property
     def settings(self) -> list[str]:
         if isinstance(self.given, str):
-            return registry.SCHEMES[self.given].settings
+            return registry.SCHEMES[self.given].settings or []
         if isinstance(self.given, MatlabScheme):
             return self.given._setting_names
         listed = list(parameters_of(self.given)) if makes_schemes(self.given) else []
         return [name for name in listed if name not in _settings.RESERVED]
 
     def takes(self, name: str) -> bool:
+        if name == _settings.KA:
+            if isinstance(self.given, str):
+                return hasattr(registry.SCHEMES[self.given].scheme_class, "for_load")
+            return takes_ka(self.given, by_position=self.is_from_python)
         if isinstance(self.given, MatlabScheme):
             return self.given._mentions(name)
         return name in self.settings or (
@@ -76,13 +79,14 @@ class Recipe:
         )
 
     def made(self, values: Mapping[str, Any], channel: Channel | None) -> Any:
-        """Some schemes, or a function of Ka. The ``channel`` is one that it must run on."""
-        values = _settings.as_passed(values)
+        """Some schemes, or a function of Ka. The ``channel`` is what it is to be made for."""
+        values = _settings.as_passed({n: each for n, each in values.items() if n != _settings.KA})
         asked = {**self.asked, **({} if channel is None else {"channel": channel})}
         for name in values.keys() & asked.keys():
             raise InvalidInputError(f"settings: {name} is also given by its own option")
         if isinstance(self.given, str):
-            return registry.made(self.given, **{**self.offered, **asked, **values})
+            options = {"channel": PAPERS, **self.offered, **asked, **values}
+            return registry.SCHEMES[self.given].module.from_options(**options)
         if not self.is_from_python:
             return made_from(self.given, self.name, asked, self.offered, "ka", values)
         if not (asked or self.offered or values):
@@ -105,30 +109,4 @@ def curves_of(given: Any) -> list[list[Recipe]]:
 
 
 def _name_of(given: Any) -> str:
-    if isinstance(given, MatlabScheme):
-        return given._path.name
-    inner = given.func if isinstance(given, partial) else given
-    return str(getattr(inner, "__name__", type(inner).__name__))
-
-
-def channels_from(
-    given: Any, grid: Mapping[str, list[Value]], usual: Channel = PAPERS
-) -> list[tuple[Any, Values]]:
-    """Each channel with its settings. With none to set, it is just what was ``given``."""
-    if not grid:
-        return [(None if given is None else channels.checked(given), {})]
-    given = usual if given is None else given
-    maker, names = given, list(parameters_of(given)) if callable(given) else []
-    if isinstance(given, Channel):
-        is_a_record = dataclasses.is_dataclass(given)
-        maker = partial(dataclasses.replace, given)
-        names = [each.name for each in dataclasses.fields(given)] if is_a_record else []  # type: ignore[arg-type]
-    for name in grid:
-        if name not in names and (isinstance(given, Channel) or not takes_any_keyword(given)):
-            raise _settings.refusal(name, f"the channel {_name_of(given)}", names)
-
-    def made(values: Values) -> Channel:
-        passed = _settings.as_passed(values)
-        return channels.checked(made_by(f"{_name_of(given)}()", maker, blamed="channel", **passed))
-
-    return [(made(each), each) for each in _settings.combinations(grid)]
+    return given._path.name if isinstance(given, MatlabScheme) else name_of_maker(given)

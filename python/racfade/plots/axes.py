@@ -20,6 +20,8 @@ from racfade.errors import InvalidInputError
 
 # Quantities that can lie along an axis, most likely first.
 AXES = ["mu", "ka", "ebn0_db", "pupe", "users", "n", "k", "slots", "fold", "list_size", "antennas"]
+DESIGNED_KA = "designed_ka"
+"""The setting ``ka``, which is not the column of that name."""
 WIDE_COLUMN = " column"
 """Holds the headings of a wide table. No heading of the user's starts with a space."""
 
@@ -113,13 +115,19 @@ def _numeric_settings(sheet: Sheet) -> dict[str, list[Cell]]:
         if rows
         else ()
     )
-    return {name.casefold(): [float(row[name]) for row in rows] for name in names}
+    return {
+        DESIGNED_KA if name == _settings.KA else name.casefold(): [float(row[name]) for row in rows]
+        for name in names
+    }
 
 
 def _swept_setting(sheets: Sequence[Sheet], y: str | None) -> str | None:
     """One that is all that varies."""
     if any(
-        sheet.table.varies(name) for sheet in sheets for name in (*AXES, CAPITAL_K) if name != y
+        sheet.table.varies(name)
+        for sheet in sheets
+        for name in (*AXES, CAPITAL_K)
+        if name not in (y, sheet.is_ours and sheet.measured)
     ):
         return None
     first, *others = map(_numeric_settings, sheets)
@@ -237,6 +245,8 @@ def _guess_x(sheets: Sequence[Sheet], y: str | None) -> str:
         and all(_column_for(sheet, name) for sheet in sheets)
     ]
     varying = [name for name in shared if any(sheet.table.varies(name) for sheet in sheets)]
+    # A column of a diagnosis is drawn against what was swept, and not against another result.
+    varying.sort(key=lambda name: any(s.is_ours and name == s.measured for s in sheets))
     for sheet in sheets:
         if not varying and CAPITAL_K in sheet.table and (sheet.table.varies("K") or not shared):
             raise InvalidInputError(

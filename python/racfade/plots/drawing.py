@@ -46,6 +46,7 @@ _AXIS_LABELS = {
     "ber": "BER",
     "ser": "SER",
     "ka": "Active users $K_a$",
+    "designed_ka": "Users that the scheme is designed for",
     "users": "Users in the slot",
     "mu": r"Users per channel use $\mu$",
     "n": "Channel uses $n$",

@@ -10,7 +10,8 @@ from racfade import _settings, channels, criterion, tables
 from racfade.curve_files.headings import CAPITAL_K, RATES, SHARES, alike
 from racfade.curve_files.table import Cell
 from racfade.errors import InvalidInputError
-from racfade.plots.axes import AXES, WIDE_COLUMN, Sheet
+from racfade.plots.axes import AXES, DESIGNED_KA, WIDE_COLUMN, Sheet
+from racfade.plots.designs import Design, designs_in
 
 BLOCK, CHANNEL_SETTINGS = " block", " channel"
 NAMES = [WIDE_COLUMN, "label", "curve", "scheme", "decoder"]
@@ -43,8 +44,10 @@ class Grouping:
             if name not in results and not name.endswith(("_low", "_high"))
         ]
         self._starts: set[int] = set()  # the rows at which a name is written out
+        self._told_alike: set[int] = set()
 
         self._split_by_criterion()
+        self._split_by_design(x)
         self._split_by_names(x)
         # A figure's source says itself what its curves are, and they may run any way.
         if sheet.table.axes is None:
@@ -78,6 +81,22 @@ class Grouping:
             self._unused = [
                 name for name in self._unused if name not in (*names[:-1], "binds", "p_md", "p_fa")
             ]
+
+    def _split_by_design(self, x: str) -> None:
+        """Whatever the labels say, two designs are two curves."""
+        self.designs = [Design()] * len(self._y)
+        if not self._sheet.is_ours:
+            return
+        self.designs = designs_in(self._table, is_along_ka=x == "ka")
+        # What a row was told changes where its Ka is that of its design, and its curve goes on.
+        self._told_alike = {
+            row for row, each in enumerate(self.designs) if each.ka or x == DESIGNED_KA
+        }
+        if x == DESIGNED_KA:
+            self.designs = [each._replace(ka=None) for each in self.designs]
+        self.groups = self._parts(self.designs)
+        hidden = "designed_for", *tables.ORIGIN_COLUMNS
+        self._unused = [name for name in self._unused if name not in hidden]
 
     def _split_by_names(self, x: str) -> None:
         # Whatever the labels say, two channels are two curves.
@@ -231,6 +250,11 @@ class Grouping:
 
     def _cells(self, name: str) -> list[Cell]:
         """A column as it is meant: gaps repeat the cell above, and look-alikes are one."""
+        if self._sheet.is_ours and name == "csi":
+            return [
+                None if row in self._told_alike and cell != "full" else cell
+                for row, cell in enumerate(self._table[name])
+            ]
         if self._sheet.is_ours and name in _OUR_COLUMNS:
             return self._table[name]
         cells: list[Cell] = []

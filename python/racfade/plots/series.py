@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from racfade import _settings, channels
-from racfade.baselines.catalogue import BASELINES
 from racfade.benchmarks.published import MEASURED_AS
 from racfade.bounds.curves import CURVES, title_of
 from racfade.curve_files.table import Cell, Table
 from racfade.errors import InvalidInputError
-from racfade.plots.axes import AXES, Sheet
+from racfade.plots.axes import AXES, DESIGNED_KA, Sheet
 from racfade.plots.grouping import BLOCK, CHANNEL_SETTINGS, NAMES, Grouping
+from racfade.schemes.registry import BASELINES
 
 _SYMBOLS = {"ka": "Ka", "fold": "T", "pupe": "PUPE", "ebn0_db": "Eb/N0", "list_size": "K1"}
 _LAST = (*channels.COLUMNS, CHANNEL_SETTINGS)
@@ -89,7 +89,9 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
             shown = set() if sheet.is_label_given else {"settings"}
             label = _label(sheet, values, within | between_sheets | shown | {"fold"})
             kind = table["kind"][rows[0]] if sheet.is_ours else None
+            design = grouping.designs[rows[0]]
             is_given_ka = "given_ka" in table and any(table["given_ka"][row] for row in rows)
+            is_given_ka &= design.ka is None and x != DESIGNED_KA
             is_genie = (
                 kind == "genie-aided" and "scheme" in table and bool(table["scheme"][rows[0]])
             )
@@ -97,6 +99,7 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
             applies = {
                 ", mean energy": is_mean,
                 ", given Ka": is_given_ka,
+                f", designed for {design}": any(design),
                 ", genie-aided": is_genie,
                 " (racfade's implementation)": sheet.is_ours and _is_a_baseline(table, rows[0]),
                 " (published)": kind == "published",
@@ -118,7 +121,7 @@ def _settings_along(table: Table, rows: list[int], x: str) -> str | None:
         [
             each
             for each in _settings.scheme_part(table["settings"][row])
-            if not each.startswith(f"{x}=")
+            if not each.startswith((f"{x}=", f"{_settings.KA}="))
         ]
         for row in rows
     )
@@ -194,7 +197,7 @@ def shared_setting(sheets: Sequence[Sheet], x: str, y: str) -> str | None:
         # A name alone gives the channel with its usual settings.
         if not any("channel." in str(cell) for cell in settings):
             with contextlib.suppress(InvalidInputError):
-                parts[0] = channels.named(name, int(count))._title
+                parts[0] = channels.label_of(channels.named(name, int(count))).title
     forms = dict(_SETTING)
     if shared("measure") not in (None, "pupe"):
         forms["pupe"] = "target {}"

@@ -1,12 +1,12 @@
 """The paper's scheme: slotted ALOHA with an LDPC code (Sections III and V)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any
 
 from racfade import _checks, _core, _files, channels
 from racfade._rows import Row
-from racfade.channels import PAPERS, Channel
+from racfade.channels import PAPERS, Channel, Facts, facts_of
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
@@ -33,8 +33,8 @@ class Aloha(BuiltIn):
     too. ``gm`` looks for T users at a time (4 if not given); ``joint`` has no such limit.
 
     With ``decoder="projection"`` the code is a :class:`RandomCodebook`, by default one of
-    ``2^k`` words of ``slot_length`` symbols. The ``channel`` is the paper's, or a
-    :class:`Fading` at one antenna.
+    ``2^k`` words of ``slot_length`` symbols. The ``channel`` has one antenna, and the design is
+    for gains that are constant over a frame.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(1)
@@ -47,6 +47,8 @@ class Aloha(BuiltIn):
     True
     """
 
+    _NAME = "aloha"
+
     def __init__(
         self,
         *,
@@ -58,8 +60,8 @@ class Aloha(BuiltIn):
         slot_length: int | None = None,
         channel: Channel = PAPERS,
     ) -> None:
-        registry.check_channel("aloha", channels.checked(channel))
-        if channel != PAPERS:
+        registry.SCHEMES[self._NAME].design_for(channels.checked(channel))
+        if (channel, "peak") != self._made_for:
             self.channel, self._made_for = channel, (channel, "peak")
         self._decoder = resolve_decoder(decoder)
         self._fold = None if fold is None else _checks.integer("fold", fold, 1, _checks.MAX_USERS)
@@ -83,13 +85,12 @@ class Aloha(BuiltIn):
         decoder = self._decoder if isinstance(self._decoder, str) else asdict(self._decoder)
         identity = {"code": self._code._digest, "decoder": decoder}
         lone_slot = LoneSlot(self._code.n, lambda: self._with_slots(1))
+        design = facts_of(self._design_channel)
         return replace(
-            self._common_profile(
-                identity, *describe(identity, self._code.name, self._made_for[0]._columns())
-            ),
+            self._common_profile(identity, *describe(identity, self._code.name, design)),
             fold=self._fold,
             # A law may tie the users of different slots together.
-            lone_slot=lone_slot if self._made_for[0] == PAPERS else None,
+            lone_slot=lone_slot if design.is_the_papers_model else None,
             csi_cases=("blind", "count")
             if self._decoder == "projection"
             else ("blind", "count", "full"),
@@ -97,6 +98,11 @@ class Aloha(BuiltIn):
             grid={"slot_length": [round(self._code.n * each) for each in (0.75, 1.5)]},
             easy_users=self._easy_users,
         )
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        parts = {"code": self._code, "decoder": self._decoder, "fold": self._fold}
+        return parts | {"n": self._n, "channel": self.channel}
 
     @property
     def _easy_users(self) -> float:
@@ -131,9 +137,7 @@ class Aloha(BuiltIn):
         )
 
 
-def describe(
-    identity: dict[str, Any], code_name: str, where: Mapping[str, object]
-) -> tuple[Row, int]:
+def describe(identity: dict[str, Any], code_name: str, design: Facts) -> tuple[Row, int]:
     """How tables name the scheme with this identity, and today's revision of its trials."""
     name = kind = decoder = identity["decoder"]
     if isinstance(decoder, dict):

@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, TypeGuard
+from typing import Any, ClassVar, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from racfade import _arrays, _checks, channels
 from racfade._core import Scheme as CoreScheme
 from racfade._rows import Row
-from racfade.channels import PAPERS, Channel
+from racfade.channels import PAPERS, Channel, facts_of
 from racfade.errors import InvalidInputError, SignBitWarning
 from racfade.ldpc import LdpcCode
 from racfade.polar import PolarCode
@@ -22,11 +22,27 @@ from racfade.schemes.random_codebook import RandomCodebook
 
 
 class BuiltIn(ABC):
+    _NAME: ClassVar[str]
     _core: CoreScheme
     _n: int
     channel: Channel = PAPERS
     energy_limit = "peak"
     _made_for: tuple[Channel, str] = (PAPERS, "peak")
+    _trace: dict[str, Any] | None = None  # of the last frame that it decoded
+
+    @cached_property
+    def _ka(self) -> int | None:
+        """That it was designed for. It only labels rows, so no key of a checkpoint has it."""
+        return None
+
+    @property
+    def _design_channel(self) -> Channel:
+        return registry.SCHEMES[self._NAME].design_for(self._made_for[0])
+
+    @property
+    @abstractmethod
+    def _arguments(self) -> dict[str, Any]:
+        """Those that make it again."""
 
     @property
     @abstractmethod
@@ -48,7 +64,6 @@ class BuiltIn(ABC):
                 )
 
     def _common_profile(self, identity: dict[str, Any], names: Row, revision: int) -> Profile:
-        registry.check_channel(str(names["scheme"]), channel_of(self))
         self._check_unchanged()
         return Profile(
             names=names,
@@ -56,6 +71,8 @@ class BuiltIn(ABC):
             k=self.k,
             revision=revision,
             channel=channel_of(self),
+            design=self._design_channel,
+            lacks_a_design=self._design_channel is not self._made_for[0],
             energy_limit=energy_limit_of(self),
             make_core=lambda: self._core,
             content=identity,
@@ -73,7 +90,9 @@ class BuiltIn(ABC):
         return self._core.k
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_core"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_core", "_trace")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -94,7 +113,7 @@ class BuiltIn(ABC):
             )
         x = self._core.encode(rows, self._n, self._received_energy(ebn0_db), _arrays.seed_from(rng))
         x *= 10 ** (self._loss_db / 20)
-        sent = x.real.copy() if self._made_for[0].is_real else x
+        sent = x.real.copy() if self._design_channel.is_real else x
         return sent.reshape(self._n) if np.ndim(messages) == 1 else sent
 
     def decode(self, y: ArrayLike, *, ebn0_db: float) -> NDArray[np.uint8]:
@@ -103,22 +122,23 @@ class BuiltIn(ABC):
         The decoder is blind: it knows only ``y``, that its noise has variance 1, and the nominal
         energy.
         """
-        rows = _antenna_rows(y, self._n, self._made_for[0])
-        return self._core.decode(rows, self._received_energy(ebn0_db))
+        rows = _antenna_rows(y, self._n, self._design_channel)
+        listed, self._trace = self._core.decode(rows, self._received_energy(ebn0_db))
+        return listed
 
     @cached_property
     def _loss_db(self) -> float:
-        return self._made_for[0]._loss_db(self._n)
+        return channels.loss_db(self._made_for[0], self._n)
 
     def _received_energy(self, ebn0_db: float) -> float:
         """Roughly, where there is a path loss. The core works at that scale."""
         sent_db = _checks.real("ebn0_db", ebn0_db, *channels.energies_db(self._loss_db))
-        return self._made_for[0].codeword_energy(self.k, sent_db - self._loss_db)
+        return self._design_channel.codeword_energy(self.k, sent_db - self._loss_db)
 
 
 def _antenna_rows(y: ArrayLike, n: int, channel: Channel) -> NDArray[np.complex128]:
     """A received frame as the core takes it: one antenna after the other."""
-    frame, shape = _arrays.numeric_array("y", y, allow_complex=True), channel._shape(n)
+    frame, shape = _arrays.numeric_array("y", y, allow_complex=True), facts_of(channel).shape(n)
     if frame.shape != shape:
         mistake = ""
         if frame.ndim == 2 and frame.shape[::-1] == shape:
@@ -127,7 +147,7 @@ def _antenna_rows(y: ArrayLike, n: int, channel: Channel) -> NDArray[np.complex1
             count = frame.size // n
             antennas = "1 antenna" if count == 1 else f"{count} antennas"
             mistake = f"; it has {antennas}, but the scheme is for {channel}"
-            if channel == PAPERS:
+            if channel.antennas == 1 and not channel.is_real:
                 mistake += ", and spread can be made for any number"
         raise InvalidInputError(f"y: must have shape {shape}, got {frame.shape}{mistake}")
     if channel.is_real and frame.imag.any():

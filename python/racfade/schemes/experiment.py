@@ -14,6 +14,7 @@ class Experiment:
     seed: int
     fade_levels: tuple[float, ...] = ()
     activity: str = "fixed"  # if "poisson", `users` is the mean
+    diagnosis: str | None = None  # if its trials are diagnosed: a key of the code that does so
 
     @property
     def is_poisson(self) -> bool:
@@ -21,5 +22,12 @@ class Experiment:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Without the usual activity, which the first checkpoints did not name."""
-        return {name: each for name, each in asdict(self).items() if each != "fixed"}
+        """Without what is usual, which the first checkpoints did not name."""
+        return {name: each for name, each in asdict(self).items() if each not in ("fixed", None)}
+
+
+@dataclass(frozen=True)
+class CoreExperiment(Experiment):
+    """As the Rust loop takes it."""
+
+    fold: int | None = None

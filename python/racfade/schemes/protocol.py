@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from inspect import signature
+from numbers import Integral
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -19,7 +20,8 @@ class Scheme(Protocol):
 
     It may also have a ``channel``, which is ``Rayleigh()`` if not, and an ``energy_limit``:
     ``"peak"``, the default, holds each codeword to the limit, and ``"mean"`` their mean.
-    ``decode`` is passed ``rng`` too if it has such a parameter. See docs/scheme-interface.md.
+    ``decode`` is passed ``rng`` too if it has such a parameter, and a method ``diagnose(frame)`` is
+    called only when that is asked for. See docs/scheme-interface.md.
     """
 
     @property
@@ -53,6 +55,26 @@ def channel_of(scheme: object) -> Channel:
     if isinstance(channel, type) and issubclass(channel, Channel):
         raise InvalidInputError(f"scheme: its channel is a class; write {channel.__name__}()")
     return checked(channel) if isinstance(channel, Channel) else PAPERS
+
+
+def design_of(scheme: object) -> Channel:
+    """The channel that it is designed for. Ours may be asked to run on one that is not that."""
+    design = getattr(scheme, "_design_channel", None) if is_racfades(type(scheme)) else None
+    return design if isinstance(design, Channel) else channel_of(scheme)
+
+
+def is_racfades(kind: type) -> bool:
+    """Whether it is, or derives from, one of racfade's classes of schemes."""
+    return any(
+        each is not Scheme and each.__module__.startswith("racfade.") for each in kind.__mro__
+    )
+
+
+def ka_of(scheme: object) -> int | None:
+    """The number of users that a finished scheme says it was made for."""
+    ka = getattr(scheme, "_ka", None) if is_racfades(type(scheme)) else None
+    ka = ka or getattr(scheme, "ka", None)
+    return int(ka) if isinstance(ka, Integral) and not isinstance(ka, bool) else None
 
 
 def check_channel_attribute(scheme: object) -> None:

@@ -1,19 +1,23 @@
-"""The built-in schemes and their options, from which the command line's flags and help come.
+"""All the schemes that come with racfade: what each needs of a channel, its source and its flags.
 
-A scheme's module has ``from_options(channel, **options)``, which gives what a sweep takes as its
-scheme, and ``describe(identity, code_name, where)``, which names one from what a checkpoint holds.
-``where`` has the columns of its channel.
+The help reads this, so it imports no NumPy. The module of a scheme that runs in the core has
+``from_options(channel, **options)``, which gives what a sweep takes as its scheme, and
+``describe(identity, code_name, facts)``, which names one from what a checkpoint holds.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from racfade.channels import PAPERS, Channel
+from racfade.channels import Channel, Facts, facts_of, plain_channels
 from racfade.errors import InvalidInputError
 from racfade.schemes.decoders import GmDecoder
+from racfade.schemes.receivers import spread_receiver
+
+ALL = "baselines"
+"""Stands, in a benchmark, for all the baselines that fit its setting."""
 
 
 @dataclass(frozen=True)
@@ -22,20 +26,6 @@ class Option:
     help: str
     metavar: str = "N"
     section: str = "Scheme"  # of the help
-
-
-@dataclass(frozen=True)
-class Entry:
-    module_name: str
-    runs_on: Callable[[Channel], bool]
-    options: Mapping[str, Option]
-    settings: list[str]  # the names that `--set` may give
-    channels: str  # those that it runs on, in words
-    source: str
-
-    @property
-    def module(self) -> ModuleType:
-        return import_module(f"racfade.schemes.{self.module_name}")
 
 
 SIZES = {
@@ -73,40 +63,123 @@ _GM = {
     for each in fields(GmDecoder)
 }
 
-SCHEMES = {
-    "aloha": Entry(
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    class_name: str
+    needs: Callable[[Facts], bool]  # of a channel that it has a design for
+    channels: str  # the same, in words
+    source: str
+    note: str | None = None  # for each row of a baseline
+    options: Mapping[str, Option] = field(default_factory=lambda: SIZES)
+    settings: list[str] | None = None  # for `--set`, if they are not its class's parameters
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.note is not None
+
+    @property
+    def module_name(self) -> str:
+        folder = "baselines" if self.is_baseline else "schemes"
+        return f"racfade.{folder}.{self.name.replace('-', '_')}"
+
+    @property
+    def module(self) -> ModuleType:
+        return import_module(self.module_name)
+
+    @property
+    def scheme_class(self) -> Any:
+        return getattr(self.module, self.class_name)
+
+    def design_for(self, channel: Channel) -> Channel:
+        """The channel itself if it has a design for that, or else one with constant gains."""
+        for each in (channel, *plain_channels(facts_of(channel))):
+            if self.needs(facts_of(each)):
+                return each
+        raise InvalidInputError(f"scheme: {self.name} is for one antenna, not for {channel}")
+
+
+_OURS = "racfade's implementation, not the authors'"
+_OUR_READING = f"{_OURS}; it is our reading of a paper that we could not check it against"
+_GAUSSIAN = "the Gaussian channel"
+_CONSTANT_GAINS = "fading that is constant over a frame"
+
+_ENTRIES = (
+    Entry(
         "aloha",
-        lambda channel: channel._has_gains and channel.antennas == 1,
-        SIZES | _EFFORT | _ALOHA | _GM,
-        ["code", "decoder", "fold", "slot_length", "effort", *_GM],
-        "fading that is constant over a frame, at one antenna",
+        "Aloha",
+        lambda channel: channel.has_constant_gains and channel.antennas == 1,
+        f"{_CONSTANT_GAINS}, at one antenna",
         "Kowshik, Andreev, Frolov and Polyanskiy, arXiv:1907.09448; the decoder joint is racfade's",
+        options=SIZES | _EFFORT | _ALOHA | _GM,
+        settings=["code", "decoder", "fold", "slot_length", "effort", *_GM],
     ),
-    "spread": Entry(
+    Entry(
         "spread",
-        lambda channel: channel._receiver is not None,
-        SIZES | _EFFORT | ENERGY_LIMIT,
-        ["signature_bits", "length", "crc", "caution", "effort", "pupe"],
-        "the Gaussian channel, fading that is constant over a frame, fading with no beacon, "
-        "or multipath",
+        "Spread",
+        lambda channel: spread_receiver(channel) is not None,
+        f"{_GAUSSIAN}, {_CONSTANT_GAINS}, fading with no beacon, or multipath",
         "racfade's own",
+        options=SIZES | _EFFORT | ENERGY_LIMIT,
+        settings=["signature_bits", "length", "crc", "caution", "effort", "pupe"],
     ),
-}
-OPTIONS = {name: option for entry in SCHEMES.values() for name, option in entry.options.items()}
+    Entry(
+        "ccs-amp",
+        "CcsAmp",
+        lambda channel: channel.has_no_fading,
+        _GAUSSIAN,
+        "Amalladinne, Pradhan, Rush, Chamberland and Narayanan, arXiv:2010.04364",
+        f"{_OURS}; its chords and its second pass are our reading",
+    ),
+    Entry(
+        "spread-polar",
+        "SpreadPolar",
+        lambda channel: channel.has_no_fading,
+        _GAUSSIAN,
+        "Pradhan, Amalladinne, Narayanan and Chamberland, "
+        "Polar coding and random spreading for unsourced multiple access, 2020",
+        _OUR_READING,
+    ),
+    Entry(
+        "fasura",
+        "Fasura",
+        lambda channel: channel.has_constant_gains,
+        _CONSTANT_GAINS,
+        "Gkagkos, Narayanan, Chamberland and Georghiades, arXiv:2202.11042",
+        _OURS,
+    ),
+    Entry(
+        "pilot-mrc",
+        "PilotMrc",
+        lambda channel: channel.has_constant_gains,
+        _CONSTANT_GAINS,
+        "Fengler, Musa, Jung and Caire, "
+        "Pilot-based unsourced random access with a massive MIMO receiver",
+        _OUR_READING,
+    ),
+    Entry(
+        "ccs-covariance",
+        "CcsCovariance",
+        lambda channel: channel.steady_uses > 0,
+        f"block fading, or {_CONSTANT_GAINS}",
+        "Fengler, Haghighatshoar, Jung and Caire, arXiv:1910.11266",
+        f"{_OURS}; its constants and its power profile are those of Fengler's program",
+    ),
+    Entry(
+        "two-step-rach",
+        "TwoStepRach",
+        lambda channel: channel.has_no_fading or channel.has_constant_gains,
+        f"{_GAUSSIAN}, or {_CONSTANT_GAINS}",
+        "modelled on 3GPP Release 16; see Liva and Polyanskiy, arXiv:2408.09874",
+        "racfade's implementation of a model: our reading, and not a reproduction",
+    ),
+)
+SCHEMES = {entry.name: entry for entry in _ENTRIES}
+BASELINES = [entry.name for entry in _ENTRIES if entry.is_baseline]
+OPTIONS = {name: option for entry in _ENTRIES for name, option in entry.options.items()}
 
 
-def made(name: str, channel: Channel = PAPERS, **options: Any) -> Any:
-    """What a sweep takes as its scheme: some schemes, or a function of Ka."""
-    check_channel(name, channel)
-    return SCHEMES[name].module.from_options(channel, **options)
-
-
-def check_channel(name: str, channel: Channel) -> None:
-    if SCHEMES[name].runs_on(channel):
-        return
-    others = [each for each, entry in SCHEMES.items() if entry.runs_on(channel)]
-    reason = ", since it needs gains that are constant over a frame, as racfade.Fading has"
-    raise InvalidInputError(
-        f"scheme: {name} does not run on {channel}{'' if others else reason}; "
-        f"{' or '.join([*others, 'a scheme of your own'])} can"
-    )
+def baseline_of(kind: type) -> Entry | None:
+    """None for a subclass too: that is its writer's scheme, and not the authors'."""
+    return next((e for e in _ENTRIES if e.is_baseline and e.module_name == kind.__module__), None)

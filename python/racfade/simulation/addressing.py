@@ -40,13 +40,15 @@ def addressed(
         meant = _named(owner, pairs, settings, ka, channel) if owner else pairs
         if not (takers := [(recipe, grid) for recipe, grid in meant if recipe.takes(name)]):
             owners = " or ".join(dict.fromkeys(recipe.name for recipe, _ in meant))
+            if name == _settings.KA:
+                raise InvalidInputError(f"settings: no design of {owners} takes ka")
             existing = dict.fromkeys(each for recipe, _ in meant for each in recipe.settings)
             raise _settings.refusal(name, owners, existing)
         for _, grid in takers:
             grid[name] = values if owner else grid.get(name, values)
     for name in settings.keys() & {name for _, grid in pairs for name in grid}:
         reached = dict.fromkeys(r.name for r, grid in pairs if grid.get(name) is settings[name])
-        if len(reached) > 1:
+        if len(reached) > 1 and name != _settings.KA:
             advice = f"for one alone, write {next(iter(reached))}.{name}"
             message = f"the setting {name} goes to {' and '.join(reached)}; {advice}"
             warnings.warn(message, RuntimeWarning, stacklevel=3)

@@ -21,7 +21,7 @@ _worker = threading.local()
 def pack(tested: SchemeUnderTest) -> bytes:
     """The scheme, as :func:`run_batch` takes it."""
     try:
-        code = tested.own_code if tested.has_own_code else None
+        code = tested.own_code if tested.has_own_code or tested.has_own_diagnosis else None
         packed = Parcel.of(tested, code)
         return pickle.dumps((tested.profile.revision, packed))
     except Exception as error:

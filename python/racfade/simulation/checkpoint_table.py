@@ -12,13 +12,16 @@ from racfade._rows import Row
 from racfade.ldpc import LdpcCode, shipped
 from racfade.schemes.registry import SCHEMES
 from racfade.simulation import error_table
+from racfade.simulation.estimates import diagnoses
 from racfade.simulation.running.checkpoint import most_trials
 from racfade.simulation.running.checkpoint_format import Contents, key_of
 from racfade.simulation.trials import harness
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
+from racfade.simulation.trials.diagnosis import ALONE
 
 _COLUMNS = [*error_table.COLUMNS, *error_table.FOLD_COLUMNS, *channels.COLUMNS]
 _COLUMNS += ["mean_energy", "revision", "key", "note", *error_table.LAST_COLUMNS]
+_USUAL_CHANNEL = channels.label_of(channels.PAPERS).columns
 
 
 def read_checkpoint(path: _files.StrPath) -> pl.DataFrame:
@@ -33,7 +36,7 @@ def read_checkpoint(path: _files.StrPath) -> pl.DataFrame:
     if contents.damaged_lines:
         message = f"{file}: damaged lines were skipped: {contents.damaged_lines}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    rows = []
+    rows, diagnosed = [], list[Row]()
     for key, records in contents.records.items():
         chosen = most_trials(records)
         counts = sum((each.counts for each in chosen), Counts())
@@ -42,16 +45,26 @@ def read_checkpoint(path: _files.StrPath) -> pl.DataFrame:
         row |= {"missed": counts.total(MISSED), "false_alarms": counts.total(FALSE_ALARMS)}
         with contextlib.suppress(LookupError, TypeError, ValueError, ArithmeticError):
             whole = _row(contents.descriptions[key], counts)
-            row = tables.from_rows([whole], _COLUMNS).row(0, named=True)
+            found = _diagnosis(contents.descriptions[key], counts)
+            row = tables.from_rows([whole | found], [*_COLUMNS, *found]).row(0, named=True)
+            diagnosed.append(found)
         rows.append(row | {"trials": counts.trials, "seconds": round(seconds, 3)})
-    return tables.from_rows(rows, _COLUMNS)
+    return tables.from_rows(rows, [*_COLUMNS, *diagnoses.columns_in(diagnosed)])
+
+
+def _diagnosis(description: dict[str, Any], counts: Counts) -> Row:
+    if not counts.diagnoses:
+        return {}
+    settings, alone = description["settings"], description["names"][ALONE]
+    point = settings["users"], settings["slots"], settings.get("activity", "fixed")
+    return diagnoses.row_of(counts, *point, alone, narrow=False)
 
 
 def _row(description: dict[str, Any], counts: Counts) -> Row:
     settings = description["settings"]
     users, slots, content = settings["users"], settings["slots"], settings["content"]
     names, revision = _names_and_revision(settings)
-    row: Row = {"kind": "simulation", **names, **channels.PAPERS._columns(), "energy_limit": "peak"}
+    row: Row = {"kind": "simulation", **names, **_USUAL_CHANNEL, "energy_limit": "peak"}
     row |= {name: settings[name] for name in _COLUMNS if name in settings and name != "users"}
     # Format 1 does not say, but no design of ALOHA takes Ka.
     row["given_ka"] = False if isinstance(content, dict) and settings["scheme"] == "aloha" else None
@@ -76,7 +89,8 @@ def _row(description: dict[str, Any], counts: Counts) -> Row:
     elif "is_searched" not in description and settings["seed"] >= 2**32:
         notes.append("format 1 does not say whether a search by threshold derived this seed")
     row["note"] = "; ".join(filter(None, notes)) or None
-    keyed = ("content", "revision", "lineage", "channel_key", "channel_settings", "chosen")
+    keyed = ["content", "revision", "lineage", "channel_key", "channel_settings", "chosen"]
+    keyed += ["design", "design_key"]
     scheme = {name: settings[name] for name in keyed if name in settings}
     return row | {"key": key_of(scheme)[:8]}
 
@@ -88,8 +102,10 @@ def _names_and_revision(settings: dict[str, Any]) -> tuple[Row, int]:
         return {}, harness.REVISION
     code = _shipped().get(content["code"], f"code-{content['code'][:8]}")
     module = SCHEMES[settings["scheme"]].module
-    where = {name: settings.get(name, usual) for name, usual in channels.PAPERS._columns().items()}
-    described: tuple[Row, int] = module.describe(content, code, where)
+    where = _USUAL_CHANNEL | settings
+    name = settings["design"][0].partition(" (")[0] if "design" in settings else where["channel"]
+    design = channels.facts_by_name(str(name), int(where["antennas"]))
+    described: tuple[Row, int] = module.describe(content, code, design)
     return described
 
 

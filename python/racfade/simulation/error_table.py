@@ -1,9 +1,8 @@
 """``simulate``: a scheme's error rates at given numbers of users and energies."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -15,19 +14,22 @@ from racfade._rows import Row
 from racfade.channels import sampling
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
-from racfade.own_code.recipe import channels_from, curves_of
+from racfade.own_code.places import places_from
+from racfade.own_code.recipe import curves_of
 from racfade.schemes.experiment import CSI, Experiment
 from racfade.schemes.protocol import Scheme
+from racfade.simulation import diagnosing
 from racfade.simulation.addressing import addressed
-from racfade.simulation.estimates import measures
-from racfade.simulation.estimates.interval import NARROW_NOTE, cluster_in
-from racfade.simulation.estimates.measures import Measure, sample_of
+from racfade.simulation.estimates import diagnoses, measures
+from racfade.simulation.estimates.interval import NARROW_NOTE
+from racfade.simulation.estimates.measures import Measure
 from racfade.simulation.forecast import Forecast
 from racfade.simulation.lineup import Lineup, report_refusal
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally, culprit_of, with_its_settings
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
 from racfade.simulation.trials.scheme_under_test import SETTINGS
+from racfade.tables import provenance
 
 DEFAULT_SLOTS = 100
 DEFAULT_FRAMES = 10
@@ -41,9 +43,10 @@ FOLD_COLUMNS = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
 _ENDS = ("", "_low", "_high")
 _LAST_RATES = ("p_md", "p_fa", "false_alarm_rate")
 LAST_COLUMNS = ["given_ka", "activity", *(name + end for name in _LAST_RATES for end in _ENDS)]
-LAST_COLUMNS += [_settings.COLUMN, "source"]
+LAST_COLUMNS += [_settings.COLUMN, "source", "designed_for", "parameters", "code_key"]
 
 
+@provenance.recorded
 @sampling.until(math.inf)
 def simulate(
     scheme: str | Scheme | Callable[..., Any],
@@ -55,7 +58,7 @@ def simulate(
     activity: str = "fixed",
     false_alarms: float | None = None,
     settings: Mapping[str, Any] | None = None,
-    channel: channels.Channel | Callable[..., channels.Channel] | None = None,
+    channel: channels.Channel | Sequence[channels.Channel] | Callable[..., Any] | None = None,
     trials: int | None = None,
     errors: int | None = None,
     narrow: bool = False,
@@ -65,11 +68,13 @@ def simulate(
     executor: Executor | None = None,
     progress: bool = False,
     tune: bool = False,
+    designed_for: channels.Channel | str | None = None,
+    diagnose: bool = False,
 ) -> pl.DataFrame:
     """Measures PUPE and false alarms, with a row for each Ka and energy.
 
     ``scheme`` is built in, any object that fits :class:`Scheme`, or a function of ``ka`` that makes
-    one. It runs on its own ``channel``. Give ``ka`` for whole frames, or ``users`` for one slot of
+    one. Give ``ka`` for whole frames, or ``users`` for one slot of
     ALOHA. ``csi`` is what its receiver is told of each slot: nothing
     (``blind``), the number of users (``count``) or their gains (``full``).
 
@@ -77,9 +82,15 @@ def simulate(
     ``"spread"`` or ``"fasura"``, as in ``{"head": [10, 12]}``.
     Each combination has its rows, and with ``tune`` so has each design of a built-in scheme's own
     grid. In a list of schemes, a setting goes to those that take it, or to one if it is written as
-    ``"fasura.rounds"``. ``channel`` is passed to that maker too.
-    A name such as ``"channel.antennas"`` goes to the channel, or to a function
-    given in its place.
+    ``"fasura.rounds"``. A name such as ``"channel.antennas"`` goes to the channel, or to a
+    function given in its place.
+
+    A scheme runs on its own channel, or on ``channel``, or on each of a list. What makes it is
+    passed that channel and Ka. To design it for others, give ``designed_for``, a channel or its
+    name, or the setting ``ka``. The column ``designed_for`` says where a design and its run differ.
+
+    ``diagnose=True`` adds the columns that say why users were missed, and the numbers of the
+    scheme's own ``diagnose(frame)``. It changes no count.
 
     With ``activity="poisson"``, ``ka`` is the mean of each frame's count, and no list is cut.
     ``false_alarms`` is the target that a scheme is to be designed for: it is only passed to what
@@ -107,27 +118,21 @@ def simulate(
     >>> table["sent"].to_list()
     [40, 40]
     """
-    if (ka is None) == (users is None):
-        raise InvalidInputError("ka: give either ka, for whole frames, or users, for one slot")
-    one_slot = ka is None
-    if one_slot:
-        loads = _checks.integers("users", users, 0, _checks.MAX_USERS)
-    else:
-        loads = _checks.integers("ka", ka, 1, _checks.MAX_USERS)
+    (loads, criterion), one_slot = checked_loads(ka, users, activity, false_alarms), ka is None
     energies = _checks.reals("ebn0_db", ebn0_db, -math.inf, math.inf)
     _checks.grid_size(ebn0_db=energies, **{"users" if one_slot else "ka": loads})
     csi = _checks.choice("csi", csi, CSI)
-    seed, criterion = _checks.seed(seed), Criterion.checked(false_alarms, activity=activity)
-    if one_slot and criterion.is_poisson:
-        raise InvalidInputError("activity: a Poisson count is a whole frame's, and needs ka")
+    seed, narrow = _checks.seed(seed), bool(narrow)
+    tally_of = diagnosing.Diagnoser().tally if _checks.flag("diagnose", diagnose) else Tally
     if 0 in loads and errors is not None and trials is None:
         raise InvalidInputError("errors: an empty slot misses no users; set trials instead")
 
     grid = _settings.Grid.checked(settings)
-    variants, tune = channels_from(channel, grid.channel), _checks.flag("tune", tune)
+    places = places_from(channel, grid.channel, designed_for=designed_for)
+    tune = _checks.flag("tune", tune)
     curves = [[recipe] for recipes in curves_of(scheme) for recipe in recipes]
-    entrants = addressed(curves, grid.scheme, max(loads[0], 1), variants[0][0], tune=tune)
-    lineups = [Lineup(each, *variant, tune=tune) for each, variant in product(entrants, variants)]
+    entrants = addressed(curves, grid.scheme, max(loads[0], 1), places[0].channel, tune=tune)
+    lineups = [Lineup(each, place, tune=tune) for each, place in product(entrants, places)]
     budgets: dict[Tally, Budget] = {}
     for lineup, load in product(lineups, loads):
         combinations = lineup.at(load, csi, criterion, one_slot=one_slot)
@@ -137,21 +142,17 @@ def simulate(
                 raise InvalidInputError(
                     "scheme: must be one scheme with one code; threshold compares several"
                 )
-            _checks.reals(
-                "ebn0_db", energies, *tested.profile.channel._energies_db(tested.profile.n)
-            )
+            _checks.reals("ebn0_db", energies, *tested.profile.energies_db())
             speed = MORE_FOR_A_FAST_DECODER if tested.profile.is_fast else 1
             usual = speed * (DEFAULT_SLOTS if one_slot else DEFAULT_FRAMES)
             points = (Experiment(load, db, csi, seed, activity=activity) for db in energies)
-            budgets |= {Tally(tested, point): _budget(trials, errors, usual) for point in points}
-    if false_alarms is not None and not any(each.takes_false_alarms() for each in lineups):
-        raise InvalidInputError(
-            "false_alarms: this scheme is not made for a target, so it would change nothing; "
-            "threshold holds any scheme to one"
-        )
+            budgets |= {tally_of(tested, point): _budget(trials, errors, usual) for point in points}
+    check_target_is_taken(false_alarms, lineups)
 
     def table() -> pl.DataFrame:
-        rows = [_row(tally, bool(narrow)) for tally in budgets if tally.counts.trials]
+        done = [tally for tally in budgets if tally.counts.trials]
+        found = [diagnosing.columns_of(tally, narrow) for tally in done]
+        rows = [_row(tally, narrow) | each for tally, each in zip(done, found, strict=True)]
         profiles = [tally.tested.profile for tally in budgets]
         columns = list(COLUMNS)
         if any(each.fold for each in profiles):
@@ -161,7 +162,7 @@ def simulate(
             columns.append("mean_energy")
         if narrow or any(row["note"] for row in rows):
             columns.append("note")
-        return tables.from_rows(rows, [*columns, *LAST_COLUMNS])
+        return tables.from_rows(rows, [*columns, *LAST_COLUMNS, *diagnoses.columns_in(found)])
 
     unit = "slots" if one_slot else "frames"
     runner = Runner(threads, checkpoint, executor)
@@ -194,6 +195,27 @@ def simulate(
     return table()
 
 
+def checked_loads(
+    ka: object, users: object, activity: str, false_alarms: float | None
+) -> tuple[list[int], Criterion]:
+    if (ka is None) == (users is None):
+        raise InvalidInputError("ka: give either ka, for whole frames, or users, for one slot")
+    criterion = Criterion.checked(false_alarms, activity=activity)
+    if ka is not None:
+        return _checks.integers("ka", ka, 1, _checks.MAX_USERS), criterion
+    if criterion.is_poisson:
+        raise InvalidInputError("activity: a Poisson count is a whole frame's, and needs ka")
+    return _checks.integers("users", users, 0, _checks.MAX_USERS), criterion
+
+
+def check_target_is_taken(false_alarms: float | None, lineups: Iterable[Lineup]) -> None:
+    if false_alarms is not None and not any(each.takes_false_alarms() for each in lineups):
+        raise InvalidInputError(
+            "false_alarms: this scheme is not made for a target, so it would change nothing; "
+            "threshold holds any scheme to one"
+        )
+
+
 def _drop_or_raise(error: InvalidInputError, budgets: dict[Tally, Budget]) -> None:
     """A combination of settings that fails in a trial loses its rows, and the others go on."""
     own = [tally for tally in budgets if tally.tested is culprit_of(error)]
@@ -220,13 +242,13 @@ def _row(tally: Tally, narrow: bool) -> Row:
     row |= {
         "ebn0_db": point.ebn0_db,
         "seed": point.seed,
-        **tested.told(point.csi, point.activity),
+        **tested.told(point.users, point.csi, point.activity),
     }
     row |= rates(tally.counts, point.users, profile.k, profile.slots, point.activity, narrow=narrow)
     if not profile.fold:
         row |= dict.fromkeys(FOLD_COLUMNS)
     spent = tally.counts.mean_energy(point.users)
-    notes = [profile.note, NARROW_NOTE if narrow else None, spent.note]
+    notes = [profile.note, NARROW_NOTE if narrow else None, spent.note, diagnosing.note_on(tally)]
     notes.append(tally.counts.note_on_the_cut(point.users, point.activity))
     return row | {
         "mean_energy": spent.share(profile.energy_limit),
@@ -249,10 +271,7 @@ def rates(
     is_poisson = activity == "poisson"
 
     def interval(measure: Measure) -> tuple[float, ...]:
-        sample = sample_of(counts, measure, users, slots=slots or 1, is_poisson=is_poisson)
-        if narrow:
-            sample = replace(sample, cluster=cluster_in([sample], is_poisson=is_poisson))
-        return sample.interval()
+        return measures.interval_of(counts, measure, users, slots, is_poisson, narrow)
 
     rated: dict[str, tuple[float, ...]] = {}
     if counts.sent(users):

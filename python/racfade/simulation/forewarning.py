@@ -28,7 +28,7 @@ def warn_if_unfit(tested: SchemeUnderTest, ka: int, csi: str, criterion: Criteri
         return
     if ka + criterion.is_poisson * math.sqrt(ka) <= profile.easy_users:
         return
-    most_db = profile.channel._energies_db(profile.n)[1]
+    most_db = profile.energies_db()[1]
     ample_db = min(first_guess_db(profile, ka, 0.1) + _AMPLE_DB, most_db)
     frames, counts = min(math.ceil(_USERS / ka), _MOST_FRAMES), Counts()
 

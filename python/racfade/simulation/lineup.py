@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any
 
-from racfade import _settings
+from racfade import _settings, channels
 from racfade._settings import Value, Values
-from racfade.channels import Channel
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code import making
+from racfade.own_code.places import Place
 from racfade.own_code.recipe import Recipe
 from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import channel_of
-from racfade.simulation import forewarning
+from racfade.simulation import forewarning, origins
 from racfade.simulation.trials.scheme_under_test import MOST_IN_MEMORY, Remade, SchemeUnderTest
 
 Design = tuple[tuple[str, object], ...]
@@ -54,14 +54,14 @@ class Lineup:
     def __init__(
         self,
         recipes: Sequence[tuple[Recipe, Mapping[str, list[Value]]]],
-        channel: Channel | None,
-        channel_values: Values,
+        place: Place,
         *,
         tune: bool = False,
         check: Callable[[Profile], None] = lambda _: None,
+        forewarns: bool = True,
     ) -> None:
-        self._check = check
-        self._channel, self._channel_values, self._tune = channel, channel_values, tune
+        self._check, self._forewarns, self._place, self._tune = check, forewarns, place, tune
+        self._origins = origins.Origins(place)
         self._entries = [
             _Entry(recipe, values)
             for recipe, grid in recipes
@@ -76,10 +76,14 @@ class Lineup:
         self._reported: set[tuple[object, ...]] = set()
 
     def _make(self, entry: _Entry) -> _Made:
-        return _Made(entry.recipe.made(entry.values, self._channel))
+        is_offered = "channel" in entry.recipe.offered
+        channel = self._place.design or (None if is_offered else self._place.channel)
+        return _Made(entry.recipe.made(entry.values, channel))
 
     def _schemes(self, entry: _Entry, ka: int, design: Design) -> list[making.Made]:
         made = self._made(entry)
+        if isinstance(asked := entry.values.get(_settings.KA), int):
+            ka = asked
         if (ka, design) not in made.schemes:
             made.schemes[ka, design] = making.schemes_for(made.maker, ka, dict(design))
         return made.schemes[ka, design]
@@ -102,14 +106,34 @@ class Lineup:
         known, found = {id(each.scheme): each for each in earlier}, []
         for place, (scheme, took_ka) in enumerate(self._schemes(entry, ka, design)):
             if id(scheme) not in known:
-                of_channel = channel_of(scheme)._own_settings | self._channel_values
+                self._check_design(entry, scheme)
+                run_on = self._place.channel or channel_of(scheme)
+                of_channel = channels.label_of(run_on).settings | self._place.values
                 chosen = _settings.text_of(entry.values, of_channel)
                 remade = Remade(partial(self._scheme, entry, ka, design, place))
                 source = scheme if self._keeps_all else remade
-                known[id(scheme)] = SchemeUnderTest(source, one_slot, took_ka, chosen)
+                known[id(scheme)] = SchemeUnderTest(
+                    source,
+                    one_slot,
+                    took_ka,
+                    chosen,
+                    channel=self._place.channel,
+                    asked_ka=entry.values.get(_settings.KA),
+                )
+                known[id(scheme)].origin = self._origins.of(
+                    entry.recipe, entry.values, scheme, dict(design)
+                )
             found.append(known[id(scheme)])
         entry.tested[ka, design] = found
         return found
+
+    def _check_design(self, entry: _Entry, scheme: object) -> None:
+        """What was asked must not pass for having been applied."""
+        if (wanted := self._place.design) and not channels.same(channel_of(scheme), wanted):
+            raise InvalidInputError(
+                f"designed_for: {entry.recipe.name} is made for {channel_of(scheme)}, not "
+                f"{wanted}; give what makes it a parameter `channel`"
+            )
 
     def takes_false_alarms(self) -> bool:
         """Of the makers that have been used."""
@@ -145,12 +169,12 @@ class Lineup:
             raise refused[0][1]
         for entry, refusal in refused:
             if self._is_news(entry, ka, str(refusal)):
-                report_refusal(_settings.text_of(entry.values, self._channel_values), ka, refusal)
+                report_refusal(_settings.text_of(entry.values, self._place.values), ka, refusal)
 
         first, *others = (each for schemes in accepted.values() for each in schemes)
         for each in (first, *others):
             self._check(each.profile)
-        if not (others or one_slot) and self._is_news(first, ka):
+        if self._forewarns and not (others or one_slot) and self._is_news(first, ka):
             forewarning.warn_if_unfit(first, ka, csi, criterion)
         for entry, schemes in list(accepted.items()) if self._tune else ():
             for neighbour in self._neighbours_of(entry, schemes[0]):

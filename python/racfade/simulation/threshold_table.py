@@ -16,28 +16,36 @@ from racfade._rows import Row
 from racfade.channels import sampling
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
-from racfade.own_code.recipe import channels_from, curves_of
-from racfade.schemes.experiment import CSI
+from racfade.own_code.places import places_from
+from racfade.own_code.recipe import curves_of
+from racfade.schemes.experiment import CSI, Experiment
 from racfade.schemes.protocol import Scheme, SchemeForLoad
+from racfade.simulation import diagnosing
 from racfade.simulation.addressing import addressed
+from racfade.simulation.estimates import diagnoses
 from racfade.simulation.estimates.finalist import FALSE_ALARM_COLUMNS
 from racfade.simulation.estimates.race import Pace, Race
 from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.forecast import Forecast
 from racfade.simulation.lineup import Lineup
 from racfade.simulation.running.runner import Runner
+from racfade.simulation.running.tallies import Budget, Quota, Tally, with_its_settings
 from racfade.simulation.timetable import Timetable
 from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest
+from racfade.tables import provenance
 
 PRECISION_RANGE = (0.002, 2.0)
+_DIAGNOSED_USERS, _DIAGNOSED_FRAMES = 2000, (10, 200)
 
 COLUMNS = [*SETTINGS, "ka", "n", "k", "slots", "fold", "seed", "version", "pupe"]
 COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "note", "seconds"]
 LAST_COLUMNS = ["mean_energy", "frames", "trials", "given_ka", *criteria.COLUMNS, "binds"]
 LAST_COLUMNS += [*FALSE_ALARM_COLUMNS[1:], _settings.COLUMN]
-COLUMNS += [*channels.COLUMNS, *LAST_COLUMNS, "source"]
+DESIGN_COLUMNS = ["designed_for", "parameters", "code_key"]
+COLUMNS += [*channels.COLUMNS, *LAST_COLUMNS, "source", *DESIGN_COLUMNS]
 
 
+@provenance.recorded
 def threshold(
     scheme: str | Scheme | Callable[..., Any] | Sequence[Scheme | SchemeForLoad],
     *,
@@ -47,7 +55,7 @@ def threshold(
     measure: str = "pupe",
     activity: str = "fixed",
     settings: Mapping[str, Any] | None = None,
-    channel: channels.Channel | Callable[..., channels.Channel] | None = None,
+    channel: channels.Channel | Sequence[channels.Channel] | Callable[..., Any] | None = None,
     precision: float = 0.05,
     csi: str = "blind",
     frames: bool = False,
@@ -60,6 +68,8 @@ def threshold(
     executor: Executor | None = None,
     progress: bool = False,
     tune: bool = False,
+    designed_for: channels.Channel | str | None = None,
+    diagnose: bool = False,
 ) -> pl.DataFrame:
     """The least Eb/N0 at which the scheme's PUPE is ``pupe``, to within ``precision`` dB.
 
@@ -68,7 +78,9 @@ def threshold(
     ``"spread"``, as in ``{"head": [10, 12, 14]}``. Given several values, or several schemes, each
     row reports the best for its Ka, measured on frames that took no part in choosing it. With
     ``tune``, a built-in scheme's design also competes with a small grid of its own.
-    ``channel`` and its settings are as in :func:`simulate`. If a
+    ``channel``, its settings and ``designed_for`` are as in :func:`simulate`, and each value of
+    the setting ``ka`` has rows of its own. With ``diagnose``, a few more frames are diagnosed at
+    each row's energy. If a
     scheme has a ``fold``, the PUPE is the paper's T-fold bound. ALOHA is measured slot by slot,
     and all Ka share those trials; ``frames=True`` runs whole frames instead.
     ``checkpoint`` and ``executor`` are as in :func:`simulate`.
@@ -101,11 +113,12 @@ def threshold(
     _checks.grid_size(ka=loads, pupe=targets)
     deadline, grid = deadline_of(budget), _settings.Grid.checked(settings)
     with sampling.until(deadline):
-        variants, tune = channels_from(channel, grid.channel), _checks.flag("tune", tune)
-        entrants = addressed(curves_of(scheme), grid.scheme, loads[0], variants[0][0], tune=tune)
+        places = places_from(channel, grid.channel, designed_for=designed_for)
+        tune, diagnose = _checks.flag("tune", tune), _checks.flag("diagnose", diagnose)
+        entrants = addressed(curves_of(scheme), grid.scheme, loads[0], places[0].channel, tune=tune)
         curves = [
             Thresholds(
-                Lineup(recipes, *variant, tune=tune),
+                Lineup(recipes, place, tune=tune),
                 loads,
                 targets,
                 Thresholds.checked_precision(precision),
@@ -115,13 +128,15 @@ def threshold(
                 narrow=bool(narrow),
                 near_db=near_db,
                 criterion=Criterion.checked(false_alarms, measure, activity),
+                diagnose=diagnose,
             )
-            for recipes, variant in product(entrants, variants)
+            for recipes, place in product(entrants, places)
         ]
     runner = Runner(threads, checkpoint, executor, deadline)
 
     def table() -> pl.DataFrame:
-        return tables.from_rows([row for curve in curves for row in curve.rows()], COLUMNS)
+        rows = [row for curve in curves for row in curve.rows()]
+        return tables.from_rows(rows, [*COLUMNS, *diagnosis_columns(curves)])
 
     with tables.keeping(table), runner, progress_bar(progress) as update:
         run_all([("", curve) for curve in curves], runner, update, deadline, is_shown=progress)
@@ -144,21 +159,26 @@ class Thresholds:
         whole_frames: bool = False,
         narrow: bool = False,
         near_db: float | None = None,
+        diagnose: bool = False,
     ) -> None:
         self._precision, self.is_narrow, self._seed = precision, narrow, seed
         self.is_out_of_time = False
-        self._points = [(each, load, criterion.at(each)) for each, load in product(targets, loads)]
         self._races: list[Race] = []
-        self._contenders: dict[tuple[float, int], list[TallyBook]] = {}
+        self._diagnoses: dict[Race, Tally] | None = {} if diagnose else None
+        # Designs for different Ka do not compete: the winner would have been told the count.
+        by_design: dict[object, dict[tuple[float, int, Criterion], list[TallyBook]]] = {}
         books: dict[SchemeUnderTest, TallyBook] = {}
-        for target, load, asked in self._points:
-            contenders = self._contenders[target, load] = []
+        for target, load in product(targets, loads):
+            asked = criterion.at(target)
             for tested in dict.fromkeys(chain(*lineup.at(load, csi, asked, target))):
                 if tested not in books:
                     books[tested] = TallyBook(
                         tested, csi=csi, seed=seed, whole_frames=whole_frames, criterion=asked
                     )
-                contenders.append(books[tested])
+                points = by_design.setdefault(tested.asked_ka, {})
+                points.setdefault((target, load, asked), []).append(books[tested])
+        self._points = [each for points in by_design.values() for each in points.items()]
+        for _, contenders in self._points:
             for book in contenders:
                 book.tested.has_rivals |= len(contenders) > 1 and book.tested.chosen is not None
             first, *others = (book.frames.profile for book in contenders)
@@ -171,7 +191,7 @@ class Thresholds:
         self.profiles = [book.frames.profile for book in books.values()]
         self._near_db = near_db
         if near_db is not None:
-            allowed = self.profiles[0].channel._energies_db(self.profiles[0].n)
+            allowed = self.profiles[0].energies_db()
             self._near_db = _checks.real("near_db", near_db, *allowed)
 
     @staticmethod
@@ -180,16 +200,47 @@ class Thresholds:
 
     def rows(self) -> list[Row]:
         """Those that are finished, and the interval so far of one that is not."""
-        if self.is_out_of_time:
-            rows = [race.row("the budget ran out") for race in self._races]
-        else:
-            rows = [race.row() for race in self._races if race.is_finished or race.frames()[0]]
-        return [row | {"seed": self._seed} for row in rows]
+        rows = []
+        for race in self._races:
+            if self.is_out_of_time or race.is_finished or race.frames()[0]:
+                row = race.row("the budget ran out") if self.is_out_of_time else race.row()
+                rows.append(self._with_its_diagnosis(race, row) | {"seed": self._seed})
+        return rows
+
+    def _with_its_diagnosis(self, race: Race, row: Row) -> Row:
+        tally = (self._diagnoses or {}).get(race)
+        if tally is None or not tally.counts.trials:
+            return row
+        where = f"diagnosed on {tally.counts.trials} frames at {tally.experiment.ebn0_db:g} dB"
+        notes = filter(None, [row["note"], where, diagnosing.note_on(tally)])
+        note = "; ".join(map(str, notes))
+        return row | diagnosing.columns_of(tally, self.is_narrow) | {"note": note}
+
+    def diagnoses(self) -> list[Row]:
+        tallies = (self._diagnoses or {}).values()
+        return [diagnosing.columns_of(tally, self.is_narrow) for tally in tallies]
+
+    def diagnose(self, runner: Runner, update: Progress) -> None:
+        """If it was asked to. The frames are those of ``simulate`` with the same seed."""
+        diagnoser = diagnosing.Diagnoser()
+        for race, ((_, load, _), _) in zip(self._races, self._points, strict=True):
+            if self._diagnoses is None or (found := race.telling_point()) is None:
+                continue
+            book, ebn0_db = found
+            point = Experiment(load, ebn0_db, book.csi, self._seed, activity=book.activity)
+            tally = self._diagnoses[race] = diagnoser.tally(book.frames, point)
+            least, most = _DIAGNOSED_FRAMES
+            frames = min(max(math.ceil(_DIAGNOSED_USERS / load), least), most)
+            update(f"{load} users: diagnosing {frames} frames at {ebn0_db:g} dB", 1.0)
+            try:
+                runner.extend([Quota(tally, Budget(frames))])
+            except InvalidInputError as error:
+                raise with_its_settings(error) from error.__cause__
 
     def races(self, pace: Pace) -> list[Race]:
         self._races = [
             Race(
-                self._contenders[target, load],
+                contenders,
                 load,
                 target,
                 self._precision,
@@ -198,7 +249,7 @@ class Thresholds:
                 near_db=self._near_db,
                 false_alarms=asked.false_alarms,
             )
-            for target, load, asked in self._points
+            for (target, load, asked), contenders in self._points
         ]
         return self._races
 
@@ -224,6 +275,13 @@ def run_all(
         )
     for _, curve in curves:
         curve.is_out_of_time = math.isfinite(deadline)
+    with sampling.until(math.inf):
+        for _, curve in curves:
+            curve.diagnose(runner, update)
+
+
+def diagnosis_columns(curves: Iterable[Thresholds]) -> list[str]:
+    return diagnoses.columns_in(each for curve in curves for each in curve.diagnoses())
 
 
 def deadline_of(budget: object) -> float:

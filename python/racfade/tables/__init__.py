@@ -33,6 +33,9 @@ TEXT_COLUMNS = {
 }
 # In other people's files, these may well head numbers.
 _OUR_TEXT_COLUMNS = {"activity", "measure", "binds", "settings"}
+ORIGIN_COLUMNS = ["parameters", "code_key", "command"]
+"""They say how to make a row again, and are too long to be shown."""
+_OUR_TEXT_COLUMNS |= {"designed_for", *ORIGIN_COLUMNS}
 WHOLE_COLUMNS = {"series", "ka", "users", "n", "k", "fold", "slots", "list_size", "seed"}
 WHOLE_COLUMNS |= {"trials", "sent", "missed", "false_alarms", "revision", "antennas", "frames"}
 _MEASURED = {
@@ -48,6 +51,7 @@ COLUMNS = (
     | _MEASURED
     | {"mu", "seconds", "mean_energy", "false_alarm_target"}
 )
+ALL_COLUMNS = COLUMNS | _OUR_TEXT_COLUMNS
 _LIKE_A_FORMULA = r"[=+\-@\t\r']"
 
 
@@ -68,7 +72,13 @@ def from_rows(rows: Sequence[Row], columns: Sequence[str]) -> pl.DataFrame:
 def numbered(table: pl.DataFrame) -> pl.DataFrame:
     """Led by ``series``, a number for each curve, since pgfplots filters rows by number."""
     curves = [
-        (row["label"], _settings.channel_part(row.get("settings"))) for row in table.to_dicts()
+        (
+            row["label"],
+            row.get("channel"),
+            _settings.channel_part(row.get("settings")),
+            _settings.by_name(row.get("settings")).get(_settings.KA),
+        )
+        for row in table.to_dicts()
     ]
     numbers = {curve: index for index, curve in enumerate(dict.fromkeys(curves), start=1)}
     series = pl.Series("series", [numbers[curve] for curve in curves], pl.Int64)

@@ -21,11 +21,11 @@ def _array(kind: int, shape: tuple[int, int], name: str, data: bytes) -> bytes:
     return _element(_MATRIX, head + data)
 
 
-def _text(text: str) -> bytes:
+def text(content: str, name: str = "") -> bytes:
     """SciPy would write UTF-8, of which Octave reads only as many bytes as there are letters."""
-    kind, width = (_UTF16, 2) if max(text, default="") <= "\uffff" else (_UTF32, 4)
-    data = text.encode(f"utf-{8 * width}")[width:]
-    return _array(_CHAR, (min(len(text), 1), len(text)), "", _element(kind, data))
+    kind, width = (_UTF16, 2) if max(content, default="") <= "\uffff" else (_UTF32, 4)
+    data = content.encode(f"utf-{8 * width}")[width:]
+    return _array(_CHAR, (min(len(content), 1), len(content)), name, _element(kind, data))
 
 
 def of(table: pl.DataFrame) -> bytes:
@@ -38,7 +38,7 @@ def of(table: pl.DataFrame) -> bytes:
         # A double cannot hold every seed.
         is_inexact = column.dtype.is_integer() and (column.abs() > 2**53).any()
         if column.dtype == pl.String or is_inexact:
-            texts = b"".join(_text("" if each is None else str(each)) for each in column)
+            texts = b"".join(text("" if each is None else str(each)) for each in column)
             file.write(_array(_CELL, (len(column), 1), column.name, texts))
         else:
             savemat(file, {column.name: column.cast(pl.Float64).to_numpy().reshape(-1, 1)})

@@ -1,12 +1,32 @@
 //! The channel, for the schemes and bounds that are written in Python.
 
 use num_complex::Complex64;
-use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use racfade_core::channel;
+use racfade_core::channel::{self, Path};
 use racfade_core::channel::multipath::{Echo, Multipath};
 
 use crate::calls::{InvalidInputError, rows, to_python};
+
+#[pyfunction]
+pub fn codeword_energy(is_real: bool, k: usize, ebn0_db: f64) -> f64 {
+    channel::codeword_energy(is_real, k, ebn0_db)
+}
+
+/// All the users' gains in a row, their delays, and their frequency offsets.
+pub type Paths<'py> =
+    (Bound<'py, PyArray1<Complex64>>, Bound<'py, PyArray1<f64>>, Bound<'py, PyArray1<f64>>);
+
+pub fn arrays_of<'a, 'py>(
+    py: Python<'py>,
+    paths: impl Iterator<Item = &'a Path> + Clone,
+) -> Paths<'py> {
+    (
+        PyArray1::from_iter(py, paths.clone().flat_map(|path| path.gains.iter().copied())),
+        PyArray1::from_iter(py, paths.clone().map(|path| path.delay)),
+        PyArray1::from_iter(py, paths.map(|path| path.offset)),
+    )
+}
 
 #[pyclass(frozen, module = "racfade._core")]
 pub struct Channel(pub channel::Channel);
@@ -41,21 +61,17 @@ impl Channel {
         channel::Channel::multipath(settings).map(Self).map_err(to_python)
     }
 
-    fn codeword_energy(&self, k: usize, ebn0_db: f64) -> f64 {
-        self.0.codeword_energy(k, ebn0_db)
-    }
-
     fn normals_needed(&self, users: usize, n: usize) -> usize {
         self.0.normals_needed(users, n)
     }
 
-    /// The received frame, a row for each antenna, and the deep fades at these levels.
+    /// The received frame, a row for each antenna; the deep fades at these levels; and the paths.
     fn transmit<'py>(
         &self,
         codewords: PyReadonlyArray2<'py, Complex64>,
         normals: PyReadonlyArray1<'py, f64>,
         fade_levels: Vec<f64>,
-    ) -> PyResult<(Bound<'py, PyArray2<Complex64>>, u64)> {
+    ) -> PyResult<(Bound<'py, PyArray2<Complex64>>, u64, Paths<'py>)> {
         let (py, users, n) = (codewords.py(), codewords.shape()[0], codewords.shape()[1]);
         if n == 0 || normals.len() != self.0.normals_needed(users, n) {
             return Err(InvalidInputError::new_err("normals: are not as many as the frame needs"));
@@ -63,6 +79,7 @@ impl Channel {
         let (codewords, mut normals) = (codewords.as_slice()?, normals.as_slice()?.iter());
         let normal = &mut || normals.next().copied().unwrap_or_default();
         let (y, paths) = py.detach(|| self.0.transmit(codewords, n, normal));
-        Ok((rows(py, y, n)?, paths.iter().map(|path| self.0.deep_fades(path, &fade_levels)).sum()))
+        let deep_fades = paths.iter().map(|path| self.0.deep_fades(path, &fade_levels)).sum();
+        Ok((rows(py, y, n)?, deep_fades, arrays_of(py, paths.iter())))
     }
 }

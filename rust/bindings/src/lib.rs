@@ -9,6 +9,7 @@ mod polar;
 mod projection;
 mod sampling;
 mod schemes;
+mod trials;
 
 #[pyo3::pymodule]
 mod _core {
@@ -16,13 +17,14 @@ mod _core {
     use crate::{
         bounds::{frame_bound_samples, greedy_samples, ngo_sums, slot_bound_samples},
         calls::InvalidInputError,
-        channel::Channel,
+        channel::{Channel, codeword_energy},
         ldpc::{Code, check_matrix_size, lift_protograph},
         mixture::Mixture,
         polar::{PolarCode, polar_frozen_set},
         projection::projection_search,
         sampling::fill_with_samples,
-        schemes::{Scheme, score},
+        schemes::Scheme,
+        trials::score,
     };
 
     #[pymodule_export]

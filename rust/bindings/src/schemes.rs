@@ -1,16 +1,11 @@
-//! The built-in schemes and their trial loop.
+//! The built-in schemes.
 
-use std::collections::HashMap;
-use std::ops::ControlFlow;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use num_complex::Complex64;
-use numpy::{
-    PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods,
-};
+use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use racfade_core::Error;
 use racfade_core::codes::BlindCode;
 use racfade_core::random::{Purpose, stream};
 use racfade_core::schemes::aloha::{self, Aloha};
@@ -18,12 +13,12 @@ use racfade_core::schemes::random_aloha::RandomAloha;
 use racfade_core::schemes::receivers::{Codebook, GmSettings, JointSettings, Reduction};
 use racfade_core::schemes::spread::{EnergyLimit, Level, Spread, SpreadSettings};
 use racfade_core::schemes::{self, decode_frame, encode_frame};
-use racfade_core::trials::{self, Csi, Law, Outcome};
 
 use crate::calls::{InvalidInputError, choice, interruptible, rows, to_python};
 use crate::channel::Channel;
 use crate::ldpc::Code;
 use crate::polar::PolarCode;
+use crate::trials::{self, Experiment};
 
 /// The attributes of `racfade.GmDecoder`.
 #[derive(FromPyObject)]
@@ -86,29 +81,6 @@ struct SpreadDesign {
 enum AnyCode<'py> {
     Ldpc(PyRef<'py, Code>),
     Polar(PyRef<'py, PolarCode>),
-}
-
-/// The attributes of the Python `Experiment`.
-#[derive(FromPyObject)]
-struct Experiment {
-    users: usize,
-    is_poisson: bool,
-    ebn0_db: f64,
-    csi: String,
-    fade_levels: Vec<f64>,
-    seed: u64,
-}
-
-/// A list's counts, by name.
-#[pyfunction]
-pub fn score(
-    sent: PyReadonlyArray2<'_, u8>,
-    list: PyReadonlyArray2<'_, u8>,
-    is_cut: bool,
-) -> PyResult<HashMap<&'static str, u64>> {
-    let k = sent.shape()[1].max(1);
-    let outcome = trials::score(sent.as_slice()?.chunks(k), list.as_slice()?.chunks(k), is_cut);
-    Ok(Outcome::FIELDS.into_iter().map(|(name, read)| (name, read(&outcome))).collect())
 }
 
 #[pyclass(frozen, module = "racfade._core")]
@@ -197,14 +169,31 @@ impl Scheme {
         rows(py, frames, n)
     }
 
+    /// The list, and the receiver's trace.
     fn decode<'py>(
         &self,
         y: PyReadonlyArray1<'py, Complex64>,
         energy: f64,
-    ) -> PyResult<Bound<'py, PyArray2<u8>>> {
+    ) -> PyResult<(Bound<'py, PyArray2<u8>>, Bound<'py, PyDict>)> {
         let (py, y) = (y.py(), y.as_slice()?);
-        let list = interruptible(py, |cancel| decode_frame(&*self.0, y, energy, cancel))?;
-        rows(py, list.concat(), self.k())
+        let (list, trace) = interruptible(py, |cancel| decode_frame(&*self.0, y, energy, cancel))?;
+        Ok((rows(py, list.concat(), self.k())?, trials::dict_of(py, trace, self.k())?))
+    }
+
+    /// One of the trials of `run_trials`, given by its index and the frame's length. It is decoded
+    /// if there is a `clock`, which is called for the CPU time.
+    fn frame<'py>(
+        &self,
+        py: Python<'py>,
+        experiment: Experiment,
+        law: Option<Py<PyAny>>,
+        trial: (u64, usize),
+        clock: Option<Py<PyAny>>,
+        with_codewords: bool,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let frame = experiment.frame(py, &*self.0, law, trial, clock)?;
+        let energy = with_codewords.then(|| self.0.codeword_energy(experiment.ebn0_db));
+        trials::frame_as_dict(py, &*self.0, frame, trial.1, energy)
     }
 
     /// Calls `report` with the counts of the newly finished trials, an array for each name,
@@ -214,53 +203,10 @@ impl Scheme {
         &self,
         experiment: Experiment,
         law: Option<Py<PyAny>>,
-        fold: Option<usize>,
         trials: (u64, u64),
         threads: usize,
         report: Bound<'_, PyAny>,
     ) -> PyResult<()> {
-        let (py, report) = (report.py(), report.unbind());
-        let Experiment { users, is_poisson, ebn0_db, csi, fade_levels, seed } = experiment;
-        let cases = [("blind", Csi::Blind), ("count", Csi::Count), ("full", Csi::Full)];
-        let csi = choice("csi", &csi, &cases)?;
-        let raised = OnceLock::new();
-        let draw = |law: &Py<PyAny>, index: u64, users: usize| {
-            Python::attach(|py| {
-                let gains = law.bind(py).call1((index, users))?;
-                Ok(gains.extract::<PyReadonlyArray2<Complex64>>()?.to_vec()?)
-            })
-            .map_err(|error: PyErr| {
-                let _ = raised.set(error);
-                Error::Cancelled
-            })
-        };
-        let law = law.map(|law| move |index, users| draw(&law, index, users));
-        let experiment = trials::Experiment {
-            law: law.as_ref().map(|law| law as Law),
-            users,
-            is_poisson,
-            ebn0_db,
-            csi,
-            fold: fold.unwrap_or(users),
-            fade_levels,
-            seed,
-        };
-        let relay = |outcomes: &[Outcome]| {
-            let go_on = Python::attach(|py| {
-                py.check_signals()?;
-                let counts = PyDict::new(py);
-                for (name, read) in Outcome::FIELDS {
-                    counts.set_item(name, PyArray1::from_iter(py, outcomes.iter().map(read)))?;
-                }
-                report.call1(py, (counts,))?.is_truthy(py)
-            });
-            match go_on {
-                Ok(true) => ControlFlow::Continue(()),
-                stop => ControlFlow::Break(stop.map(drop)),
-            }
-        };
-        let run = || trials::run_trials(&*self.0, &experiment, trials.0..trials.1, threads, relay);
-        let cause = |error| raised.get().map_or_else(|| to_python(error), |own| own.clone_ref(py));
-        py.detach(run).map_err(cause)?.break_value().unwrap_or(Ok(()))
+        experiment.run(&*self.0, law, trials.0..trials.1, threads, report)
     }
 }

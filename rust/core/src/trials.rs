@@ -12,7 +12,7 @@ use crate::channel::Path;
 use crate::error::{Result, require};
 use crate::parallel::{Cancel, pool};
 use crate::random::{Purpose, bits, normals, poisson, stream};
-use crate::schemes::{Scheme, SideInformation, SlotReceiver, check_energy, ranked};
+use crate::schemes::{Scheme, SideInformation, SlotReceiver, Trace, check_energy, ranked};
 
 /// How often the caller hears of finished trials, and so how soon it can stop the run.
 const REPORT_INTERVAL: Duration = Duration::from_millis(50);
@@ -81,17 +81,69 @@ impl Outcome {
     ];
 }
 
-struct User {
-    slot: usize,
-    message: Vec<u8>,
-    path: Path,
+pub struct User {
+    pub slot: usize,
+    pub message: Vec<u8>,
+    pub path: Path,
 }
 
-fn run_trial(
+/// All of one trial.
+#[derive(Default)]
+pub struct Frame {
+    pub users: Vec<User>,
+    /// A row of `n` samples for each antenna.
+    pub y: Vec<Complex64>,
+    pub list: Vec<Vec<u8>>,
+    pub trace: Trace,
+    pub decode_seconds: f64,
+    pub outcome: Outcome,
+}
+
+/// What keeps a trial's frame of `n` channel uses. With no `clock`, nothing is decoded.
+struct Watch<'a> {
+    frame: &'a mut Frame,
+    n: usize,
+    clock: Option<Clock<'a>>,
+}
+
+/// Reads the CPU time, in seconds.
+pub type Clock<'a> = &'a dyn Fn() -> f64;
+
+impl Watch<'_> {
+    /// Takes a row of samples for each antenna, from this place in the frame on.
+    fn keep(&mut self, start: usize, rows: &[Complex64]) {
+        let length = rows.len() * self.n / self.frame.y.len();
+        for (kept, row) in self.frame.y.chunks_exact_mut(self.n).zip(rows.chunks(length.max(1))) {
+            kept[start..][..length].copy_from_slice(row);
+        }
+    }
+}
+
+/// The very trial that [`run_trials`] counts under this index. It is decoded if a `clock` is given.
+pub fn frame(
     scheme: &dyn Scheme,
-    receiver: &mut dyn SlotReceiver,
+    experiment: &Experiment,
+    (index, n): (u64, usize),
+    clock: Option<Clock>,
+    cancel: &Cancel,
+) -> Result<Frame> {
+    check_energy(scheme.codeword_energy(experiment.ebn0_db))?;
+    require!(n >= scheme.slots() * scheme.slot_length(), "n", "is shorter than the slots");
+    let y = vec![Complex64::ZERO; scheme.channel().antennas() * n];
+    let mut frame = Frame { y, ..Frame::default() };
+    let watch = Watch { frame: &mut frame, n, clock };
+    let mut receiver = clock.map(|_| scheme.receiver());
+    frame.outcome =
+        run_trial(scheme, receiver.as_deref_mut(), experiment, index, Some(watch), cancel)?;
+    Ok(frame)
+}
+
+fn run_trial<'a>(
+    scheme: &dyn Scheme,
+    mut receiver: Option<&mut (dyn SlotReceiver + 'a)>,
     experiment: &Experiment,
     index: u64,
+    mut watch: Option<Watch>,
     cancel: &Cancel,
 ) -> Result<Outcome> {
     let (channel, energy) = (scheme.channel(), scheme.codeword_energy(experiment.ebn0_db));
@@ -130,6 +182,10 @@ fn run_trial(
                 scheme.add_signal(&user.message, &amplitudes, rows);
             });
         }
+        if let Some(watch) = &mut watch {
+            watch.keep(slot * scheme.slot_length(), &y);
+        }
+        let Some(receiver) = &mut receiver else { continue };
         let gains: Vec<Complex64> =
             present.iter().flat_map(|user| &user.path.gains).copied().collect();
         let side = match experiment.csi {
@@ -137,7 +193,13 @@ fn run_trial(
             Csi::Count => SideInformation::Count(present.len()),
             Csi::Full => SideInformation::Gains(&gains),
         };
+        let clock = watch.as_ref().and_then(|watch| watch.clock);
+        let started = clock.map_or(0.0, |clock| clock());
         let mut found = receiver.decode(&y, energy, side, cancel)?;
+        if let (Some(watch), Some(clock)) = (&mut watch, clock) {
+            watch.frame.decode_seconds += clock() - started;
+            receiver.add_to_trace(slot, energy, &mut watch.frame.trace);
+        }
         found.iter_mut().for_each(|word| scheme.complete_message(slot, &mut word.message));
 
         found.sort_by(|a, b| b.strength.total_cmp(&a.strength));
@@ -154,6 +216,13 @@ fn run_trial(
     let sent = users.iter().map(|user| &user.message[..]);
     let list = ranked(detections);
     let scored = score(sent, list.iter().map(Vec::as_slice), !experiment.is_poisson);
+    if let Some(mut watch) = watch {
+        // The noise past the last slot comes last, since no count depends on it.
+        let used = scheme.slots() * scheme.slot_length();
+        let unused = 0..(watch.n - used) * channel.antennas();
+        watch.keep(used, &unused.map(|_| channel.noise(&mut normals(rng))).collect::<Vec<_>>());
+        (watch.frame.users, watch.frame.list) = (users, list);
+    }
     Ok(Outcome { fold_lost, overfull, deep_fades, ..scored })
 }
 
@@ -209,7 +278,7 @@ pub fn run_trials<B>(
                     if index >= trials.end || cancel.check().is_err() {
                         break;
                     }
-                    let outcome = run_trial(scheme, &mut *receiver, experiment, index, cancel);
+                    let outcome = run_trial(scheme, Some(&mut *receiver), experiment, index, None, cancel);
                     lock().insert(index, outcome);
                 }
             });
@@ -238,6 +307,7 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
+    use crate::channel::Channel;
     use crate::random::Stream;
     use crate::schemes::Detection;
 
@@ -268,6 +338,9 @@ mod tests {
     struct Uncoded;
 
     impl Scheme for Uncoded {
+    fn channel(&self) -> Channel {
+        Channel::PAPERS
+    }
         fn message_bits(&self) -> usize {
             40
         }
@@ -347,6 +420,18 @@ mod tests {
     fn outcomes_depend_on_neither_threads_nor_batches() {
         let in_parts = [outcomes(Csi::Full, 0..70, 3), outcomes(Csi::Full, 70..200, 2)].concat();
         assert_eq!(in_parts, outcomes(Csi::Full, 0..200, 1));
+    }
+
+    #[test]
+    fn a_frame_is_the_trial_that_is_counted_whether_or_not_it_is_decoded() {
+        let (experiment, cancel) = (experiment(Csi::Full), &Cancel::default());
+        for (index, counted) in (5..).zip(outcomes(Csi::Full, 5..25, 2)) {
+            let decoded = frame(&Uncoded, &experiment, (index, 83), Some(&|| 0.0), cancel).unwrap();
+            let plain = frame(&Uncoded, &experiment, (index, 83), None, cancel).unwrap();
+            assert_eq!(decoded.outcome, counted);
+            assert_eq!(decoded.y, plain.y);
+            assert!(plain.list.is_empty() && plain.y.iter().all(|y| *y != Complex64::ZERO));
+        }
     }
 
     #[test]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from racfade.baselines.parts.bits import Bits, Numbers, largest, to_bits, to_numbers
+from racfade.baselines.parts.bits import Bits, Numbers, to_bits, to_numbers
 
 BEAM = 64  # paths kept for each root of a ring
 _ROUNDING = 1e-14
@@ -122,19 +122,18 @@ class RingCode:
                 said[piece] *= told
         return said
 
-    def decode(self, scores: NDArray[Any], roots: int, list_size: int, each: int = 1) -> Bits:
-        """The best message, or ``each`` best, for each of the ``roots`` best first values.
+    def decode(self, scores: NDArray[Any], lists: Sequence[Numbers], each: int = 1) -> Bits:
+        """The best message, or ``each`` best, for each value in the first section's list.
 
-        ``scores`` has the log likelihood of each value in each section, of which only the
-        ``list_size`` best may be used. The best messages come first.
+        ``scores`` has the log likelihood of each value in each section, of which only those in its
+        list may be used. The best messages come first.
         """
-        lists = [largest(section, list_size) for section in scores]
         listed = np.full(scores.shape, -np.inf)
         for row, section, values in zip(listed, scores, lists, strict=True):
             row[values] = section[values]
         of_pieces, of_sums = np.split(listed, [len(self._widths)])
 
-        paths = largest(scores[0], roots)[:, None]
+        paths = lists[0][:, None]
         totals = scores[0, paths[:, 0]].astype(float)
         for piece in range(1, len(self._widths)):
             ends, values = np.unique(paths[:, -1]), lists[piece]

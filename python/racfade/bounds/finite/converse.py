@@ -62,7 +62,7 @@ def _snr_grid(uses: int, threshold: float, diversity: float) -> tuple[Floats, Fl
 
 
 def _tails(problem: Problem, threshold: float) -> _Tails:
-    uses, power = problem.n + 1, problem.channel._power
+    uses, power = problem.n + 1, problem.channel.power
     grid, widths = _snr_grid(uses, threshold, power.diversity)
     # Given the SNR, S = offset + slope * U - curvature * U^2 for a standard normal U, and the
     # offset is linear in a chi-squared W. U is integrated exactly, and W by quadrature, with

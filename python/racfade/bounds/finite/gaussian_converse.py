@@ -25,9 +25,12 @@ def _information(problem: Problem, pupe: float) -> float:
     return -(1 - pupe) * problem.log_list_share - float(entropy(pupe))
 
 
+def pupe_alone(problem: Problem, ebn0_db: float) -> float:
+    return float(special.ndtr(_list_quantile(problem) - math.sqrt(problem.energy(ebn0_db))))
+
+
 def pupe_at(problem: Problem, ebn0_db: float) -> Answer:
-    energy = problem.energy(ebn0_db)
-    alone = float(special.ndtr(_list_quantile(problem) - math.sqrt(energy)))
+    energy, alone = problem.energy(ebn0_db), pupe_alone(problem, ebn0_db)
     carried = problem.n / (2 * problem.ka) * math.log1p(problem.density * energy)
     if _information(problem, 0.0) <= carried:
         return Answer.exact(alone)

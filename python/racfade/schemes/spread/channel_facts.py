@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from racfade.channels import Channel, Load, calling
+from racfade.channels import Facts, Load, calling
 from racfade.channels.law import Law
 from racfade.schemes.spread.cancellation import Floats
 
@@ -27,30 +27,29 @@ class ChannelFacts(NamedTuple):
         return 1 + (for_gains + math.log(self.cells)) / nats
 
 
-def facts_of(channel: Channel, ka: int, n: int, k: int) -> ChannelFacts:
+def summary_of(channel: Facts, ka: int, n: int, k: int) -> ChannelFacts:
     antennas = channel.antennas
-    if (law := channel._law) is not None:
-        channel._check_behaviour(ka, 1)
+    if (law := channel.law) is not None:
         gains = law.powers(Load(ka), _USERS).values / antennas
         return ChannelFacts(gains, _independent_antennas(law, ka), antennas, 1)
-    if channel._receiver == "gaussian":
+    if channel.has_no_fading:
         # Both are fitted. The receiver gains from quiet places, and a longer code leaves fewer.
         return ChannelFacts(np.ones(1), 1, 0, 1, exposure=0.7166, crowding=0.3)
-    if channel._receiver == "echoes":
-        return _of_echoes(channel, ka, n, k)
-    delays = n if channel._receiver == "delays" else 1
-    return ChannelFacts(np.asarray(channel._typical_powers(ka)), antennas, antennas, delays)
+    if channel.echoes is not None:
+        return _of_echoes(channel, channel.echoes.most_turns(n), ka, n, k)
+    delays = n if channel.is_asynchronous else 1
+    return ChannelFacts(np.asarray(channel.typical_powers(ka)), antennas, antennas, delays)
 
 
-def _of_echoes(channel: Channel, ka: int, n: int, k: int) -> ChannelFacts:
-    antennas, diversity = channel.antennas, channel._power.diversity / channel.antennas
+def _of_echoes(channel: Facts, turns: float, ka: int, n: int, k: int) -> ChannelFacts:
+    antennas, diversity = channel.antennas, channel.power.diversity / channel.antennas
     # A delay between two symbols spreads even a lone echo over one more shape.
-    shapes = diversity + min(channel._reach, 1)
-    cells = (1 + channel._reach) * (1 + 4 * channel._most_turns(n))
+    shapes = diversity + min(channel.reach, 1)
+    cells = (1 + channel.reach) * (1 + 4 * turns)
     # These are fitted, and tools/multipath_sweep.py checks them. Users with many echoes have unlike
     # spectra. But a short message hides from the scan, and a short frame can fit few taps.
     exposure = diversity**-0.3 * antennas**0.2 * max(100 / k, 1) ** 0.6 * (1 + 300 * shapes / n)
-    gains = np.asarray(channel._typical_powers(ka))
+    gains = np.asarray(channel.typical_powers(ka))
     return ChannelFacts(gains, antennas, antennas * shapes, cells, exposure)
 
 

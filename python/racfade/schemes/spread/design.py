@@ -8,14 +8,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from racfade import polar
-from racfade.channels import Channel
+from racfade.channels import Facts
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode
+from racfade.schemes.receivers import spread_receiver
 from racfade.schemes.spread import tuned
 from racfade.schemes.spread.cancellation import Cancellation, Frame
-from racfade.schemes.spread.channel_facts import facts_of
+from racfade.schemes.spread.channel_facts import summary_of
 from racfade.schemes.spread.receiver_limits import LIMITS
 
 _LONGEST_SLOT = 2**16
@@ -48,15 +49,15 @@ class Rule:
         ka: int,
         n: int,
         k: int,
-        channel: Channel,
+        channel: Facts,
         energy_limit: str,
         criterion: Criterion,
         pupe: float | None = None,
     ) -> None:
         self._ka, self._n, self._k, self._channel = ka, n, k, channel
         self._energy_limit, self._criterion = energy_limit, criterion
-        receiver, taps = str(channel._receiver), channel.antennas * (1 + channel._reach)
-        self._limits, self._facts = LIMITS[receiver], facts_of(channel, ka, n, k)
+        receiver, taps = str(spread_receiver(channel)), channel.antennas * (1 + channel.reach)
+        self._limits, self._facts = LIMITS[receiver], summary_of(channel, ka, n, k)
         self.row = tuned.nearest(receiver, taps, ka * k / n)
         self._pupe = self.row.pupe if pupe is None else pupe
         self._strictness = max(
@@ -113,7 +114,7 @@ class Rule:
 
     @property
     def _room(self) -> int:
-        return (self._n >> self._slot_bits) - _PILOT_LENGTH - self._channel._reach
+        return (self._n >> self._slot_bits) - _PILOT_LENGTH - self._channel.reach
 
     def _usual(self) -> dict[str, Any] | None:
         """Each word has one of two or more places for each coded bit. None if no code fits so."""
@@ -152,7 +153,7 @@ class Rule:
         """A receiver keeps numbers for each signature, at each antenna or delay."""
         if self._limits.scans_every_delay:
             return round(_MOST_SITE_BITS - math.log2(self._n))
-        kept = max(self._channel.antennas, self._channel._reach)
+        kept = max(self._channel.antennas, self._channel.reach)
         return min(math.floor(_MOST_KEPT_BITS - math.log2(kept)), _MOST_SIGNATURE_BITS)
 
     def _wanted_signature_bits(self) -> int:

@@ -6,8 +6,8 @@ from typing import Any
 
 from racfade import _checks, _core, _progress
 from racfade._generators import GLOBAL_GENERATORS
-from racfade.channels import Channel
-from racfade.schemes.experiment import Experiment
+from racfade.channels import Facts
+from racfade.schemes.experiment import CoreExperiment
 from racfade.schemes.spread.channel_facts import weak_db
 
 _AMPLE_DB = 40.0
@@ -18,12 +18,12 @@ CLEAN_PUPE = 0.01  # above this, a design may have passed by luck, so the others
 _FRAMES, _USERS_TIMES_LENGTH = (24, 200), 150_000
 
 
-def share_lost(scheme: _core.Scheme, ka: int, n: int, channel: Channel) -> float:
+def share_lost(scheme: _core.Scheme, ka: int, n: int, channel: Facts) -> float:
     """Of the users, where the energy is ample. It is counted only as far as ``MOST_PUPE``."""
     gains, ample_db = None, _AMPLE_DB
-    if (law := channel._law) is not None:
+    if (law := channel.law) is not None:
         gains, ample_db = partial(law.frame, _SEED), _AMPLE_DB - weak_db(law, ka)
-    point = Experiment(ka, ample_db, "blind", _SEED)
+    point = CoreExperiment(ka, ample_db, "blind", _SEED)
     frames = min(max(_USERS_TIMES_LENGTH // (ka * n), _FRAMES[0]), _FRAMES[1])
     missed: list[int] = []
 
@@ -33,5 +33,5 @@ def share_lost(scheme: _core.Scheme, ka: int, n: int, channel: Channel) -> float
         return sum(missed) < MOST_PUPE * frames * ka
 
     with GLOBAL_GENERATORS.borrowed():
-        scheme.run_trials(point, gains, None, (0, frames), _checks.threads(None), report)
+        scheme.run_trials(point, gains, (0, frames), _checks.threads(None), report)
     return min(sum(missed) / (frames * ka), MOST_PUPE)

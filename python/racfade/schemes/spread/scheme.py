@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -10,7 +10,7 @@ from typing import Any, Self
 from racfade import _arrays, _checks, _core, _files, channels
 from racfade._rows import Row
 from racfade._settings import Value
-from racfade.channels import PAPERS, Channel
+from racfade.channels import PAPERS, Channel, Facts, facts_of
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
@@ -18,12 +18,14 @@ from racfade.ldpc.code import LdpcCode, resolve_code
 from racfade.polar import PolarCode
 from racfade.schemes import registry
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
+from racfade.schemes.frame import Frame
 from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import parameters_of, takes_any_keyword
-from racfade.schemes.spread import rehearsal
+from racfade.schemes.receivers import spread_receiver
+from racfade.schemes.spread import diagnosis, rehearsal
 from racfade.schemes.spread.design import Rule, ldpc_code
 
-_REVISION, _GAUSSIAN_REVISION, _REVISION_AT_ANTENNAS, _MULTIPATH_REVISION = 1, 5, 3, 4
+_REVISIONS = {"one-antenna": 1, "gaussian": 5, "antennas": 3, "delays": 1, "echoes": 4}
 _MOST_LEVELS = 64
 _SIGNATURE_BITS = {"one-antenna": 16, "gaussian": 16, "antennas": 14, "delays": 5, "echoes": 13}
 _ADJUSTABLE = ("signature_bits", "length", "crc", "caution")
@@ -57,6 +59,7 @@ class Spread(BuiltIn):
     True
     """
 
+    _NAME = "spread"
     given_ka: bool | None = None
     """True if :meth:`for_load` designed it, which tables then say."""
 
@@ -78,8 +81,8 @@ class Spread(BuiltIn):
         scrambled: bool = False,
     ) -> None:
         limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
-        registry.check_channel("spread", channels.checked(channel))
-        self._made_for = channel, limit
+        self._made_for = channels.checked(channel), limit
+        facts = facts_of(self._design_channel)
         # The defaults are the class's, which a subclass may have replaced.
         if self._made_for != BuiltIn._made_for:
             self.channel, self.energy_limit = self._made_for
@@ -87,8 +90,8 @@ class Spread(BuiltIn):
         k = _checks.integer("k", k, 2, _checks.MAX_MESSAGE_BITS)
         self._slots = _checks.integer("slots", slots, 1, self._n)
         if signature_bits is None:
-            signature_bits = _SIGNATURE_BITS[str(channel._receiver)]
-        channel._check_samples(self._n)
+            signature_bits = _SIGNATURE_BITS[str(spread_receiver(facts))]
+        _checks.received_samples(self._n, channel.antennas)
         self._design: dict[str, Any] = {
             "signature_bits": _checks.integer(
                 "signature_bits", signature_bits, 1, _core.MAX_SIGNATURE_BITS
@@ -109,7 +112,7 @@ class Spread(BuiltIn):
                 f"k: leaves {coded} bits for the code, which needs {family.LEAST_MESSAGE_BITS}; "
                 "use fewer signature bits or slots"
             )
-        room = self._slot_length - self._design["pilot_length"] - channel._reach
+        room = self._slot_length - self._design["pilot_length"] - facts.reach
         code = ldpc_code(coded, room) if code is None else code
         self._code = code if isinstance(code, PolarCode) else resolve_code(code)
         self._core = self._with_slots(self._slots)
@@ -148,12 +151,13 @@ class Spread(BuiltIn):
         n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         k = _checks.integer("k", k, 12, _checks.MAX_MESSAGE_BITS)
         limit = _checks.choice("energy_limit", energy_limit, channels.ENERGY_LIMITS)
-        registry.check_channel("spread", channels.checked(channel))
-        channel._check_samples(n)
+        designed_for = registry.SCHEMES[cls._NAME].design_for(channels.checked(channel))
+        _checks.received_samples(n, channel.antennas)
         criterion = Criterion.checked(false_alarms, activity=activity)
         if pupe is not None:
             pupe = _checks.real("pupe", pupe, *_checks.MEASURED_PUPE_RANGE)
-        lifted = channel._without_its_loss()
+        channels.medium_of(designed_for).try_out(ka, 1)
+        lifted = channels.lifted_facts(designed_for)
         rule = Rule(ka, n, k, lifted, limit, criterion, pupe)
         effort = _checks.integer("effort", 1 if effort is None else effort, 0, 2)
         make = partial(cls, n=n, k=k, effort=effort, channel=channel, energy_limit=limit)
@@ -172,7 +176,7 @@ class Spread(BuiltIn):
                 raise InvalidInputError(
                     f"n: spread has no design for n = {n} and k = {k} on {channel}"
                 ) from error
-            scheme.given_ka = True
+            scheme.given_ka, scheme._ka = True, ka
             first = scheme if first is None else first
             if not rule.needs_rehearsal:
                 break
@@ -212,19 +216,37 @@ class Spread(BuiltIn):
         channel, limit = self._made_for
         sizes: dict[str, Any] = {"n": self.n, "k": self.k, "slots": self._slots}
         scheme = Spread(**sizes, **design, code=code, channel=channel, energy_limit=limit)
-        scheme.given_ka = self.given_ka
+        scheme.given_ka, scheme._ka = self.given_ka, self._ka
         return scheme
 
     def _with_slots(self, slots: int) -> _core.Scheme:
         settings = self._design | {"slots": slots, "slot_length": self._slot_length}
-        channel, settings["energy_limit"] = self._made_for
-        return _core.Scheme.spread(self._code._core, channel._core, settings)
+        settings["energy_limit"] = self._made_for[1]
+        model = facts_of(self._design_channel).core_model()
+        return _core.Scheme.spread(self._code._core, model, settings)
+
+    def diagnose(self, frame: Frame) -> dict[str, float]:
+        """What became of the missed users' signatures, and the error of the others' gains.
+
+        The ``frame`` must be the last that this scheme decoded. docs/diagnosis.md has the names.
+        """
+        if self._trace is None or frame.listed is None:
+            raise InvalidInputError("frame: must be the last that this scheme has decoded")
+        facts, chosen_bits = facts_of(self._design_channel), self.signature_bits
+        chosen_bits += self._slots.bit_length() - 1
+        sites = diagnosis.sites_of(frame, facts, chosen_bits, self._n, self.pilot_length)
+        return diagnosis.of(frame, self._trace, sites, facts.antennas, 10 ** (self._loss_db / 20))
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        sizes = {"n": self.n, "k": self.k, "slots": self._slots, "code": self._code}
+        return sizes | self._design | {"channel": self.channel, "energy_limit": self.energy_limit}
 
     def _profile(self) -> Profile:
         identity = self._design | {"code": self._code._digest}
         identity |= {"polar": True} if isinstance(self._code, PolarCode) else {}
         profile = self._common_profile(
-            identity, *describe(identity, self._code.name, self._made_for[0]._columns())
+            identity, *describe(identity, self._code.name, facts_of(self._design_channel))
         )
         bits, length = self.signature_bits, self._code.n
         grid: dict[str, list[Value]] = {"signature_bits": [bits - 2, bits + 1]}
@@ -287,9 +309,7 @@ def _checked_levels(levels: Iterable[tuple[float, float]]) -> list[list[float]]:
     return checked
 
 
-def describe(
-    identity: dict[str, Any], code_name: str, where: Mapping[str, object]
-) -> tuple[Row, int]:
+def describe(identity: dict[str, Any], code_name: str, design: Facts) -> tuple[Row, int]:
     """How tables name the scheme with this identity, and today's revision of its trials."""
     share, effort = identity["pilot_share"], identity["effort"]
     pilot = f" pilot={identity['pilot_length']}@{share:g}" if share else ""
@@ -299,11 +319,7 @@ def describe(
     if "caution" in identity:
         code += f" caution={identity['caution']:g}"
     decoder = None if effort == 1 else f"effort={effort}"
-    revision = _REVISION if where["antennas"] == 1 else _REVISION_AT_ANTENNAS
-    if where["channel"] == "gaussian":
-        revision = _GAUSSIAN_REVISION
-    if where["channel"] == "multipath":
-        revision = _MULTIPATH_REVISION
+    revision = _REVISIONS[str(spread_receiver(design))]
     return {"scheme": "spread", "code": code, "decoder": decoder}, revision
 
 

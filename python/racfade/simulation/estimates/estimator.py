@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from racfade.bounds.numerics import log_binomial_pmf
-from racfade.channels import Channel
+from racfade.channels import Channel, medium_of
 from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.interval import Sample, weighted_sum
 from racfade.simulation.estimates.measures import Measure
@@ -59,7 +59,7 @@ class Estimator:
         # Rounded, so that similar numbers of users share the same tallies.
         faded = 2 ** (round(3 * math.log2(max(rough_pupe - self.floor, rough_pupe / 64))) / 3)
         chances = np.minimum(faded * _FADE_LEVELS, 0.999)
-        self._control = (channel or profile.channel)._fade_control(chances, book.load(ka))
+        self._control = medium_of(channel or profile.channel).fade_control(chances, book.load(ka))
         self._parts: dict[tuple[Measure, Tally], tuple[int, Sample]] = {}  # kept till more trials
 
     def _split_into_slots(self, rough_pupe: float) -> None:

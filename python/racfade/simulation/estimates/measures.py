@@ -1,12 +1,12 @@
 """The error rates: what each counts in a trial, and how bad a trial can be."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy import special
 
 from racfade.channels import FadeControl
-from racfade.simulation.estimates.interval import Sample
+from racfade.simulation.estimates.interval import Sample, cluster_in
 from racfade.simulation.trials import counts as fields
 from racfade.simulation.trials.counts import DEEP_FADES, SENT, WHOLE, Counts, Quantity
 
@@ -96,6 +96,16 @@ def sample_of(
     # Frames show the scatter between frames only, so that within one is taken at its largest.
     variance += (1 - 1 / parts) * mean * (worst - mean) / (trials**2 * parts)
     return Sample(mean, variance, trials * parts / busiest, worst + slack, -slack, grain=1 / sent)
+
+
+def interval_of(
+    counts: Counts, measure: Measure, users: int, slots: int | None, is_poisson: bool, narrow: bool
+) -> tuple[float, float, float]:
+    """The rate of a plain run, and the ends of its interval."""
+    sample = sample_of(counts, measure, users, slots=slots or 1, is_poisson=is_poisson)
+    if narrow:
+        sample = replace(sample, cluster=cluster_in([sample], is_poisson=is_poisson))
+    return sample.interval()
 
 
 def _rare_count(mean: int, frames: int) -> int:

@@ -162,6 +162,15 @@ class Race:
 
         return min(finalists, key=rank) if len(finalists) > 1 else next(iter(finalists), None)
 
+    def telling_point(self) -> tuple[TallyBook, float] | None:
+        """The winner, and its least energy; or if none is enough, that at which it came nearest."""
+        if (best := self._best) is None or not self.is_finished or not best.search.tallies:
+            return None
+        value = best.crossing().value
+        if value is None or math.isinf(value):
+            value = best.search.best_db()
+        return best.search.estimator.book, round(value, 2)
+
     def _tallies(self) -> list[Tally]:
         return [tally for search in self._searches for tally in search.tallies]
 
@@ -210,7 +219,7 @@ class Race:
         trials = sum(tally.counts.trials for tally in self._tallies())
         binds = book.measure if found.binds == search.estimator.measure else "false_alarms"
         return book.frames.settings | {
-            **book.frames.told(book.csi, book.activity),
+            **book.frames.told(self._ka, book.csi, book.activity),
             **Criterion(self._false_alarms, book.measure, book.activity).columns(),
             "binds": binds if found.binds and self._false_alarms is not None else None,
             "ka": self._ka,

@@ -60,7 +60,7 @@ class Search:
         self.targets = self._pursued = dict(targets)
         self.first_target = self.targets[estimator.measure]
         profile = estimator.book.frames.profile
-        least, most = profile.channel._energies_db(profile.n)
+        least, most = profile.energies_db()
         # Frames are run at this radius on either side of the centre.
         self.centre, self._radius = min(max(start_db, least), most), precision
         self.limits = least, min(math.ceil(self.centre + _RANGE_DB), most)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import zlib
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from racfade._files import CHECKPOINT_MARK
 from racfade.errors import InvalidInputError
 from racfade.simulation.trials import energy
 from racfade.simulation.trials.counts import FIELDS, LATER_FIELDS, PAIRS, Counts
+from racfade.simulation.trials.moments import Moments
 from racfade.simulation.trials.witness import Listed, Witness
 
 _HEADERS = [CHECKPOINT_MARK + b"1\n", CHECKPOINT_MARK + b"2\n"]
@@ -56,6 +58,11 @@ def entry_of(record: Record) -> dict[str, Any]:
     entry = {"start": record.start, "trials": counts.trials, "sums": sums, "products": products}
     entry |= {} if record.witness is None else {"witness": record.witness.entry()}
     entry |= {"lists": record.lists} if record.lists else {}
+    if counts.diagnoses:
+        entry["diagnoses"] = {
+            name: [frames, total.as_integer_ratio(), squares.as_integer_ratio()]
+            for name, (frames, total, squares) in counts.diagnoses.items()
+        }
     return entry | {"last_missed": record.last_missed, "seconds": round(record.seconds, 4)}
 
 
@@ -73,9 +80,14 @@ def _record_of(entry: dict[str, Any]) -> Record:
         tuple(products.get(name, 0) for name in _PRODUCTS),
         tuple(sums.get(name, 0) for name in energy.FIELDS),
         bool(lacking),
+        {
+            name: Moments(frames, Fraction(*total), Fraction(*squares))
+            for name, (frames, total, squares) in entry.get("diagnoses", {}).items()
+        },
     )
     whole = [entry["start"], entry["last_missed"], counts.trials - 1]
     whole += [*counts.sums, *counts.products, *counts.energies]
+    whole += [each.frames - 1 for each in counts.diagnoses.values()]
     if not all(type(each) is int and each >= 0 for each in whole):
         raise ValueError("a count is not a whole number")
     witness = Witness.from_entry(entry["witness"]) if "witness" in entry else None
@@ -134,7 +146,7 @@ class Contents:
             else:
                 record = _record_of(entry)
                 self.records.setdefault(entry["key"], []).append(record)
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        except (ValueError, KeyError, TypeError, AttributeError, ArithmeticError, RecursionError):
             return False
         return True
 

@@ -25,7 +25,9 @@ class Filling:
         self.budget = self._whole_budget = budget
         self._stored = [] if ledger is None else ledger.records(tally)
         tested = tally.tested
-        self._keeps_lists = ledger is not None and tested.must_repeat and not tested.is_built_in
+        self._keeps_lists = (
+            ledger is not None and tested.must_repeat and not tested.runs_in_the_core
+        )
         self.resumed = self.added = 0
         self.last_seconds = 0.0  # of one new trial
         self.ahead: list[Record] = []

@@ -15,6 +15,7 @@ from racfade.simulation.running import replay
 from racfade.simulation.running.checkpoint import Checkpoint
 from racfade.simulation.running.checkpoint_format import Record
 from racfade.simulation.running.tallies import Tally
+from racfade.simulation.trials import diagnosis
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 _MOST_FAILED_REPLAYS = 3
@@ -36,7 +37,8 @@ class Ledger:
         self._lineages: dict[SchemeUnderTest, _Lineages] = {}
 
     def records(self, tally: Tally) -> list[Record]:
-        stored = (each for key in self._settings(tally) for each in self.checkpoint.records(key))
+        keys = (key for own in self._settings(tally) for key in _usable_for(own))
+        stored = (each for key in keys for each in self.checkpoint.records(key))
         return [
             each for each in stored if not (tally.needs_shares and each.counts.lacks_later_fields)
         ]
@@ -57,7 +59,8 @@ class Ledger:
             self._lineages[tested] = _Lineages(self._stored(tested))
         known = self._lineages[tested]
         for lineage in reversed(known.stored):
-            has_records = self.checkpoint.records(tally.settings | {"lineage": lineage})
+            key = tally.settings | {"lineage": lineage}
+            has_records = any(map(self.checkpoint.records, _usable_for(key)))
             if has_records or (is_first and not known.same):
                 self._judge(tested, lineage, tally.experiment)
         known.same = known.same or [secrets.token_hex(4)]
@@ -111,6 +114,8 @@ class Ledger:
             each.counts.lacks_later_fields for each in self.checkpoint.records(settings)
         ):
             return "it has them without p_md and p_fa, which this measure needs"
+        if "diagnosis" in settings and self._all_but("diagnosis", settings):
+            return "it has them without this diagnosis"
         if (known := self._lineages.get(tested)) is not None:
             for lineage, difference in known.other.items():
                 if self.checkpoint.records(settings | {"lineage": lineage}):
@@ -141,6 +146,12 @@ class Ledger:
         rest = {each: value for each, value in settings.items() if each not in (name, *free)}
         found = self.checkpoint.descriptions_with(rest)
         return [each for each in found if each["settings"].get(name) != settings[name]]
+
+
+def _usable_for(settings: dict[str, Any]) -> list[dict[str, Any]]:
+    """A diagnosis changes no count, so trials that have one serve a run that asks for none."""
+    is_diagnosed = "diagnosis" in settings
+    return [settings] if is_diagnosed else [settings, settings | {"diagnosis": diagnosis.REVISION}]
 
 
 def _experiment(settings: dict[str, Any]) -> Experiment:

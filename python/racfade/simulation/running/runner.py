@@ -185,13 +185,14 @@ class Runner:
     def _suits_processes(self, filling: Filling) -> bool:
         # A worker of multiprocessing.Pool may not start processes.
         is_alone = self.threads == 1 or multiprocessing.current_process().daemon
-        if filling.tally.tested.is_built_in or is_alone:
+        tested, experiment = filling.tally.tested, filling.tally.experiment
+        if (tested.runs_in_the_core and experiment.diagnosis is None) or is_alone:
             return False
         if self._local_dispatcher is None:
             pool = self._cleanup.enter_context(LocalPool(self.threads))
             self._local_dispatcher = Dispatcher(pool, self.threads, self._patience)
         try:
-            self._local_dispatcher.packed(filling.tally.tested)
+            self._local_dispatcher.packed(tested)
         except InvalidInputError as error:
             self._fall_back(error)
             return False

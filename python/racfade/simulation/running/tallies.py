@@ -12,6 +12,8 @@ import numpy as np
 from racfade.errors import InvalidInputError
 from racfade.schemes.experiment import Experiment
 from racfade.simulation.trials.counts import MISSED, Counts, Outcomes
+from racfade.simulation.trials.diagnosis import ALONE
+from racfade.simulation.trials.origin import REPLAY
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 
@@ -26,7 +28,8 @@ def culprit_of(error: InvalidInputError) -> SchemeUnderTest | None:
 
 def with_its_settings(error: InvalidInputError) -> InvalidInputError:
     if (culprit := culprit_of(error)) is not None and culprit.chosen:
-        error.args = (f"{error} (with {culprit.chosen})",)
+        problem, *replay = str(error).partition(REPLAY)
+        error.args = ("".join([f"{problem} (with {culprit.chosen})", *replay]),)
     return error
 
 
@@ -70,11 +73,13 @@ class Tally:
         *,
         is_searched: bool = False,
         needs_shares: bool = False,
+        pupe_alone: float | None = None,
     ) -> None:
         self.tested = tested
         self.is_searched = is_searched  # a search made it, and derived its seed
         self.needs_shares = needs_shares  # so records without p_md and p_fa will not do
         self.experiment = experiment
+        self.pupe_alone = pupe_alone  # for a diagnosis: by the converse for one user, if any
         self.counts = Counts()
         self.seconds = 0.0
         self._checked_trials = 0
@@ -108,7 +113,9 @@ class Tally:
     @property
     def facts(self) -> dict[str, Any]:
         """What a checkpoint says of it beyond its settings."""
-        names = self.tested.names | self.tested.told(self.experiment.csi, self.experiment.activity)
+        point = self.experiment
+        names = self.tested.names | self.tested.told(point.users, point.csi, point.activity)
+        names |= {} if point.diagnosis is None else {ALONE: self.pupe_alone}
         own_code = {} if self.tested.is_built_in else {"own_code": self.tested.key.described()}
         return {"names": names, "is_searched": self.is_searched, **own_code}
 

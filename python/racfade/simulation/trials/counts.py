@@ -1,14 +1,14 @@
 """The outcomes of trials, and their additive counts."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade.simulation.trials import energy
+from racfade.simulation.trials import energy, moments
 from racfade.simulation.trials.witness import Witness
 
 
@@ -38,7 +38,10 @@ WHOLE = 36_036_000
 _MANY_DROPPED = 10
 
 Outcomes = NDArray[Any]
-"""A record for each trial: the ``FIELDS``, those of ``energy``, ``list_digest`` and ``witness``."""
+"""A record for each trial: the ``FIELDS``, those of ``energy``, ``list_digest`` and ``witness``.
+
+Trials that were diagnosed have a ``diagnosis`` too.
+"""
 
 Report = Callable[[Outcomes], bool]
 """Takes the next trials' outcomes, and says whether to go on."""
@@ -50,6 +53,8 @@ def outcomes_of(columns: Mapping[str, ArrayLike]) -> Outcomes:
         *((name, np.uint64) for name in (*FIELDS, *energy.FIELDS, "list_digest")),
         ("witness", object),
     ]
+    if "diagnosis" in columns:
+        layout.append(("diagnosis", object))
     outcomes = np.zeros(np.size(columns["missed"]), layout)
     for name in columns.keys() & dict(layout).keys():
         outcomes[name] = columns[name]
@@ -77,6 +82,7 @@ class Counts:
     products: tuple[int, ...] = (0,) * len(PAIRS)
     energies: tuple[int, ...] = (0,) * len(energy.FIELDS)  # only for a user's scheme
     lacks_later_fields: bool = False  # for some of the trials
+    diagnoses: Mapping[str, moments.Moments] = field(default_factory=dict)
 
     @classmethod
     def of(cls, outcomes: Outcomes) -> "Counts":
@@ -88,7 +94,10 @@ class Counts:
         gram = np.sum([(part.T @ part).astype(object) for part in parts], axis=0).tolist()
         sums = tuple(values.sum(axis=0).tolist())
         energies = tuple(sum(outcomes[name][outcomes[name] > 0].tolist()) for name in energy.FIELDS)
-        return cls(len(values), sums, tuple(gram[i][j] for i, j in PAIRS), energies)
+        diagnosed = outcomes["diagnosis"] if "diagnosis" in (outcomes.dtype.names or ()) else ()
+        diagnoses = moments.merged(map(moments.of, diagnosed))
+        products = tuple(gram[i][j] for i, j in PAIRS)
+        return cls(len(values), sums, products, energies, diagnoses=diagnoses)
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(
@@ -97,6 +106,7 @@ class Counts:
             tuple(map(int.__add__, self.products, other.products)),
             tuple(map(int.__add__, self.energies, other.energies)),
             self.lacks_later_fields or other.lacks_later_fields,
+            moments.merged([self.diagnoses, other.diagnoses]),
         )
 
     def sent(self, users: int) -> int:

@@ -1,6 +1,6 @@
 """Trials of a scheme written in Python. The harness holds it to the rules, and scores it."""
 
-import copy
+import math
 import time
 import zlib
 from contextlib import nullcontext
@@ -10,27 +10,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from racfade import _arrays, _checks, _core
+from racfade import _arrays, _checks, _core, channels
 from racfade._generators import GLOBAL_GENERATORS
 from racfade._user_code import call
-from racfade.baselines.catalogue import listing_of
+from racfade.channels.media import Drawn
 from racfade.errors import InvalidInputError
 from racfade.own_code.matlab import MatlabScheme
+from racfade.schemes import registry
 from racfade.schemes.experiment import Experiment
+from racfade.schemes.frame import Frame
 from racfade.schemes.profile import Profile
-from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, name_of, parameters_of
+from racfade.schemes.protocol import (
+    Scheme,
+    channel_of,
+    design_of,
+    energy_limit_of,
+    name_of,
+    parameters_of,
+)
 from racfade.simulation.trials import energy
-from racfade.simulation.trials.counts import Report, outcomes_of
+from racfade.simulation.trials.counts import Report
+from racfade.simulation.trials.trial import Trial, in_turn
 from racfade.simulation.trials.witness import Witness, sketch_of
 
 REVISION = 1
 
 # A run this short cannot show that its mean energy is too high, so more codewords are made.
 _LEAST_WORDS_FOR_A_MEAN = 4000
-_REPORT_SECONDS = 0.05
 
 
-def profile_of(scheme: Any, token: str) -> Profile:
+def profile_of(scheme: Any, token: str, channel: channels.Channel | None) -> Profile:
+    """On this channel, or else on its own."""
     if isinstance(scheme, type):
         raise InvalidInputError(f"scheme: is a class; pass an instance, {scheme.__name__}()")
     missing = [name for name in ("n", "k") if not hasattr(scheme, name)]
@@ -45,20 +55,22 @@ def profile_of(scheme: Any, token: str) -> Profile:
         k=_checks.integer("scheme: k", scheme.k, 1, _checks.MAX_MESSAGE_BITS),
         revision=REVISION,
         channel=channel_of(scheme),
+        design=design_of(scheme),
         energy_limit=energy_limit_of(scheme),
         token=token,
-        csi_cases=_csi_cases(scheme),
     )
-    if (listing := listing_of(scheme)) is None:
-        return profile
-    return replace(
-        profile,
-        source=listing.source,
-        note="; ".join(filter(None, (listing.note, scheme._remark))),
-        grid=scheme._grid,
-        easy_users=scheme._easy_users,
-        is_for_a_fixed_count=getattr(scheme, "activity", None) == "fixed",
-    )
+    if (entry := registry.baseline_of(type(scheme))) is not None:
+        profile = replace(
+            profile,
+            source=entry.source,
+            note="; ".join(filter(None, (entry.note, scheme._remark))),
+            grid=scheme._grid,
+            easy_users=scheme._easy_users,
+            is_for_a_fixed_count=getattr(scheme, "activity", None) == "fixed",
+            lacks_a_design=not profile.is_as_designed,
+        )
+    profile = profile.on(channel)
+    return replace(profile, csi_cases=_csi_cases(scheme, profile.channel))
 
 
 def _takes_gains(scheme: Any) -> bool:
@@ -69,8 +81,8 @@ def _takes_gains(scheme: Any) -> bool:
     )
 
 
-def _csi_cases(scheme: Any) -> tuple[str, ...]:
-    if not (_takes_gains(scheme) and channel_of(scheme)._has_gains):
+def _csi_cases(scheme: Any, channel: channels.Channel) -> tuple[str, ...]:
+    if not (_takes_gains(scheme) and channels.facts_of(channel).has_constant_gains):
         return ("blind",)
     return ("full",) if parameters_of(scheme.decode)["gains"] else ("blind", "full")
 
@@ -106,15 +118,22 @@ def _encoded(
     if x.shape != (shape := (len(messages), profile.n)):
         raise InvalidInputError(f"scheme: encode must return shape {shape}, got {x.shape}")
     x = np.ascontiguousarray(x, dtype=np.complex128)
-    shares = energy.shares_of_the_limit(
-        x, profile.channel, profile.k, ebn0_db, profile.energy_limit
-    )
-    if profile.channel.is_real and x.imag.any():
-        raise InvalidInputError(
-            f"scheme: encode returned complex symbols, but {profile.channel} is real; "
-            "send a complex symbol as two channel uses"
-        )
+    shares = energy.shares_of_the_limit(x, profile.design, profile.k, ebn0_db, profile.energy_limit)
+    for channel in (profile.channel, profile.design):
+        if channel.is_real and x.imag.any():
+            raise InvalidInputError(
+                f"scheme: encode returned complex symbols, but {channel} is real; "
+                "send a complex symbol as two channel uses"
+            )
     return x, shares
+
+
+def check_symbols(scheme: Scheme, profile: Profile) -> None:
+    """Refuses a design for a complex channel on a real one, unless its symbols are real."""
+    if profile.channel.is_real and not profile.design.is_real:
+        rng = np.random.default_rng(0)
+        with GLOBAL_GENERATORS.aside("symbols"):
+            _encoded(scheme, profile, rng.integers(0, 2, (2, profile.k), dtype=np.uint8), 10, rng)
 
 
 def check_mean_energy(
@@ -144,73 +163,114 @@ def _checked_list(result: Any, k: int) -> NDArray[np.uint8]:
     return _arrays.bits(name, found, k)
 
 
-def _run_trial(
-    scheme: Scheme,
-    profile: Profile,
-    experiment: Experiment,
-    index: int,
-    *,
-    takes_rng: bool,
-    is_witnessed: bool,
-) -> dict[str, Any]:
-    users, ebn0_db, channel = experiment.users, experiment.ebn0_db, profile.channel
-
-    def stream(child: int) -> np.random.SeedSequence:
-        return np.random.SeedSequence([experiment.seed, index], spawn_key=(child,))
-
-    # The scheme's generators are not the channel's, so it can neither foresee nor shift the gains.
-    nature, own = np.random.default_rng(stream(0)), np.random.default_rng(stream(1))
-    if experiment.is_poisson:
-        users = int(nature.poisson(users))
-    messages = nature.integers(0, 2, (users, profile.k), dtype=np.uint8)
-    # Nor is the decoder's the encoder's, whose draws it may not know.
-    options: dict[str, Any] = {"rng": np.random.default_rng(stream(2))} if takes_rng else {}
-
-    with GLOBAL_GENERATORS.seeded((experiment.seed, index), profile.token):
-        x, shares = _encoded(scheme, profile, messages, ebn0_db, own)
-        apart = experiment.seed, index, "channel"
-        if experiment.csi == "full":
-            with GLOBAL_GENERATORS.aside(apart):
-                gains = channel._gains(copy.deepcopy(nature), users)
-            options["gains"] = gains.reshape(channel._shape(users))
-        has_own_code = channel._own_code is not None
-        with GLOBAL_GENERATORS.aside(apart) if has_own_code else nullcontext():
-            y, deep_fades = channel._received(x, nature, experiment.fade_levels)
-        received = sketch_of(y) if has_own_code and is_witnessed else ()
-        listed = call(
-            "decode",
-            scheme.decode,
-            np.ascontiguousarray(y).reshape(channel._shape(len(y))),
-            ebn0_db=ebn0_db,
-            **options,
-        )
-    found = _checked_list(listed, profile.k)
-    counts: dict[str, Any] = _core.score(messages, found, not experiment.is_poisson)
-    counts |= {"deep_fades": deep_fades, "witness": None}
-    counts["list_digest"] = zlib.crc32(found.tobytes())
-    if is_witnessed:
-        spent = float(shares.sum()) * channel.codeword_energy(profile.k, ebn0_db)
-        counts["witness"] = Witness.of(index, x, spent, found, counts["missed"], received)
-    return counts | energy.fields_of(shares)
-
-
 def run_trials(
     scheme: Scheme, profile: Profile, experiment: Experiment, trials: range, report: Report
 ) -> None:
-    """The first trial of each report has a witness."""
-    new: list[dict[str, Any]] = []
-    takes_rng, reported = "rng" in parameters_of(scheme.decode), time.perf_counter()
-    with GLOBAL_GENERATORS.borrowed():
-        for index in trials:
-            options = {"takes_rng": takes_rng, "is_witnessed": not new}
-            try:
-                new.append(_run_trial(scheme, profile, experiment, index, **options))
-            except MemoryError:
-                raise InvalidInputError(
-                    f"ka: the memory does not hold {experiment.users} codewords of {profile.n} "
-                    "symbols; use fewer users, or fewer threads"
-                ) from None
-            if index == trials[-1] or time.perf_counter() > reported + _REPORT_SECONDS:
-                if not report(outcomes_of({name: [each[name] for each in new] for name in new[0]})):
-                    return
-                new, reported = [], time.perf_counter()
+    harness = Harness(scheme, profile)
+
+    def run(index: int, is_witnessed: bool) -> Trial:
+        return harness.trial(experiment, index, is_witnessed=is_witnessed)
+
+    in_turn(run, trials, report)
+
+
+class Harness:
+    """Call ``trial`` while the global generators are borrowed."""
+
+    def __init__(self, scheme: Scheme, profile: Profile) -> None:
+        self._scheme, self._profile = scheme, profile
+        self._takes_only_n = profile.content is not None or profile.source is not None  # as ours do
+        self._medium = channels.medium_of(profile.channel)
+        self._has_own_channel = channels.is_own(profile.channel)
+        self._takes_rng = "rng" in parameters_of(scheme.decode)
+
+    def trial(
+        self,
+        experiment: Experiment,
+        index: int,
+        *,
+        is_witnessed: bool = False,
+        keeps_frame: bool = False,
+        decodes: bool = True,
+    ) -> Trial:
+        scheme, profile, ebn0_db = self._scheme, self._profile, experiment.ebn0_db
+
+        def stream(child: int) -> np.random.Generator:
+            key = np.random.SeedSequence([experiment.seed, index], spawn_key=(child,))
+            return np.random.default_rng(key)
+
+        # The scheme's generators are not the channel's, so it can neither foresee nor shift gains.
+        nature, own = stream(0), stream(1)
+        users = int(nature.poisson(experiment.users)) if experiment.is_poisson else experiment.users
+        messages = nature.integers(0, 2, (users, profile.k), dtype=np.uint8)
+        # Nor is the decoder's the encoder's, whose draws it may not know.
+        options: dict[str, Any] = {"rng": stream(2)} if self._takes_rng else {}
+        found, seconds, frame = np.zeros((0, profile.k), np.uint8), 0.0, None
+
+        with GLOBAL_GENERATORS.seeded((experiment.seed, index), profile.token):
+            x, shares = _encoded(scheme, profile, messages, ebn0_db, own)
+            apart = experiment.seed, index, "channel"
+            with GLOBAL_GENERATORS.aside(apart) if self._has_own_channel else nullcontext():
+                y, deep_fades, paths = self._drawn(x, nature, experiment, keeps_frame)
+            received = sketch_of(y) if self._has_own_channel and is_witnessed else ()
+            y = np.ascontiguousarray(y).reshape(profile.design_facts.shape(len(y)))
+            if experiment.csi == "full" and paths.gains is not None:
+                options["gains"] = paths.gains.reshape(profile.design_facts.shape(users)).copy()
+            if keeps_frame:
+                # Copies, since a decoder may work in place, and an encoder may use its array again.
+                frame = Frame(
+                    index=index,
+                    ebn0_db=ebn0_db,
+                    messages=messages,
+                    x=(x.real if profile.design.is_real else x).copy(),
+                    **paths._asdict(),
+                    y=y.copy(),
+                    listed=None,
+                    is_cut=not experiment.is_poisson,
+                )
+            if decodes:
+                started = time.process_time() if keeps_frame else 0.0
+                listed = call("decode", scheme.decode, y, ebn0_db=ebn0_db, **options)
+                seconds = self._cpu_seconds_since(started) if keeps_frame else 0.0
+                found = _checked_list(listed, profile.k)
+                frame = frame and replace(frame, listed=found.copy())
+        counts: dict[str, Any] = _core.score(messages, found, not experiment.is_poisson)
+        counts |= {"deep_fades": deep_fades, "witness": None}
+        counts["list_digest"] = zlib.crc32(found.tobytes())
+        if is_witnessed:
+            spent = float(shares.sum()) * profile.design.codeword_energy(profile.k, ebn0_db)
+            counts["witness"] = Witness.of(index, x, spent, found, counts["missed"], received)
+        return Trial(counts | energy.fields_of(shares), frame, seconds)
+
+    def _cpu_seconds_since(self, started: float) -> float:
+        if isinstance(self._scheme, MatlabScheme):
+            return self._scheme._decode_seconds
+        return time.process_time() - started
+
+    def _drawn(
+        self,
+        x: NDArray[np.complex128],
+        rng: np.random.Generator,
+        experiment: Experiment,
+        keeps_frame: bool,
+    ) -> Drawn:
+        """In the design's units. A real sample is half a complex one: N0 is 2, and not 1.
+
+        A real design uses the in-phase half of a complex channel. On a real channel, a complex
+        design hears only noise in the other half.
+        """
+        profile, keeps_paths = self._profile, keeps_frame or experiment.csi == "full"
+        is_real, root = bool(profile.channel.is_real), math.sqrt(2)
+        if is_crossed := is_real != bool(profile.design.is_real):
+            x = x * root if is_real else x / root
+        drawn = self._medium.draw(x, rng, experiment.fade_levels, keeps_paths=keeps_paths)
+        if self._takes_only_n and len(drawn.y) != profile.n:
+            raise InvalidInputError(
+                f"channel: {profile.channel} gives frames of {len(drawn.y)} samples, but "
+                f"{profile.names['scheme']} takes only its n = {profile.n}; cut or pad them"
+            )
+        if not is_crossed:
+            return drawn
+        if is_real:
+            return drawn._replace(y=(drawn.y + 1j * rng.standard_normal(drawn.y.shape)) / root)
+        return drawn._replace(y=drawn.y.real * root)

@@ -2,18 +2,20 @@
 
 import contextlib
 import copy
+import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from racfade import _core, _settings, channels
+from racfade import _checks, _core, _settings, channels
 from racfade._generators import GLOBAL_GENERATORS
 from racfade._rows import Row
-from racfade.channels.law import Law
+from racfade._settings import Value
+from racfade.channels import Channel
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code import fingerprint
@@ -21,15 +23,22 @@ from racfade.own_code import key as keys
 from racfade.schemes import Scheme
 from racfade.schemes.builtin import is_built_in
 from racfade.schemes.experiment import Experiment
+from racfade.schemes.frame import Frame
 from racfade.schemes.profile import Profile
-from racfade.schemes.protocol import check_channel_attribute, is_given_ka
-from racfade.simulation.trials import harness
-from racfade.simulation.trials.counts import Counts, Outcomes, Report, outcomes_of, witness_in
+from racfade.schemes.protocol import check_channel_attribute, is_given_ka, ka_of
+from racfade.simulation.trials import diagnosis, harness
+from racfade.simulation.trials.counts import Counts, Outcomes, Report, witness_in
+from racfade.simulation.trials.in_the_core import CoreTrials
+from racfade.simulation.trials.origin import REPLAY, Origin
+from racfade.simulation.trials.trial import Trial, in_turn, numbered
 from racfade.simulation.trials.witness import Witness
 
 SETTINGS = ["kind", "scheme", "code", "decoder", "csi"]
 MOST_IN_MEMORY = 6
 """Of a scheme's many combinations of settings."""
+
+# Only a whole process has a CPU time that takes in the threads which a decoder starts.
+_ONE_DIAGNOSIS_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -48,16 +57,26 @@ class SchemeUnderTest:
     took_ka: bool = False  # what made it was passed Ka
     chosen: str | None = None  # the settings that it was made with, as the column has them
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    channel: Channel | None = None  # that it runs on, if not its own
+    asked_ka: Value | None = None  # the setting `ka`, if it was given
+    origin: Origin = field(default_factory=Origin)
 
     def __post_init__(self) -> None:
-        ours = self.scheme if is_built_in(self.scheme) else None
+        scheme = self.scheme
+        ours = scheme if is_built_in(scheme) else None
         self.is_built_in = ours is not None
         self.profile: Profile = (
-            ours._profile() if ours else harness.profile_of(self.scheme, self.token)
+            ours._profile().on(self.channel)
+            if ours
+            else harness.profile_of(scheme, self.token, self.channel)
         )
-        self.own_channel = self.profile.channel._own_code
-        self.has_own_code = not self.is_built_in or self.own_channel is not None
-        self._is_given_ka = is_given_ka(self.scheme, self.took_ka)
+        self.runs_in_the_core = self.profile.make_core is not None
+        run, design = self.profile.channel, self.profile.design
+        self.own_channel = run if channels.is_own(run) else None
+        self._own_design = design if channels.is_own(design) and design is not run else None
+        self.has_own_code = not self.is_built_in or any(map(channels.is_own, (run, design)))
+        self._is_given_ka = is_given_ka(scheme, self.took_ka)
+        self._design_ka = self.asked_ka if self.took_ka else ka_of(scheme)
         self.has_rivals = False
         """Whether a run can go on without it."""
         if self.one_slot:
@@ -68,20 +87,34 @@ class SchemeUnderTest:
         return self.source.make() if isinstance(self.source, Remade) else self.source
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.scheme, self.one_slot, self.took_ka, self.chosen, self.token)
+        made = self.scheme, self.one_slot, self.took_ka, self.chosen, self.token
+        return type(self), (*made, self.channel, self.asked_ka, self.origin)
 
     @property
     def settings(self) -> Row:
         facts: Row = {"given_ka": self._is_given_ka, "version": _core.VERSION}
+        facts |= {"parameters": self.origin.parameters, "code_key": self.origin.code_key}
         return {"kind": "simulation", **self.profile.columns(), **facts, "settings": self.chosen}
 
-    def told(self, csi: str, activity: str) -> Row:
-        """Nothing shows that a user's scheme which was given Ka keeps it from its decoder."""
-        if self.is_built_in:
-            return {"csi": csi}
-        if csi == "full":
-            return {"csi": csi, "kind": "genie-aided"}
-        return {"csi": "count" if self.settings["given_ka"] and activity == "fixed" else csi}
+    def told(self, users: int, csi: str, activity: str) -> Row:
+        """What it knew of a run with so many users, and what it was designed for if not that."""
+        is_for_others = self._is_given_ka and isinstance(self._design_ka, int)
+        is_for_others &= self._design_ka != users
+        designs = [f"{_settings.KA}={self._design_ka}"] if is_for_others else []
+        designs += [] if self.profile.is_as_designed else [self._design_name]
+        is_given_ka = self._is_given_ka and not is_for_others
+        row: Row = {"csi": csi, "given_ka": is_given_ka, "designed_for": ", ".join(designs) or None}
+        if csi == "full" and not self.is_built_in:
+            return row | {"kind": "genie-aided"}
+        # Nothing shows that a user's scheme which was given Ka keeps it from its decoder.
+        may_know = is_given_ka and activity == "fixed" and not self.is_built_in
+        return row | {"csi": "count" if may_know else csi}
+
+    @property
+    def _design_name(self) -> str:
+        label = channels.label_of(self.profile.design)
+        settings = _settings.text_of(label.settings, {})
+        return f"{label.name} ({settings})" if settings else label.name
 
     def check(self, users: int, csi: str, criterion: Criterion) -> None:
         """Refuses, before any work, what this scheme cannot run."""
@@ -95,11 +128,13 @@ class SchemeUnderTest:
                 "" if self.is_built_in else harness.why_no_gains(self.scheme, self.profile, csi)
             )
             raise InvalidInputError(f"csi: this scheme takes only {cases}{advice}")
-        self.profile.channel._check_samples(max(self.profile.n, users))
-        if not self.is_built_in:
+        _checks.received_samples(max(self.profile.n, users), self.profile.channel.antennas)
+        if not self.runs_in_the_core:
             harness.check_load(self.profile, users)
-            check_channel_attribute(self.scheme)
-        self.profile.channel._check_behaviour(users, self.profile.n)
+            harness.check_symbols(self.scheme, self.profile)
+            if self.channel is None:
+                check_channel_attribute(self.scheme)
+        channels.medium_of(self.profile.channel).try_out(users, self.profile.n)
 
     def check_mean_energy(self, experiment: Experiment, counts: Counts) -> None:
         if self.profile.energy_limit == "mean" and not self.is_built_in:
@@ -109,18 +144,33 @@ class SchemeUnderTest:
     @property
     def names(self) -> Row:
         """What a table shows of the scheme beyond its identity."""
-        shown = "code", "decoder", "version", "given_ka", "settings"
+        shown = "code", "decoder", "version", "given_ka", "settings", "parameters", "code_key"
         names: Row = {name: self.settings.get(name) for name in shown}
         if self.profile.source is not None:
             names |= {"source": self.profile.source, "note": self.profile.note}
         return names
 
+    @property
+    def has_own_diagnosis(self) -> bool:
+        """Whether a user's subclass of a built-in scheme adds one, and changes nothing else."""
+        if not self.is_built_in or not callable(own := getattr(self.scheme, "diagnose", None)):
+            return False
+        return not str(getattr(own, "__module__", "")).startswith("racfade.")
+
     @cached_property
     def own_code(self) -> fingerprint.Fingerprint:
         """All that a worker must be sent."""
-        return fingerprint.of(
-            self.own_channel if self.is_built_in else self.scheme, self.own_channel
-        )
+        if not self.is_built_in or self.has_own_diagnosis:
+            return fingerprint.of(self.scheme, self.own_channel)
+        return fingerprint.of(self._own_design or self.own_channel, self.own_channel)
+
+    @cached_property
+    def diagnosis_key(self) -> str:
+        """Of the code that diagnoses it, as far as its ``identity`` does not have that."""
+        if not self.has_own_diagnosis:
+            return diagnosis.REVISION
+        own = sorted(self.own_code.settings.items()), self.own_code.source
+        return f"{diagnosis.REVISION}-{fingerprint.hashed(own)[:16]}"
 
     @cached_property
     def key(self) -> keys.Key:
@@ -133,7 +183,7 @@ class SchemeUnderTest:
     def must_repeat(self) -> bool:
         """Whether its trials are run again, as a check on a checkpoint or a worker."""
         is_ours = self.is_built_in or self.profile.source is not None
-        parts = None if is_ours else self.scheme, self.own_channel
+        parts = None if is_ours else self.scheme, self.own_channel, self._own_design
         own = [each for each in parts if each is not None]
         return bool(own) and all(keys.version_of(each) is None for each in own)
 
@@ -148,10 +198,7 @@ class SchemeUnderTest:
             parts.append(outcomes)
             return True
 
-        if self.is_built_in:
-            self.run(experiment, range(trial, trial + 1), 1, keep)
-        else:
-            harness.run_trials(scheme, self.profile, experiment, range(trial, trial + 1), keep)
+        self._run(scheme, replace(experiment, diagnosis=None), range(trial, trial + 1), 1, keep)
         found = witness_in(np.concatenate(parts))
         assert found is not None
         return found
@@ -165,46 +212,82 @@ class SchemeUnderTest:
         if (self.profile.channel, self.profile.energy_limit) != (channels.PAPERS, "peak"):
             shown += channels.COLUMNS
         content = self.profile.content if self.is_built_in else self.key.digest
-        settings = {name: self.settings.get(name) for name in shown}
-        if self.is_built_in and (loss_db := self.profile.channel._loss_db(self.profile.n)):
+        settings: dict[str, Any] = {name: self.settings.get(name) for name in shown}
+        if self.is_built_in and (loss_db := channels.loss_db(self.profile.channel, self.profile.n)):
             settings["loss_db"] = loss_db
-        if channel_settings := self.profile.channel._own_settings:
+        if channel_settings := channels.label_of(self.profile.channel).settings:
             settings["channel_settings"] = _settings.text_of({}, channel_settings)
         if self.has_own_code and self.chosen:
             # What makes it may keep them where no key can see.
             settings["chosen"] = ", ".join(sorted(self.chosen.split(", ")))
-        if (channel := self.own_channel) is not None:
-            settings["channel_key"] = keys.of(channel, fingerprint.of(channel), "channel").digest
+        if not self.profile.is_as_designed:
+            settings |= {name: self.settings[name] for name in channels.COLUMNS}
+            # A scheme that was made for the very channel takes its path loss into account.
+            settings["design"] = [self._design_name, self.profile.lacks_a_design]
+        for name, channel in [("channel_key", self.own_channel), ("design_key", self._own_design)]:
+            if channel is not None:
+                settings[name] = keys.of(channel, fingerprint.of(channel), "channel").digest
         return {"revision": self.profile.revision, **settings, "content": content}
 
     @cached_property
-    def _core(self) -> _core.Scheme | None:
-        return None if self.profile.make_core is None else self.profile.make_core()
-
-    @cached_property
-    def _lifted_law(self) -> Law | None:
-        return self.profile.channel._without_its_loss()._law
+    def _in_the_core(self) -> CoreTrials:
+        return CoreTrials(self.profile)
 
     def run(self, experiment: Experiment, trials: range, threads: int, report: Report) -> None:
-        if self._core is None:
-            harness.run_trials(self.scheme, self.profile, experiment, trials, report)
-            return
-        law, first = None, trials.start
-        if (lifted := self._lifted_law) is not None:
-            law, lift_db = partial(lifted.frame, experiment.seed), lifted.lift_db
-            levels = tuple(level * 10 ** (lift_db / 10) for level in experiment.fade_levels)
-            experiment = replace(
-                experiment, ebn0_db=experiment.ebn0_db - lift_db, fade_levels=levels
-            )
+        self._run(self.scheme, experiment, trials, threads, report)
 
-        def relay(new: dict[str, Any]) -> bool:
-            nonlocal first
-            if len(outcomes := outcomes_of(new)) and law is not None:
-                gains = law(first, int(outcomes["sent"][0]))
-                outcomes["witness"][0] = Witness.of_gains(first, gains)
-            first += len(outcomes)
-            return report(outcomes)
+    def _run(
+        self, scheme: Scheme, experiment: Experiment, trials: range, threads: int, report: Report
+    ) -> None:
+        def diagnosed(index: int, _: bool) -> Trial:
+            return self._kept(scheme, experiment, index, has_x=self.has_own_diagnosis)
 
-        with GLOBAL_GENERATORS.borrowed() if law else contextlib.nullcontext():
-            ends = trials.start, trials.stop
-            self._core.run_trials(experiment, law, self.profile.fold, ends, threads, relay)
+        with self._with_a_replay(experiment):
+            if experiment.diagnosis is not None:
+                in_turn(diagnosed, trials, report)
+            elif self.runs_in_the_core:
+                self._in_the_core.run(experiment, trials, threads, report)
+            else:
+                harness.run_trials(scheme, self.profile, experiment, trials, report)
+
+    def frame(self, experiment: Experiment, index: int, *, decodes: bool) -> Frame:
+        with GLOBAL_GENERATORS.borrowed(), self._with_a_replay(experiment), numbered(index):
+            trial = self._kept(self.scheme, experiment, index, has_x=True, decodes=decodes)
+        assert trial.frame is not None
+        return replace(trial.frame, diagnosis=trial.counts.get("diagnosis"))
+
+    def _kept(
+        self, scheme: Any, experiment: Experiment, index: int, *, has_x: bool, decodes: bool = True
+    ) -> Trial:
+        """A trial with its frame, and with a diagnosis if the experiment asks for one."""
+        is_diagnosed = experiment.diagnosis is not None
+        with _ONE_DIAGNOSIS_AT_A_TIME if is_diagnosed else contextlib.nullcontext():
+            if self.runs_in_the_core:
+                trial = self._in_the_core.kept(
+                    scheme, experiment, index, decodes=decodes, has_x=has_x
+                )
+            else:
+                trial = harness.Harness(scheme, self.profile).trial(
+                    experiment, index, is_witnessed=is_diagnosed, keeps_frame=True, decodes=decodes
+                )
+            if is_diagnosed and trial.frame is not None:
+                with GLOBAL_GENERATORS.aside((experiment.seed, index, "diagnose")):
+                    found = diagnosis.of(scheme, trial.frame, trial.decode_seconds)
+                trial.counts["diagnosis"] = found
+        return trial
+
+    @contextlib.contextmanager
+    def _with_a_replay(self, experiment: Experiment) -> Iterator[None]:
+        """The error of a trial ends with its number, and with the line that runs it again."""
+        try:
+            yield
+        except MemoryError:
+            raise InvalidInputError(
+                f"ka: the memory does not hold {experiment.users} codewords of {self.profile.n} "
+                "symbols; use fewer users, or fewer threads"
+            ) from None
+        except InvalidInputError as error:
+            if (index := vars(error).pop("_trial", None)) is not None:
+                line = self.origin.replay(experiment, index, one_slot=self.one_slot)
+                error.args = (f"{error} (in trial {index}){REPLAY}{line}",)
+            raise

@@ -63,6 +63,13 @@ impl Medium<'_> {
     }
 }
 
+/// A codeword's energy before fading, in variances of one sample's noise. That is N0 for a complex
+/// sample, and N0 / 2 for a real one.
+pub fn codeword_energy(is_real: bool, message_bits: usize, ebn0_db: f64) -> f64 {
+    let energy = message_bits as f64 * 10f64.powf(ebn0_db / 10.0);
+    if is_real { 2.0 * energy } else { energy }
+}
+
 fn complex_normal(normal: &mut impl FnMut() -> f64) -> Complex64 {
     Complex64::new(normal(), normal()) * FRAC_1_SQRT_2
 }
@@ -98,11 +105,8 @@ impl Channel {
         *self == Self::Gaussian
     }
 
-    /// A codeword's energy before fading, in variances of one sample's noise. That is N0 for a
-    /// complex sample, and N0 / 2 for a real one.
     pub fn codeword_energy(&self, message_bits: usize, ebn0_db: f64) -> f64 {
-        let energy = message_bits as f64 * 10f64.powf(ebn0_db / 10.0);
-        if self.is_real() { 2.0 * energy } else { energy }
+        codeword_energy(self.is_real(), message_bits, ebn0_db)
     }
 
     /// The N(0, 1) draws that the paths of so many users and the noise of one frame take.

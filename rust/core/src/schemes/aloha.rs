@@ -5,6 +5,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use rand::RngExt;
 
+use crate::channel::Channel;
 use crate::codes::BlindCode;
 use crate::codes::ldpc::Code;
 use crate::error::{Result, require};
@@ -35,6 +36,10 @@ impl Aloha {
 }
 
 impl Scheme for Aloha {
+    fn channel(&self) -> Channel {
+        Channel::PAPERS
+    }
+
     fn message_bits(&self) -> usize {
         self.codebook.message_bits()
     }

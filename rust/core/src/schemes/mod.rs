@@ -25,6 +25,17 @@ pub enum SideInformation<'a> {
     Gains(&'a [Complex64]),
 }
 
+/// What a receiver did, to be set beside the truth afterwards.
+#[derive(Clone, Debug, Default)]
+pub struct Trace {
+    /// The sites that a decoder was run on. Those of a slot follow those of the slots before it.
+    pub tried: Vec<usize>,
+    /// A message, and the gains that were fitted to its word: by antenna, and then by lag.
+    pub fits: Vec<(Vec<u8>, Vec<Complex64>)>,
+    /// Where there are echoes: the first lag, and the symbol of the slot at which the gains hold.
+    pub lags_from: Option<(f64, f64)>,
+}
+
 pub trait SlotReceiver {
     /// Decodes one slot. `energy` is a codeword's energy before fading, in noise variances. The
     /// result depends on the arguments alone, never on earlier calls.
@@ -35,13 +46,15 @@ pub trait SlotReceiver {
         side: SideInformation,
         cancel: &Cancel,
     ) -> Result<Vec<Detection>>;
+
+    /// Adds what it did in the last `decode`, which was of this slot and at this energy.
+    fn add_to_trace(&self, _slot: usize, _energy: f64, _trace: &mut Trace) {}
 }
 
 /// A scheme that cuts the frame into slots, sends each user in one, and decodes them separately.
 pub trait Scheme: Send + Sync {
-    fn channel(&self) -> Channel {
-        Channel::PAPERS
-    }
+    /// That it is designed for.
+    fn channel(&self) -> Channel;
     fn message_bits(&self) -> usize;
     fn codeword_energy(&self, ebn0_db: f64) -> f64 {
         self.channel().codeword_energy(self.message_bits(), ebn0_db)
@@ -86,13 +99,13 @@ pub fn encode_frame(
     Ok(())
 }
 
-/// The messages that the blind receiver finds in a frame, surest first.
+/// The messages that the blind receiver finds in a frame, surest first, and how it found them.
 pub fn decode_frame(
     scheme: &dyn Scheme,
     y: &[Complex64],
     energy: f64,
     cancel: &Cancel,
-) -> Result<Vec<Vec<u8>>> {
+) -> Result<(Vec<Vec<u8>>, Trace)> {
     check_energy(energy)?;
     let (length, slot_length) = (y.len() / scheme.channel().antennas(), scheme.slot_length());
     require!(length >= scheme.slots() * slot_length, "y", "is shorter than the slots");
@@ -106,13 +119,14 @@ pub fn decode_frame(
         );
     }
     let mut receiver = scheme.receiver();
-    let mut detections = Vec::new();
+    let (mut detections, mut trace) = (Vec::new(), Trace::default());
     for slot in 0..scheme.slots() {
         let rows = y.chunks_exact(length).map(|row| &row[slot * slot_length..][..slot_length]);
         let y: Vec<Complex64> = rows.flatten().copied().collect();
         let mut found = receiver.decode(&y, energy, SideInformation::Blind, cancel)?;
         found.iter_mut().for_each(|word| scheme.complete_message(slot, &mut word.message));
         detections.extend(found);
+        receiver.add_to_trace(slot, energy, &mut trace);
     }
-    Ok(ranked(detections))
+    Ok((ranked(detections), trace))
 }

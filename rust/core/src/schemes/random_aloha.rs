@@ -5,6 +5,7 @@ use num_complex::Complex64;
 use rand::RngExt;
 
 use crate::Cancel;
+use crate::channel::Channel;
 use crate::error::{Result, require};
 use crate::projection::Projector;
 use crate::random::Stream;
@@ -49,6 +50,10 @@ impl RandomAloha {
 }
 
 impl Scheme for RandomAloha {
+    fn channel(&self) -> Channel {
+        Channel::PAPERS
+    }
+
     fn message_bits(&self) -> usize {
         self.message_bits
     }

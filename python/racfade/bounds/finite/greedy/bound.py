@@ -24,7 +24,6 @@ from racfade.bounds.finite.greedy.moments import Loss
 from racfade.bounds.finite.greedy.sampling import Sampler, seconds_for_a_sample
 from racfade.bounds.numerics import PRECISION_DB
 from racfade.bounds.problem import IMPRECISE, TOO_FLAT, UNPROVEN, Answer, Problem
-from racfade.channels import PAPERS
 
 MAX_USERS = _core.GREEDY_MAX_USERS
 
@@ -43,7 +42,7 @@ _WIDEST_DB, _WIDEST_RATIO = 1.0, 3.0
 
 
 def _most_work(problem: Problem) -> float:
-    is_held_back = not problem.is_named and problem.channel == PAPERS
+    is_held_back = not problem.is_named and problem.channel.is_the_papers_model
     return _MOST_WORK_AMONG_THE_PAPERS_CURVES if is_held_back else _MOST_WORK
 
 

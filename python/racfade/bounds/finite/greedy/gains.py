@@ -101,5 +101,5 @@ class SampledGains(CoreGains):
 
 
 def gains_of(problem: Problem) -> CoreGains:
-    law = problem.channel._law
+    law = problem.channel.law
     return CoreGains(problem) if law is None else SampledGains(problem, law)

@@ -166,7 +166,7 @@ class Sampler:
             )
             drawn = problem.seed, first, end
             yield _core.greedy_samples(
-                problem.channel._core,
+                problem.channel.core_model(),
                 plan,
                 self._gains.frames(range(first, end)),
                 energies,

@@ -11,7 +11,7 @@ use num_complex::Complex64;
 use super::Spread;
 use super::residual::{Candidate, Residual};
 use crate::codes::{Finder, Observation, Pace, Suspect};
-use crate::schemes::{Detection, SideInformation, SlotReceiver};
+use crate::schemes::{Detection, Scheme, SideInformation, SlotReceiver, Trace};
 use crate::{Cancel, Result};
 
 const MOST_PASSES: usize = 100;
@@ -43,6 +43,8 @@ pub(super) struct SpreadReceiver<'a, R> {
     words: Vec<Word>,
     /// The noise at which each site last failed, and whether nothing more could be tried.
     failed_at: HashMap<usize, (f32, bool)>,
+    /// The sites that the finder has seen, some of them several times.
+    tried: Vec<usize>,
 }
 
 impl<'a, R: Residual> SpreadReceiver<'a, R> {
@@ -62,6 +64,7 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
             candidates: Vec::new(),
             words: Vec::new(),
             failed_at: HashMap::new(),
+            tried: Vec::new(),
         }
     }
 
@@ -96,6 +99,7 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
             if score < least {
                 return Ok(true);
             }
+            self.tried.push(site);
             // Where there are signs, a further guess changes only the direction.
             for column in &mut self.seen.columns {
                 let signs = self.scheme.signs(site).unwrap_or_default();
@@ -191,6 +195,7 @@ impl<R: Residual> SlotReceiver for SpreadReceiver<'_, R> {
         self.residual.load(y, energy);
         self.words.clear();
         self.failed_at.clear();
+        self.tried.clear();
         let (mut scanned_at, mut stalled_at, mut is_thorough) =
             (f32::INFINITY, f32::INFINITY, false);
         for _ in 0..MOST_PASSES {
@@ -226,5 +231,21 @@ impl<R: Residual> SlotReceiver for SpreadReceiver<'_, R> {
             strength: self.residual.strength(index),
         };
         Ok(self.words.iter().enumerate().map(detection).collect())
+    }
+
+    fn add_to_trace(&self, slot: usize, energy: f64, trace: &mut Trace) {
+        let scheme = self.scheme;
+        trace.tried.extend(self.tried.iter().map(|site| slot * scheme.signatures.sites() + site));
+        trace.lags_from = self.residual.lags_from();
+        for (index, word) in self.words.iter().enumerate() {
+            let Some(amplitudes) = self.residual.amplitudes(index) else { continue };
+            let level = scheme.levels.power(scheme.signatures.signature(word.site));
+            let of_the_data = energy * level * (1.0 - scheme.pilot_share);
+            let sent = (of_the_data / scheme.code.length() as f64).sqrt();
+            let gains = amplitudes.iter().map(|a| Complex64::new(a.re.into(), a.im.into()) / sent);
+            let mut message = scheme.message(word.site, &word.payload);
+            scheme.complete_message(slot, &mut message);
+            trace.fits.push((message, gains.collect()));
+        }
     }
 }

@@ -6,7 +6,7 @@
 
 use std::f64::consts::LN_2;
 
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
 
 use super::super::Spread;
 use super::super::scan::Scanner;
@@ -287,6 +287,13 @@ impl Residual for Antennas<'_> {
 
     fn is_fitted(&self) -> bool {
         self.whitened_at.is_none() && is_fresh(self.data_energy, self.refitted_at)
+    }
+
+    /// Once the rows are whitened, the gains are no longer those at the antennas.
+    fn amplitudes(&self, index: usize) -> Option<Vec<Complex32>> {
+        let (re, im) = self.users[index].gain.split_at(self.rows.antennas);
+        let gains = re.iter().zip(im).map(|(&re, &im)| Complex32::new(re, im));
+        self.whitened_at.is_none().then(|| gains.collect())
     }
 
     fn strength(&self, index: usize) -> f64 {

@@ -11,7 +11,7 @@ mod stretch;
 mod sweeps;
 mod whitening;
 
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
 
 pub(super) use self::antennas::Antennas;
 pub(super) use self::echoes::{Echoes, whole_delays};
@@ -59,6 +59,14 @@ pub(super) trait Residual {
     }
     /// What a word explains, by which the list is ordered.
     fn strength(&self, index: usize) -> f64;
+    /// What it takes a word's symbol to arrive as: by antenna, and then by lag.
+    fn amplitudes(&self, _index: usize) -> Option<Vec<Complex32>> {
+        None
+    }
+    /// See [`Trace::lags_from`](crate::schemes::Trace::lags_from).
+    fn lags_from(&self) -> Option<(f64, f64)> {
+        None
+    }
     /// Whether a word was a near miss, which the true word has left too little to explain.
     fn is_spent(&self, _index: usize) -> bool {
         false

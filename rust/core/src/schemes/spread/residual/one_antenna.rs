@@ -193,6 +193,10 @@ impl Residual for OneAntenna<'_> {
         self.users.swap_remove(index);
     }
 
+    fn amplitudes(&self, index: usize) -> Option<Vec<Complex32>> {
+        Some(vec![self.users[index].gain])
+    }
+
     fn strength(&self, index: usize) -> f64 {
         f64::from(self.users[index].gain.norm_sqr()) * self.scheme.code.length() as f64
     }

@@ -32,6 +32,14 @@ pub(super) struct User {
     pub energy: f32,
 }
 
+impl User {
+    /// By antenna, and then by lag.
+    pub fn taps(&self) -> impl Iterator<Item = Complex32> {
+        let parts = self.taps.iter().flat_map(|taps| taps.re.iter().zip(taps.im.iter()));
+        parts.map(|(&re, &im)| Complex32::new(re, im))
+    }
+}
+
 pub(super) struct Fitter {
     modes: Modes,
     delays: usize,

@@ -15,7 +15,7 @@ mod tests;
 
 use std::f64::consts::LN_2;
 
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
 
 use self::background::Background;
 use self::fit::{Fitter, User};
@@ -262,6 +262,16 @@ impl Residual for Echoes<'_> {
 
     fn is_fitted(&self) -> bool {
         is_fresh(self.data_energy, self.refitted_at)
+    }
+
+    fn amplitudes(&self, index: usize) -> Option<Vec<Complex32>> {
+        Some(self.users[index].taps().collect())
+    }
+
+    fn lags_from(&self) -> Option<(f64, f64)> {
+        let signatures = &self.scheme.signatures;
+        let middle = signatures.pilot_length as f64 + signatures.span() as f64 / 2.0;
+        Some((-(self.samples.lead as f64), middle))
     }
 
     fn strength(&self, index: usize) -> f64 {

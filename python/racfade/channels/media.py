@@ -1,0 +1,167 @@
+"""What draws a channel's frames. Only the trials see a medium: no design and no bound does."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from racfade import _checks, _core
+from racfade.channels import calling
+from racfade.channels.facts import Facts
+from racfade.channels.fades import FadeControl, Load
+from racfade.errors import InvalidInputError
+
+_GAINS_AT_ONCE = 2**20
+
+
+class Paths(NamedTuple):
+    """What a channel drew for each user. ``racfade.Frame`` gives the shapes."""
+
+    gains: NDArray[Any] | None = None
+    delays: NDArray[np.float64] | None = None
+    offsets: NDArray[np.float64] | None = None
+
+
+class Drawn(NamedTuple):
+    y: NDArray[Any]  # (samples, antennas), with its noise
+    deep_fades: int = 0
+    paths: Paths = Paths()
+
+
+class Medium(ABC):
+    suits_the_core = False
+    """Whether the Rust loop draws the same law, from the facts' ``core_model`` and ``law``."""
+
+    @abstractmethod
+    def draw(
+        self,
+        x: NDArray[np.complex128],
+        rng: np.random.Generator,
+        levels: Sequence[float] = (),
+        *,
+        keeps_paths: bool = False,
+    ) -> Drawn:
+        """The ``levels`` are those of :meth:`fade_control`. Keeping the paths changes no draw."""
+
+    def fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
+        """Levels that a user's power is below with these chances, if it can count such fades."""
+        return FadeControl()
+
+    def loss_db(self, n: int) -> float:
+        """A round figure for its path loss; 0 if that is so mild that the usual energies serve."""
+        return 0.0
+
+    def try_out(self, users: int, n: int) -> None:  # noqa: B027
+        """Checks a user's code, before any work."""
+
+
+class ByTransmit(Medium):
+    """A user's own ``transmit``, of which nothing else is known."""
+
+    def __init__(self, channel: calling.Transmitter) -> None:
+        self._channel = channel
+
+    def draw(
+        self,
+        x: NDArray[np.complex128],
+        rng: np.random.Generator,
+        levels: Sequence[float] = (),
+        *,
+        keeps_paths: bool = False,
+    ) -> Drawn:
+        return Drawn(calling.with_noise(calling.transmitted(self._channel, x, rng), rng))
+
+    def loss_db(self, n: int) -> float:
+        return calling.loss_db(self._channel, n)
+
+    def try_out(self, users: int, n: int) -> None:
+        calling.try_out(self._channel, users, n)
+
+
+class CoreMedium(Medium):
+    """The Rust core turns N(0, 1) draws into the users' paths, and then into the noise."""
+
+    suits_the_core = True
+
+    def __init__(self, facts: Facts) -> None:
+        self._facts, self._core = facts, facts.core_model()
+
+    def draw(
+        self,
+        x: NDArray[np.complex128],
+        rng: np.random.Generator,
+        levels: Sequence[float] = (),
+        *,
+        keeps_paths: bool = False,
+    ) -> Drawn:
+        normals = rng.standard_normal(self._core.normals_needed(*x.shape))
+        rows, deep_fades, paths = self._core.transmit(x, normals, levels)
+        y = rows.real.T if self._facts.is_real else rows.T
+        return Drawn(y, deep_fades, paths_of(self._facts, paths) if keeps_paths else Paths())
+
+    def without_noise(self, x: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
+        words = calling.checked_words(x)
+        normals = np.zeros(self._core.normals_needed(*words.shape))
+        rng.standard_normal(out=normals[: self._core.normals_needed(len(words), 0)])
+        rows = self._core.transmit(np.ascontiguousarray(words, complex), normals, ())[0]
+        return rows.real.T if self._facts.is_real else rows.T
+
+    def fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
+        return self._facts.power.fade_control(chances) if self._facts.is_rayleigh else FadeControl()
+
+
+class BlockMedium(Medium):
+    """Rayleigh gains that are drawn anew for each ``block`` of channel uses."""
+
+    def __init__(self, block: int, antennas: int) -> None:
+        self._block, self._antennas = block, antennas
+
+    def draw(
+        self,
+        x: NDArray[np.complex128],
+        rng: np.random.Generator,
+        levels: Sequence[float] = (),
+        *,
+        keeps_paths: bool = False,
+    ) -> Drawn:
+        users, n = x.shape
+        if keeps_paths and users * math.ceil(n / self._block) * self._antennas > _checks.MAX_ARRAY:
+            raise InvalidInputError(
+                f"channel: the gains of one frame are past the limit of {_checks.MAX_ARRAY}"
+            )
+        kept: list[NDArray[Any]] | None = [] if keeps_paths else None
+        # An empty frame is sent as one silent user.
+        y = calling.with_noise(self.without_noise(x if users else np.zeros((1, n)), rng, kept), rng)
+        gains = None if kept is None else np.concatenate(kept).transpose(1, 0, 2)[:users]
+        return Drawn(y, paths=Paths(gains))
+
+    def without_noise(
+        self, x: NDArray[Any], rng: np.random.Generator, kept: list[NDArray[Any]] | None = None
+    ) -> NDArray[Any]:
+        words = calling.checked_words(x)
+        users, n = words.shape
+        block = min(self._block, n)
+        count = math.ceil(n / block)
+        blocks = np.pad(words, ((0, 0), (0, count * block - n))).T.reshape(count, block, users)
+        heard = []
+        at_once = max(_GAINS_AT_ONCE // (max(users, 1) * self._antennas), 1)
+        for some in np.split(blocks, range(at_once, count, at_once)):
+            shape = len(some), users, 2 * self._antennas
+            gains = rng.normal(0, math.sqrt(0.5), shape).view(complex)
+            heard.append(some @ gains)
+            if kept is not None:
+                kept.append(gains)
+        return np.concatenate(heard).reshape(-1, self._antennas)[:n]
+
+
+def paths_of(facts: Facts, from_the_core: "_core._Paths") -> Paths:
+    gains, delays, offsets = from_the_core
+    if facts.echoes is not None:
+        late = np.array([delay for delay, _ in facts.echoes.in_symbols])
+        by_echo = gains.reshape(len(delays), facts.antennas, len(late)).transpose(0, 2, 1)
+        return Paths(by_echo, delays[:, None] + late, offsets)
+    by_antenna = (gains.real if facts.is_real else gains).reshape(len(delays), facts.antennas)
+    return Paths(by_antenna, delays if facts.is_asynchronous else None)

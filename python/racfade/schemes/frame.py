@@ -1,0 +1,65 @@
+"""``Frame``: all of one trial."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Frame:
+    """One trial: what was sent, what the channel drew, and what was received and listed.
+
+    Each user has the same row in ``messages``, ``x``, ``gains``, ``delays`` and ``offsets``.
+
+    Attributes:
+        index: The trial's number, from 0.
+        ebn0_db: The energy that it was sent with.
+        messages: ``(users, k)`` bits.
+        x: ``(users, n)``: what ``encode`` returned.
+        gains: ``(users, antennas)``. Under block fading it is ``(users, blocks, antennas)``, under
+            multipath ``(users, echoes, antennas)``, and for your own ``transmit`` None.
+        delays: In symbols: ``(users,)`` with no beacon, ``(users, echoes)`` under multipath, and
+            otherwise None.
+        offsets: Under multipath, ``(users,)`` frequency offsets in turns a symbol; otherwise None.
+        y: ``(n,)`` or ``(n, antennas)``: what ``decode`` was given.
+        listed: ``(m, k)`` bits: what ``decode`` returned, or None if nothing was decoded.
+        is_cut: Whether only the first ``users`` of the list count, as with a fixed number of users.
+        diagnosis: With ``diagnose=True``, this trial's numbers by name; otherwise None.
+    """
+
+    index: int
+    ebn0_db: float
+    messages: NDArray[np.uint8]
+    x: NDArray[Any]
+    gains: NDArray[Any] | None
+    delays: NDArray[np.float64] | None
+    offsets: NDArray[np.float64] | None
+    y: NDArray[Any]
+    listed: NDArray[np.uint8] | None
+    is_cut: bool
+    diagnosis: dict[str, float] | None = None
+
+    @property
+    def missed(self) -> NDArray[np.bool_] | None:
+        """For each user, whether the PUPE counts it as an error; None if nothing was decoded."""
+        if self.listed is None:
+            return None
+        counted = self.listed[: len(self.messages)] if self.is_cut else self.listed
+        return ~is_among(self.messages, counted) | is_repeated(self.messages)
+
+    def __repr__(self) -> str:
+        found = "not decoded" if self.missed is None else f"{self.missed.sum()} missed"
+        return f"<Frame {self.index}: {len(self.messages)} users at {self.ebn0_db:g} dB, {found}>"
+
+
+def is_among(rows: NDArray[Any], others: NDArray[Any]) -> NDArray[np.bool_]:
+    known = {row.tobytes() for row in others}
+    return np.array([row.tobytes() in known for row in rows], bool)
+
+
+def is_repeated(rows: NDArray[Any]) -> NDArray[np.bool_]:
+    counts = Counter(row.tobytes() for row in rows)
+    return np.array([counts[row.tobytes()] > 1 for row in rows], bool)

@@ -1,0 +1,43 @@
+"""One trial, wherever it is run, and running such trials one after the other."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from racfade._generators import GLOBAL_GENERATORS
+from racfade.errors import InvalidInputError
+from racfade.schemes.frame import Frame
+from racfade.simulation.trials.counts import Report, outcomes_of
+
+_REPORT_SECONDS = 0.05
+
+
+class Trial(NamedTuple):
+    counts: dict[str, Any]  # the fields of its outcome
+    frame: Frame | None = None
+    decode_seconds: float = 0.0  # of the whole process's CPU, if the frame was kept
+
+
+@contextmanager
+def numbered(index: int) -> Iterator[None]:
+    """An error within this block says which trial it is of."""
+    try:
+        yield
+    except InvalidInputError as error:
+        error._trial = index
+        raise
+
+
+def in_turn(run: Callable[[int, bool], Trial], trials: range, report: Report) -> None:
+    """``run`` is given an index, and whether to witness that trial: the first of each report is."""
+    new: list[dict[str, Any]] = []
+    reported = time.perf_counter()
+    with GLOBAL_GENERATORS.borrowed():
+        for index in trials:
+            with numbered(index):
+                new.append(run(index, not new).counts)
+            if index == trials[-1] or time.perf_counter() > reported + _REPORT_SECONDS:
+                if not report(outcomes_of({name: [each[name] for each in new] for name in new[0]})):
+                    return
+                new, reported = [], time.perf_counter()
