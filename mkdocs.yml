@@ -12,11 +12,14 @@ nav:
       - benchmarks.md
       - own-scheme.md
       - matlab.md
+      - diagnosis.md
+      - frames.md
       - tuning.md
       - spread.md
       - baselines.md
       - channels.md
       - own-channel.md
+      - robustness.md
       - plots.md
       - long-runs.md
   - Reference:

@@ -1,7 +1,7 @@
 """Channels of your own. Each name here works as ``--channel examples/channels.py:Name``.
 
 The first four are laws of gains that are constant over a frame, so they have bounds, and every
-scheme for fading runs on them. The last scores your own schemes.
+scheme for fading runs on them. The last has no bounds.
 """
 
 import math

@@ -62,7 +62,7 @@ def test_with_no_name_it_lists_the_settings(cli):
 )
 def test_the_bounds_are_those_of_bound(name, curves, setting):
     curves = curves + ["greedy-list"] * ("greedy" in curves)
-    expected = racfade.bound(20, curves=curves, seed=5, **setting)
+    expected = racfade.bound(20, curves=curves, seed=5, **setting).drop("command")
     found = benchmark(name, ka=20, seed=5).filter(pl.col("kind") != "published")
     assert found.select(expected.columns).equals(expected)
 
@@ -172,7 +172,7 @@ def test_each_way_to_give_a_scheme_is_a_curve_of_its_own(converses_only):
         "Beacon",
         "aloha, joint (3)",
     ]
-    alone = racfade.threshold(Aloha(), **ROUGH).drop("seconds")
+    alone = racfade.threshold(Aloha(), **ROUGH).drop("seconds", "command")
     assert table[1].select(alone.columns).equals(alone)
 
 
@@ -182,9 +182,9 @@ def test_each_way_to_give_a_scheme_is_a_curve_of_its_own(converses_only):
         ("fading", Orthogonal(), "Orthogonal has n = 8, but this benchmark has 30000"),
         ("fading", Aloha(k=64), "k = 64"),
         ("fading", partial(Spread.for_load, n=6000), "n = 6000"),
-        ("gaussian", Aloha(), r"channel = Rayleigh.* has Gaussian\(\)"),
+        ("gaussian", Spread(), r"complex symbols, but Gaussian\(\) is real"),
         ("antennas-50", lambda ka: Spread.for_load(ka, channel=Rayleigh(antennas=50)), "3200"),
-        ("antennas-8", "aloha", "spread"),
+        ("antennas-8", "aloha", "for one antenna"),
         ("fading", "mine.py:Mine", "aloha"),
         ("fading", 7, "lacks"),
     ],
@@ -238,7 +238,9 @@ def test_the_command_gives_each_scheme_the_flags_that_it_takes(cli, converses_on
 
 def test_another_setting_keeps_only_the_published_points_that_apply(cli, converses_only):
     def rows(line):
-        return pl.read_csv(io.StringIO(cli(f"benchmark {line} --quick --format csv")[1]))
+        return pl.read_csv(io.StringIO(cli(f"benchmark {line} --quick --format csv")[1])).drop(
+            "command"
+        )
 
     for change in ("--n 15000", "--k 50", "--pupe 0.05", "--antennas 2", "--channel gaussian"):
         assert set(rows(f"fading {change}")["kind"]) == {"converse"}

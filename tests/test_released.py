@@ -126,7 +126,7 @@ def gaussian_spread():
 @pytest.fixture
 def as_revision_1(monkeypatch):
     """So that the old files of `spread` on the Gaussian channel still test how a format resumes."""
-    monkeypatch.setattr("racfade.schemes.spread.scheme._GAUSSIAN_REVISION", 1)
+    monkeypatch.setitem(racfade.schemes.spread.scheme._REVISIONS, "gaussian", 1)
 
 
 @pytest.mark.parametrize("release", ["0.2", "0.2-e983c3d"])

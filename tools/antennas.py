@@ -20,7 +20,11 @@ TITLES = {name: curve.title for name, curve in CURVES.items()}
 parts = []
 for channel in (racfade.Rayleigh(antennas=2**power) for power in range(7)):
     scheme = racfade.Spread.for_load(KA, channel=channel)
-    parts.append(racfade.threshold(scheme, ka=KA, precision=0.25, seed=SEED, checkpoint=CHECKPOINT))
+    parts.append(
+        racfade.threshold(
+            scheme, ka=KA, precision=0.25, narrow=True, seed=SEED, checkpoint=CHECKPOINT
+        )
+    )
     curves = ["greedy", "converse-blind", "converse"]
     parts.append(racfade.bound(KA, curves=curves, channel=channel, seed=SEED))
 table = pl.concat(parts, how="diagonal").select(

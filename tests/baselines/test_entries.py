@@ -76,8 +76,13 @@ def test_one_that_the_sizes_rule_out_is_left_out_aloud():
     with pytest.warns(RuntimeWarning, match="ccs-covariance is left out; n:"):
         entered = entrants.with_baselines(["baselines"], catalogue.named("antennas-8"), [100])
     assert entered == ["fasura", "pilot-mrc", "two-step-rach"]
-    with pytest.raises(InvalidInputError, match="none of the baselines fits"):
-        racfade.benchmark("asynchronous", "baselines")
+    no_beacon = catalogue.named("asynchronous", n=3200)
+    assert "fasura" in entrants.with_baselines(["baselines"], no_beacon, [10])
+    with (
+        pytest.warns(RuntimeWarning, match="is left out"),
+        pytest.raises(InvalidInputError, match="none of the baselines fits"),
+    ):
+        racfade.benchmark("asynchronous", "baselines", n=3)
     with pytest.raises(InvalidInputError, match="several curves"):
         racfade.threshold("baselines", ka=5)
 
@@ -117,11 +122,11 @@ def test_a_crowded_picture_pairs_a_baseline_with_its_published_curve():
 @pytest.mark.parametrize(
     ("command", "problem"),
     [
-        ("threshold --scheme fasura --ka 5 --channel gaussian", "fasura does not run on Gaussian"),
+        ("threshold --scheme fasura --ka 5 --channel gaussian", "fasura sends complex symbols"),
         ("threshold --scheme fasura --ka 5 --set lists=3", "it has only signature_bits, length"),
         ("threshold --scheme fasura --ka 5 --effort 2", "does not apply to --scheme fasura"),
         ("decode-sim --scheme ccs-amp --ka 5 --csi full", "takes only blind"),
-        ("benchmark gaussian --scheme pilot-mrc", "pilot-mrc does not run on Gaussian"),
+        ("benchmark gaussian --scheme pilot-mrc", "pilot-mrc sends complex symbols"),
     ],
 )
 def test_refusals(cli, command, problem):

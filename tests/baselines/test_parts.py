@@ -196,7 +196,8 @@ def test_short_pieces_in_wide_sections_are_found_among_all_values():
     assert code.chances() == pytest.approx(np.array(counted) / 2**11, abs=1e-6)
     scores = np.full((6, 256), -np.inf)
     scores[np.arange(6), code.encode(sent)] = 0
-    assert as_set(code.decode(scores, 3, 3, each=2)) == as_set(sent)
+    lists = [bits.largest(section, 3) for section in scores]
+    assert as_set(code.decode(scores, lists, each=2)) == as_set(sent)
 
 
 @given(seeds, st.integers(0, 2), st.integers(4, 8))
@@ -211,7 +212,8 @@ def test_the_ring_search_gives_each_roots_best_message(rng, chords, list_size):
     best = {}
     for number in sorted(np.flatnonzero(is_allowed), key=lambda each: -totals[each]):
         best.setdefault(values[number, 0], number)
-    assert bits.to_numbers(code.decode(scores, 5, list_size)).tolist() == list(best.values())
+    lists = [bits.largest(each, list_size if at else 5) for at, each in enumerate(scores)]
+    assert bits.to_numbers(code.decode(scores, lists)).tolist() == list(best.values())
 
 
 @pytest.mark.parametrize("chords", [0, 2])

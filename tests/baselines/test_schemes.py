@@ -66,7 +66,6 @@ def test_it_spends_all_its_energy_and_bears_silence(name):
     assert len(pickle.dumps(scheme)) < 20_000
 
 
-@pytest.mark.filterwarnings("ignore:.*cannot serve")
 @settings(max_examples=60)
 @given(
     scheme_class=st.sampled_from(
@@ -78,7 +77,11 @@ def test_it_spends_all_its_energy_and_bears_silence(name):
     fading=st.sampled_from([Rayleigh(), Rayleigh(3), BlockFading(6, 2)]),
     ebn0_db=st.sampled_from([-50, 5, 100]),
 )
-def test_an_odd_setting_runs_or_is_refused_at_once(scheme_class, ka, n, k, fading, ebn0_db):
+def test_an_odd_setting_runs_or_is_refused_at_once(
+    monkeypatch, scheme_class, ka, n, k, fading, ebn0_db
+):
+    # Or most of the time would go on trying it out, which the laws test.
+    monkeypatch.setattr("racfade.simulation.forewarning.warn_if_unfit", lambda *_: None)
     channel = Gaussian() if scheme_class in (CcsAmp, SpreadPolar) else fading
     small = {"bits": 6} if scheme_class is CcsCovariance else {}
     try:
@@ -117,11 +120,10 @@ def test_the_tree_code_is_the_authors():
 @pytest.mark.parametrize(
     ("make", "problem"),
     [
-        (lambda: CcsAmp(5, channel=Rayleigh()), "ccs-amp does not run on Rayleigh"),
+        (lambda: CcsAmp(5, channel=Rayleigh(2)), "ccs-amp is for one antenna, not for Rayleigh"),
         (lambda: CcsAmp(2000), "ka: ccs-amp can list at most 1024"),
         (lambda: SpreadPolar(5, n=200), "n: spread-polar has no polar code"),
-        (lambda: Fasura(5, channel=BlockFading()), "it needs fading that is constant"),
-        (lambda: Fasura(5, channel=Rayleigh(asynchronous=True)), "fasura does not run"),
+        (lambda: Fasura(5, channel=Gaussian()), "fasura sends complex symbols"),
         (lambda: Fasura(5, length=500), "length: for fasura here, must be one of 128, 256"),
         (lambda: PilotMrc(5, signature_bits=20, channel=Rayleigh(100)), "would need an array"),
         (lambda: CcsCovariance(n=30000, channel=MANY), "set a shorter length"),

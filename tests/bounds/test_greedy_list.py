@@ -161,7 +161,7 @@ def test_it_reads_greedys_paths_and_does_not_depend_on_what_else_is_asked(monkey
     alone = sum(drawn)
     both = racfade.bound(100, curves=["greedy", "greedy-list"])
     assert sum(drawn) - alone <= 1.2 * alone
-    assert both[1].equals(racfade.bound(100, curves="greedy-list"))
+    assert both[1].drop("command").equals(racfade.bound(100, curves="greedy-list").drop("command"))
 
 
 def test_a_tiny_pupe_lies_between_the_converse_and_greedy():

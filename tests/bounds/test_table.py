@@ -31,6 +31,7 @@ def test_the_default_table():
     assert table.columns == [
         *["curve", "kind", "ka", "n", "k", "pupe", "fold", "slots"],
         *["ebn0_db", "ebn0_db_low", "ebn0_db_high", "note", "channel", "antennas", "energy_limit"],
+        "command",
     ]
     assert table.select("curve", "kind", "fold").rows() == [
         ("converse", "converse", None),

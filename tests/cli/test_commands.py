@@ -34,6 +34,7 @@ def test_sweeps(text, values):
 def test_every_format_holds_the_librarys_table(cli, tmp_path):
     expected = racfade.bound([25, 100], curves=["converse", "tin"])
     line = "bound --ka 25,100 --curve converse --curve tin"
+    expected = expected.with_columns(command=pl.lit(f"racfade {line}"))
     printed = cli(line, "--format", "csv", "--out", tmp_path / "t.parquet")[1]
     assert pl.read_csv(io.StringIO(printed), schema=expected.schema).equals(expected)
     assert pl.read_parquet(tmp_path / "t.parquet").equals(expected)
@@ -41,9 +42,8 @@ def test_every_format_holds_the_librarys_table(cli, tmp_path):
     printed = cli(line, "--format", "json", "--out", tmp_path / "t.dat")[1]
     rows = json.loads(printed, parse_constant=pytest.fail)
     assert [row["ebn0_db"] for row in rows] == [*expected["ebn0_db"][:3], None]
-    header, first, *_ = (
-        line.split() for line in (tmp_path / "t.dat").read_text("utf-8").splitlines()
-    )
+    lines = (tmp_path / "t.dat").read_text("utf-8").splitlines()
+    header, first = lines[0].split(), lines[1].split(maxsplit=len(expected.columns) - 1)
     assert float(dict(zip(header, first, strict=True))["ebn0_db"]) == expected["ebn0_db"][0]
 
 
@@ -117,7 +117,7 @@ def test_decoder_flags_reach_the_decoder(cli):
         ("benchmark rician", "antennas-50"),
         ("benchmark --scheme spread", "fading"),
         ("benchmark fading --scheme best", "--scheme"),
-        ("benchmark gaussian --scheme aloha", "spread"),
+        ("benchmark antennas-8 --scheme aloha", "for one antenna"),
         ("benchmark fading --effort 2", "--effort"),
         ("benchmark fading --scheme spread --decoder gm", "--decoder"),
         ("benchmark fading --scheme spread --label a --label b", "--label"),

@@ -234,7 +234,7 @@ def test_the_benchmarks_time_the_real_designs(channel, ka, n):
         (lambda: small(EIGHT).decode(np.full((3000, 8), np.nan), ebn0_db=0), "y: .*NaN"),
         (lambda: small(GAUSSIAN).decode(np.full(3000, 1j), ebn0_db=0), "y: is complex"),
         (lambda: Aloha(n=400).decode(np.ones((400, 8)), ebn0_db=0), "y: .*8 antennas.*spread"),
-        (lambda: Aloha(channel=EIGHT), "scheme: aloha does not run.*spread"),
+        (lambda: Aloha(channel=EIGHT), "scheme: aloha is for one antenna"),
         (lambda: Spread(channel=EIGHT, pilot_share=0.1), "pilot_share: "),
         (lambda: Spread(channel=NO_BEACON, slots=2), "slots: "),
         (lambda: Spread(channel=NO_BEACON, signature_bits=16), "signature_bits: .*delays"),

@@ -183,8 +183,8 @@ def test_the_command_line_passes_the_load_the_channel_and_the_limit(cli):
         (f"{toy}Orthogonal --ka 1 --energy-limit average", "peak, mean"),
         (f"{toy}OnAnyChannel --ka 1 --asynchronous --antennas 2", "--asynchronous: is for one"),
         (f"{toy}OnAnyChannel --ka 1 --asynchronous --channel gaussian", "--asynchronous: applies"),
-        ("--asynchronous", "aloha does not run on Rayleigh(asynchronous=True); spread or"),
-        ("--antennas 2", "aloha does not run on Rayleigh(antennas=2)"),
+        ("--asynchronous", "on Rayleigh(asynchronous=True), only whole frames run"),
+        ("--antennas 2", "aloha is for one antenna, not for Rayleigh(antennas=2)"),
         ("--energy-limit mean", "does not apply to --scheme aloha"),
     ]:
         assert message in rows(line)

@@ -143,7 +143,7 @@ def test_every_setting_in_a_file_is_listed(cli, tmp_path, monkeypatch):
     tables = [counts(trials=50, checkpoint=file)]
     for scheme in (Spread(n=2000), Aloha(n=800, fold=2), Orthogonal()):
         tables.append(simulate(scheme, ka=3, ebn0_db=9, trials=5, threads=1, checkpoint=file))
-    shared = tables[0].columns
+    shared = tables[0].drop("command").columns
     expected = pl.concat(table.select(shared) for table in tables)
     before = file.read_bytes()
     assert read_checkpoint(file).select(shared).equals(expected)
@@ -214,7 +214,7 @@ def test_a_checkpoint_of_format_1_is_used_whole_and_matches_todays_trials(tmp_pa
     file = shutil.copy(FORMAT_1, tmp_path / "old.ckpt")
     stored = counts(Aloha(), users=2, csi="blind", trials=100, checkpoint=file)
     assert computed == []
-    stored = stored.drop("^p_(md|fa).*$")  # which format 1 lacks
+    stored = stored.drop("^p_(md|fa).*$", "command", "parameters")  # which format 1 lacks
     # If this fails, a receiver has changed: raise its revision.
     assert stored.equals(counts(Aloha(), users=2, csi="blind", trials=100).select(stored.columns))
     # With known gains, gm's first revision decoded the same users as today's.

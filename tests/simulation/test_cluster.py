@@ -80,6 +80,11 @@ def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, tmp_path
         remote = simulate(scheme, executor=client.get_executor(pure=False), **options)
         assert remote.drop("seconds").equals(simulate(scheme, **options).drop("seconds"))
 
+    scheme, diagnosed = Spread(n=2000, k=24, signature_bits=6), options | {"diagnose": True}
+    timed = "seconds", "^decode_seconds.*$"
+    remote = simulate(scheme, executor=client.get_executor(pure=False), **diagnosed)
+    assert remote.drop(timed).equals(simulate(scheme, threads=1, **diagnosed).drop(timed))
+
     file = tmp_path / "run.ckpt"
     line = "decode-sim --scheme toy_schemes:slow --ka 2 --ebn0 6 --trials 1500 --format json"
     command = [sys.executable, "-m", "racfade", *line.split(), "--checkpoint", file]
@@ -91,7 +96,8 @@ def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, tmp_path
         (row,) = json.loads(run.communicate(timeout=120)[0])
     scheme = slow()
     scheme.pause = 0
-    local = simulate(scheme, ka=2, ebn0_db=6, trials=1500, threads=1).drop("seconds")
+    local = simulate(scheme, ka=2, ebn0_db=6, trials=1500, threads=1)
+    local = local.drop("seconds", "command", "parameters")
     assert [{name: row[name] for name in local.columns}] == local.to_dicts()
 
 

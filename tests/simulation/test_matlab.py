@@ -82,6 +82,40 @@ def octave(file, **options):
     return MatlabScheme(file, interpreter="octave", **options)
 
 
+DIAGNOSED = ORTHOGONAL.replace(
+    "  s.decode = @decode;",
+    "  s.decode = @decode; s.diagnose = @(f) struct('lost', sum(f.missed), 'trial', f.index, ...\n"
+    "    'noise', mean(abs(f.y - f.x.' * f.gains) .^ 2), 'ones', sum(1 - 2 * f.messages(:) < 0));",
+)
+
+
+def test_its_frames_and_its_own_diagnosis_are_those_of_python(write):
+    scheme, options = octave(write(DIAGNOSED)), {"ka": 2, "ebn0_db": 3, "trials": 3}
+    theirs = list(racfade.frames(OnAnyChannel(Rayleigh()), **options))
+    for mine, same in zip(racfade.frames(scheme, diagnose=True, **options), theirs, strict=True):
+        assert mine.y == pytest.approx(same.y)
+        noise = np.mean(np.abs(same.y - same.x.T @ same.gains[:, 0]) ** 2)
+        own = [mine.diagnosis[name] for name in ("lost", "trial", "noise", "ones")]
+        assert own == pytest.approx([same.missed.sum(), same.index, noise, same.messages.sum()])
+    bad = octave(write(DIAGNOSED.replace("sum(f.missed)", "f.missed"), "bad.m"))
+    with pytest.raises(InvalidInputError, match=r"one real number as lost \(in trial 0\)"):
+        simulate(bad, diagnose=True, threads=1, **options)
+
+
+def test_it_runs_where_it_was_not_designed_to(write):
+    options = {"ka": 2, "ebn0_db": 9, "trials": 5, "threads": 1, "channel": racfade.Multipath()}
+    expected = simulate(OnAnyChannel(Rayleigh()), **options).select(COUNTS).row(0)
+    fixed = ORTHOGONAL.replace(
+        "mine(setting)", "mine()\n  setting.channel = 'rayleigh'; setting.antennas = 1;"
+    )
+    for source, asked, design in [
+        (ORTHOGONAL, {"designed_for": "rayleigh", "settings": {"ka": 5}}, "ka=5, rayleigh"),
+        (fixed, {}, "rayleigh"),
+    ]:
+        table = simulate(octave(write(source)), **options, **asked)
+        assert table.select(*COUNTS, "designed_for", "csi").row(0) == (*expected, design, "blind")
+
+
 def false_alarms(scheme, **options):
     options = {"ka": 1, "ebn0_db": 0, "trials": 10, "threads": 1} | options
     return simulate(scheme, **options)["false_alarms"].item()
@@ -189,7 +223,7 @@ def test_what_cannot_be_run_is_one_clear_line(write, cli, monkeypatch):
     file = write(listing("list = [];"))
     for arguments, named in [
         ([file, "--n", 9], "--n: mine.m has 4, not 9"),
-        ([file, "--channel", "gaussian"], "--channel: mine.m has Rayleigh"),
+        ([file, "--antennas", 2], "--channel: mine.m has Rayleigh"),
         ([file, "--interpreter", "matlib"], "--interpreter: matlib is not on the PATH"),
         ([write("", "my scheme.m")], "use letters"),
         ([file.with_name("absent.m")], "is not a .m file"),

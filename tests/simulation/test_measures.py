@@ -211,7 +211,7 @@ def test_records_of_format_1_are_run_again_only_if_the_measure_needs_them(monkey
     file = Path(shutil.copy(old, tmp_path))
     assert read_checkpoint(file)["p_md"].null_count() == 4
     # Those records are of the first receiver for this channel.
-    monkeypatch.setattr("racfade.schemes.spread.scheme._GAUSSIAN_REVISION", 1)
+    monkeypatch.setitem(racfade.schemes.spread.scheme._REVISIONS, "gaussian", 1)
     design = {"signature_bits": 10, "code": racfade.PolarCode.design(256, 50, crc=14)}
     scheme = Spread(n=3000, k=60, **design, channel=racfade.Gaussian(), energy_limit="mean")
     point = SchemeUnderTest(scheme), Experiment(10, 0.0, "blind", 0)

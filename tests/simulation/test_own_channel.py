@@ -316,9 +316,9 @@ def test_likely_slips_get_a_warning():
     [
         ("bound --ka 5 --channel {}:Multipath", "no bound holds"),
         ("bound --ka 5 --channel {}:rician --curve tin", "which has converse, greedy, greedy-list"),
-        ("decode-sim --ka 5 --scheme spread --channel {}:Multipath", "constant over a frame"),
+        ("decode-sim --ka 5 --scheme spread --channel {}:Multipath", "spread takes only its n"),
         ("decode-sim --channel {}:rician", "a whole frame"),
-        ("decode-sim --ka 5 --channel {}:rician --antennas 2", "aloha does not run"),
+        ("decode-sim --ka 5 --channel {}:rician --antennas 2", "aloha is for one antenna"),
         ("bound --ka 5 --channel {}:complex_normal", "needs rng"),
         ("bound --ka 5 --channel {}:nothing", "has no 'nothing'"),
         ("bound --ka 5 --channel {}:math", "must be racfade.Rayleigh"),

@@ -14,10 +14,12 @@ def counts(table):
 def test_the_table_has_its_settings_then_its_results():
     table = simulate(Aloha(decoder="gm1"), users=[0, 1], ebn0_db=[20, 30], trials=3)
     results = ["ebn0_db", "trials", "sent", "missed", "false_alarms", "pupe"]
-    assert table.columns[-25:-16] == [*results, "pupe_low", "pupe_high", "seconds"]
-    assert table.columns[-16:-11] == ["channel", "antennas", "energy_limit", "given_ka", "activity"]
-    assert table.columns[-11::3] == ["p_md", "p_fa", "false_alarm_rate", "settings"]
-    assert table.columns[-1] == "source"
+    *released, designed_for, parameters, code_key, command = table.columns
+    assert released[-25:-16] == [*results, "pupe_low", "pupe_high", "seconds"]
+    assert released[-16:-11] == ["channel", "antennas", "energy_limit", "given_ka", "activity"]
+    assert released[-11::3] == ["p_md", "p_fa", "false_alarm_rate", "settings"]
+    assert (released[-1], designed_for) == ("source", "designed_for")
+    assert (parameters, code_key, command) == ("parameters", "code_key", "command")
     assert table.select("users", "ebn0_db", "sent").rows() == [
         (0, 20, 0),
         (0, 30, 0),

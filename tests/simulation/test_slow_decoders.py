@@ -160,7 +160,7 @@ def test_the_forecast_blames_a_strict_target_on_false_alarms(clock, capsys):
 
 def test_an_ample_budget_changes_nothing(clock):
     plain, timed = (threshold(Waterfall(1, 0.5), budget=each, **NARROW) for each in (None, 1e6))
-    assert plain.drop("seconds").equals(timed.drop("seconds"))
+    assert plain.drop("seconds", "command").equals(timed.drop("seconds", "command"))
 
 
 def test_a_long_run_says_early_how_long_and_what_would_shorten_it(clock, capsys):

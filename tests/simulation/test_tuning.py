@@ -93,7 +93,7 @@ def test_in_a_plain_run_too_and_the_error_of_a_lone_one_names_it():
     with pytest.warns(RuntimeWarning, match="a=2 is skipped"):
         table = simulate(Faulty, settings={"a": [1, 2, 3]}, **options)
     assert table.select("settings", "trials").rows() == [("a=1", 1000), ("a=3", 1000)]
-    with pytest.raises(InvalidInputError, match=r"Singular matrix \(with a=2\)"):
+    with pytest.raises(InvalidInputError, match=r"Singular matrix \(in trial \d+\) \(with a=2\)"):
         simulate(Faulty, settings={"a": 2}, **options)
 
 

@@ -33,7 +33,7 @@ class Baseline:
         self.n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         self.k = _checks.integer("k", k, 8, _checks.MAX_MESSAGE_BITS)
         self.channel = channels.checked(channel)
-        if self.channel.is_real and not self._facts.is_real:
+        if not self._facts.is_real and self.channel.is_real:
             raise self._refusal("scheme", f"sends complex symbols, but {self.channel} is real")
 
     @property

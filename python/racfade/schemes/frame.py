@@ -14,20 +14,18 @@ class Frame:
 
     Each user has the same row in ``messages``, ``x``, ``gains``, ``delays`` and ``offsets``.
 
-    Attributes:
-        index: The trial's number, from 0.
-        ebn0_db: The energy that it was sent with.
-        messages: ``(users, k)`` bits.
-        x: ``(users, n)``: what ``encode`` returned.
-        gains: ``(users, antennas)``. Under block fading it is ``(users, blocks, antennas)``, under
-            multipath ``(users, echoes, antennas)``, and for your own ``transmit`` None.
-        delays: In symbols: ``(users,)`` with no beacon, ``(users, echoes)`` under multipath, and
-            otherwise None.
-        offsets: Under multipath, ``(users,)`` frequency offsets in turns a symbol; otherwise None.
-        y: ``(n,)`` or ``(n, antennas)``: what ``decode`` was given.
-        listed: ``(m, k)`` bits: what ``decode`` returned, or None if nothing was decoded.
-        is_cut: Whether only the first ``users`` of the list count, as with a fixed number of users.
-        diagnosis: With ``diagnose=True``, this trial's numbers by name; otherwise None.
+    - ``index``: the trial's number, from 0; and ``ebn0_db``: its energy.
+    - ``messages``: ``(users, k)`` bits.
+    - ``x``: the ``(users, n)`` codewords that ``encode`` returned.
+    - ``gains``: ``(users, antennas)``. Under block fading it is ``(users, blocks, antennas)``,
+      under multipath ``(users, echoes, antennas)``, and for your own ``transmit`` None.
+    - ``delays``, in symbols: ``(users,)`` with no beacon, ``(users, echoes)`` under multipath, and
+      otherwise None.
+    - ``offsets``: under multipath, ``(users,)`` frequency offsets in turns a symbol, or else None.
+    - ``y``: the ``(n,)`` or ``(n, antennas)`` samples that ``decode`` was given.
+    - ``listed``: the ``(m, k)`` bits that it returned, or None if nothing was decoded.
+    - ``is_cut``: whether only the first ``users`` of that list count, as with a fixed count.
+    - ``diagnosis``: with ``diagnose=True``, this trial's numbers by name, or else None.
     """
 
     index: int

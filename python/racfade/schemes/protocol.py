@@ -84,7 +84,7 @@ def check_channel_attribute(scheme: object) -> None:
     if not (channel is None or is_plain or isinstance(channel, Channel)):
         kind = repr(channel) if isinstance(channel, str) else f"a {type(channel).__name__}"
         warnings.warn(
-            f"the scheme's channel is {kind}, not a racfade channel, so it runs on {PAPERS}; "
+            f"the scheme's channel is {kind}, not a racfade channel, so it counts as {PAPERS}; "
             "set it to racfade.Gaussian(), racfade.Rayleigh(...) or another racfade.Channel, or "
             "rename it",
             RuntimeWarning,

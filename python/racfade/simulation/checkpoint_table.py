@@ -20,7 +20,7 @@ from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
 from racfade.simulation.trials.diagnosis import ALONE
 
 _COLUMNS = [*error_table.COLUMNS, *error_table.FOLD_COLUMNS, *channels.COLUMNS]
-_COLUMNS += ["mean_energy", "revision", "key", "note", *error_table.LAST_COLUMNS]
+_COLUMNS += ["mean_energy", "revision", "key", "note", *error_table.LAST_COLUMNS, "command"]
 _USUAL_CHANNEL = channels.label_of(channels.PAPERS).columns
 
 

@@ -6,11 +6,13 @@ from racfade import _checks, channels
 from racfade._rows import Row
 from racfade.bounds.finite import lone_user
 from racfade.bounds.problem import Problem
+from racfade.channels import Load
 from racfade.schemes.experiment import Experiment
 from racfade.simulation.estimates import diagnoses
 from racfade.simulation.running.tallies import Tally
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
+_USERS_OF_A_LAW, _MOST_FRAMES_OF_A_LAW = 200_000, 5000
 NO_CONVERSE = "no converse holds on this channel, so pupe_rest has the misses of a lone user too"
 
 
@@ -25,6 +27,11 @@ class Diagnoser:
         if (key := (id(profile.channel), users, profile.n, profile.k)) not in self._problems:
             facts = channels.lifted_facts(profile.channel)
             problem = Problem(users, max(profile.n, 2), profile.k, channel=facts)
+            if facts.law is not None:
+                sampled = min(_USERS_OF_A_LAW, _MOST_FRAMES_OF_A_LAW * users)
+                problem.memo.update(
+                    load=(load := Load(users)), powers=facts.law.powers(load, sampled)
+                )
             self._problems = {key: (profile.channel, problem)}
         problem = self._problems[key][1]
         lift_db = 0.0 if problem.channel.law is None else problem.channel.law.lift_db

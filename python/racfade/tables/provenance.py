@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from contextvars import ContextVar
 from inspect import Parameter, isroutine, signature
 from itertools import islice
 from typing import Any, ParamSpec
@@ -23,7 +22,6 @@ P = ParamSpec("P")
 COLUMN = "command"
 _NO_PART_IN_THE_RESULT = ("threads", "checkpoint", "executor", "progress", "out")
 _MOST_PLAIN_ITEMS = 100
-_is_recording = ContextVar("is_recording", default=False)
 
 
 def is_from_a_command() -> bool:
@@ -33,18 +31,18 @@ def is_from_a_command() -> bool:
 @contextmanager
 def recording(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Iterator[str | None]:
     """Gives the text of this call; or None within another, whose table takes in this one's."""
-    text = None
-    if not _is_recording.get():
-        text = _invocation.command.get() or _call_of(function, arguments)
-    token = _is_recording.set(True)
+    outer = _invocation.outermost.get()
+    text = outer or _invocation.command.get() or _call_of(function, arguments)
+    token = _invocation.outermost.set(text)
     try:
-        yield text
+        yield None if outer else text
     finally:
-        _is_recording.reset(token)
+        _invocation.outermost.reset(token)
 
 
 def marked(table: pl.DataFrame, text: str | None) -> pl.DataFrame:
-    if text is None or not table.width:
+    # A listing, which has no column `kind`, is no result.
+    if text is None or "kind" not in table.columns:
         return table
     return table.with_columns(pl.Series(COLUMN, [text] * len(table), pl.String))
 

@@ -3,8 +3,8 @@
 use num_complex::Complex64;
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use racfade_core::channel::{self, Path};
 use racfade_core::channel::multipath::{Echo, Multipath};
+use racfade_core::channel::{self, Path};
 
 use crate::calls::{InvalidInputError, rows, to_python};
 

@@ -278,7 +278,8 @@ pub fn run_trials<B>(
                     if index >= trials.end || cancel.check().is_err() {
                         break;
                     }
-                    let outcome = run_trial(scheme, Some(&mut *receiver), experiment, index, None, cancel);
+                    let outcome =
+                        run_trial(scheme, Some(&mut *receiver), experiment, index, None, cancel);
                     lock().insert(index, outcome);
                 }
             });
@@ -338,9 +339,9 @@ mod tests {
     struct Uncoded;
 
     impl Scheme for Uncoded {
-    fn channel(&self) -> Channel {
-        Channel::PAPERS
-    }
+        fn channel(&self) -> Channel {
+            Channel::PAPERS
+        }
         fn message_bits(&self) -> usize {
             40
         }

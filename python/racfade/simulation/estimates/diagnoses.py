@@ -42,9 +42,14 @@ def row_of(
     if sent:
         pupe = measures.interval_of(counts, measures.PUPE, users, slots, is_poisson, narrow)
         cut = of_a_share(counts.diagnoses[CUT], counts.trials / sent)
-        lone = min(alone or 0.0, max(pupe[0] - (cut[0] or 0.0), 0.0))
-        rest = [max(each - (cut[0] or 0.0) - (alone or 0.0), 0.0) for each in pupe]
-        intervals = {ALONE: (None if alone is None else lone,), CUT: cut, REST: tuple(rest)}
+        lost_to_the_cut = float(counts.diagnoses[CUT].total / sent)
+        lone = min(alone or 0.0, max(pupe[0] - lost_to_the_cut, 0.0))
+        rest = [max(each - lost_to_the_cut - (alone or 0.0), 0.0) for each in pupe]
+        intervals = {
+            ALONE: (None if alone is None else lone,),
+            CUT: (lost_to_the_cut, *cut[1:]),
+            REST: tuple(rest),
+        }
     for name, moments in counts.diagnoses.items():
         if name in SIGNATURE_SHARES and 0 <= moments.mean <= 1:
             intervals[name] = of_a_share(moments)

@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from racfade import _invocation
 from racfade.errors import InvalidInputError
 from racfade.schemes.experiment import Experiment
 from racfade.simulation.trials.counts import MISSED, Counts, Outcomes
 from racfade.simulation.trials.diagnosis import ALONE
 from racfade.simulation.trials.origin import REPLAY
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
+
+_LONGEST_COMMAND = 2000  # a checkpoint repeats it for each point
 
 
 def blame(error: InvalidInputError, tested: SchemeUnderTest) -> InvalidInputError:
@@ -116,6 +119,8 @@ class Tally:
         point = self.experiment
         names = self.tested.names | self.tested.told(point.users, point.csi, point.activity)
         names |= {} if point.diagnosis is None else {ALONE: self.pupe_alone}
+        if len(command := _invocation.outermost.get() or "") <= _LONGEST_COMMAND:
+            names["command"] = command or None
         own_code = {} if self.tested.is_built_in else {"own_code": self.tested.key.described()}
         return {"names": names, "is_searched": self.is_searched, **own_code}
 

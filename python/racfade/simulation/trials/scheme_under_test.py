@@ -72,6 +72,8 @@ class SchemeUnderTest:
         )
         self.runs_in_the_core = self.profile.make_core is not None
         run, design = self.profile.channel, self.profile.design
+        if run is not self.channel:
+            self.channel = None  # the scheme's own is the same, and a worker needs no other
         self.own_channel = run if channels.is_own(run) else None
         self._own_design = design if channels.is_own(design) and design is not run else None
         self.has_own_code = not self.is_built_in or any(map(channels.is_own, (run, design)))
@@ -132,8 +134,7 @@ class SchemeUnderTest:
         if not self.runs_in_the_core:
             harness.check_load(self.profile, users)
             harness.check_symbols(self.scheme, self.profile)
-            if self.channel is None:
-                check_channel_attribute(self.scheme)
+            check_channel_attribute(self.scheme)
         channels.medium_of(self.profile.channel).try_out(users, self.profile.n)
 
     def check_mean_energy(self, experiment: Experiment, counts: Counts) -> None:

@@ -242,7 +242,7 @@ impl<R: Residual> SlotReceiver for SpreadReceiver<'_, R> {
             let level = scheme.levels.power(scheme.signatures.signature(word.site));
             let of_the_data = energy * level * (1.0 - scheme.pilot_share);
             let sent = (of_the_data / scheme.code.length() as f64).sqrt();
-            let gains = amplitudes.iter().map(|a| Complex64::new(a.re.into(), a.im.into()) / sent);
+            let gains = amplitudes.iter().map(|amplitude| amplitude / sent);
             let mut message = scheme.message(word.site, &word.payload);
             scheme.complete_message(slot, &mut message);
             trace.fits.push((message, gains.collect()));

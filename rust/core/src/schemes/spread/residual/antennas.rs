@@ -6,7 +6,7 @@
 
 use std::f64::consts::LN_2;
 
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex64;
 
 use super::super::Spread;
 use super::super::scan::Scanner;
@@ -14,7 +14,7 @@ use super::super::signatures::Places;
 use super::directions::{Directions, score_of};
 use super::rows::Rows;
 use super::sweeps::{Swept, is_fresh};
-use super::whitening::Whitener;
+use super::whitening::{Whitener, Whitenings};
 use super::{Candidate, Residual};
 use crate::codes::{Observation, Pace, strength_with_many_gains};
 use crate::schemes::Scheme;
@@ -64,6 +64,7 @@ pub(in super::super) struct Antennas<'a> {
     directions: Directions,
     /// The noise just after the last whitening, if there was one.
     whitened_at: Option<f32>,
+    whitenings: Whitenings,
     places: Places<'a>,
     work: [Buffer; 2],
     /// The second singular vector of the site last observed, and its excess.
@@ -82,6 +83,7 @@ impl<'a> Antennas<'a> {
             users: Vec::new(),
             directions: Directions::new(signatures.count, signatures.segments, &rows),
             whitened_at: None,
+            whitenings: Whitenings::default(),
             places: Places::new(&scheme.signatures),
             work: [rows.stride; 2].map(Buffer::new),
             second: (Buffer::new(rows.stride), 0.0),
@@ -127,6 +129,7 @@ impl<'a> Antennas<'a> {
             self.measure_energy();
             self.whitened_at = Some(self.noise());
             self.directions.whiten(&whitener, antennas);
+            self.whitenings.add(&whitener, antennas);
         }
     }
 
@@ -192,7 +195,7 @@ impl Residual for Antennas<'_> {
         self.measure_energy();
         self.refitted_at = f64::INFINITY;
         self.users.clear();
-        self.whitened_at = None;
+        (self.whitened_at, self.whitenings) = (None, Whitenings::default());
         self.directions.clear();
     }
 
@@ -289,11 +292,8 @@ impl Residual for Antennas<'_> {
         self.whitened_at.is_none() && is_fresh(self.data_energy, self.refitted_at)
     }
 
-    /// Once the rows are whitened, the gains are no longer those at the antennas.
-    fn amplitudes(&self, index: usize) -> Option<Vec<Complex32>> {
-        let (re, im) = self.users[index].gain.split_at(self.rows.antennas);
-        let gains = re.iter().zip(im).map(|(&re, &im)| Complex32::new(re, im));
-        self.whitened_at.is_none().then(|| gains.collect())
+    fn amplitudes(&self, index: usize) -> Option<Vec<Complex64>> {
+        Some(self.whitenings.undone(&self.users[index].gain, self.rows.antennas))
     }
 
     fn strength(&self, index: usize) -> f64 {

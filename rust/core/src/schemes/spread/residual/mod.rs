@@ -11,7 +11,7 @@ mod stretch;
 mod sweeps;
 mod whitening;
 
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex64;
 
 pub(super) use self::antennas::Antennas;
 pub(super) use self::echoes::{Echoes, whole_delays};
@@ -60,7 +60,7 @@ pub(super) trait Residual {
     /// What a word explains, by which the list is ordered.
     fn strength(&self, index: usize) -> f64;
     /// What it takes a word's symbol to arrive as: by antenna, and then by lag.
-    fn amplitudes(&self, _index: usize) -> Option<Vec<Complex32>> {
+    fn amplitudes(&self, _index: usize) -> Option<Vec<Complex64>> {
         None
     }
     /// See [`Trace::lags_from`](crate::schemes::Trace::lags_from).

@@ -193,8 +193,9 @@ impl Residual for OneAntenna<'_> {
         self.users.swap_remove(index);
     }
 
-    fn amplitudes(&self, index: usize) -> Option<Vec<Complex32>> {
-        Some(vec![self.users[index].gain])
+    fn amplitudes(&self, index: usize) -> Option<Vec<Complex64>> {
+        let gain = self.users[index].gain;
+        Some(vec![Complex64::new(gain.re.into(), gain.im.into())])
     }
 
     fn strength(&self, index: usize) -> f64 {

@@ -57,6 +57,31 @@ impl Whitener {
     }
 }
 
+/// All the whitenings so far, as what they have made of each antenna alone.
+#[derive(Default)]
+pub(super) struct Whitenings(Vec<Vec<f32>>);
+
+impl Whitenings {
+    pub fn add(&mut self, whitener: &Whitener, antennas: usize) {
+        if self.0.is_empty() {
+            let alone = |a| (0..2 * antennas).map(|part| f32::from(u8::from(part == a))).collect();
+            self.0 = (0..antennas).map(alone).collect();
+        }
+        whitener.apply(antennas, self.0.iter_mut().map(Vec::as_mut_slice));
+    }
+
+    /// A whitened gain as it is at the antennas. Each whitening is lower triangular, and so are all.
+    pub fn undone(&self, gain: &[f32], antennas: usize) -> Vec<Complex64> {
+        let mut left: Vec<_> = (0..antennas).map(|a| entry(gain, a, antennas)).collect();
+        for (a, column) in self.0.iter().enumerate() {
+            let own = left[a] / entry(column, a, antennas);
+            (a + 1..antennas).for_each(|later| left[later] -= own * entry(column, later, antennas));
+            left[a] = own;
+        }
+        left
+    }
+}
+
 fn entry(row: &[f32], antenna: usize, antennas: usize) -> Complex64 {
     Complex64::new(row[antenna].into(), row[antennas + antenna].into())
 }

@@ -34,9 +34,9 @@ pub(super) struct User {
 
 impl User {
     /// By antenna, and then by lag.
-    pub fn taps(&self) -> impl Iterator<Item = Complex32> {
+    pub fn taps(&self) -> impl Iterator<Item = Complex64> {
         let parts = self.taps.iter().flat_map(|taps| taps.re.iter().zip(taps.im.iter()));
-        parts.map(|(&re, &im)| Complex32::new(re, im))
+        parts.map(|(&re, &im)| Complex64::new(re.into(), im.into()))
     }
 }
 

@@ -15,7 +15,7 @@ mod tests;
 
 use std::f64::consts::LN_2;
 
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex64;
 
 use self::background::Background;
 use self::fit::{Fitter, User};
@@ -264,7 +264,7 @@ impl Residual for Echoes<'_> {
         is_fresh(self.data_energy, self.refitted_at)
     }
 
-    fn amplitudes(&self, index: usize) -> Option<Vec<Complex32>> {
+    fn amplitudes(&self, index: usize) -> Option<Vec<Complex64>> {
         Some(self.users[index].taps().collect())
     }
 
