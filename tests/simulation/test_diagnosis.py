@@ -98,6 +98,7 @@ def test_a_member_of_that_name_is_left_alone_unless_it_is_asked_for():
         ({"PUPE": 1}, "racfade's own tables use"),
         ({"fer": 1}, "racfade's own tables use"),
         ({"decode_seconds": 1}, "racfade's own tables use"),
+        ({"a": 1, "A": 2}, "differ only in their case"),
         ({"a_low": 1}, "the end of an interval"),
     ],
 )

@@ -133,9 +133,7 @@ class Baseline:
 
         The ``frame`` must be the last that this scheme decoded. docs/diagnosis.md has the names.
         """
-        if "_trace" not in vars(self) or frame.listed is None:
-            raise InvalidInputError("frame: must be the last that this scheme has decoded")
-        if not len(frame.messages):
+        if "_trace" not in vars(self) or frame.listed is None or not len(frame.messages):
             return {}
         signatures, scale = self._signatures_in(frame), math.sqrt(self._gain_power)
         found = findings.by_signature(frame, signatures[:, 0], self._trace.has_tried(signatures))

@@ -151,6 +151,9 @@ class _Vector:
 
 def _vectors(struct: _Struct, outer: list[_Vector], where: str) -> list[_Vector]:
     """With each row or column of a matrix such as ``EbN0`` as one, if another has its length."""
+    # In a table of ours, a name such as pupe_rest is a column, and not a curve of the PUPE.
+    if {"kind", "command"} <= struct.vectors.keys():
+        return [_Vector(Heading.of(name), cells) for name, cells in struct.vectors.items()]
     found = [_Vector.named(*item) for item in struct.vectors.items()]
     lengths = {len(each.cells) for each in (*found, *outer) if each.heading.quantity}
     for name, rows in struct.matrices.items():

@@ -95,7 +95,7 @@ class Grouping:
         if x == DESIGNED_KA:
             self.designs = [each._replace(ka=None) for each in self.designs]
         self.groups = self._parts(self.designs)
-        hidden = "designed_for", *tables.ORIGIN_COLUMNS
+        hidden = "designed_for", "source", *tables.ORIGIN_COLUMNS
         self._unused = [name for name in self._unused if name not in hidden]
 
     def _split_by_names(self, x: str) -> None:

@@ -15,6 +15,7 @@ from racfade.errors import InvalidInputError
 from racfade.plots.axes import AXES, DESIGNED_KA, Sheet
 from racfade.plots.grouping import BLOCK, CHANNEL_SETTINGS, NAMES, Grouping
 from racfade.schemes.registry import BASELINES
+from racfade.tables import ALL_COLUMNS
 
 _SYMBOLS = {"ka": "Ka", "fold": "T", "pupe": "PUPE", "ebn0_db": "Eb/N0", "list_size": "K1"}
 _LAST = (*channels.COLUMNS, CHANNEL_SETTINGS)
@@ -89,6 +90,9 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
             shown = set() if sheet.is_label_given else {"settings"}
             label = _label(sheet, values, within | between_sheets | shown | {"fold"})
             kind = table["kind"][rows[0]] if sheet.is_ours else None
+            is_a_diagnosis = sheet.is_ours and y not in ALL_COLUMNS
+            if is_a_diagnosis and np.isnan(points[rows, 1]).all():
+                continue
             design = grouping.designs[rows[0]]
             is_given_ka = "given_ka" in table and any(table["given_ka"][row] for row in rows)
             is_given_ka &= design.ka is None and x != DESIGNED_KA

@@ -29,7 +29,7 @@ class Origins:
 
     def __init__(self, place: Place) -> None:
         self._place = place
-        self._keys: dict[tuple[int, type], str | None] = {}
+        self._keys: dict[tuple[int, type, str], str | None] = {}
 
     def of(self, recipe: Recipe, values: Values, scheme: Any, targets: Mapping[str, Any]) -> Origin:
         """The ``targets`` are those that a search or a criterion offers to its maker."""
@@ -53,21 +53,19 @@ class Origins:
         )
 
     def _key(self, maker: Any, scheme: Any) -> str | None:
-        place = self._place
         while isinstance(maker, partial):
             maker = maker.func
-        if (kind := (id(maker), type(scheme))) not in self._keys:
+        kind = id(maker), type(scheme), repr(getattr(scheme, "checkpoint_files", None))
+        if kind not in self._keys:
             parts = [maker] if making.makes_schemes(maker) else []
-            parts += [type(scheme), place.channel or channel_of(scheme), design_of(scheme)]
-            self._keys[kind] = fingerprint.of_source(parts)
-        found = [
-            self._keys[kind],
-            scheme._code.digest if isinstance(scheme, MatlabScheme) else None,
-        ]
-        # A file that is missing is an error only where a checkpoint depends on it.
-        with contextlib.suppress(InvalidInputError):
-            found += keys.files_of(scheme).values()
-        return fingerprint.hashed(found)[:_KEY_DIGITS] if any(found) else None
+            parts += [type(scheme), self._place.channel or channel_of(scheme), design_of(scheme)]
+            found = [fingerprint.of_source(parts)]
+            found += [scheme._code.digest] if isinstance(scheme, MatlabScheme) else []
+            # A file that is missing is an error only where a checkpoint depends on it.
+            with contextlib.suppress(InvalidInputError):
+                found += keys.files_of(scheme).values()
+            self._keys[kind] = fingerprint.hashed(found)[:_KEY_DIGITS] if any(found) else None
+        return self._keys[kind]
 
     def _keywords(self, options: Mapping[str, Any], settings: Values) -> tuple[str, ...]:
         place, passed = self._place, dict(options)

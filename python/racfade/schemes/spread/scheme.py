@@ -231,7 +231,7 @@ class Spread(BuiltIn):
         The ``frame`` must be the last that this scheme decoded. docs/diagnosis.md has the names.
         """
         if self._trace is None or frame.listed is None:
-            raise InvalidInputError("frame: must be the last that this scheme has decoded")
+            return {}
         facts, chosen_bits = facts_of(self._design_channel), self.signature_bits
         chosen_bits += self._slots.bit_length() - 1
         sites = diagnosis.sites_of(frame, facts, chosen_bits, self._n, self.pilot_length)

@@ -36,6 +36,8 @@ def _checked(result: object) -> dict[str, float]:
     for name in result:
         if problem := _fault_of(name):
             raise InvalidInputError(f"scheme: diagnose gave the name {name!r}, which {problem}")
+    if len({name.casefold() for name in result}) < len(result):
+        raise InvalidInputError("scheme: diagnose gave two names that differ only in their case")
     return {name: _number(name, value) for name, value in result.items()}
 
 

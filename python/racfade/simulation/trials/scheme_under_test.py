@@ -78,7 +78,9 @@ class SchemeUnderTest:
         self._own_design = design if channels.is_own(design) and design is not run else None
         self.has_own_code = not self.is_built_in or any(map(channels.is_own, (run, design)))
         self._is_given_ka = is_given_ka(scheme, self.took_ka)
-        self._design_ka = self.asked_ka if self.took_ka else ka_of(scheme)
+        self._design_ka = None
+        if self._is_given_ka:
+            self._design_ka = self.asked_ka if self.took_ka else ka_of(scheme)
         self.has_rivals = False
         """Whether a run can go on without it."""
         if self.one_slot:
@@ -100,8 +102,7 @@ class SchemeUnderTest:
 
     def told(self, users: int, csi: str, activity: str) -> Row:
         """What it knew of a run with so many users, and what it was designed for if not that."""
-        is_for_others = self._is_given_ka and isinstance(self._design_ka, int)
-        is_for_others &= self._design_ka != users
+        is_for_others = isinstance(self._design_ka, int) and self._design_ka != users
         designs = [f"{_settings.KA}={self._design_ka}"] if is_for_others else []
         designs += [] if self.profile.is_as_designed else [self._design_name]
         is_given_ka = self._is_given_ka and not is_for_others
