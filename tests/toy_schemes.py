@@ -20,7 +20,8 @@ class Orthogonal:
         return energy**0.5 * np.eye(self.n)[messages @ (1 << np.arange(self.k))]
 
     def decode(self, y, *, ebn0_db):
-        time.sleep(self.pause)
+        if self.pause:
+            time.sleep(self.pause)
         return np.argsort(-np.abs(y))[:, None] >> np.arange(self.k) & 1
 
 

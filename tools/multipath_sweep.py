@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import racfade
+from racfade.channels import facts_of
 from racfade.criterion import PAPERS_CRITERION
 from racfade.schemes.spread.design import Rule
 
@@ -43,7 +44,7 @@ def cases() -> Iterator[tuple[racfade.Multipath, int, int]]:
 
 def loads(channel: racfade.Multipath, n: int, k: int) -> list[int]:
     def rule(ka: int) -> Rule:
-        return Rule(ka, n, k, channel, "peak", PAPERS_CRITERION)
+        return Rule(ka, n, k, facts_of(channel), "peak", PAPERS_CRITERION)
 
     # The design, and so what it carries, changes a little with the users that it is for.
     most = rule(rule(n).most_users()).most_users()

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 
 import racfade
 from racfade import Channel, Gaussian, Multipath, Rayleigh, Spread
+from racfade.channels import facts_of
 from racfade.criterion import PAPERS_CRITERION
 from racfade.own_code.recipe import Recipe
 from racfade.schemes.spread import tuned
@@ -59,7 +60,7 @@ def measured(row: Tuned, rivals: dict[str, list[int]], checkpoint: str | None) -
 def burden_at(row: Tuned, ebn0_db: float) -> float:
     """With which the model of cancellation needs this energy for the row's design."""
     channel = channel_of(row)
-    rule = Rule(row.ka, row.n, row.k, channel, "peak", PAPERS_CRITERION)
+    rule = Rule(row.ka, row.n, row.k, facts_of(channel), "peak", PAPERS_CRITERION)
     levels = Spread.for_load(row.ka, n=row.n, k=row.k, channel=channel).levels
 
     def excess(burden: float) -> float:

@@ -16,6 +16,7 @@ def printed_tractable_bound(ka, listed, n, k, energy, backoff_db, count):
     """The theorem typed as printed, with the deltas of each t found by a general optimiser."""
     power = energy / n * 10 ** (-backoff_db / 10)
     ordered = -np.sort(-np.random.default_rng(0).exponential(size=(count, ka)))
+    ordered = np.asfortranarray(ordered)  # whose columns are quicker to add
     total = (
         1 - listed / ka + math.comb(ka, 2) / 2**k + ka * stats.chi2.sf(2 * energy / power, 2 * n)
     )

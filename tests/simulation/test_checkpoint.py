@@ -187,7 +187,7 @@ def test_kill_9_and_two_processes_at_once_end_with_the_unbroken_counts(tmp_path)
     results.append(
         simulate(Aloha(), users=4, ebn0_db=[10, 12], trials=9000, checkpoint=file).to_dicts()
     )
-    unbroken = simulate(Aloha(), users=4, ebn0_db=[10, 12], trials=9000).drop("seconds")
+    unbroken = simulate(Aloha(), users=4, ebn0_db=[10, 12], trials=9000).drop("seconds", "command")
     for rows in results:
         assert [
             {name: row[name] for name in unbroken.columns} for row in rows

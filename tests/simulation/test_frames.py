@@ -270,7 +270,7 @@ def test_the_example_learns_from_saved_frames(cli, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     import learned_detector
 
-    line = "frames --scheme learned_detector:Matched --ka 4 --ebn0 0 --trials 3000 --seed 1"
+    line = "frames --scheme learned_detector:Matched --ka 4 --ebn0 0 --trials 20000 --seed 1"
     assert cli(f"{line} --no-decode --without x --out", tmp_path / "train.npz")[0] == 0
     with np.load(tmp_path / "train.npz") as saved:
         assert not {"x", "listed"} & set(saved)

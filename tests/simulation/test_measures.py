@@ -134,8 +134,16 @@ def test_false_alarms_that_are_few_only_where_the_pupe_is_not_met():
 
 
 @pytest.mark.slow
-def test_false_alarms_at_their_very_target_are_not_declared_met():
-    scheme, options = Chatty(lambda db: 10.0), {"false_alarms": 0.1, "precision": 1}
+def test_false_alarms_at_their_very_target_are_not_declared_met(monkeypatch):
+    def by_its_law(scheme, profile, experiment, trials, report):
+        rng = np.random.default_rng([experiment.seed, trials.start])
+        heard = rng.binomial(100, max(1 - 10 ** (-experiment.ebn0_db / 10), 0), len(trials))
+        false = rng.poisson(10, len(trials))
+        counts = {"missed": 100 - heard, "missed_uncut": 100 - heard, "false_alarms": false}
+        report(outcomes_of(counts | {"sent": 100, "listed": heard + false}))
+
+    monkeypatch.setattr("racfade.simulation.trials.harness.run_trials", by_its_law)
+    scheme, options = Chatty(), {"false_alarms": 0.1, "precision": 1}
     rows = [search(scheme, seed=seed, **options) for seed in range(6)]
     assert sum(row["ebn0_db_high"] - row["ebn0_db_low"] <= 2 for row in rows) <= 1
     assert all("too near its target" in row["note"] for row in rows if row["ebn0_db"] is None)

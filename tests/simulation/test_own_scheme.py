@@ -44,7 +44,7 @@ def test_threshold_gives_the_closed_form():
 def test_processes_and_executors_give_the_same_counts(tmp_path):
     def run(scheme=None, **options):
         table = simulate(scheme or Orthogonal(), ka=[1, 2], ebn0_db=5, errors=40, **options)
-        return table.drop("seconds", "scheme")
+        return table.drop("seconds", "scheme", "parameters", "code_key", "command")
 
     alone = run(threads=1)
     assert run(Traced(tmp_path), threads=2).equals(alone)

@@ -84,8 +84,9 @@ def test_a_steep_curve_takes_at_most_40_frames_on_average_and_is_covered(
 
 
 @pytest.mark.slow
-def test_a_narrow_search_is_not_settled_by_lucky_frames_when_losses_cluster(clock):
+def test_a_narrow_search_is_not_settled_by_lucky_frames_when_losses_cluster(clock, monkeypatch):
     """As under a Poisson count. The budget of 80 frames only keeps the test short."""
+    monkeypatch.setattr("racfade.simulation.timetable._SHOW_SECONDS", 1000)
     options = NARROW | {"precision": 0.05, "near_db": 0}
     scheme = Waterfall(0.1, 0.3, alike=0.8)
     rows = [threshold(scheme, seed=seed, budget=400, **options) for seed in range(100)]

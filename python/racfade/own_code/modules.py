@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import functools
 import hashlib
 import importlib.util
 import sys
@@ -38,19 +39,29 @@ class OwnModule:
     source: bytes = b""
     binary_digest: str | None = None  # of a compiled module, which has no source
 
-    def tree(self) -> ast.Module:
-        """Its syntax, less what runs only as a script."""
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                body = ast.parse(self.source).body
-        except (SyntaxError, ValueError):
-            body = [ast.Expr(ast.Constant(self.source))]
-        return ast.Module([node for node in body if not _is_main_block(node)], [])
-
     @property
     def digest(self) -> str:
         """Comments and layout play no part."""
-        return self.binary_digest or hashlib.sha256(ast.dump(self.tree()).encode()).hexdigest()
+        return self.binary_digest or _parsed(self.source)[0]
+
+
+@functools.lru_cache(maxsize=256)
+def _parsed(source: bytes) -> tuple[str, list[ast.AST]]:
+    """A digest of its syntax, and all that may import, less what runs only as a script."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            body = ast.parse(source).body
+    except (SyntaxError, ValueError):
+        body = [ast.Expr(ast.Constant(source))]
+    tree = ast.Module([node for node in body if not _is_main_block(node)], [])
+    digest = hashlib.sha256(ast.dump(tree).encode()).hexdigest()
+    return digest, [node for node in ast.walk(tree) if _may_import(node)]
+
+
+def _may_import(node: ast.AST) -> bool:
+    if isinstance(node, ast.Call):
+        return ast.unparse(node.func).endswith(COMPUTED_IMPORTS)
+    return isinstance(node, ast.Import | ast.ImportFrom)
 
 
 def _is_main_block(node: ast.stmt) -> bool:
@@ -124,13 +135,13 @@ class Boundary:
 
 def _imports(module: OwnModule) -> Iterator[str]:
     package = module.name if module.folders is not None else module.name.rpartition(".")[0]
-    for node in ast.walk(module.tree()):
+    for node in _parsed(module.source)[1]:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             members = (alias.name for alias in node.names)
             yield from _absolute_names(node.module or "", members, node.level, package)
-        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(COMPUTED_IMPORTS):
+        else:
             yield from neighbours(module.file, package)
 
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -92,7 +93,7 @@ class PolarCode:
         n = _checks.integer("n", n, *LENGTHS)
         polynomial = _polynomial(11 if crc is crc_polynomial is None else crc, crc_polynomial)
         free = _checks.integer("k", k, 1, n) + polynomial.bit_length() - 1
-        frozen = _core.polar_frozen_set(n, free)
+        frozen = _designed_frozen(n, free)
         return cls(n, frozen, crc=polynomial.bit_length() - 1, crc_polynomial=polynomial)
 
     @classmethod
@@ -141,12 +142,7 @@ class PolarCode:
     @property
     def name(self) -> str:
         """Its sizes, and a hash unless :meth:`design` or :meth:`nr` makes it. Tables show it."""
-        sizes = f"{self.n}-{self.k}-crc{self.crc}"
-        if self == PolarCode.design(self.n, self.k, crc=self.crc):
-            return f"polar-{sizes}"
-        if self.n <= NR_LONGEST and self == PolarCode.nr(self.n, self.k, crc=self.crc):
-            return f"polar-nr-{sizes}"
-        return f"polar-{sizes}-{self._digest[:8]}"
+        return _name_of(self)
 
     @property
     def _digest(self) -> str:
@@ -213,6 +209,22 @@ class PolarCode:
         order += shape[1] * np.arange(shape[0])[:, None]
         order = order[0] if np.ndim(llr) == 1 else order
         return PolarList(messages[order], metrics[order], holds[order])
+
+
+# A design takes tens of milliseconds, and every row of a table names its code.
+@lru_cache(maxsize=256)
+def _designed_frozen(n: int, free: int) -> tuple[int, ...]:
+    return tuple(_core.polar_frozen_set(n, free))
+
+
+@lru_cache(maxsize=256)
+def _name_of(code: PolarCode) -> str:
+    sizes = f"{code.n}-{code.k}-crc{code.crc}"
+    if code == PolarCode.design(code.n, code.k, crc=code.crc):
+        return f"polar-{sizes}"
+    if code.n <= NR_LONGEST and code == PolarCode.nr(code.n, code.k, crc=code.crc):
+        return f"polar-nr-{sizes}"
+    return f"polar-{sizes}-{code._digest[:8]}"
 
 
 def _rebuilt(n: int, frozen: tuple[int, ...], polynomial: int) -> PolarCode:

@@ -73,6 +73,19 @@ def fold_loss(ka: int) -> Quantity:
     return Quantity(fold_lost=1, overfull=ka)
 
 
+def _exact_gram(rows: NDArray[np.uint64]) -> NDArray[Any]:
+    """The sum of the products of each pair of rows, in Python's integers."""
+    gram, largest = np.zeros((len(rows), len(rows)), object), rows.max(axis=1, initial=0)
+    used = rows[largest > 0]
+    # So many trials at a time cannot overflow.
+    if not (step := (2**64 - 1) // int(largest.max(initial=1)) ** 2):
+        used, step = used.astype(object), used.shape[1]
+    for start in range(0, used.shape[1], step):
+        part = used[:, start : start + step]
+        gram[np.ix_(largest > 0, largest > 0)] += (part @ part.T).astype(object)
+    return gram
+
+
 @dataclass(frozen=True)
 class Counts:
     """Exact sums of the ``FIELDS`` over trials, and of the products of their ``PAIRS``."""
@@ -86,18 +99,14 @@ class Counts:
 
     @classmethod
     def of(cls, outcomes: Outcomes) -> "Counts":
-        values = np.column_stack([outcomes[name] for name in FIELDS])
-        # So many rows at a time cannot overflow.
-        if not (step := (2**64 - 1) // int(values.max(initial=1)) ** 2):
-            values, step = values.astype(object), len(values)
-        parts = (values[start : start + step] for start in range(0, max(len(values), 1), step))
-        gram = np.sum([(part.T @ part).astype(object) for part in parts], axis=0).tolist()
-        sums = tuple(values.sum(axis=0).tolist())
+        values = np.array([outcomes[name] for name in FIELDS])
+        gram = _exact_gram(values).tolist()
+        sums = tuple(values.sum(axis=1).tolist())
         energies = tuple(sum(outcomes[name][outcomes[name] > 0].tolist()) for name in energy.FIELDS)
         diagnosed = outcomes["diagnosis"] if "diagnosis" in (outcomes.dtype.names or ()) else ()
         diagnoses = moments.merged(map(moments.of, diagnosed))
         products = tuple(gram[i][j] for i, j in PAIRS)
-        return cls(len(values), sums, products, energies, diagnoses=diagnoses)
+        return cls(len(outcomes), sums, products, energies, diagnoses=diagnoses)
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(

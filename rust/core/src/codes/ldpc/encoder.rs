@@ -31,19 +31,27 @@ impl Encoder {
             }
         }
         let mut pivots = Vec::new();
+        // Each row's word at the present column, since a walk down `dense` would miss the cache.
+        let (mut strip, mut strip_at) = (Vec::new(), None);
         for column in order {
             cancel.check()?;
-            let rest = &mut dense[pivots.len() * width..];
-            let Some(found) = rest.chunks_exact(width).position(|row| has_bit(row, column)) else {
+            let (word, bit) = (column / 64, 1 << (column % 64));
+            if strip_at.replace(word) != Some(word) {
+                strip = dense.chunks_exact(width).map(|row| row[word]).collect();
+            }
+            let (rest, heads) = (&mut dense[pivots.len() * width..], &mut strip[pivots.len()..]);
+            let Some(found) = heads.iter().position(|head| head & bit != 0) else {
                 continue;
             };
             let (pivot, below) = rest.split_at_mut(width);
             if found > 0 {
                 pivot.swap_with_slice(&mut below[(found - 1) * width..found * width]);
+                heads.swap(0, found);
             }
-            for row in below.chunks_exact_mut(width).skip(found) {
-                if has_bit(row, column) {
+            for (row, head) in below.chunks_exact_mut(width).zip(&mut heads[1..]).skip(found) {
+                if *head & bit != 0 {
                     row.iter_mut().zip(&*pivot).for_each(|(word, other)| *word ^= other);
+                    *head = row[word];
                 }
             }
             pivots.push(column);
