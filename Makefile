@@ -36,9 +36,10 @@ test-aarch64: export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER := qemu-aarch
 test-aarch64:
 	cargo test --locked -p racfade-core --lib --target aarch64-unknown-linux-gnu --target-dir target/aarch64
 
+# In the release profile, clippy shares the macros and build scripts of `build`.
 lint: build
 	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --release --locked --workspace --all-targets -- -D warnings
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy

@@ -121,5 +121,5 @@ def test_a_channel_that_is_none_of_ours_gets_a_warning_and_runs_as_before(channe
     scheme, options = Orthogonal(), {"ka": 1, "ebn0_db": 5, "threads": 1}
     expected = simulate(scheme, **options).drop("seconds")
     scheme.channel = channel
-    with pytest.warns(RuntimeWarning, match="not a racfade channel, so it runs on Rayleigh"):
+    with pytest.warns(RuntimeWarning, match="not a racfade channel, so it counts as Rayleigh"):
         assert simulate(scheme, **options).drop("seconds").equals(expected)

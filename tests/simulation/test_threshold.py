@@ -100,7 +100,8 @@ def test_an_error_floor_gives_infinity_and_a_note():
 @pytest.mark.filterwarnings("ignore:aloha cannot serve")
 def test_threads_do_not_change_the_result():
     def run(threads):
-        return threshold(tiny(n=80), ka=2, csi="count", pupe=0.2, threads=threads).drop("seconds")
+        options = {"ka": 2, "csi": "count", "pupe": 0.2, "precision": 0.2}
+        return threshold(tiny(n=80), threads=threads, **options).drop("seconds")
 
     assert run(1).equals(run(3))
 
