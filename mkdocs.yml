@@ -10,6 +10,7 @@ nav:
       - bounds.md
       - simulation.md
       - benchmarks.md
+      - blocks.md
       - own-scheme.md
       - matlab.md
       - diagnosis.md

@@ -14,6 +14,7 @@ EBN0_DB = {
     "fasura": -12.5,
     "pilot-mrc": -12.0,
     "ccs-covariance": -8.0,
+    "odma": 0.4,
     "two-step-rach": 8.0,
 }
 FRAMES = 5

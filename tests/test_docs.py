@@ -42,7 +42,7 @@ def test_the_tutorial_ends_in_a_figure(cli, tmp_path, monkeypatch):
     assert tuned["ebn0_db"].item() < 2
     assert rates["pupe"][0] > 0.05 > rates["pupe"][-1]
     converse, mine = (
-        figure.filter(label=name)["ebn0_db"].item() for name in ("Converse", "Patterns")
+        figure.filter(label=name)["ebn0_db"].item() for name in ("Converse", "Sparse")
     )
     assert converse < 0 < mine < 2
     assert Path("first.png").read_bytes().startswith(b"\x89PNG")
@@ -67,6 +67,9 @@ def test_the_reference_has_every_public_name():
         r"^::: racfade\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE
     )
     assert sorted(listed) == sorted(racfade.__all__)
+    assert [
+        e for e in racfade.blocks.__all__ if f"`{e}" not in text_of(ROOT / "docs/blocks.md")
+    ] == []
 
 
 def test_the_figures_are_those_that_a_page_shows_each_with_its_table():

@@ -18,6 +18,8 @@ from racfade.benchmarks.catalogue import BENCHMARKS
 from racfade.benchmarks.published import MEASURED_AS, Published
 from racfade.benchmarks.table import published_rows
 from racfade.cli import set_flag
+from racfade.own_code.recipe import Recipe
+from racfade.schemes.registry import SCHEMES
 
 SEED, PRECISION_DB = 2026, 0.25
 RACH_LOADS = (5, 10, 20, 30)
@@ -37,6 +39,7 @@ class Figure:
 FIGURES = {
     "ccs-amp": Figure("gaussian-128", (25, 100, 200, 250), (0.25, 0.25, 0.5, 0.25)),
     "spread-polar": Figure("gaussian", (50, 100, 150, 200, 250, 300), (0,) * 6, {300: 0.5}),
+    "odma": Figure("gaussian", (50, 100, 150, 200, 250, 300), (0, 0, 0, 0.25, 0.4, 0.4)),
     "fasura": Figure("antennas-50", (100, 200, 400, 600, 800), (0.25, 0.5, 0.75, 1.5, 2.5)),
     "pilot-mrc": Figure("antennas-50", (100, 200, 400, 600), (0,) * 4, {600: 0.5}),
     "ccs-covariance": Figure("block-fading", (100, 250), (1.25, 1.5), {250: 0.5}),
@@ -50,9 +53,10 @@ def on_the_published(name: str, checkpoint: str | None) -> list[pl.DataFrame]:
     curves = [each for each in setting.published if MEASURED_AS.get(each.label, "-")[0] == name]
 
     def measure(label: str, curve: Published, settings: str | None, leads: Iterable[float]) -> None:
+        has_levels = curve.energy_limit == "mean" and "energy_limit" in SCHEMES[name].options
         for ka, lead_db in zip(figure.loads, leads, strict=False):
             table = racfade.threshold(
-                name,
+                Recipe.named(name, {"energy_limit": "mean"} if has_levels else {}, {}),
                 ka=ka,
                 pupe=setting.pupe,
                 measure=curve.measure or "pupe",

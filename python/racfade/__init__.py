@@ -15,7 +15,7 @@ from racfade.channels import BlockFading, Channel, Gaussian, Multipath, Rayleigh
 from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
 
 if TYPE_CHECKING:
-    from racfade import baselines, sampling
+    from racfade import baselines, blocks, sampling
     from racfade.benchmarks import benchmark
     from racfade.bounds import asymptotic, bound, projection_bound
     from racfade.channels.fading import Fading
@@ -56,6 +56,7 @@ __all__ = [
     "asymptotic",
     "baselines",
     "benchmark",
+    "blocks",
     "bound",
     "frames",
     "plot",
@@ -71,6 +72,7 @@ __all__ = [
 _MEMBERS = {
     "baselines": ["baselines"],
     "benchmarks": ["benchmark"],
+    "blocks": ["blocks"],
     "bounds": ["asymptotic", "bound", "projection_bound"],
     "channels.fading": ["Fading"],
     "figures": ["reproduce"],

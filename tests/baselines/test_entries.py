@@ -60,8 +60,8 @@ def test_workers_give_the_counts_of_one_core():
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("gaussian", ["ccs-amp", "spread-polar", "two-step-rach"]),
-        ("antennas-50", ["fasura", "pilot-mrc", "ccs-covariance", "two-step-rach"]),
+        ("gaussian", ["ccs-amp", "spread-polar", "odma", "two-step-rach"]),
+        ("antennas-50", ["fasura", "pilot-mrc", "ccs-covariance", "odma", "two-step-rach"]),
         ("block-fading", ["ccs-covariance"]),
     ],
 )
@@ -75,7 +75,7 @@ def test_all_baselines_are_those_that_fit(name, expected):
 def test_one_that_the_sizes_rule_out_is_left_out_aloud():
     with pytest.warns(RuntimeWarning, match="ccs-covariance is left out; n:"):
         entered = entrants.with_baselines(["baselines"], catalogue.named("antennas-8"), [100])
-    assert entered == ["fasura", "pilot-mrc", "two-step-rach"]
+    assert entered == ["fasura", "pilot-mrc", "odma", "two-step-rach"]
     no_beacon = catalogue.named("asynchronous", n=3200)
     assert "fasura" in entrants.with_baselines(["baselines"], no_beacon, [10])
     with (
@@ -92,7 +92,7 @@ def test_a_benchmark_measures_them_at_its_own_setting():
     with pytest.warns(RuntimeWarning, match="two-step-rach is left out"):
         table = racfade.benchmark("gaussian", "baselines", **options, threads=1)
     measured = table.filter(kind="simulation")
-    assert measured["label"].to_list() == ["ccs-amp", "spread-polar"]
+    assert measured["label"].to_list() == ["ccs-amp", "spread-polar", "odma"]
     assert measured.select("n", "k", "channel").unique().rows() == [(300, 20, Gaussian.name)]
     assert measured["ebn0_db"].is_finite().all()
     assert measured["ebn0_db"].min() > table.filter(pl.col("kind") == "converse")["ebn0_db"].max()

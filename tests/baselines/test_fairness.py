@@ -10,7 +10,15 @@ import pytest
 import laws
 import racfade
 from racfade import BlockFading, Fading, Gaussian, InvalidInputError, Multipath, Rayleigh, Spread
-from racfade.baselines import CcsAmp, CcsCovariance, Fasura, PilotMrc, SpreadPolar, TwoStepRach
+from racfade.baselines import (
+    CcsAmp,
+    CcsCovariance,
+    Fasura,
+    Odma,
+    PilotMrc,
+    SpreadPolar,
+    TwoStepRach,
+)
 from racfade.channels import facts_of, medium_of
 from racfade.schemes.registry import BASELINES
 from racfade.simulation.trials import harness
@@ -49,6 +57,8 @@ def test_spread_polar_meets_its_published_point_in_a_crowd():
         partial(CcsAmp, pieces=4),
         partial(Fasura, channel=EIGHT),
         partial(PilotMrc, channel=EIGHT),
+        Odma,
+        partial(Odma, channel=EIGHT),
     ],
 )
 def test_a_poisson_count_is_not_cut_at_its_mean(make):
@@ -57,6 +67,25 @@ def test_a_poisson_count_is_not_cut_at_its_mean(make):
     assert row["false_alarm_rate"] < 0.03
     with pytest.warns(RuntimeWarning, match="was made for a fixed count"):
         run(make(10, n=3000, k=50), 10, 20, 1, activity="poisson")
+
+
+def test_odmas_levels_keep_to_either_limit():
+    def energies(limit):
+        scheme = Odma(6, n=200, k=20, signature_bits=5, energy_limit=limit)
+        messages = racfade.blocks.to_bits(np.arange(32) << 15, 20)
+        x = scheme.encode(messages, ebn0_db=0, rng=None).astype(float)
+        return (x**2).sum(axis=1) / Gaussian().codeword_energy(20, 0)
+
+    peak, mean = energies("peak"), energies("mean")
+    assert (peak.max(), mean.mean()) == pytest.approx((1, 1), rel=1e-6)
+    assert 10 * np.log10(peak.min()) < -2
+    assert peak / peak.mean() == pytest.approx(mean, rel=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("ka", "published_db", "trials"), [(100, 0.40, 6), (300, 3.65, 2)])
+def test_odma_is_no_worse_than_its_published_curve(ka, published_db, trials):
+    assert pupe(Odma(ka, energy_limit="mean"), ka, published_db + 0.3, trials)[0] < 0.05
 
 
 def test_two_step_rach_gets_better_with_energy_and_says_what_its_preamble_takes():
@@ -170,6 +199,7 @@ PINNED = {
     "fasura": (Fasura(8, n=400, k=40, signature_bits=10, channel=EIGHT), -6),
     "pilot-mrc": (PilotMrc(8, n=1000, k=40, signature_bits=12, channel=EIGHT), -6),
     "ccs-covariance": (CcsCovariance(n=400, k=24, bits=8, channel=BlockFading(40, 64)), -6),
+    "odma": (Odma(8, n=400, k=40, signature_bits=10, channel=EIGHT), -6),
     "two-step-rach": (TwoStepRach(n=12000, k=30, channel=Rayleigh(2)), 5),
 }
 # The revision, the users missed, the false alarms, and a digest of the signs of some codewords.
@@ -179,6 +209,7 @@ COUNTS = {
     "fasura": (2, 58, 3, 3453794953),
     "pilot-mrc": (2, 44, 0, 1792961656),
     "ccs-covariance": (2, 28, 2, 2530449140),
+    "odma": (2, 50, 5, 4057121626),
     "two-step-rach": (2, 107, 2, 898162158),
 }
 
@@ -204,6 +235,7 @@ SMALL = [
     ("fasura", Rayleigh(4), 20, 500, 22),
     ("pilot-mrc", Rayleigh(12), 20, 700, 22),
     ("ccs-covariance", BlockFading(30, 32), 20, 300, 20),
+    ("odma", Gaussian(), 20, 1500, 24),
     ("two-step-rach", Rayleigh(4), 10, 2500, 20),
 ]
 

@@ -10,7 +10,15 @@ from hypothesis import strategies as st
 
 import racfade
 from racfade import BlockFading, Fading, Gaussian, InvalidInputError, Rayleigh
-from racfade.baselines import CcsAmp, CcsCovariance, Fasura, PilotMrc, SpreadPolar, TwoStepRach
+from racfade.baselines import (
+    CcsAmp,
+    CcsCovariance,
+    Fasura,
+    Odma,
+    PilotMrc,
+    SpreadPolar,
+    TwoStepRach,
+)
 from racfade.benchmarks.published import ANTENNAS_50, GAUSSIAN_128, MEASURED_AS
 from racfade.channels import facts_of
 from racfade.cli import set_flag
@@ -33,6 +41,8 @@ SMALL = {
     "pilot-mrc, far": (partial(PilotMrc, n=401, k=41, signature_bits=10, channel=FAR), 80),
     "covariance": (partial(CcsCovariance, n=310, k=25, bits=8, channel=BlockFading(30, 32)), 5),
     "covariance, far": (partial(CcsCovariance, n=301, k=25, bits=8, channel=FAR), 88),
+    "odma": (partial(Odma, n=3001, k=41), 4),
+    "odma, far": (partial(Odma, n=401, k=41, signature_bits=10, channel=FAR), 78),
     "rach": (partial(TwoStepRach, n=15001, k=31), 11),
     "rach, fading": (partial(TwoStepRach, n=15001, k=31, channel=Rayleigh(4)), 13),
 }
@@ -69,7 +79,7 @@ def test_it_spends_all_its_energy_and_bears_silence(name):
 @settings(max_examples=60)
 @given(
     scheme_class=st.sampled_from(
-        [CcsAmp, SpreadPolar, Fasura, PilotMrc, CcsCovariance, TwoStepRach]
+        [CcsAmp, SpreadPolar, Fasura, PilotMrc, CcsCovariance, Odma, TwoStepRach]
     ),
     ka=st.integers(1, 9),
     n=st.integers(1, 90) | st.integers(500, 700),
@@ -128,6 +138,7 @@ def test_the_tree_code_is_the_authors():
         (lambda: PilotMrc(5, signature_bits=20, channel=Rayleigh(100)), "would need an array"),
         (lambda: CcsCovariance(n=30000, channel=MANY), "set a shorter length"),
         (lambda: CcsCovariance(length=30), "divides the channel's block"),
+        (lambda: Odma(5, pilots=100), "pilots: odma has none without fading"),
         (lambda: TwoStepRach(n=1000), "n: two-step-rach needs at least 1056"),
         (lambda: TwoStepRach(cancel=1), "cancel: must be True or False"),
     ],

@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING
 
 from racfade import _lazy
 
-__all__ = ["CcsAmp", "CcsCovariance", "Fasura", "PilotMrc", "SpreadPolar", "TwoStepRach"]
+__all__ = ["CcsAmp", "CcsCovariance", "Fasura", "Odma", "PilotMrc", "SpreadPolar", "TwoStepRach"]
 
 if TYPE_CHECKING:
     from racfade.baselines.ccs_amp import CcsAmp
     from racfade.baselines.ccs_covariance import CcsCovariance
     from racfade.baselines.fasura import Fasura
+    from racfade.baselines.odma import Odma
     from racfade.baselines.pilot_mrc import PilotMrc
     from racfade.baselines.spread_polar import SpreadPolar
     from racfade.baselines.two_step_rach import TwoStepRach

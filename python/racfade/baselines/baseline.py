@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from racfade import _arrays, _checks, channels
 from racfade._settings import Value
-from racfade.baselines.parts.bits import Bits, Numbers
-from racfade.baselines.parts.trace import Trace
+from racfade.baselines.trace import Trace
+from racfade.blocks.inputs import Array, Bits, Numbers
 from racfade.channels import Channel, Facts
 from racfade.criterion import ACTIVITIES
 from racfade.errors import InvalidInputError
@@ -106,9 +106,7 @@ class Baseline:
         made: dict[str, Any] = cls._authors_class()(**cls._settings_in(state)).__getstate__()
         return made
 
-    def encode(
-        self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator
-    ) -> NDArray[Any]:
+    def encode(self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator) -> Array:
         """Maps ``(users, k)`` bits to ``(users, n)`` codewords at the energy limit."""
         bits, amplitude = _arrays.bits("messages", messages, self.k), self._amplitude(ebn0_db)
         words = self._words(bits, rng, amplitude**2)
@@ -194,11 +192,11 @@ class Baseline:
         """The channel uses in which one user is not silent."""
         raise NotImplementedError
 
-    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
         """A new array, with a row for each user. Its symbols will be scaled to this ``power``."""
         raise NotImplementedError
 
-    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
+    def _receive(self, y: Array, noise: float) -> Bits:
         """``y`` is scaled so that a user's symbols have power 1, and then has this ``noise``."""
         raise NotImplementedError
 

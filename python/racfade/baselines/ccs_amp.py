@@ -2,20 +2,15 @@
 
 import math
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, special
 
-from racfade import _checks
+from racfade import _checks, blocks
 from racfade._settings import Value
 from racfade.baselines.baseline import ToldKa, setting
-from racfade.baselines.parts.amp import Denoised, amp
-from racfade.baselines.parts.bits import Bits, Numbers, largest, power_of
-from racfade.baselines.parts.cancellation import decode_and_cancel
-from racfade.baselines.parts.matrices import HadamardSections
-from racfade.baselines.parts.tree_code import BEAM, RingCode
+from racfade.blocks.inputs import Array, Bits, Numbers
 from racfade.channels import Channel, Gaussian
 from racfade.schemes.frame import Frame
 
@@ -91,7 +86,9 @@ class CcsAmp(ToldKa):
         self.list_size = setting("list_size", list_size, usual, 1, 2 * _MOST_LISTED)
         self._check_memory("pieces", 4 * self._sections * max(self.n, 2**self._bits))
         branches = self.list_size**2 // 2**self._bits + 1
-        self._check_memory("ka", (self.ka + self.extra) * BEAM * branches * self.pieces)
+        self._check_memory(
+            "ka", (self.ka + self.extra) * blocks.RingCode.BEAM * branches * self.pieces
+        )
 
     def _false_rings(self) -> float:
         """For each user: the rings that join several users' pieces, and pass all parities."""
@@ -119,9 +116,9 @@ class CcsAmp(ToldKa):
         return self.n
 
     @cached_property
-    def _outer_code(self) -> RingCode:
+    def _outer_code(self) -> blocks.RingCode:
         widths = [len(piece) for piece in np.array_split(range(self.k), self.pieces)]
-        return RingCode(widths, self._bits, self.chords)
+        return blocks.RingCode(widths, self._bits, self.chords)
 
     @cached_property
     def _chances(self) -> NDArray[np.float32]:
@@ -133,44 +130,45 @@ class CcsAmp(ToldKa):
         return self._chances > _LEAST_CHANCE
 
     @cached_property
-    def _matrix(self) -> HadamardSections:
-        return HadamardSections(np.random.default_rng(0), self.n, self._sections, self._bits)
+    def _matrix(self) -> blocks.Sections:
+        return blocks.Sections(self.n, self._bits, self._sections)
 
-    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
         return self._signals(messages)
 
-    def _signals(self, messages: Bits) -> NDArray[Any]:
+    def _signals(self, messages: Bits) -> Array:
         """The columns are not quite orthogonal, so each sum is scaled to the peak limit."""
         sums = self._matrix.sums(self._outer_code.encode(messages))
         energies = np.einsum("un,un->u", sums, sums, dtype=float).clip(_LEAST_CHANCE)
         sums *= np.sqrt(self.n / energies)[:, None]
         return sums
 
-    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
+    def _receive(self, y: Array, noise: float) -> Bits:
         most = self._longest_list
 
-        def decode(residual: NDArray[Any], room: int) -> Bits:
+        def decode(residual: Array, room: int) -> Bits:
             count = room
             if self.activity == "poisson":
-                count = min(max(round(float(power_of(residual).mean()) - noise), 1), room)
+                count = min(max(round(float(blocks.power_of(residual).mean()) - noise), 1), room)
             found = self._stitched(residual, count)
             is_first_of_two = self.cancel and room == most
             return found[: math.ceil(self.cancel * count)] if is_first_of_two else found
 
-        def signal_of(messages: Bits) -> NDArray[Any]:
+        def signal_of(messages: Bits) -> Array:
             return np.asarray(self._signals(messages).sum(axis=0))
 
-        return decode_and_cancel(y, decode, signal_of, users=most, rounds=2 if self.cancel else 1)
+        passes = 2 if self.cancel else 1
+        return blocks.decode_and_cancel(y, decode, signal_of, users=most, rounds=passes)
 
-    def _stitched(self, y: NDArray[Any], count: int) -> Bits:
+    def _stitched(self, y: Array, count: int) -> Bits:
         """The messages of ``count`` users, by AMP and then the outer code."""
-        blind_prior = _log_odds_of_any(self._chances, count)
+        blind_prior = _log_odds_of_any(self._chances, count).ravel()
         denoise = partial(self._denoise, count=count, blind_prior=blind_prior)
-        log_odds = amp(y, self._matrix, denoise, self.rounds, _SETTLED)
-        log_odds[~self._is_possible] = -np.inf
-        scores = special.log_expit(log_odds)
-        lists = [largest(scores[0], count + self.extra)]
-        lists += [largest(section, self.list_size) for section in scores[1:]]
+        _, log_odds = blocks.amp(y, self._matrix, denoise, self.rounds, _SETTLED)
+        scores = special.log_expit(log_odds).reshape(self._sections, -1)
+        scores[~self._is_possible] = -np.inf
+        lists = [blocks.largest(scores[0], count + self.extra)]
+        lists += [blocks.largest(section, self.list_size) for section in scores[1:]]
         for section, values in enumerate(lists):
             self._trace.tries(values, section)
         if not self.cancel and self.activity == "fixed":
@@ -180,7 +178,7 @@ class CcsAmp(ToldKa):
         found = self._outer_code.decode(scores, lists, each)
         return self._needed(found, y)
 
-    def _needed(self, messages: Bits, y: NDArray[Any]) -> Bits:
+    def _needed(self, messages: Bits, y: Array) -> Bits:
         """A ring of several users' pieces passes its parities, but gets no part in a fit."""
         if not len(messages):
             return messages
@@ -191,34 +189,26 @@ class CcsAmp(ToldKa):
         return messages[optimize.nnls(root, matched, maxiter=100 * len(root))[0] > 0.5]
 
     def _denoise(
-        self, observed: NDArray[Any], noise: float, *, count: int, blind_prior: NDArray[Any]
-    ) -> Denoised:
-        """Each entry is a column's amplitude, or zero. The estimate is its posterior mean."""
+        self, observed: Array, noise: float, *, count: int, blind_prior: Array
+    ) -> blocks.Denoised:
+        """With propagation, the parities turn what AMP first makes of the sections into a prior."""
         amplitude = math.sqrt(self.n / self._sections)
-        evidence = (observed - amplitude / 2) * (amplitude / noise)
-        log_odds = blind_prior + evidence
-        if self.propagation:
-            said = self._outer_code.propagate(_chance(log_odds)) * self._is_possible
-            log_odds = _log_odds_of_any(_shares_of_one_user(said, count), count) + evidence
-        sent = _chance(log_odds)
-        slope = amplitude**2 / noise * float(np.vdot(sent, 1 - sent))
-        return Denoised(amplitude * sent, slope, log_odds)
+        blind = blocks.on_or_off(observed, noise, amplitude=amplitude, prior=blind_prior)
+        if not self.propagation:
+            return blind
+        said = self._outer_code.propagate(blind.estimate.reshape(self._sections, -1))
+        prior = _log_odds_of_any(_shares_of_one_user(said * self._is_possible, count), count)
+        return blocks.on_or_off(observed, noise, amplitude=amplitude, prior=prior.ravel())
 
 
-def _chance(log_odds: NDArray[Any]) -> NDArray[Any]:
-    """The logistic function, kept clear of the tiny numbers that slow a processor."""
-    chances: NDArray[Any] = 1 / (1 + np.exp(-log_odds.clip(-40, 40)))
-    return chances
-
-
-def _log_odds_of_any(chances: NDArray[Any], count: int) -> NDArray[Any]:
+def _log_odds_of_any(chances: Array, count: int) -> Array:
     """That some of ``count`` users picks a value, which each does with these ``chances``."""
     log_none = count * np.log1p(-chances.clip(_LEAST_CHANCE, _SUREST))
-    log_odds: NDArray[Any] = np.log(-np.expm1(log_none)) - log_none
+    log_odds: Array = np.log(-np.expm1(log_none)) - log_none
     return log_odds
 
 
-def _shares_of_one_user(weights: NDArray[Any], count: int) -> NDArray[Any]:
+def _shares_of_one_user(weights: Array, count: int) -> Array:
     """Each row as a distribution, in which no value has more than one user's share."""
     shares = weights / weights.sum(axis=1, keepdims=True)
     for row in shares:

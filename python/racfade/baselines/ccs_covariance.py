@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +9,8 @@ from numpy.typing import NDArray
 from racfade import _checks
 from racfade._settings import Value
 from racfade.baselines.baseline import MOST_USERS, Baseline, setting
-from racfade.baselines.parts.bits import Bits, Numbers
-from racfade.baselines.parts.covariance import likeliest_powers
-from racfade.baselines.parts.tree_code import TreeCode
+from racfade.blocks import TreeCode, likeliest_powers
+from racfade.blocks.inputs import Array, Bits, Numbers
 from racfade.channels import BlockFading, Channel
 from racfade.schemes.frame import Frame
 
@@ -147,7 +145,7 @@ class CcsCovariance(Baseline):
     def _outer_code(self) -> TreeCode:
         middle = np.array_split(range(self._later_bits), max(self.blocks - 1 - _CLOSING_BLOCKS, 1))
         widths = [min(self.bits, self.k), *map(len, middle), *[0] * _CLOSING_BLOCKS]
-        return TreeCode(np.random.default_rng(0), widths[: self.blocks], self.bits)
+        return TreeCode(widths[: self.blocks], self.bits)
 
     @cached_property
     def _book(self) -> NDArray[np.complex128]:
@@ -162,17 +160,16 @@ class CcsCovariance(Baseline):
         powers = np.exp(-self.decay * capacity * places / self.blocks)
         return np.asarray(np.sqrt(powers / powers.mean()))
 
-    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
         words = self._book[self._outer_code.encode(messages)] * self._amplitudes(power)[:, None]
         return words.reshape(len(messages), self._symbols_sent)
 
-    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
+    def _receive(self, y: Array, noise: float) -> Bits:
         amplitudes = self._amplitudes(1 / (noise * self._gain_power))
         heard = y[: self._symbols_sent].reshape(self.blocks, self.length, -1)
         heard = heard / amplitudes[:, None, None]
-        samples = heard @ heard.conj().mT / self.channel.antennas
         noises = np.maximum(noise / amplitudes**2, _LEAST_NOISE * self.length)
-        powers = likeliest_powers(samples, self._book, noises, self.rounds, self.channel.antennas)
+        powers = likeliest_powers(heard, self._book.T, noises, self.rounds)
 
         # The authors' list has no order. Here a message is the surer for more power along it.
         scores = np.log(powers, out=np.full_like(powers, -np.inf), where=powers > self.threshold)

@@ -2,23 +2,16 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from racfade import _checks, polar
+from racfade import _checks, blocks, polar
 from racfade._settings import Value
-from racfade.baselines.baseline import ToldKa, setting
-from racfade.baselines.parts.bits import Bits, Numbers, largest, power_of, qpsk, soft_bits
-from racfade.baselines.parts.cancellation import decode_and_cancel
-from racfade.baselines.parts.lmmse import lmmse, lmmse_by_iteration
-from racfade.baselines.parts.matrices import FourierRows
-from racfade.baselines.parts.pilots import energy_to_be_found, share_for_a_pilot
-from racfade.baselines.parts.signed_polar import SignedPolar, code_length, crc_for, polar_code
-from racfade.baselines.parts.spreading import Spreading
+from racfade.baselines import sizes
+from racfade.baselines.baseline import setting
+from racfade.baselines.signed import Signed
+from racfade.blocks.inputs import Array, Bits, Numbers
 from racfade.channels import Channel, Rayleigh
-from racfade.schemes.frame import Frame
 
 _DATA_SHARE, _MOST_DATA_SHARE = 2304 / 3200, 0.85  # of the channel uses
 _LENGTH_FOR_A_BIT = 512 / 100
@@ -26,7 +19,7 @@ _POOL_BITS = 10
 _HELP_OF_A_BIT = 0.17  # a coded bit helps to find a signature as so much of a pilot's energy does
 
 
-class Fasura(ToldKa):
+class Fasura(Signed):
     """FASURA, of Gkagkos, Narayanan, Chamberland and Georghiades, arXiv:2202.11042.
 
     A message's first ``signature_bits`` choose a pilot, and a sequence of ``chips`` for each QPSK
@@ -63,9 +56,9 @@ class Fasura(ToldKa):
         self.signature_bits = setting(
             "signature_bits", signature_bits, min(16, self.k // 2), 1, min(self.k - 1, 20)
         )
-        self.crc = setting("crc", crc, crc_for(self.k), 0, polar.MAX_CRC)
+        self.crc = setting("crc", crc, sizes.crc_for(self.k), 0, polar.MAX_CRC)
         self._coded_bits, data = self.k - self.signature_bits, _DATA_SHARE * self.n
-        self.length = code_length(
+        self.length = sizes.code_length(
             self.name,
             length,
             _LENGTH_FOR_A_BIT * self.k,
@@ -81,8 +74,8 @@ class Fasura(ToldKa):
         self._pilot_length = self.n - self.chips * self._symbols
         if pilot_share is None:
             bits, antennas = self._coded_bits + self.crc, self.channel.antennas
-            least = energy_to_be_found(self.signature_bits, antennas) - _HELP_OF_A_BIT * bits
-            pilot_share = share_for_a_pilot(bits, antennas, margin=1, least=least)
+            least = sizes.energy_to_be_found(self.signature_bits, antennas) - _HELP_OF_A_BIT * bits
+            pilot_share = sizes.share_for_a_pilot(bits, antennas, margin=1, least=least)
         self.pilot_share = _checks.real("pilot_share", pilot_share, 0.01, 0.99)
         self._pilot_power = self.pilot_share * self.n / self._pilot_length
         self._data_power = (1 - self.pilot_share) * self.n / (self.n - self._pilot_length)
@@ -90,9 +83,6 @@ class Fasura(ToldKa):
         heard = self._symbols * min(self.chips, self.channel.antennas)
         self._check_memory("n", heard << _POOL_BITS)
         self._check_memory("ka", self._longest_list * self.n)
-
-    def _signatures_in(self, frame: Frame) -> Numbers:
-        return self._code.signatures(frame.messages)[:, None]
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -113,94 +103,79 @@ class Fasura(ToldKa):
         return self.n
 
     @cached_property
-    def _code(self) -> SignedPolar:
-        code = polar_code(self.length, self._coded_bits, self.crc)
-        return SignedPolar(code, self.signature_bits, self.list_size)
+    def _pilot_book(self) -> blocks.Pilots:
+        return blocks.Pilots(self._pilot_length, self.signature_bits)
 
     @cached_property
-    def _pilot_book(self) -> FourierRows:
-        return FourierRows(np.random.default_rng(0), self._pilot_length, self.signature_bits)
+    def _sequences(self) -> blocks.Sequences:
+        return blocks.Sequences(
+            self._symbols, self.chips, self.signature_bits, pool_bits=_POOL_BITS
+        )
 
-    @cached_property
-    def _spreading(self) -> Spreading:
-        return Spreading(self._symbols, self.chips, self.signature_bits, _POOL_BITS, is_real=False)
-
-    def _pilots(self, signatures: Numbers) -> NDArray[Any]:
+    def _pilots(self, signatures: Numbers) -> Array:
         energy = self._pilot_length * self._pilot_power
         return self._pilot_book.columns(signatures) * math.sqrt(energy)
 
-    def _signals(self, signatures: Numbers, words: Bits) -> NDArray[Any]:
+    def _signals(self, signatures: Numbers, words: Bits) -> Array:
         """A column for each word."""
-        symbols = qpsk(words).T * math.sqrt(self._data_power)
-        data = self._spreading.sequences(signatures) * symbols[:, None, :]
-        data = data.reshape(self.n - self._pilot_length, len(words))
-        return np.vstack([self._pilots(signatures), data])
+        symbols = blocks.qpsk(words) * math.sqrt(self._data_power)
+        return np.vstack([self._pilots(signatures), self._sequences.carrying(signatures, symbols)])
 
-    def _signals_of(self, messages: Bits) -> NDArray[Any]:
+    def _signals_of(self, messages: Bits) -> Array:
         return self._signals(self._code.signatures(messages), self._code.encode(messages))
 
-    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
         return self._signals_of(messages).T
 
-    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
-        def decode(residual: NDArray[Any], room: int) -> Bits:
+    def _receive(self, y: Array, noise: float) -> Bits:
+        def decode(residual: Array, room: int) -> Bits:
             heard_pilots, heard_data = np.split(residual, [self._pilot_length])
-            signatures = largest(self._energies(heard_pilots, heard_data), self._still_sought(room))
-            gains = lmmse(self._pilots(signatures), heard_pilots, noise)
+            energies = self._energies(heard_pilots, heard_data)
+            signatures = blocks.largest(energies, self._still_sought(room))
+            gains = blocks.lmmse(self._pilots(signatures), heard_pilots, noise)
             soft = self._soft_bits(heard_data, signatures, gains, noise)
-            messages, crc_holds = self._code.decode(soft, signatures)
-            if self.second_estimate and not crc_holds.all():
-                # A failed word with its CRC mended would be another word, and pull the gains to it.
-                words, failed = self._code.encode(messages), ~crc_holds
-                words[failed] = self._code.guess(soft[failed], signatures[failed])
-                gains = lmmse(self._signals(signatures, words), residual, noise)
-                soft = self._soft_bits(heard_data, signatures, gains, noise)
-                messages[failed], crc_holds[failed] = self._code.decode(
-                    soft[failed], signatures[failed]
-                )
+
+            def soft_given(words: Bits) -> Array:
+                gains[:] = blocks.lmmse(self._signals(signatures, words), residual, noise)
+                return self._soft_bits(heard_data, signatures, gains, noise)
+
+            if self.second_estimate:
+                messages, crc_holds = self._decoded_twice(soft, signatures, soft_given)
+            else:
+                messages, crc_holds = self._code.decode(soft, signatures)
             self._trace.tries(signatures)
             self._trace.fits(messages[crc_holds], gains[crc_holds])
             return messages[crc_holds]
 
-        def signal_of(messages: Bits) -> NDArray[Any]:
+        def signal_of(messages: Bits) -> Array:
             signals = self._signals_of(messages)
-            self._trace.fits(messages, gains := lmmse(signals, y, noise))
+            self._trace.fits(messages, gains := blocks.lmmse(signals, y, noise))
             return np.asarray(signals @ gains)
 
-        return decode_and_cancel(y, decode, signal_of, users=self._longest_list, rounds=self.rounds)
+        most = self._longest_list
+        return blocks.decode_and_cancel(y, decode, signal_of, users=most, rounds=self.rounds)
 
-    def _energies(self, heard_pilots: NDArray[Any], heard_data: NDArray[Any]) -> NDArray[Any]:
+    def _energies(self, heard_pilots: Array, heard_data: Array) -> Array:
         """For every signature: its correlations with the pilot and each symbol, squared.
 
         Each is weighed as in the likelihood ratio of a Gaussian signal against all that is heard.
         """
 
-        def weight(heard: NDArray[Any], energy: float) -> float:
-            level = max(float(power_of(heard).mean()), 1e-20)
+        def weight(heard: Array, energy: float) -> float:
+            level = max(float(blocks.power_of(heard).mean()), 1e-20)
             return energy / (level * (level + energy))
 
-        of_pilots = power_of(self._pilot_book.adjoint(heard_pilots)).sum(axis=1)
-        of_data = self._spreading.energies(heard_data.reshape(self._symbols, self.chips, -1))
+        of_pilots = blocks.power_of(self._pilot_book.H @ heard_pilots).sum(axis=1)
+        of_data = self._sequences.energies(heard_data)
         ratio = weight(heard_data, self.chips * self._data_power) / weight(
             heard_pilots, self._pilot_length * self._pilot_power
         )
         return np.asarray(of_pilots + of_data * (ratio / self.chips))
 
     def _soft_bits(
-        self, heard_data: NDArray[Any], signatures: Numbers, gains: NDArray[Any], noise: float
-    ) -> NDArray[Any]:
-        """A symbol reaches the chips and antennas through its sequence and its user's gains."""
-        sequences = np.ascontiguousarray(self._spreading.sequences(signatures))
-        matched_sequences, matched_gains = sequences.conj(), gains.conj().T
-
-        def forward(symbols: NDArray[Any]) -> NDArray[Any]:
-            sent = (sequences * symbols[:, None, :]).reshape(len(heard_data), -1)
-            return np.asarray(sent @ gains)
-
-        def adjoint(heard: NDArray[Any]) -> NDArray[Any]:
-            combined = (heard @ matched_gains).reshape(sequences.shape)
-            combined *= matched_sequences
-            return np.asarray(combined.sum(axis=1))
-
-        symbols = lmmse_by_iteration(forward, adjoint, heard_data, noise / self._data_power)
-        return soft_bits(symbols.T)
+        self, heard_data: Array, signatures: Numbers, gains: Array, noise: float
+    ) -> Array:
+        """LLRs up to a factor, which the list decoder does not need."""
+        through = self._sequences.through(signatures, gains)
+        symbols = blocks.lmmse(through, heard_data.ravel(), noise / self._data_power)
+        return blocks.qpsk_llr(symbols.reshape(self._symbols, -1).T, 1)

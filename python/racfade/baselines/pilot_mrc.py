@@ -2,23 +2,16 @@
 
 import math
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from racfade import _checks, polar
+from racfade import _checks, blocks, polar
 from racfade._settings import Value
-from racfade.baselines.baseline import ToldKa, setting
-from racfade.baselines.parts import bits
-from racfade.baselines.parts.amp import amp, gaussian_rows, sizes_of
-from racfade.baselines.parts.bits import Bits, Numbers
-from racfade.baselines.parts.lmmse import lmmse
-from racfade.baselines.parts.matrices import FourierRows
-from racfade.baselines.parts.pilots import energy_to_be_found, share_for_a_pilot
-from racfade.baselines.parts.signed_polar import SignedPolar, code_length, crc_for, polar_code
+from racfade.baselines import sizes
+from racfade.baselines.baseline import setting
+from racfade.baselines.signed import Signed
+from racfade.blocks.inputs import Array, Bits
 from racfade.channels import Channel, Rayleigh
-from racfade.schemes.frame import Frame
 
 _PILOT_SHARE = 1152 / 3200  # of the channel uses
 _PILOT_MARGIN = 1.3  # with which it has that share of the energy too, at the authors' setting
@@ -26,7 +19,7 @@ _HOPELESS = -10.0  # log odds, below which a further pilot could give only a fal
 _SETTLED = 0.003  # AMP stops when its noise changes by less than this share
 
 
-class PilotMrc(ToldKa):
+class PilotMrc(Signed):
     """The pilot-based scheme of Fengler, Musa, Jung and Caire, as we recall it.
 
     A message's first ``signature_bits`` choose a pilot of ``pilots`` symbols, which takes
@@ -62,26 +55,23 @@ class PilotMrc(ToldKa):
             "signature_bits", signature_bits, min(16, self.k // 2), 1, min(self.k - 1, 20)
         )
         self.pilots = setting("pilots", pilots, math.ceil(_PILOT_SHARE * self.n), 1, self.n - 1)
-        self.crc = setting("crc", crc, crc_for(self.k), 0, polar.MAX_CRC)
+        self.crc = setting("crc", crc, sizes.crc_for(self.k), 0, polar.MAX_CRC)
         self._coded_bits, self._sent_bits = self.k - self.signature_bits, 2 * (self.n - self.pilots)
-        self.length = code_length(
+        self.length = sizes.code_length(
             self.name, length, self._sent_bits, self._coded_bits + self.crc, self._sent_bits
         )
         self.list_size = _checks.integer("list_size", list_size, 1, polar.MAX_LIST)
         self.rounds = _checks.integer("rounds", rounds, 1, 1000)
         self.extra = _checks.integer("extra", extra, 0, 10_000)
         if pilot_share is None:
-            least = energy_to_be_found(self.signature_bits, self.channel.antennas)
-            sizes = self._coded_bits + self.crc, self.channel.antennas
-            pilot_share = share_for_a_pilot(*sizes, margin=_PILOT_MARGIN, least=least)
+            least = sizes.energy_to_be_found(self.signature_bits, self.channel.antennas)
+            bits, antennas = self._coded_bits + self.crc, self.channel.antennas
+            pilot_share = sizes.share_for_a_pilot(bits, antennas, margin=_PILOT_MARGIN, least=least)
         self.pilot_share = _checks.real("pilot_share", pilot_share, 0.01, 0.99)
         if self.ka >= 2**self.signature_bits:
             raise self._refusal("ka", f"needs fewer users than its {2**self.signature_bits} pilots")
         self._check_memory("signature_bits", self.channel.antennas << self.signature_bits)
         self._check_memory("ka", (self._longest_list + self.extra) * self.n)
-
-    def _signatures_in(self, frame: Frame) -> Numbers:
-        return self._code.signatures(frame.messages)[:, None]
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -104,34 +94,31 @@ class PilotMrc(ToldKa):
         return self.n
 
     @cached_property
-    def _code(self) -> SignedPolar:
-        code = polar_code(self.length, self._coded_bits, self.crc)
-        return SignedPolar(code, self.signature_bits, self.list_size, self._sent_bits)
+    def _pilot_book(self) -> blocks.Pilots:
+        return blocks.Pilots(self.pilots, self.signature_bits)
 
-    @cached_property
-    def _pilot_book(self) -> FourierRows:
-        return FourierRows(np.random.default_rng(0), self.pilots, self.signature_bits)
-
-    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
         pilots = self._pilot_book.columns(self._code.signatures(messages)).T
         data_power = (1 - self.pilot_share) * self.n / (self.n - self.pilots)
-        data = bits.qpsk(self._code.encode(messages)) * math.sqrt(data_power)
+        data = blocks.qpsk(self._code.encode(messages)) * math.sqrt(data_power)
         return np.hstack([pilots * math.sqrt(self.pilot_share * self.n), data])
 
-    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
+    def _receive(self, y: Array, noise: float) -> Bits:
         # The book's columns have energy 1, so in this scale its rows of gains have power 1.
         energy = self.pilot_share * self.n
         heard_pilots, heard_data = y[: self.pilots] / math.sqrt(energy), y[self.pilots :]
-        denoise = partial(gaussian_rows, share=self.ka / 2**self.signature_bits)
-        log_odds = amp(heard_pilots, self._pilot_book, denoise, self.rounds, _SETTLED)
-        signatures = bits.largest(log_odds, self._longest_list + self.extra)
+        denoise = partial(blocks.gaussian_rows, share=self.ka / 2**self.signature_bits)
+        _, log_odds = blocks.amp(heard_pilots, self._pilot_book, denoise, self.rounds, _SETTLED)
+        signatures = blocks.largest(log_odds, self._longest_list + self.extra)
         is_likely = log_odds[signatures] > _HOPELESS
         signatures = signatures[: max(self.ka, int(is_likely.sum()))]
-        sizes = sizes_of(log_odds[signatures])
-        gains = lmmse(self._pilot_book.columns(signatures) * sizes, heard_pilots, noise / energy)
+        weights = sizes.by_log_odds(log_odds[signatures])
+        pilots = self._pilot_book.columns(signatures) * weights
+        gains = blocks.lmmse(pilots, heard_pilots, noise / energy)
 
-        combined = bits.soft_bits(gains.conj() @ heard_data.T)
+        # The list decoder needs its LLRs only up to a factor.
+        combined = blocks.qpsk_llr(gains.conj() @ heard_data.T, 1)
         messages, crc_holds = self._code.decode(combined, signatures)
         self._trace.tries(signatures)
-        self._trace.fits(messages[crc_holds], (gains * sizes[:, None])[crc_holds])
+        self._trace.fits(messages[crc_holds], (gains * weights[:, None])[crc_holds])
         return messages[crc_holds]

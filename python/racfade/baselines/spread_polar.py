@@ -2,22 +2,17 @@
 
 import math
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from racfade import _checks, polar
+from racfade import _checks, blocks, polar
 from racfade._settings import Value
-from racfade.baselines.baseline import ToldKa, setting
-from racfade.baselines.parts.amp import amp, gaussian_rows, sizes_of
-from racfade.baselines.parts.bits import Bits, Numbers, bpsk, largest
-from racfade.baselines.parts.cancellation import decode_and_cancel
-from racfade.baselines.parts.lmmse import lmmse
-from racfade.baselines.parts.signed_polar import SignedPolar, code_length, crc_for, polar_code
-from racfade.baselines.parts.spreading import Spreading
+from racfade.baselines import sizes
+from racfade.baselines.baseline import setting
+from racfade.baselines.signed import Signed
+from racfade.blocks.inputs import Array, Bits, Numbers
 from racfade.channels import Channel, Gaussian
-from racfade.schemes.frame import Frame
 
 
 class _Design(NamedTuple):
@@ -40,7 +35,7 @@ _SHORTLIST = 6  # signatures for each that is sought
 _AMP_ROUNDS, _SETTLED = 12, 0.005
 
 
-class SpreadPolar(ToldKa):
+class SpreadPolar(Signed):
     """Random spreading, of Pradhan, Amalladinne, Narayanan and Chamberland, as we recall it.
 
     A message's first ``signature_bits`` choose a spreading sequence. The rest go through a polar
@@ -72,12 +67,12 @@ class SpreadPolar(ToldKa):
         # A short message has little energy, and is hard to find if that is spread thinly.
         scaled = usual.length * self.k / 100 * min(self.k / 100, 1) ** 0.75
         wanted = min(scaled, self.n / _FEWEST_CHIPS / math.sqrt(2))
-        self.crc = setting("crc", crc, min(usual.crc, crc_for(self.k)), 0, polar.MAX_CRC)
+        self.crc = setting("crc", crc, min(usual.crc, sizes.crc_for(self.k)), 0, polar.MAX_CRC)
         most = min(self.k - 1, 20)
         # The two choices depend on each other, so the signature's bits are first guessed.
         guess = setting("signature_bits", signature_bits, min(8, self.k // 2), 1, most)
         bits = self.k - guess + self.crc
-        self.length = code_length(self.name, length, wanted, bits, self.n // 2)
+        self.length = sizes.code_length(self.name, length, wanted, bits, self.n // 2)
         self._chips = self.n // self.length
         self.signature_bits = guess if signature_bits else max(self._usual_bits(usual), guess)
         self._coded_bits = self.k - self.signature_bits
@@ -96,9 +91,6 @@ class SpreadPolar(ToldKa):
         deviations = 2.3 * self.k / math.sqrt(2 * self.length)  # by which a user stands out
         return min(round(5 + deviations), 4 + self._chips, most + max(more, 0), self.k // 2, 16)
 
-    def _signatures_in(self, frame: Frame) -> Numbers:
-        return self._code.signatures(frame.messages)[:, None]
-
     @property
     def _grid(self) -> dict[str, list[Value]]:
         return {
@@ -116,48 +108,43 @@ class SpreadPolar(ToldKa):
         return self.length * self._chips
 
     @cached_property
-    def _code(self) -> SignedPolar:
-        code = polar_code(self.length, self._coded_bits, self.crc)
-        return SignedPolar(code, self.signature_bits, self.list_size)
-
-    @cached_property
-    def _spreading(self) -> Spreading:
+    def _book(self) -> blocks.Sequences:
         bits = self.signature_bits
-        return Spreading(self.length, self._chips, bits, bits, is_real=True)
+        return blocks.Sequences(self.length, self._chips, bits, pool_bits=bits, is_real=True)
 
-    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
-        sequences = self._spreading.sequences(self._code.signatures(messages))
-        words = sequences * bpsk(self._code.encode(messages)).T[:, None, :]
-        return np.reshape(words.transpose(2, 0, 1), (len(messages), self._symbols_sent))
+    def _signals(self, messages: Bits) -> Array:
+        symbols = blocks.bpsk(self._code.encode(messages))
+        return self._book.carrying(self._code.signatures(messages), symbols)
 
-    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
-        def decode(residual: NDArray[Any], room: int) -> Bits:
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
+        return self._signals(messages).T
+
+    def _receive(self, y: Array, noise: float) -> Bits:
+        def decode(residual: Array, room: int) -> Bits:
             signatures, log_odds = self._likeliest(residual, self._still_sought(room))
-            sequences = self._spreading.sequences(signatures)
-            sequences *= sizes_of(log_odds)
-            symbols = lmmse(sequences, residual, noise)
+            sequences = self._book.sequences(signatures)
+            sequences *= sizes.by_log_odds(log_odds)
+            symbols = blocks.lmmse(sequences, residual.reshape(self.length, -1, 1), noise)
             messages, crc_holds = self._code.decode(symbols[:, :, 0].T, signatures)
             self._trace.tries(signatures)
             return messages[crc_holds]
 
-        def signal_of(messages: Bits) -> NDArray[Any]:
-            sequences = self._spreading.sequences(self._code.signatures(messages))
-            return np.asarray(sequences @ bpsk(self._code.encode(messages)).T[:, :, None])
+        def signal_of(messages: Bits) -> Array:
+            return np.asarray(self._signals(messages).sum(axis=1))
 
-        heard = y[: self._symbols_sent].reshape(self.length, self._chips, 1)
-        most = self._longest_list
-        return decode_and_cancel(heard, decode, signal_of, users=most, rounds=most)
+        heard, most = y[: self._symbols_sent], self._longest_list
+        return blocks.decode_and_cancel(heard, decode, signal_of, users=most, rounds=most)
 
-    def _likeliest(self, heard: NDArray[Any], users: int) -> tuple[Numbers, NDArray[Any]]:
+    def _likeliest(self, heard: Array, users: int) -> tuple[Numbers, Array]:
         """The signatures to try, and the log odds that each is in use.
 
         In a crowd the energy alone ranks them badly, so AMP ranks its shortlist again. It takes the
         symbols for Gaussian, as the LMMSE does.
         """
         count = users + self.extra
-        shortlist = largest(self._spreading.energies(heard), _SHORTLIST * count)
-        y = heard[:, :, 0].T / math.sqrt(self._chips)
-        denoise = partial(gaussian_rows, share=users / 2**self.signature_bits)
-        log_odds = amp(y, self._spreading.of_some(shortlist), denoise, _AMP_ROUNDS, _SETTLED)
-        best = largest(log_odds, count)
+        shortlist = blocks.largest(self._book.energies(heard), _SHORTLIST * count)
+        y = heard.reshape(self.length, -1).T / math.sqrt(self._chips)
+        denoise = partial(blocks.gaussian_rows, share=users / 2**self.signature_bits)
+        _, log_odds = blocks.amp(y, self._book.of_some(shortlist), denoise, _AMP_ROUNDS, _SETTLED)
+        best = blocks.largest(log_odds, count)
         return shortlist[best], log_odds[best]

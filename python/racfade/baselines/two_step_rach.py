@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +10,8 @@ from scipy import special
 from racfade import _checks
 from racfade._settings import Value
 from racfade.baselines.baseline import Baseline, setting
-from racfade.baselines.parts.bits import Bits, Numbers, power_of, qpsk, soft_bits
-from racfade.baselines.parts.cancellation import decode_and_cancel
-from racfade.baselines.parts.lmmse import lmmse
+from racfade.blocks import decode_and_cancel, lmmse, power_of, qpsk, qpsk_llr
+from racfade.blocks.inputs import Array, Bits, Numbers
 from racfade.channels import Channel, Gaussian
 from racfade.ldpc import LdpcCode, nr
 from racfade.schemes.frame import Frame
@@ -123,12 +121,12 @@ class TwoStepRach(Baseline):
         phases = -np.pi * (roots + 1) * times * (times + 1) / _SEQUENCE_LENGTH
         return np.asarray(np.exp(1j * phases), np.complex64)
 
-    def _payloads(self, messages: Bits) -> NDArray[Any]:
+    def _payloads(self, messages: Bits) -> Array:
         """A row for each message: the pilots, which are all 1, and then its word."""
         pilots = np.ones((len(messages), self.pilots), np.complex64)
         return np.hstack([pilots, qpsk(self._code.encode(messages))])
 
-    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> NDArray[Any]:
+    def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
         chosen = rng.integers(self.occasions, size=len(messages))
         words = np.zeros((len(messages), self.n // self._uses_a_symbol), np.complex64)
         words[:, :_PREAMBLE_LENGTH] = self._preambles[chosen]
@@ -140,7 +138,7 @@ class TwoStepRach(Baseline):
             return words.view(np.float32)
         return words
 
-    def _receive(self, y: NDArray[Any], noise: float) -> Bits:
+    def _receive(self, y: Array, noise: float) -> Bits:
         if self._facts.is_real:
             y = y[: self.n // 2 * 2].view(np.complex64)[:, None] / math.sqrt(2)
         heard_preambles, rest = np.split(y, [_PREAMBLE_LENGTH])
@@ -157,7 +155,7 @@ class TwoStepRach(Baseline):
         self._trace.tries(np.flatnonzero(power_of(matched).sum(axis=1) > least))
         return np.vstack([self._in_one_occasion(each, noise, worth, least) for each in occasions])
 
-    def _llrs(self, data: NDArray[Any], gains: NDArray[Any], noise: float) -> NDArray[Any]:
+    def _llrs(self, data: Array, gains: Array, noise: float) -> Array:
         """A row for each guess at who is there. The ``gains`` are the sum of the users' own."""
         directions = [gains]
         if len(gains) > 1:
@@ -171,16 +169,14 @@ class TwoStepRach(Baseline):
             power, least = float(power_of(symbols).mean()), noise / strength
             # One user's own power is that of the gains, or else half of what is not noise.
             for own in (1.0, max(power - least, 1e-3) / 2):
-                rows.append(symbols * (math.sqrt(8 * own) / max(power - own, least)))
-        return soft_bits(np.array(rows))
+                rows.append(qpsk_llr(symbols, max(power - own, least) / math.sqrt(own)))
+        return np.array(rows)
 
-    def _in_one_occasion(
-        self, y: NDArray[Any], noise: float, preamble_worth: float, least: float
-    ) -> Bits:
+    def _in_one_occasion(self, y: Array, noise: float, preamble_worth: float, least: float) -> Bits:
         """A preamble with no more than the ``least`` power is taken for noise."""
         pilots, data = slice(1, 1 + self.pilots), slice(1 + self.pilots, None)
 
-        def decode(residual: NDArray[Any], _: int) -> Bits:
+        def decode(residual: Array, _: int) -> Bits:
             if power_of(residual[0]).sum() <= least:
                 return np.zeros((0, self.k), np.uint8)
             gains = np.ones(1)
@@ -194,7 +190,7 @@ class TwoStepRach(Baseline):
                 self._trace.fits(found, np.broadcast_to(gains, (len(found), len(gains))))
             return found
 
-        def signal_of(messages: Bits) -> NDArray[Any]:
+        def signal_of(messages: Bits) -> Array:
             signals = np.vstack([np.ones(len(messages), np.complex64), self._payloads(messages).T])
             if not self._facts.has_constant_gains:
                 return np.asarray(signals.sum(axis=1, keepdims=True))

@@ -151,6 +151,7 @@ ANTENNAS_50 = (
 MEASURED_AS: dict[str, tuple[str, str | None]] = {
     "CCS-AMP, 2022": ("ccs-amp", "cancel=0"),
     "Sparse regression code": ("ccs-amp", "cancel=0, propagation=false"),
+    "ODMA, Ozates et al.": ("odma", None),
     "Polar, Pradhan et al.": ("spread-polar", None),
     "FASURA": ("fasura", "rounds=2, list_size=8"),
     "FASURA, one estimate": ("fasura", "rounds=2, list_size=8, second_estimate=false"),

@@ -9,14 +9,18 @@ import typer
 from racfade.cli import options
 from racfade.errors import InvalidInputError
 from racfade.schemes import registry
-from racfade.schemes.registry import ALL, BASELINES
+from racfade.schemes.registry import ALL
 
 if TYPE_CHECKING:
     from racfade.own_code.recipe import Recipe
 
 _OWN = "your own schemes"
 _NAMES = [*registry.SCHEMES, ALL]
-_TAKERS = {name: entry.options for name, entry in registry.SCHEMES.items() if not entry.is_baseline}
+_TAKERS = {
+    name: entry.options
+    for name, entry in registry.SCHEMES.items()
+    if entry.options != registry.SIZES
+}
 _TAKERS[_OWN] = registry.SIZES | registry.ENERGY_LIMIT
 _TAKERS[ALL] = registry.SIZES
 _MATLAB = "schemes in .m files"
@@ -80,7 +84,7 @@ def _given(flags: Any) -> dict[str, Any]:
 
 def _options_of(name: str) -> Iterable[str]:
     if name in _NAMES:
-        return _TAKERS[ALL if name in BASELINES else name]
+        return _TAKERS.get(name, _TAKERS[ALL])
     return _TAKERS[_MATLAB if name.endswith(".m") else _OWN]
 
 

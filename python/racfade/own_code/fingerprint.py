@@ -29,6 +29,7 @@ import numpy as np
 from racfade.own_code import modules
 from racfade.own_code.modules import Boundary
 from racfade.schemes.builtin import BuiltIn
+from racfade.schemes.protocol import innermost
 
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _ATOMS = (type(None), bool, int, float, complex, str, range, type(...), type(NotImplemented))
@@ -220,7 +221,8 @@ def _recipe(value: Any) -> object:
 
 def of(scheme: object, channel: object = None) -> Fingerprint:
     """Of a scheme, with any ``channel`` of the user's that it runs on; or of a channel."""
-    (found := Fingerprint(Boundary(type(scheme).__module__))).survey(scheme, channel)
+    found = Fingerprint(Boundary(type(innermost(scheme)).__module__))
+    found.survey(scheme, channel)
     return found
 
 

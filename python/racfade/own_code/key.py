@@ -10,13 +10,14 @@ from racfade._files import CHECKPOINT_MARK
 from racfade.errors import InvalidInputError
 from racfade.own_code.fingerprint import Fingerprint, attributes_of, hashed
 from racfade.own_code.matlab import MatlabScheme
+from racfade.schemes.protocol import innermost
 
 _PLAIN = (bool, int, float, str)
 
 
 def version_of(scheme: object) -> object:
     """A scheme that states one takes charge of its key, and its trials need not repeat."""
-    return getattr(scheme, "checkpoint_version", None)
+    return getattr(innermost(scheme), "checkpoint_version", None)
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,9 @@ def files_of(scheme: object, role: str = "scheme") -> dict[str, str]:
 
 
 def of(scheme: object, code: Fingerprint, role: str = "scheme") -> Key:
+    if (inner := innermost(scheme)) is not scheme:
+        own, shape = of(inner, code, role), (type(scheme).__qualname__, vars(scheme)["name"])
+        return Key(own.source, own.settings | {"its slots": hashed(shape)})
     files = files_of(scheme, role)
     if (version := version_of(scheme)) is not None or isinstance(scheme, MatlabScheme):
         if isinstance(scheme, MatlabScheme):

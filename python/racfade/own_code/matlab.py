@@ -45,7 +45,7 @@ class MatlabScheme:
     MATLAB if that is found, and else Octave. The file and the code beside it are read now.
     """
 
-    _decode_seconds = 0.0  # of the interpreter's CPU, in the last decode
+    _decode_seconds = 0.0  # of the interpreter's CPU, in all its decodes
 
     def __init__(
         self,
@@ -311,7 +311,7 @@ class MatlabScheme:
         arrays = {"y": y} if gains is None else {"y": y, "gains": gains}
         sent = {n: _arrays.numeric_array(n, a, allow_complex=True) * 1.0 for n, a in arrays.items()}
         answer = self._ask("decode", rng, **sent, ebn0_db=float(ebn0_db))[1]
-        self._decode_seconds = float(answer["seconds"].item())
+        self._decode_seconds += float(answer["seconds"].item())
         found: NDArray[Any] = answer["list"]
         return found if found.size else np.zeros((0, self.k))
 

@@ -9,6 +9,7 @@ from racfade.polar.code import (
     PolarList,
     PolarResult,
     _rebuilt,  # saved pickles call it here
+    nr_sequence,
 )
 
 __all__ = [
@@ -20,4 +21,5 @@ __all__ = [
     "PolarList",
     "PolarResult",
     "_rebuilt",
+    "nr_sequence",
 ]

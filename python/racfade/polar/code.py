@@ -103,7 +103,7 @@ class PolarCode:
         """As :meth:`design`, with the frozen set of 5G's sequence, for ``n`` up to 1024.
 
         It is the mother code of 3GPP TS 38.212, Section 5.3.1.2: there are no parity-check bits,
-        interleavers or rate matching.
+        interleavers or rate matching. :class:`racfade.blocks.NrPolarCode` has the last two.
 
         >>> PolarCode.nr(512, 84, crc=16)
         <PolarCode polar-nr-512-84-crc16: n=512, k=84>
@@ -114,7 +114,7 @@ class PolarCode:
         free = _checks.integer("k", k, 1, n) + degree
         if free > n:
             raise InvalidInputError(f"k: {k} bits and a CRC of {degree} do not fit in {n}")
-        return cls(n, _nr_frozen(n, free), crc=degree, crc_polynomial=polynomial)
+        return cls(n, nr_sequence(n)[: n - free], crc=degree, crc_polynomial=polynomial)
 
     @property
     def n(self) -> int:
@@ -231,9 +231,10 @@ def _rebuilt(n: int, frozen: tuple[int, ...], polynomial: int) -> PolarCode:
     return PolarCode(n, frozen, crc=polynomial.bit_length() - 1, crc_polynomial=polynomial)
 
 
-def _nr_frozen(n: int, free: int) -> list[int]:
-    sequence = np.loadtxt(Path(__file__).with_name("nr-sequence.txt"), dtype=int).ravel()
-    return [int(position) for position in sequence[sequence < n][: n - free]]
+def nr_sequence(n: int) -> NDArray[np.int64]:
+    """The positions below ``n`` in 5G's order, the least reliable first."""
+    sequence = np.loadtxt(Path(__file__).with_name("nr-sequence.txt"), dtype=np.int64).ravel()
+    return sequence[sequence < n]
 
 
 def _positions(frozen: Iterable[int], n: int) -> tuple[int, ...]:

@@ -70,6 +70,12 @@ def is_racfades(kind: type) -> bool:
     )
 
 
+def innermost(scheme: Any) -> Any:
+    """The scheme within one of ours that only wraps it, as ``Slotted`` does; or else itself."""
+    inner = getattr(scheme, "_inner", None) if is_racfades(type(scheme)) else None
+    return scheme if inner is None else innermost(inner)
+
+
 def ka_of(scheme: object) -> int | None:
     """The number of users that a finished scheme says it was made for."""
     ka = getattr(scheme, "_ka", None) if is_racfades(type(scheme)) else None

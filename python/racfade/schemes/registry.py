@@ -167,6 +167,15 @@ _ENTRIES = (
         f"{_OURS}; its constants and its power profile are those of Fengler's program",
     ),
     Entry(
+        "odma",
+        "Odma",
+        lambda channel: channel.has_no_fading or channel.has_constant_gains,
+        f"{_GAUSSIAN}, or {_CONSTANT_GAINS}",
+        "Ozates, Kazemi and Duman, doi:10.1109/LWC.2024.3359270 and arXiv:2406.06284",
+        _OUR_READING,
+        options=SIZES | ENERGY_LIMIT,
+    ),
+    Entry(
         "two-step-rach",
         "TwoStepRach",
         lambda channel: channel.has_no_fading or channel.has_constant_gains,

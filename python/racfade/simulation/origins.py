@@ -15,7 +15,7 @@ from racfade.own_code import key as keys
 from racfade.own_code.matlab import MatlabScheme
 from racfade.own_code.places import Loaded, Place
 from racfade.own_code.recipe import Recipe
-from racfade.schemes.protocol import channel_of, design_of, parameters_of
+from racfade.schemes.protocol import channel_of, design_of, innermost, parameters_of
 from racfade.simulation.trials.origin import Origin
 from racfade.tables import provenance
 from racfade.tables.provenance import written
@@ -44,7 +44,7 @@ class Origins:
         name = written(recipe.reference if not recipe.is_from_python else maker)
         return Origin(
             parameters=_parameters(recipe, settings, scheme),
-            code_key=self._key(maker, scheme),
+            code_key=self._key(maker, innermost(scheme)),
             scheme=name if is_made_here else "scheme",
             keywords=self._keywords(options, settings),
             flags=self._flags(recipe, options, settings)

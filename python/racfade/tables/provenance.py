@@ -151,8 +151,8 @@ def _name_of(maker: Any) -> str:
     if isinstance(owner, type):
         return f"{_name_of(owner)}.{maker.__name__}"
     name = str(getattr(maker, "__qualname__", "...")).rpartition("<locals>.")[2]
-    is_a_baseline = str(getattr(maker, "__module__", "")).startswith("racfade.baselines.")
-    return f"baselines.{name}" if is_a_baseline else name
+    folder = re.match(r"racfade\.(baselines|blocks)\.", str(getattr(maker, "__module__", "")))
+    return f"{folder[1]}.{name}" if folder else name
 
 
 def _code(code: LdpcCode | PolarCode) -> str:

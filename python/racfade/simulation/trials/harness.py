@@ -25,6 +25,7 @@ from racfade.schemes.protocol import (
     channel_of,
     design_of,
     energy_limit_of,
+    innermost,
     name_of,
     parameters_of,
 )
@@ -69,6 +70,8 @@ def profile_of(scheme: Any, token: str, channel: channels.Channel | None) -> Pro
             is_for_a_fixed_count=getattr(scheme, "activity", None) == "fixed",
             lacks_a_design=not profile.is_as_designed,
         )
+    elif (entry := registry.baseline_of(type(innermost(scheme)))) is not None:
+        profile = replace(profile, source=entry.source, note=entry.note)
     profile = profile.on(channel)
     return replace(profile, csi_cases=_csi_cases(scheme, profile.channel))
 
@@ -229,9 +232,9 @@ class Harness:
                     is_cut=not experiment.is_poisson,
                 )
             if decodes:
-                started = time.process_time() if keeps_frame else 0.0
+                started = self._cpu_seconds() if keeps_frame else 0.0
                 listed = call("decode", scheme.decode, y, ebn0_db=ebn0_db, **options)
-                seconds = self._cpu_seconds_since(started) if keeps_frame else 0.0
+                seconds = self._cpu_seconds() - started if keeps_frame else 0.0
                 found = _checked_list(listed, profile.k)
                 frame = frame and replace(frame, listed=found.copy())
         counts: dict[str, Any] = _core.score(messages, found, not experiment.is_poisson)
@@ -242,10 +245,9 @@ class Harness:
             counts["witness"] = Witness.of(index, x, spent, found, counts["missed"], received)
         return Trial(counts | energy.fields_of(shares), frame, seconds)
 
-    def _cpu_seconds_since(self, started: float) -> float:
-        if isinstance(self._scheme, MatlabScheme):
-            return self._scheme._decode_seconds
-        return time.process_time() - started
+    def _cpu_seconds(self) -> float:
+        scheme = innermost(self._scheme)
+        return scheme._decode_seconds if isinstance(scheme, MatlabScheme) else time.process_time()
 
     def _drawn(
         self,

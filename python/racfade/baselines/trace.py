@@ -1,22 +1,19 @@
 """What a receiver did with one frame, to be set beside the truth afterwards."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from racfade.baselines.parts.bits import Bits, Numbers, Truths
+from racfade.blocks.inputs import Array, Bits, Numbers, Truths
 
 
 class Trace:
     def __init__(self) -> None:
         self._tried: list[tuple[int, Numbers]] = []
-        self._fits: list[tuple[Bits, NDArray[Any]]] = []
+        self._fits: list[tuple[Bits, Array]] = []
 
     def tries(self, signatures: Numbers, section: int = 0) -> None:
         self._tried.append((section, signatures))
 
-    def fits(self, messages: Bits, gains: NDArray[Any]) -> None:
+    def fits(self, messages: Bits, gains: Array) -> None:
         """A row of gains for each message."""
         self._fits.append((messages, gains))
 
@@ -27,6 +24,6 @@ class Trace:
             is_tried[:, section] |= np.isin(signatures[:, section], tried)
         return np.asarray(is_tried.all(axis=1))
 
-    def fitted(self) -> dict[bytes, NDArray[Any]]:
+    def fitted(self) -> dict[bytes, Array]:
         """The last gains of each message."""
         return {m.tobytes(): gains for fit in self._fits for m, gains in zip(*fit, strict=True)}

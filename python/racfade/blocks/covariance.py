@@ -1,9 +1,12 @@
 """Finding the words that were sent from the covariance of what many antennas hear."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from racfade import _checks
+from racfade.blocks.codebooks import Codebook, as_codebook
+from racfade.blocks.inputs import Array, as_heard, as_noise, common_shape
+from racfade.errors import InvalidInputError
 
 # A few long words hardly interact, so they step together: one for so many symbols of a word.
 _SYMBOLS_FOR_EACH_STEP = 6
@@ -11,18 +14,48 @@ _NEW_WORDS_FOR_A_SYMBOL, _NEW_WORDS_FOR_A_RANK = 3, 8  # in one round
 _SETTLED = 0.01  # of a user's power
 # The strongest ratio of power to noise that single and double precision can follow.
 _RANGE_OF_SINGLE, _RANGE_OF_DOUBLE = 1e3, 1e9
+_MOST_ENTRIES = 2**26
 
 
 def likeliest_powers(
-    samples: NDArray[Any], book: NDArray[Any], noise: NDArray[Any], rounds: int, rank: int = 2**16
-) -> NDArray[Any]:
-    """The power of each word in each block, by coordinate descent on the likelihood.
+    y: ArrayLike, book: Codebook | ArrayLike, noise: ArrayLike, rounds: int = 20
+) -> Array:
+    """Covariance detection: the power p with which each column was sent, found without any gain.
 
-    ``samples`` has a sample covariance S for each block, and ``book`` a word in each row. The model
-    is C = the sum of power * word word^H, plus the block's ``noise``. The descent lowers
-    ln det C + trace(C^-1 S). Most words have no power and want none, so a round visits only those
-    that have some, and those that most want some. It stops early once the powers have settled.
-    With samples of a low ``rank`` it takes in few words at a time, since all explain the same.
+    With S = y y^H / antennas and ``C = A diag(p) A^H + noise I``, coordinate descent lowers
+    ``ln det C + trace(C^-1 S)``, for at most so many ``rounds``. ``noise`` is a number, or has one
+    for each frame of a batch. The book is written out whole, and the work grows as n squared.
+
+    >>> from racfade.blocks import Pilots
+    >>> book, rng = Pilots(20, bits=7), np.random.default_rng(0)
+    >>> y = book.columns([3, 50]) @ rng.choice([-2, 2], (2, 400))
+    >>> powers = likeliest_powers(y, book, noise=0.01)
+    >>> np.flatnonzero(powers > 1), powers[[3, 50]].round()
+    (array([ 3, 50]), array([4., 4.], dtype=float32))
+    """
+    matrix = as_codebook(book)
+    (n, columns), heard, noises = matrix.shape, as_heard("y", y, matrix.shape[0]), as_noise(noise)
+    if max(n, columns) * n > _MOST_ENTRIES:
+        raise InvalidInputError(f"book: has shape {matrix.shape}, which is too large to write out")
+    if common_shape(y=(batch := heard.shape[:-2]), noise=np.shape(noises)) != batch:
+        raise InvalidInputError(f"noise: must be a number or have shape {batch}")
+    heard, antennas = heard.reshape(-1, *heard.shape[-2:]), heard.shape[-1]
+    powers = _descent(
+        heard @ heard.conj().mT / antennas,
+        np.ascontiguousarray(matrix.columns(np.arange(columns)).T),
+        np.broadcast_to(noises, batch).ravel(),
+        _checks.integer("rounds", rounds, 1, 10**6),
+        antennas,
+    )
+    return powers.reshape(*batch, columns)
+
+
+def _descent(samples: Array, book: Array, noise: Array, rounds: int, rank: int) -> Array:
+    """``samples`` has an S for each block, and ``book`` a word in each row.
+
+    Most words have no power and want none, so a round visits only those that have some, and those
+    that most want some. It stops early once the powers have settled. With samples of a low ``rank``
+    it takes in few words at a time, since all explain the same.
     """
     blocks, length, _ = samples.shape
     strongest = np.trace(samples, axis1=1, axis2=2).real
@@ -43,22 +76,22 @@ def likeliest_powers(
         for chosen in np.hsplit(order, range(together, order.shape[1], together)):
             places = np.arange(blocks)[:, None], chosen
             powers[places] += _step(inverses, samples, book[chosen].mT, powers[places])
-        if (np.abs(powers - before) < _SETTLED * np.maximum(powers, 1)).all():
+        if (np.abs(powers - before) <= _SETTLED * np.maximum(powers, min(powers.max(), 1))).all():
             break
     return powers
 
 
-def _inverse(book: NDArray[Any], powers: NDArray[Any], noise: float) -> NDArray[Any]:
+def _inverse(book: Array, powers: Array, noise: float) -> Array:
     """Of one block's C."""
     words, used = book[powers > 0].astype(complex), powers[powers > 0]
     return np.linalg.inv((words.T * used) @ words.conj() + noise * np.eye(book.shape[1]))
 
 
 def _worth_a_visit(
-    inverses: NDArray[Any],
-    samples: NDArray[Any],
-    book: NDArray[Any],
-    powers: NDArray[Any],
+    inverses: Array,
+    samples: Array,
+    book: Array,
+    powers: Array,
     most_new: int,
 ) -> NDArray[np.intp]:
     """For each block: the words in use, and then others by how fast they raise the likelihood."""
@@ -75,16 +108,14 @@ def _worth_a_visit(
     return np.argsort(np.where(in_use, -np.inf, -slopes), axis=1, kind="stable")[:, :count]
 
 
-def _step(
-    inverses: NDArray[Any], samples: NDArray[Any], words: NDArray[Any], powers: NDArray[Any]
-) -> NDArray[Any]:
+def _step(inverses: Array, samples: Array, words: Array, powers: Array) -> Array:
     """The best change to each of these words' powers. ``inverses``, C^-1, follows in place."""
     whitened = inverses @ words
     adjoint = whitened.conj().mT
     overlaps = adjoint @ words
     expected = overlaps.diagonal(axis1=1, axis2=2).real
     heard = np.einsum("bwl,blw->bw", adjoint, samples @ whitened).real
-    steps: NDArray[Any] = np.maximum((heard - expected) / expected**2, -powers)
+    steps: Array = np.maximum((heard - expected) / expected**2, -powers)
     # Woodbury's identity.
     mixing = np.linalg.inv(np.eye(words.shape[2], dtype=words.dtype) + steps[:, :, None] * overlaps)
     inverses -= whitened @ (mixing * steps[:, None, :]) @ adjoint

@@ -1,0 +1,123 @@
+"""Linear estimates with the least mean square error (LMMSE)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from racfade.blocks.inputs import (
+    Array,
+    as_heard,
+    as_one_noise,
+    as_samples,
+    common_shape,
+    for_each_frame,
+)
+from racfade.errors import InvalidInputError
+
+# In single precision, a ridge below this share of the diagonal is lost to rounding.
+_LEAST_RIDGE = 1e-6
+_TOLERANCE, _MOST_STEPS = 2e-3, 200
+_LEAST_SHARE = 1e-20
+
+
+def lmmse(matrix: Any, y: ArrayLike, noise: float) -> Array:
+    """The estimate ``(A^H A + noise I)^-1 A^H y`` of x in ``y = A x + z``, where x has power 1.
+
+    With pilots as the columns of A, it gives a row of gains for each. ``matrix`` is A, with shape
+    ``(..., n, users)``. It may also be a sparse matrix, or a tuple of matrices that stand on top of
+    each other, such as pilots and sparse data. A SciPy ``LinearOperator`` is solved by conjugate
+    gradients, until the residual is 0.2%.
+
+    >>> lmmse([[1.0], [1.0]], [3.0, 3.0], noise=1)
+    array([2.])
+    """
+    noise = as_one_noise(noise)
+    if isinstance(matrix, LinearOperator):
+        heard = as_heard("y", y, matrix.shape[0])
+        estimate = for_each_frame(lambda each: _by_iteration(matrix, each, noise), heard)
+    elif isinstance(matrix, tuple) or sparse.issparse(matrix):
+        estimate = _of_parts(matrix if isinstance(matrix, tuple) else (matrix,), y, noise)
+    else:
+        dense, heard = _checked(matrix, y)
+        estimate = _filtered(dense, heard, noise)
+    return estimate[..., 0] if np.ndim(y) == 1 else estimate
+
+
+def equalize(matrix: ArrayLike, y: ArrayLike, noise: float) -> tuple[Array, Array]:
+    """Each entry of x as if it came alone: an unbiased estimate, and the power of its error.
+
+    They are ``lmmse(A, y, noise) / m`` and ``(1 - m) / m``, where m is the diagonal of
+    ``(A^H A + noise I)^-1 A^H A``. With the users' gains as the columns of A, they are the ``y``
+    and the ``noise`` of :func:`qpsk_llr`.
+
+    >>> equalize([[1.0, 1.0]], [3.0], noise=0.5)
+    (array([3., 3.]), array([1.5, 1.5]))
+    """
+    (dense, heard), noise = _checked(matrix, y), as_one_noise(noise)
+    adjoint = dense.conj().mT
+    if dense.shape[-1] <= dense.shape[-2]:
+        gram = adjoint @ dense
+        filters = np.linalg.inv(_with_ridge(gram, noise)) @ adjoint
+    else:
+        filters = adjoint @ np.linalg.inv(_with_ridge(dense @ adjoint, noise))
+    shares = np.einsum("...un,...nu->...u", filters, dense).real[..., None].clip(_LEAST_SHARE)
+    estimate = filters @ heard / shares
+    errors = np.broadcast_to(np.maximum(1 - shares, _LEAST_RIDGE) / shares, estimate.shape).copy()
+    return (estimate[..., 0], errors[..., 0]) if np.ndim(y) == 1 else (estimate, errors)
+
+
+def _checked(matrix: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+    dense = as_samples("matrix", matrix, "n", "users")
+    heard = as_heard("y", y, dense.shape[-2])
+    common_shape(matrix=dense.shape[:-2], y=heard.shape[:-2])
+    return dense, heard
+
+
+def _filtered(matrix: Array, y: Array, noise: float) -> Array:
+    """Of two equal forms, it solves the smaller system."""
+    adjoint = matrix.conj().mT
+    if matrix.shape[-1] <= matrix.shape[-2]:
+        return np.linalg.solve(_with_ridge(adjoint @ matrix, noise), adjoint @ y)
+    return np.asarray(adjoint @ np.linalg.solve(_with_ridge(matrix @ adjoint, noise), y))
+
+
+def _of_parts(parts: tuple[Any, ...], y: ArrayLike, noise: float) -> Array:
+    matrices: list[Any] = [
+        each if sparse.issparse(each) else as_samples("matrix", each) for each in parts
+    ]
+    shapes = [each.shape for each in matrices]
+    if {*map(len, shapes)} != {2} or len({shape[1] for shape in shapes}) > 1:
+        raise InvalidInputError(f"matrix: each part must have shape (rows, users), got {shapes}")
+    ends = np.cumsum([shape[0] for shape in shapes]).tolist()
+    adjoints = [each.conj().T for each in matrices]
+    gram: Any = 0
+    for adjoint, each in zip(adjoints, matrices, strict=True):
+        gram = gram + (
+            adjoint @ each if isinstance(each, np.ndarray) else (adjoint @ each).toarray()
+        )
+    gram = _with_ridge(gram, noise)
+
+    def of_a_frame(heard: Array) -> Array:
+        pieces = zip(adjoints, np.split(heard, ends[:-1]), strict=True)
+        return np.linalg.solve(gram, sum(adjoint @ piece for adjoint, piece in pieces))
+
+    return for_each_frame(of_a_frame, as_heard("y", y, ends[-1]))
+
+
+def _with_ridge(gram: Any, noise: float) -> Any:
+    diagonal = np.einsum("...ii->...i", gram)
+    diagonal += np.maximum(noise, _LEAST_RIDGE * diagonal.real.max(-1, keepdims=True, initial=0))
+    return gram
+
+
+def _by_iteration(matrix: Any, y: Array, noise: float) -> Array:
+    def gram_times(x: Array) -> Array:
+        return np.asarray(matrix.rmatvec(matrix.matvec(x)) + noise * x)
+
+    size, kind = matrix.shape[1], np.result_type(matrix.dtype, y)
+    gram = LinearOperator((size, size), matvec=gram_times, dtype=kind)
+    solved = (cg(gram, matrix.rmatvec(e), rtol=_TOLERANCE, maxiter=_MOST_STEPS)[0] for e in y.T)
+    return np.transpose([*solved])

@@ -1,0 +1,57 @@
+"""An interleaver and a scrambler for each signature."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from racfade import _checks
+from racfade.blocks.inputs import Bits, Numbers, as_bits, as_numbers, as_samples, common_shape
+from racfade.blocks.symbols import MOST_BITS, bpsk
+from racfade.errors import InvalidInputError
+
+
+class Scrambler:
+    """Interleaves and scrambles words of ``n`` bits, in a way that each user's key chooses.
+
+    Sent bit i is ``word[order[i] mod n] xor mask[i]``, where the key draws a permutation ``order``
+    and a ``mask`` of ``sent_bits`` entries. If those are more than ``n``, the word is thus
+    repeated. To a receiver with another key, the word looks like noise.
+
+    >>> scrambler = Scrambler(4, sent_bits=8)
+    >>> sent = scrambler.apply([[0, 0, 1, 1]], keys=[7])
+    >>> scrambler.undo(bpsk(sent), keys=[7])
+    array([[ 2.,  2., -2., -2.]], dtype=float32)
+    """
+
+    def __init__(self, n: int, sent_bits: int | None = None) -> None:
+        self.n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
+        wanted = self.n if sent_bits is None else sent_bits
+        self.sent_bits = _checks.integer("sent_bits", wanted, self.n, 2 * _checks.MAX_FRAME_LENGTH)
+
+    def apply(self, words: ArrayLike, keys: ArrayLike) -> Bits:
+        """Maps ``(..., n)`` bits to ``(..., sent_bits)``, with a whole number as each row's key."""
+        rows = as_bits("words", words, self.n)
+        orders, masks = self._choices(keys, rows.shape[:-1])
+        return np.take_along_axis(rows, orders % self.n, axis=-1) ^ masks
+
+    def undo(self, llr: ArrayLike, keys: ArrayLike) -> NDArray[np.float32]:
+        """Maps ``(..., sent_bits)`` LLRs to ``(..., n)``. Those of a repeated bit are added."""
+        rows = as_samples("llr", llr, self.sent_bits)
+        if np.iscomplexobj(rows):
+            raise InvalidInputError("llr: is complex; turn symbols into LLRs first, by qpsk_llr")
+        orders, masks = self._choices(keys, users := rows.shape[:-1])
+        repeats = -(-self.sent_bits // self.n)
+        in_order = np.zeros((*users, repeats * self.n), np.float32)
+        np.put_along_axis(in_order, orders, rows * bpsk(masks), axis=-1)
+        return np.asarray(in_order.reshape(*users, repeats, self.n).sum(axis=-2))
+
+    def _choices(self, keys: ArrayLike, users: tuple[int, ...]) -> tuple[Numbers, Bits]:
+        numbers = as_numbers("keys", keys, 1 << MOST_BITS)
+        if common_shape(rows=users, keys=numbers.shape) != users:
+            raise InvalidInputError(f"keys: must have shape {users}, got {numbers.shape}")
+        shape = *users, self.sent_bits
+        orders, masks = np.empty(shape, np.int64), np.empty(shape, np.uint8)
+        for user, key in np.ndenumerate(np.broadcast_to(numbers, users)):
+            rng = np.random.default_rng(key)
+            orders[user] = rng.permutation(self.sent_bits)
+            masks[user] = rng.random(self.sent_bits) < 0.5
+        return orders, masks

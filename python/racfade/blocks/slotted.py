@@ -1,0 +1,115 @@
+"""Any scheme, in slots."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from racfade import _arrays, _checks
+from racfade.blocks.inputs import Array, Bits, Numbers, as_heard
+from racfade.blocks.symbols import to_bits, to_numbers
+from racfade.errors import InvalidInputError
+from racfade.schemes import protocol
+from racfade.schemes.protocol import Scheme
+
+_MOST_SLOTS = 2**20
+_FINER_BITS = 16  # by which slots that are not a power of two get equal shares of the messages
+
+
+class Slotted:
+    """A frame of ``slots`` of the ``scheme``'s frames. A message's first bits choose its slot.
+
+    Read as a fraction v from 0 to 1, they choose slot ``floor(v slots)``. The slot thus carries
+    ``floor(log2 slots)`` bits, so ``k`` is that much more than the scheme's, and ``n`` is ``slots``
+    times the scheme's. The word gets the energy of all ``k`` bits. No decoder is told its slot's
+    count, so design the scheme for a random one.
+
+    >>> from racfade.baselines import SpreadPolar
+    >>> scheme = Slotted(SpreadPolar(5, n=3000, k=97, activity="poisson"), slots=10)
+    >>> scheme.n, scheme.k
+    (30000, 100)
+    """
+
+    def __init__(self, scheme: Scheme, slots: int) -> None:
+        if isinstance(scheme, type) or not isinstance(scheme, Scheme):
+            raise InvalidInputError(
+                f"scheme: must be an object with n, k, encode and decode, got {scheme!r}"
+            )
+        self.scheme, self.slots = scheme, _checks.integer("slots", slots, 1, _MOST_SLOTS)
+        self._slot_bits = self.slots.bit_length() - 1
+        self.n, self.k = self.slots * int(scheme.n), int(scheme.k) + self._slot_bits
+        self._first_bits = min(self._slot_bits + _FINER_BITS, self.k)
+        self.name = f"{protocol.name_of(scheme)} in {self.slots} slots"
+        self.channel = protocol.channel_of(scheme)
+        self._design_channel = protocol.design_of(scheme)
+        self.energy_limit = protocol.energy_limit_of(scheme)
+        # Otherwise it is for whoever chose the slots to say.
+        self.given_ka = protocol.is_given_ka(scheme, protocol.ka_of(scheme) is not None) or None
+        if self.slots > 1 and getattr(scheme, "activity", None) == "fixed":
+            warnings.warn(
+                f"{protocol.name_of(scheme)} lists a fixed count of users, but a slot's count is "
+                'random; make it with activity="poisson"',
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
+    @property
+    def _inner(self) -> Scheme:
+        return self.scheme
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        return {"scheme": self.scheme, "slots": self.slots}
+
+    def encode(self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator) -> Array:
+        """Maps ``(users, k)`` bits to ``(users, n)`` codewords."""
+        bits, length = _arrays.bits("messages", messages, self.k), self.n // self.slots
+        if not len(bits):
+            return np.zeros((0, self.n))
+        firsts, rest = to_numbers(bits[:, : self._first_bits]), bits[:, self._first_bits :]
+        slots = firsts * self.slots >> self._first_bits
+        within = to_bits(firsts - self._start_of(slots), self._first_bits - self._slot_bits)
+        sent = self.scheme.encode(np.hstack([within, rest]), ebn0_db=self._own(ebn0_db), rng=rng)
+        words = _arrays.numeric_array("scheme: what encode returns", sent, allow_complex=True)
+        if words.shape != (shape := (len(bits), length)):
+            raise InvalidInputError(f"scheme: encode must return shape {shape}, got {words.shape}")
+        x = np.zeros((len(bits), self.slots, length), words.dtype)
+        x[np.arange(len(bits)), slots] = words
+        return x.reshape(len(bits), self.n)
+
+    def decode(
+        self, y: ArrayLike, *, ebn0_db: float, rng: np.random.Generator | None = None
+    ) -> Bits:
+        """The messages of all slots: the surest of each, then the second of each, and so on."""
+        if as_heard("y", y, self.n).ndim > 2:
+            raise InvalidInputError(f"y: must be one frame, got shape {np.shape(y)}")
+        options: dict[str, Any] = {"ebn0_db": self._own(ebn0_db)}
+        if "rng" in protocol.parameters_of(self.scheme.decode):
+            options["rng"] = rng
+        lists = [
+            self._whole(self.scheme.decode(heard, **options), slot)
+            for slot, heard in enumerate(np.split(np.asarray(y), self.slots))
+        ]
+        ranks = np.concatenate([np.arange(len(each)) for each in lists])
+        return np.vstack(lists)[np.argsort(ranks, kind="stable")]
+
+    def _whole(self, listed: ArrayLike, slot: int) -> Bits:
+        """Without any message that the slot cannot hold."""
+        name, width = "scheme: what decode returns", self._first_bits - self._slot_bits
+        if not np.size(listed):
+            return np.zeros((0, self.k), np.uint8)
+        bits = _arrays.bits(name, listed, self.k - self._slot_bits)
+        start, end = self._start_of(np.array([slot, slot + 1]))
+        firsts = start + to_numbers(bits[:, :width])
+        fits = firsts < end
+        return np.hstack([to_bits(firsts[fits], self._first_bits), bits[fits, width:]])
+
+    def _start_of(self, slots: Numbers) -> Numbers:
+        """The least first bits that choose each."""
+        return -(-(slots << self._first_bits) // self.slots)
+
+    def _own(self, ebn0_db: float) -> float:
+        """The same energy, for each of the scheme's fewer bits."""
+        return ebn0_db + 10 * math.log10(self.k / (self.k - self._slot_bits))
