@@ -62,6 +62,14 @@ def test_a_channel_goes_from_ten_lines_to_a_figure(cli, tmp_path, monkeypatch):
     assert Path("street.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_receiver_made_of_blocks_decodes_a_crowd(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    (line,) = blocks(ROOT / "docs" / "blocks.md", "sh")
+    flags = "--trials", 2, "--threads", 1, "--out", tmp_path / "table.csv"
+    assert cli("", *shlex.split(line)[1:], *flags)[0] == 0
+    assert pl.read_csv(tmp_path / "table.csv")["pupe"].item() < 0.1
+
+
 def test_the_reference_has_every_public_name():
     listed = re.findall(
         r"^::: racfade\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE

@@ -15,8 +15,8 @@ from racfade.blocks.inputs import Array, Bits, Numbers, Truths
 from racfade.channels import ENERGY_LIMITS, Channel, Gaussian
 
 _LENGTH_FOR_A_BIT = 512 / 100
-# On the Gaussian channel: the dB from the strongest level to the weakest, by the load Ka k / n. They
-# were tuned up to a load of 1. Under the peak limit levels waste energy, and so begin later.
+# On the Gaussian channel: the dB from the strongest level to the weakest, by the load Ka k / n.
+# They were tuned up to a load of 1. Under the peak limit levels waste energy, and so begin later.
 _SPAN_DB_BY_LOAD = (0.4, 0.5, 0.67, 0.83, 1.0, 2.0), (1.0, 1.7, 2.3, 3.9, 4.8, 14.0)
 _LEVELS_FROM, _WIDEST_STEP_DB = {"mean": 0.42, "peak": 0.58}, 2.5
 _MOST_PILOT_USES = 0.28  # of the frame
