@@ -18,6 +18,7 @@ nav:
       - tuning.md
       - spread.md
       - baselines.md
+      - candidates.md
       - channels.md
       - own-channel.md
       - robustness.md

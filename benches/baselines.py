@@ -15,6 +15,9 @@ EBN0_DB = {
     "pilot-mrc": -12.0,
     "ccs-covariance": -8.0,
     "odma": 0.4,
+    "musa": 10.0,
+    "scma": 10.0,
+    "rsma": 10.0,
     "two-step-rach": 8.0,
 }
 FRAMES = 5

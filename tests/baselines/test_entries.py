@@ -57,11 +57,17 @@ def test_workers_give_the_counts_of_one_core():
     assert 0 < counts[0] == counts[1] < 96
 
 
+CANDIDATES = ["musa", "scma", "rsma"]
+
+
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
         ("gaussian", ["ccs-amp", "spread-polar", "odma", "two-step-rach"]),
-        ("antennas-50", ["fasura", "pilot-mrc", "ccs-covariance", "odma", "two-step-rach"]),
+        (
+            "antennas-50",
+            ["fasura", "pilot-mrc", "ccs-covariance", "odma", *CANDIDATES, "two-step-rach"],
+        ),
         ("block-fading", ["ccs-covariance"]),
     ],
 )
@@ -75,7 +81,7 @@ def test_all_baselines_are_those_that_fit(name, expected):
 def test_one_that_the_sizes_rule_out_is_left_out_aloud():
     with pytest.warns(RuntimeWarning, match="ccs-covariance is left out; n:"):
         entered = entrants.with_baselines(["baselines"], catalogue.named("antennas-8"), [100])
-    assert entered == ["fasura", "pilot-mrc", "odma", "two-step-rach"]
+    assert entered == ["fasura", "pilot-mrc", "odma", *CANDIDATES, "two-step-rach"]
     no_beacon = catalogue.named("asynchronous", n=3200)
     assert "fasura" in entrants.with_baselines(["baselines"], no_beacon, [10])
     with (

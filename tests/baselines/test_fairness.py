@@ -14,8 +14,11 @@ from racfade.baselines import (
     CcsAmp,
     CcsCovariance,
     Fasura,
+    Musa,
     Odma,
     PilotMrc,
+    Rsma,
+    Scma,
     SpreadPolar,
     TwoStepRach,
 )
@@ -59,6 +62,7 @@ def test_spread_polar_meets_its_published_point_in_a_crowd():
         partial(PilotMrc, channel=EIGHT),
         Odma,
         partial(Odma, channel=EIGHT),
+        partial(Musa, channel=EIGHT),
     ],
 )
 def test_a_poisson_count_is_not_cut_at_its_mean(make):
@@ -200,6 +204,9 @@ PINNED = {
     "pilot-mrc": (PilotMrc(8, n=1000, k=40, signature_bits=12, channel=EIGHT), -6),
     "ccs-covariance": (CcsCovariance(n=400, k=24, bits=8, channel=BlockFading(40, 64)), -6),
     "odma": (Odma(8, n=400, k=40, signature_bits=10, channel=EIGHT), -6),
+    "musa": (Musa(8, n=1400, k=40, signature_bits=10, channel=EIGHT), -5),
+    "scma": (Scma(8, n=700, k=40, signature_bits=10, channel=Rayleigh(2)), 3),
+    "rsma": (Rsma(8, n=700, k=40, signature_bits=10), 7),
     "two-step-rach": (TwoStepRach(n=12000, k=30, channel=Rayleigh(2)), 5),
 }
 # The revision, the users missed, the false alarms, and a digest of the signs of some codewords.
@@ -210,6 +217,9 @@ COUNTS = {
     "pilot-mrc": (2, 44, 0, 1792961656),
     "ccs-covariance": (2, 28, 2, 2530449140),
     "odma": (2, 50, 5, 4057121626),
+    "musa": (2, 30, 0, 2694398668),
+    "scma": (2, 27, 0, 1440441968),
+    "rsma": (2, 45, 0, 3498153615),
     "two-step-rach": (2, 107, 2, 898162158),
 }
 
@@ -236,6 +246,9 @@ SMALL = [
     ("pilot-mrc", Rayleigh(12), 20, 700, 22),
     ("ccs-covariance", BlockFading(30, 32), 20, 300, 20),
     ("odma", Gaussian(), 20, 1500, 24),
+    ("musa", Rayleigh(4), 20, 500, 24),
+    ("scma", Rayleigh(4), 20, 360, 24),
+    ("rsma", Rayleigh(4), 20, 360, 24),
     ("two-step-rach", Rayleigh(4), 10, 2500, 20),
 ]
 

@@ -14,8 +14,11 @@ from racfade.baselines import (
     CcsAmp,
     CcsCovariance,
     Fasura,
+    Musa,
     Odma,
     PilotMrc,
+    Rsma,
+    Scma,
     SpreadPolar,
     TwoStepRach,
 )
@@ -43,6 +46,9 @@ SMALL = {
     "covariance, far": (partial(CcsCovariance, n=301, k=25, bits=8, channel=FAR), 88),
     "odma": (partial(Odma, n=3001, k=41), 4),
     "odma, far": (partial(Odma, n=401, k=41, signature_bits=10, channel=FAR), 78),
+    "musa": (partial(Musa, n=1401, k=41, channel=Rayleigh(4)), 6),
+    "scma, far": (partial(Scma, n=401, k=41, signature_bits=10, channel=FAR), 79),
+    "rsma": (partial(Rsma, n=1501, k=41, channel=Rayleigh(2)), 12),
     "rach": (partial(TwoStepRach, n=15001, k=31), 11),
     "rach, fading": (partial(TwoStepRach, n=15001, k=31, channel=Rayleigh(4)), 13),
 }
@@ -79,7 +85,7 @@ def test_it_spends_all_its_energy_and_bears_silence(name):
 @settings(max_examples=60)
 @given(
     scheme_class=st.sampled_from(
-        [CcsAmp, SpreadPolar, Fasura, PilotMrc, CcsCovariance, Odma, TwoStepRach]
+        [CcsAmp, SpreadPolar, Fasura, PilotMrc, CcsCovariance, Odma, Musa, Scma, Rsma, TwoStepRach]
     ),
     ka=st.integers(1, 9),
     n=st.integers(1, 90) | st.integers(500, 700),

@@ -53,6 +53,16 @@ def test_a_codebook_is_one_matrix(book, entries):
     assert book.columns([]).shape == (n, 0)
 
 
+@pytest.mark.parametrize("book", [Pilots(20, 6), Pilots(50, 4), Sections(9, 3, 2)])
+def test_a_gram_is_the_columns_products_and_spares_lmmse_its_own(book):
+    chosen, y = [3, 15, 0, 8], normal(np.random.default_rng(0), 2, book.shape[0], 3)
+    columns, gram = book.columns(chosen), book.gram(chosen)
+    assert blocks.lmmse(columns, y, 0.1, gram=gram) == pytest.approx(
+        blocks.lmmse(columns, y, 0.1), abs=1e-5
+    )
+    assert gram == pytest.approx(columns.conj().T @ columns, abs=1e-6)
+
+
 def test_a_sum_has_a_column_from_each_section():
     book, values = Sections(40, 5, 300), np.random.default_rng(0).integers(32, size=(2, 2, 300))
     slow = book.columns(values[1, 0] + 32 * np.arange(300)).sum(axis=1)

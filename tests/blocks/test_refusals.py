@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from racfade import InvalidInputError, PolarCode, blocks
+from racfade import InvalidInputError, LdpcCode, PolarCode, blocks
 from racfade.blocks import (
     NrPolarCode,
     Patterns,
@@ -43,6 +43,10 @@ REFUSED = {
     "llr: is complex": lambda: Scrambler(1).undo([1j], 0),
     "messages: must have shape (..., 6)": lambda: SIGNED.encode(ones((2, 4))),
     "llr: must have shape (2, 32), with a row for": lambda: SIGNED.decode(ones((32, 2)), [0, 1]),
+    "gives no LLRs; an LDPC code does": lambda: SIGNED.decode_softly(ones((1, 32)), [0]),
+    "llr: must have shape (..., 4), got (8,)": lambda: Scrambler(4, 8).redo(ones(8), 0),
+    "crc: must be one of 6, 11": lambda: blocks.WithCrc(LdpcCode.nr(20, 60), 8),
+    "code: must be an LdpcCode": lambda: blocks.WithCrc(PolarCode.nr(32, 8), 6),
     "code: must be one such as": lambda: SignedCode("polar", 2),
     "k: 95 bits and a CRC of 11 do not fit in 100": lambda: NrPolarCode(100, 95),
     "llr: must have shape (rows, 100)": lambda: NrPolarCode(100, 20).decode(ones(128)),
@@ -64,6 +68,7 @@ REFUSED = {
     "matrix: must have shape (..., n, users)": lambda: blocks.equalize(ones(4), ones(4), 1),
     "(2,) for matrix, (3,) for y": lambda: blocks.lmmse(ones((2, 1, 1)), ones((3, 1, 1)), 1),
     "matrix: each part must": lambda: blocks.lmmse((ones((1, 2)), ones((1, 3))), ones(2), 1),
+    "gram: must have shape (2, 2)": lambda: blocks.lmmse(ones((4, 2)), ones(4), 1, gram=ones(2)),
     "noise: must be one finite number": lambda: blocks.lmmse(ones((2, 2)), ones(2), [1, 2]),
     "scores: must not hold NaN": lambda: blocks.largest([np.nan], 1),
     "book: must have shape (n, columns)": lambda: blocks.omp(ones(3), ones(3), 1),

@@ -113,3 +113,37 @@ def test_rate_matching_costs_little_energy(n, k):
     messages = rng.integers(0, 2, (1000, k), np.uint8)
     y = blocks.bpsk(code.encode(messages)) + rng.normal(0, noise**0.5, (1000, n))
     assert (code.decode(blocks.bpsk_llr(y, noise)).messages != messages).any(axis=1).mean() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("crc", "powers"),
+    [
+        (6, [6, 5, 0]),
+        (11, [11, 10, 9, 5, 0]),
+        (16, [16, 12, 5, 0]),
+        (24, [24, 23, 18, 17, 14, 11, 10, 7, 6, 5, 4, 3, 1, 0]),
+    ],
+)
+def test_a_crc_is_the_remainder_of_a_long_division(crc, powers):
+    code = blocks.WithCrc(LdpcCode.nr(300 + crc, 700), crc)
+    message = np.random.default_rng(0).integers(0, 2, 300)
+    rest = np.append(message, np.zeros(crc, int))
+    for place in range(300):
+        rest[place + crc - np.array(powers)] ^= rest[place]
+    assert code.remainders(message).tolist() == rest[300:].tolist()
+
+    spoilt = np.append(message, 1 - rest[300:])
+    result = code.decode(9 * blocks.bpsk([code.encode(message), code.code.encode(spoilt)]))
+    assert result.converged.tolist() == [True, False]
+    assert (result.messages == message).all()
+
+
+def test_an_extrinsic_llr_leaves_out_the_bits_own():
+    """In one parity check that is sent twice, it is the other copy, and what the check says."""
+    code = blocks.SignedCode(LdpcCode.from_matrix([[1, 1, 1]]), 4, sent_bits=6, iterations=1)
+    llr = np.random.default_rng(0).normal(size=6)
+    messages = blocks.to_bits(9 << 2 | np.arange(4), 6)
+    signs = blocks.bpsk(code.encode(messages))
+    chances = np.exp(signs @ llr / 2)
+    exact = np.log((chances @ (signs > 0)) / (chances @ (signs < 0))) - llr
+    assert code.decode_softly(llr[None], [9])[2][0] == pytest.approx(exact, abs=0.01)

@@ -161,9 +161,20 @@ class Odma(Signed):
         limited = powers.mean() if self.energy_limit == "mean" else 1
         return np.asarray(np.sqrt(powers / limited), np.float32)
 
+    def _pilot_amplitudes(self, signatures: Numbers) -> Array:
+        return np.asarray(self._amplitudes[signatures] * math.sqrt(self.pilot_share * self._places))
+
     def _pilots(self, signatures: Numbers) -> Array:
-        amplitudes = self._amplitudes[signatures] * math.sqrt(self.pilot_share * self._places)
-        return np.asarray(self._pilot_book.columns(signatures) * amplitudes)
+        return np.asarray(self._pilot_book.columns(signatures) * self._pilot_amplitudes(signatures))
+
+    def _gains(self, signatures: Numbers, parts: tuple[Any, ...], y: Array, noise: float) -> Array:
+        """From the pilots, or from all of ``_signals``. The pilots' products are looked up."""
+        if not self._has_fading:
+            return blocks.lmmse(parts, y, noise)
+        amplitudes = self._pilot_amplitudes(signatures)
+        gram = self._pilot_book.gram(signatures) * np.outer(amplitudes, amplitudes)
+        gram += sum((data.conj().T @ data).toarray() for data in parts[1:])
+        return blocks.lmmse(parts, y, noise, gram=gram)
 
     def _data_sizes(self, signatures: Numbers) -> Array:
         return np.asarray(self._amplitudes[signatures, None] * math.sqrt(1 - self.pilot_share))
@@ -194,11 +205,11 @@ class Odma(Signed):
 
         def signal_of(messages: Bits) -> Array:
             parts = self._signals_of(messages)
-            gains = blocks.lmmse(parts, heard, noise)
+            gains = self._gains(self._code.signatures(messages), parts, heard, noise)
             return np.vstack([part @ gains for part in parts])
 
         found = blocks.decode_and_cancel(heard, decode, signal_of, users=most)
-        gains = blocks.lmmse(self._signals_of(found), heard, noise)
+        gains = self._gains(self._code.signatures(found), self._signals_of(found), heard, noise)
         if self._has_fading:
             self._trace.fits(found, gains)
         arriving = gains * self._amplitudes[self._code.signatures(found), None]
@@ -230,13 +241,13 @@ class Odma(Signed):
             return blocks.qpsk_llr(*self._equalized(heard_data, signatures, arriving, noise))
 
         def llr_given(words: Bits) -> Array:
-            return llr(blocks.lmmse(self._signals(signatures, words), y, noise))
+            return llr(self._gains(signatures, self._signals(signatures, words), y, noise))
 
         # A fit only helps where the pilots are louder than the noise.
         loudness = max(float(blocks.power_of(heard_pilots).mean()) / noise, 1)
         steps = min(1 + round(2 * math.log2(loudness)), _MOST_STEPS)
         signatures = blocks.omp(heard_pilots, self._pilot_book, count, steps)
-        first = llr(blocks.lmmse(self._pilots(signatures), heard_pilots, noise))
+        first = llr(self._gains(signatures, (self._pilots(signatures),), heard_pilots, noise))
         return signatures, *self._decoded_twice(first, signatures, llr_given)
 
     def _equalized(

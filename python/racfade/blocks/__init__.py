@@ -13,6 +13,7 @@ They share these conventions.
 from racfade.blocks.cancellation import decode_and_cancel
 from racfade.blocks.codebooks import Codebook, Pilots, Sections
 from racfade.blocks.covariance import likeliest_powers
+from racfade.blocks.crc import WithCrc
 from racfade.blocks.denoisers import Denoised, gaussian_rows, on_or_off, soft_threshold
 from racfade.blocks.detection import amp, largest, omp
 from racfade.blocks.linear import equalize, lmmse
@@ -39,6 +40,7 @@ __all__ = [
     "SignedCode",
     "Slotted",
     "TreeCode",
+    "WithCrc",
     "amp",
     "bpsk",
     "bpsk_llr",

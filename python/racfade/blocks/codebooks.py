@@ -52,6 +52,11 @@ class Codebook(Operator):
         picks[numbers, np.arange(len(numbers))] = 1
         return self._matmat(picks)
 
+    def gram(self, chosen: ArrayLike) -> Array:
+        """``A^H A`` for the ``chosen`` columns, of shape ``(users, users)``."""
+        columns = self.columns(chosen)
+        return np.asarray(columns.conj().T @ columns)
+
     def __matmul__(self, x: Any) -> Any:
         if isinstance(x, LinearOperator):
             return super().__matmul__(x)
@@ -133,6 +138,12 @@ class Pilots(Codebook):
         self._rows = _random_rows(rng, n, size)
         turns = np.arange(size) / size
         self._entries = (np.exp(-2j * np.pi * turns) / math.sqrt(n)).astype(np.complex64)
+        self._products = fft.fft(np.bincount(self._rows, minlength=size) / n).astype(np.complex64)
+
+    def gram(self, chosen: ArrayLike) -> Array:
+        """The product of two pilots depends only on the difference of their numbers."""
+        numbers = as_chosen("chosen", chosen, size := self.shape[1])
+        return np.asarray(self._products[(numbers - numbers[:, None]) & (size - 1)])
 
     def columns(self, chosen: ArrayLike) -> Array:
         numbers = as_chosen("chosen", chosen, size := self.shape[1])

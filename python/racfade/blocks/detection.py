@@ -57,9 +57,9 @@ def omp(y: ArrayLike, book: Codebook | ArrayLike, count: int, steps: int | None 
         found, residual = np.zeros(0, np.int64), heard
         for size in sizes:
             if len(found):
-                columns = matrix.columns(found)
-                ridge = _LEAST_NOISE * float(power_of(columns[:, 0]).sum()) or 1.0
-                residual = heard - columns @ lmmse(columns, heard, ridge)
+                columns, gram = matrix.columns(found), matrix.gram(found)
+                ridge = _LEAST_NOISE * float(gram[0, 0].real) or 1.0
+                residual = heard - columns @ lmmse(columns, heard, ridge, gram=gram)
             energies = power_of(matrix.H @ residual).sum(axis=1)
             energies[found] = -1
             found = np.concatenate([found, largest(energies, size)])

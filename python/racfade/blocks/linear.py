@@ -23,13 +23,14 @@ _TOLERANCE, _MOST_STEPS = 2e-3, 200
 _LEAST_SHARE = 1e-20
 
 
-def lmmse(matrix: Any, y: ArrayLike, noise: float) -> Array:
+def lmmse(matrix: Any, y: ArrayLike, noise: float, *, gram: ArrayLike | None = None) -> Array:
     """The estimate ``(A^H A + noise I)^-1 A^H y`` of x in ``y = A x + z``, where x has power 1.
 
     With pilots as the columns of A, it gives a row of gains for each. ``matrix`` is A, with shape
     ``(..., n, users)``. It may also be a sparse matrix, or a tuple of matrices that stand on top of
     each other, such as pilots and sparse data. A SciPy ``LinearOperator`` is solved by conjugate
-    gradients, until the residual is 0.2%.
+    gradients, until the residual is 0.2%. ``gram`` is one frame's ``A^H A``, if you have a quicker
+    way to it than the product, as :meth:`Pilots.gram` is.
 
     >>> lmmse([[1.0], [1.0]], [3.0, 3.0], noise=1)
     array([2.])
@@ -38,8 +39,8 @@ def lmmse(matrix: Any, y: ArrayLike, noise: float) -> Array:
     if isinstance(matrix, LinearOperator):
         heard = as_heard("y", y, matrix.shape[0])
         estimate = for_each_frame(lambda each: _by_iteration(matrix, each, noise), heard)
-    elif isinstance(matrix, tuple) or sparse.issparse(matrix):
-        estimate = _of_parts(matrix if isinstance(matrix, tuple) else (matrix,), y, noise)
+    elif isinstance(matrix, tuple) or sparse.issparse(matrix) or gram is not None:
+        estimate = _of_parts(matrix if isinstance(matrix, tuple) else (matrix,), y, noise, gram)
     else:
         dense, heard = _checked(matrix, y)
         estimate = _filtered(dense, heard, noise)
@@ -84,7 +85,7 @@ def _filtered(matrix: Array, y: Array, noise: float) -> Array:
     return np.asarray(adjoint @ np.linalg.solve(_with_ridge(matrix @ adjoint, noise), y))
 
 
-def _of_parts(parts: tuple[Any, ...], y: ArrayLike, noise: float) -> Array:
+def _of_parts(parts: tuple[Any, ...], y: ArrayLike, noise: float, given: ArrayLike | None) -> Array:
     matrices: list[Any] = [
         each if sparse.issparse(each) else as_samples("matrix", each) for each in parts
     ]
@@ -92,17 +93,16 @@ def _of_parts(parts: tuple[Any, ...], y: ArrayLike, noise: float) -> Array:
     if {*map(len, shapes)} != {2} or len({shape[1] for shape in shapes}) > 1:
         raise InvalidInputError(f"matrix: each part must have shape (rows, users), got {shapes}")
     ends = np.cumsum([shape[0] for shape in shapes]).tolist()
-    adjoints = [each.conj().T for each in matrices]
-    gram: Any = 0
-    for adjoint, each in zip(adjoints, matrices, strict=True):
-        gram = gram + (
-            adjoint @ each if isinstance(each, np.ndarray) else (adjoint @ each).toarray()
-        )
+    if given is None:
+        products = (each.conj().T @ each for each in matrices)
+        gram = sum(each if isinstance(each, np.ndarray) else each.toarray() for each in products)
+    elif (gram := as_samples("gram", given).copy()).shape != (square := shapes[0][1:] * 2):
+        raise InvalidInputError(f"gram: must have shape {square}, got {gram.shape}")
     gram = _with_ridge(gram, noise)
 
     def of_a_frame(heard: Array) -> Array:
-        pieces = zip(adjoints, np.split(heard, ends[:-1]), strict=True)
-        return np.linalg.solve(gram, sum(adjoint @ piece for adjoint, piece in pieces))
+        pieces = zip(matrices, np.split(heard.conj(), ends[:-1]), strict=True)
+        return np.linalg.solve(gram, sum(each.T @ piece for each, piece in pieces).conj())
 
     return for_each_frame(of_a_frame, as_heard("y", y, ends[-1]))
 

@@ -1,12 +1,25 @@
 """An interleaver and a scrambler for each signature."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from racfade import _checks
-from racfade.blocks.inputs import Bits, Numbers, as_bits, as_numbers, as_samples, common_shape
+from racfade.blocks.inputs import (
+    Array,
+    Bits,
+    Numbers,
+    Truths,
+    as_bits,
+    as_numbers,
+    as_samples,
+    common_shape,
+)
 from racfade.blocks.symbols import MOST_BITS, bpsk
 from racfade.errors import InvalidInputError
+
+_LONGEST_KEPT = 2**14
 
 
 class Scrambler:
@@ -35,14 +48,18 @@ class Scrambler:
 
     def undo(self, llr: ArrayLike, keys: ArrayLike) -> NDArray[np.float32]:
         """Maps ``(..., sent_bits)`` LLRs to ``(..., n)``. Those of a repeated bit are added."""
-        rows = as_samples("llr", llr, self.sent_bits)
-        if np.iscomplexobj(rows):
-            raise InvalidInputError("llr: is complex; turn symbols into LLRs first, by qpsk_llr")
+        rows = _real_rows(llr, self.sent_bits)
         orders, masks = self._choices(keys, users := rows.shape[:-1])
         repeats = -(-self.sent_bits // self.n)
         in_order = np.zeros((*users, repeats * self.n), np.float32)
         np.put_along_axis(in_order, orders, rows * bpsk(masks), axis=-1)
         return np.asarray(in_order.reshape(*users, repeats, self.n).sum(axis=-2))
+
+    def redo(self, llr: ArrayLike, keys: ArrayLike) -> NDArray[np.float32]:
+        """Maps ``(..., n)`` LLRs to those of the ``(..., sent_bits)`` bits that are sent."""
+        rows = _real_rows(llr, self.n)
+        orders, masks = self._choices(keys, rows.shape[:-1])
+        return np.asarray(np.take_along_axis(rows, orders % self.n, -1) * bpsk(masks), np.float32)
 
     def _choices(self, keys: ArrayLike, users: tuple[int, ...]) -> tuple[Numbers, Bits]:
         numbers = as_numbers("keys", keys, 1 << MOST_BITS)
@@ -50,8 +67,22 @@ class Scrambler:
             raise InvalidInputError(f"keys: must have shape {users}, got {numbers.shape}")
         shape = *users, self.sent_bits
         orders, masks = np.empty(shape, np.int64), np.empty(shape, np.uint8)
+        draw = _kept_draw if self.sent_bits <= _LONGEST_KEPT else _draw
         for user, key in np.ndenumerate(np.broadcast_to(numbers, users)):
-            rng = np.random.default_rng(key)
-            orders[user] = rng.permutation(self.sent_bits)
-            masks[user] = rng.random(self.sent_bits) < 0.5
+            orders[user], masks[user] = draw(int(key), self.sent_bits)
         return orders, masks
+
+
+def _draw(key: int, bits: int) -> tuple[Numbers, Truths]:
+    rng = np.random.default_rng(key)
+    return rng.permutation(bits), rng.random(bits) < 0.5
+
+
+# A receiver comes back to the same keys in every round.
+_kept_draw = lru_cache(maxsize=256)(_draw)
+
+
+def _real_rows(llr: ArrayLike, width: int) -> Array:
+    if np.iscomplexobj(rows := as_samples("llr", llr, width)):
+        raise InvalidInputError("llr: is complex; turn symbols into LLRs first, by qpsk_llr")
+    return rows

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from racfade import _checks
-from racfade.blocks.inputs import Bits, Numbers, Truths, as_bits, as_numbers
+from racfade.blocks.inputs import Array, Bits, Numbers, Truths, as_bits, as_numbers
 from racfade.blocks.scrambling import Scrambler
 from racfade.blocks.symbols import MOST_BITS, to_bits, to_numbers
 from racfade.errors import InvalidInputError
@@ -60,6 +60,20 @@ class SignedCode:
 
     def decode(self, llr: ArrayLike, signatures: ArrayLike) -> tuple[Bits, Truths]:
         """For each row of ``(..., n)`` LLRs: a whole message, and whether its checks hold."""
+        return self._decoded(llr, signatures)[:2]
+
+    def decode_softly(self, llr: ArrayLike, signatures: ArrayLike) -> tuple[Bits, Truths, Array]:
+        """As :meth:`decode`, and each bit's extrinsic LLR: what the word's other bits say of it.
+
+        A detector can take those as its prior. Only an LDPC code gives them.
+        """
+        messages, holds, result = self._decoded(llr, signatures)
+        if not hasattr(result, "llr"):
+            raise InvalidInputError(f"code: {self.code!r} gives no LLRs; an LDPC code does")
+        after = self._scrambler.redo(result.llr.reshape(*holds.shape, self.code.n), signatures)
+        return messages, holds, after - np.asarray(llr, np.float32)
+
+    def _decoded(self, llr: ArrayLike, signatures: ArrayLike) -> tuple[Bits, Truths, Any]:
         numbers = as_numbers("signatures", signatures, 1 << self.signature_bits)
         if (users := np.shape(llr)[:-1]) != numbers.shape:
             raise InvalidInputError(
@@ -69,4 +83,4 @@ class SignedCode:
         rows = self._scrambler.undo(llr, numbers).reshape(-1, self.code.n)
         result = self.code.decode(rows, **self._options)
         messages = np.hstack([to_bits(numbers.ravel(), self.signature_bits), result.messages])
-        return messages.reshape(*users, self.k), result.converged.reshape(users)
+        return messages.reshape(*users, self.k), result.converged.reshape(users), result

@@ -131,33 +131,44 @@ def expectation_propagation(
     array([0, 1])
     """
     problem = _Problem.checked(y, words, gains, noise, prior)
-    book, crowds = problem.words, problem.crowds
+    book, crowds, batch = problem.words, problem.crowds, problem.prior.shape[:-2]
+    powers = power_of(book)
+    # The batch is the last axis here, since NumPy is slow along short ones.
+    before = np.ascontiguousarray(_batch_last(problem.prior), np.result_type(powers, np.float32))
+    heard, paths = problem.y.reshape(-1, *problem.y.shape[-2:], 1), problem.gains
+    if paths.ndim > 3:
+        paths = np.broadcast_to(paths, batch + paths.shape[-3:]).reshape(-1, *paths.shape[-3:])
 
     def moments(log_chances: Array) -> tuple[Array, Array]:
-        """Of shape ``(..., users, n)``."""
-        chances = special.softmax(log_chances, axis=-1)[..., None, :]
-        mean, power = ((chances @ each)[..., 0, :] for each in (book, power_of(book)))
-        return mean, np.maximum(power - power_of(mean), _LEAST_VARIANCE * power_of(book).max())
+        """Of shape ``(users, n, batch)``."""
+        chances = special.softmax(log_chances, axis=1)
+        mean, power = book.mT @ chances, powers.mT @ chances
+        return mean, np.maximum(power - power_of(mean), _LEAST_VARIANCE * powers.max())
 
-    means, variances = moments(problem.prior)
-    estimates = np.zeros(means.shape, np.result_type(means, problem.y, problem.gains))
-    weights = np.zeros(means.shape)  # 1 over the power of an estimate's error
-    for _ in range(_checks.integer("rounds", rounds, 1, 1000)):
+    means, variances = moments(before)
+    estimates = np.zeros(means.shape, np.result_type(means, heard, paths))
+    weights = np.zeros_like(variances)  # 1 over the power of an estimate's error
+    for rounds_left in reversed(range(_checks.integer("rounds", rounds, 1, 1000))):
         for use, users in crowds.items():
-            paths, here = problem.gains[..., use, users, :].mT, (..., users, use)
-            rest = problem.y[..., use, :, None] - paths @ means[here][..., None]
-            sizes = np.sqrt(variances[here])
-            found, errors = equalize(paths * sizes[..., None, :], rest, 1.0)
-            estimates[here] = means[here] + found[..., 0] * sizes
-            weights[here] = 1 / (errors[..., 0] * variances[here])
-        distances = power_of(estimates[..., None, :] - book) * weights[..., None, :]
-        said = -problem.half * distances.sum(axis=-1)
-
-        mean, variance = moments(problem.prior + said)
+            matrix, mean = paths[..., use, users, :].mT, means[users, use].T
+            sizes = np.sqrt(variances[users, use].T)
+            rest = heard[:, use] - matrix @ mean[..., None]
+            found, errors = equalize(matrix * sizes[:, None], rest, 1.0)
+            estimates[users, use] = (mean + found[..., 0] * sizes).T
+            weights[users, use] = 1 / (errors[..., 0] * sizes**2).T
+        matched = estimates * weights
+        said = problem.half * (2 * (book.conj() @ matched).real - powers @ weights)
+        if not rounds_left:
+            break
+        mean, variance = moments(before + said)
         precisions = 1 / variance - weights
         # Where that is negative no Gaussian fits, and the old one stays.
-        steps = _DAMPING * (precisions > 0)
-        shifts = steps * (mean / variance - estimates * weights) + (1 - steps) * means / variances
+        steps = (precisions > 0) * weights.dtype.type(_DAMPING)
+        shifts = steps * (mean / variance - matched) + (1 - steps) * means / variances
         variances = 1 / (steps * precisions + (1 - steps) / variances)
         means = shifts * variances
-    return np.asarray(special.log_softmax(said, axis=-1))
+    return np.moveaxis(special.log_softmax(said, axis=1), -1, 0).reshape(problem.prior.shape)
+
+
+def _batch_last(values: Array) -> Array:
+    return np.moveaxis(values.reshape(-1, *values.shape[-2:]), 0, -1)

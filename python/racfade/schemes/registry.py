@@ -175,6 +175,17 @@ _ENTRIES = (
         _OUR_READING,
         options=SIZES | ENERGY_LIMIT,
     ),
+    *(
+        Entry(
+            name,
+            name.title(),
+            lambda channel: channel.has_constant_gains,
+            _CONSTANT_GAINS,
+            f"{maker}'s candidate in 3GPP TR 38.812",
+            "our reading, from memory and with signatures that users choose; it is not 3GPP's own",
+        )
+        for name, maker in [("musa", "ZTE"), ("scma", "Huawei"), ("rsma", "Qualcomm")]
+    ),
     Entry(
         "two-step-rach",
         "TwoStepRach",
