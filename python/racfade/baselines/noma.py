@@ -209,7 +209,7 @@ class Noma(ToldKa):
         _, log_odds = blocks.amp(y / self._pilot_size, book, denoise, _AMP_ROUNDS, _AMP_SETTLED)
         signatures = np.arange(slot, 2**self.signature_bits, self.slots)
         log_odds = log_odds[: len(signatures)]
-        count = min(np.count_nonzero(log_odds > 0) + _DOUBTFUL_PILOTS, room)
+        count = min(int(np.count_nonzero(log_odds > 0)) + _DOUBTFUL_PILOTS, room)
         return signatures[blocks.largest(log_odds, count)]
 
     def _decoded(self, y: Array, signatures: Numbers, noise: float, cancelled: set[bytes]) -> Bits:

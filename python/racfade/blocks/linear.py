@@ -102,7 +102,7 @@ def _of_parts(parts: tuple[Any, ...], y: ArrayLike, noise: float, given: ArrayLi
 
     def of_a_frame(heard: Array) -> Array:
         pieces = zip(matrices, np.split(heard.conj(), ends[:-1]), strict=True)
-        return np.linalg.solve(gram, sum(each.T @ piece for each, piece in pieces).conj())
+        return np.linalg.solve(gram, np.conj(sum(each.T @ piece for each, piece in pieces)))
 
     return for_each_frame(of_a_frame, as_heard("y", y, ends[-1]))
 

@@ -167,7 +167,8 @@ def expectation_propagation(
         shifts = steps * (mean / variance - matched) + (1 - steps) * means / variances
         variances = 1 / (steps * precisions + (1 - steps) / variances)
         means = shifts * variances
-    return np.moveaxis(special.log_softmax(said, axis=1), -1, 0).reshape(problem.prior.shape)
+    beliefs: Array = special.log_softmax(said, axis=1)
+    return np.moveaxis(beliefs, -1, 0).reshape(problem.prior.shape)
 
 
 def _batch_last(values: Array) -> Array:
