@@ -15,12 +15,14 @@ import polars as pl
 
 import racfade
 from racfade import tables
+from racfade.own_code import loading
 from racfade.own_code.recipe import Recipe
 
 SEED, PRECISION_DB = 2026, 0.25
 NEARLY_FULL = 0.75  # of the users carried; past it whole slots are lost, and a search takes hours
 N, PUPE, AMPLE_DB = 30_000, 0.1, 30
 SCHEMES = ("musa", "scma", "rsma", "two-step-rach", "aloha", "odma", "spread")
+BEAMS = "examples/aloha_beams.py:AlohaBeams"  # since the paper's receivers have one antenna
 LOADS = (100, 400, 700, 1000)
 RACH_LOADS = (10, 30, 100, 200)
 CROWDS = (10, 30, 60, 100, 200, 400, 550, 700, 850, 1000, 1300, 1600, 2000)
@@ -39,8 +41,15 @@ class Entrant:
         return {"seed": SEED, "checkpoint": self.checkpoint, "diagnose": True}
 
     @property
+    def _has_beams(self) -> bool:
+        return self.name == "aloha" and self.channel.antennas > 1
+
+    @property
     def _recipe(self) -> Recipe:
-        return Recipe.named(self.name, {"n": N, "channel": self.channel}, {})
+        setting = {"n": N, "channel": self.channel}
+        if self._has_beams:
+            return loading.load(BEAMS, setting)
+        return Recipe.named(self.name, setting, {})
 
     def _show(self, table: pl.DataFrame, *columns: str) -> None:
         row = table.row(0, named=True)
@@ -79,7 +88,8 @@ class Entrant:
             )
             self._show(table, "ka", "ebn0_db", "pupe_alone", *CAUSES, "seconds")
             near_db = table["ebn0_db"].item()
-            yield table.with_columns(label=pl.lit(self.name))
+            label = "aloha, with our beams" if self._has_beams else self.name
+            yield table.with_columns(label=pl.lit(label))
 
 
 def main(antennas: str, checkpoint: str | None = None) -> None:
@@ -88,8 +98,6 @@ def main(antennas: str, checkpoint: str | None = None) -> None:
     converse_db = bounds.filter(curve="converse")["ebn0_db"][0]
     parts = list[pl.DataFrame]()
     for name in SCHEMES:
-        if name == "aloha" and channel.antennas > 1:  # the paper's decoders are for one
-            continue
         entrant = Entrant(name, channel, checkpoint)
         parts += entrant.least_energies(entrant.users_carried(), converse_db + 2.5)
     table = pl.concat([*parts, bounds.drop("series")], how="diagonal_relaxed").drop("seconds")
