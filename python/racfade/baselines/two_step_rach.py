@@ -162,15 +162,16 @@ class TwoStepRach(Baseline):
             # The strongest user has the most of the data's leading singular vector.
             leading = np.linalg.svd(data, full_matrices=False)[2][0]
             directions.append(leading * np.vdot(leading, gains))
-        rows = []
+        rows, noises = [], []
         for direction in directions:
             strength = max(float(power_of(direction).sum()), 1e-30)
             symbols = data @ (direction.conj() / strength)
             power, least = float(power_of(symbols).mean()), noise / strength
             # One user's own power is that of the gains, or else half of what is not noise.
             for own in (1.0, max(power - least, 1e-3) / 2):
-                rows.append(qpsk_llr(symbols, max(power - own, least) / math.sqrt(own)))
-        return np.array(rows)
+                rows.append(symbols)
+                noises.append([max(power - own, least) / math.sqrt(own)])
+        return qpsk_llr(rows, np.array(noises, symbols.real.dtype))
 
     def _in_one_occasion(self, y: Array, noise: float, preamble_worth: float, least: float) -> Bits:
         """A preamble with no more than the ``least`` power is taken for noise."""

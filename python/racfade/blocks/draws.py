@@ -27,13 +27,18 @@ class Draws:
         """With a row for each symbol."""
         groups, members = np.divmod(signatures, self._pool)
         ranks = (self._starts[:, groups] + members) % self._pool
-        return np.take_along_axis(self._shuffles, ranks, axis=1)
+        return _from_each_row(self._shuffles, ranks)
 
     def totals(self, values: Array) -> Array:
         """For every signature, the sum of the ``(symbols, pool)`` values that it draws."""
-        shuffled = np.take_along_axis(values, self._shuffles, axis=1)
+        shuffled = _from_each_row(values, self._shuffles)
         from_each_start = sliding_window_view(np.tile(shuffled, 2), self._pool, axis=1)
         totals = np.zeros((self._starts.shape[1], self._pool), values.dtype)
         for windows, starts in zip(from_each_start, self._starts, strict=True):
             totals += windows[starts]
         return totals.ravel()[: self._signatures]
+
+
+def _from_each_row(table: Array, places: Array) -> Array:
+    """As ``np.take_along_axis`` on the last axis, in half the time."""
+    return np.asarray(table.take(places + table.shape[1] * np.arange(len(table))[:, None]))

@@ -120,14 +120,15 @@ def _encoded(
     x = _arrays.numeric_array("scheme: what encode returns", sent, allow_complex=True)
     if x.shape != (shape := (len(messages), profile.n)):
         raise InvalidInputError(f"scheme: encode must return shape {shape}, got {x.shape}")
+    real_channels = [each for each in (profile.channel, profile.design) if each.is_real]
+    is_too_complex = real_channels and np.iscomplexobj(x) and x.imag.any()
     x = np.ascontiguousarray(x, dtype=np.complex128)
     shares = energy.shares_of_the_limit(x, profile.design, profile.k, ebn0_db, profile.energy_limit)
-    for channel in (profile.channel, profile.design):
-        if channel.is_real and x.imag.any():
-            raise InvalidInputError(
-                f"scheme: encode returned complex symbols, but {channel} is real; "
-                "send a complex symbol as two channel uses"
-            )
+    if is_too_complex:
+        raise InvalidInputError(
+            f"scheme: encode returned complex symbols, but {real_channels[0]} is real; "
+            "send a complex symbol as two channel uses"
+        )
     return x, shares
 
 
