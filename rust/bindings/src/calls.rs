@@ -8,6 +8,9 @@ use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
 use pyo3::prelude::*;
 use racfade_core::{Cancel, Error};
 
+/// Fewer coded bits than this take milliseconds to encode.
+const QUICK_BITS: usize = 100_000;
+
 pyo3::create_exception!(
     racfade,
     InvalidInputError,
@@ -55,6 +58,19 @@ pub fn interruptible<T: Send>(
     })
 }
 
+/// As `interruptible`, but work that `is_quick` stays on this thread: a new one would cost more.
+pub fn interruptible_unless<T: Send>(
+    is_quick: bool,
+    py: Python<'_>,
+    work: impl FnOnce(&Cancel) -> racfade_core::Result<T> + Send,
+) -> PyResult<T> {
+    if is_quick {
+        py.detach(|| work(&Cancel::default())).map_err(to_python)
+    } else {
+        interruptible(py, work)
+    }
+}
+
 /// `values` as a NumPy array with rows of `width`.
 pub fn rows<T: Element>(
     py: Python<'_>,
@@ -75,8 +91,9 @@ pub fn encode_rows<'py>(
     if !messages.len().is_multiple_of(k) {
         return Err(InvalidInputError::new_err(format!("messages: need {k} bits each")));
     }
-    let words = interruptible(py, |cancel| {
-        let mut words = vec![0; messages.len() / k * n];
+    let bits = messages.len() / k * n;
+    let words = interruptible_unless(bits < QUICK_BITS, py, |cancel| {
+        let mut words = vec![0; bits];
         for (message, word) in messages.chunks_exact(k).zip(words.chunks_exact_mut(n)) {
             cancel.check()?;
             encode(message, word);

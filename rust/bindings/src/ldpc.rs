@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use racfade_core::Cancel;
 use racfade_core::codes::ldpc::{self, BpOptions, Matrix, Rule, Schedule};
 
-use crate::calls::{choice, encode_rows, interruptible, rows, to_python};
+use crate::calls::{choice, encode_rows, interruptible, interruptible_unless, rows, to_python};
 
 /// Fewer edge updates than this take a few milliseconds: not worth a thread to watch for Ctrl-C.
 const QUICK_WORK: usize = 5_000_000;
@@ -106,11 +106,8 @@ impl Code {
         let (py, llr) = (llr.py(), llr.as_slice()?);
         let decode = |cancel: &Cancel| ldpc::decode_batch(&self.0, llr, &options, threads, cancel);
         let edges: usize = self.0.matrix().rows().iter().map(Vec::len).sum();
-        let out = if (llr.len() / self.0.n() * edges).saturating_mul(iterations) < QUICK_WORK {
-            py.detach(|| decode(&Cancel::default())).map_err(to_python)?
-        } else {
-            interruptible(py, decode)?
-        };
+        let work = (llr.len() / self.0.n() * edges).saturating_mul(iterations);
+        let out = interruptible_unless(work < QUICK_WORK, py, decode)?;
         Ok((
             rows(py, out.messages, self.0.k())?,
             rows(py, out.llr, self.0.n())?,

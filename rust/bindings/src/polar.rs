@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use racfade_core::Cancel;
 use racfade_core::codes::polar;
 
-use crate::calls::{encode_rows, interruptible, rows, to_python};
+use crate::calls::{encode_rows, interruptible_unless, rows, to_python};
 
 /// Fewer LLRs times paths than this take a few milliseconds: not worth a thread to watch for Ctrl-C.
 const QUICK_WORK: usize = 5_000_000;
@@ -58,11 +58,7 @@ impl PolarCode {
         let (py, llr) = (llr.py(), llr.as_slice()?);
         let decode =
             |cancel: &Cancel| polar::decode_batch(&self.0, llr, (paths, shown), threads, cancel);
-        let out = if llr.len().saturating_mul(paths) < QUICK_WORK {
-            py.detach(|| decode(&Cancel::default())).map_err(to_python)?
-        } else {
-            interruptible(py, decode)?
-        };
+        let out = interruptible_unless(llr.len().saturating_mul(paths) < QUICK_WORK, py, decode)?;
         Ok((
             rows(py, out.messages, self.0.k())?,
             out.metrics.into_pyarray(py),
