@@ -59,7 +59,10 @@ def frames(name: str, array: NDArray[Any], width: int) -> NDArray[Any]:
 
 def bits(name: str, values: ArrayLike, width: int) -> NDArray[np.uint8]:
     """Contiguous rows of ``width`` zeros and ones."""
-    array = frames(name, numeric_array(name, values), width)
+    return zeros_and_ones(name, frames(name, numeric_array(name, values), width))
+
+
+def zeros_and_ones(name: str, array: NDArray[Any]) -> NDArray[np.uint8]:
     if not ((array == 0) | (array == 1)).all():
         raise InvalidInputError(f"{name}: must hold only 0 and 1")
     return np.ascontiguousarray(array, dtype=np.uint8)

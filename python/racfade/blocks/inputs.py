@@ -26,10 +26,7 @@ def check_shape(name: str, array: Array, *last: int | str) -> None:
 def as_bits(name: str, values: ArrayLike, width: int | str = "bits") -> Bits:
     array = _arrays.numeric_array(name, values)
     check_shape(name, array, width)
-    is_stray = array > 1 if array.dtype == np.uint8 else (array != 0) & (array != 1)
-    if np.count_nonzero(is_stray):
-        raise InvalidInputError(f"{name}: must hold only 0 and 1")
-    return np.ascontiguousarray(array, np.uint8)
+    return _arrays.zeros_and_ones(name, array)
 
 
 def as_numbers(name: str, values: ArrayLike, count: int) -> Numbers:
