@@ -10,7 +10,7 @@ use racfade_core::Cancel;
 use racfade_core::bounds::greedy::Greedy;
 use racfade_core::bounds::slot::{self, Slot};
 use racfade_core::channel::Channel;
-use racfade_core::channel::multipath::{Echo, Multipath};
+use racfade_core::channel::echoes::{Echo, Multipath};
 use racfade_core::codes::BlindCode;
 use racfade_core::codes::ldpc::{self, BpOptions, Code, FrameDecoder, Rule, Schedule, Sign};
 use racfade_core::codes::polar::{self, PolarCode};
@@ -238,8 +238,10 @@ fn spread(
         caution: 0.0,
         scrambled: true,
         channel,
+        length: n,
         slots: 1,
         slot_length: n,
+        has_short_slots: false,
         signature_bits: 100 - code.message_bits(),
         pilot_length: 4,
         pilot_share: 0.0,
@@ -274,7 +276,13 @@ fn other_channels(criterion: &mut Criterion) {
         [-1.0, -1.0, -1.0, 0.0, 0.0, 0.0, -3.0, -5.0, -7.0].map(|db| 10f64.powf(db / 10.0));
     let echo = |(delay, power)| Echo { delay, power: power / powers.iter().sum::<f64>() };
     let echoes = delays.into_iter().zip(powers).map(echo).collect();
-    let etu = Multipath { antennas: 1, echoes, max_delay: 15.36, max_offset: 100.0 / 1.92e6 };
+    let etu = Multipath {
+        antennas: 1,
+        echoes,
+        max_delay: 15.36,
+        max_offset: 100.0 / 1.92e6,
+        max_doppler: 0.0,
+    };
     let etu = (Channel::Multipath(etu.into()), 30_000);
     let levels = [(0.3, 1.0), (0.1, 1.22), (0.1, 1.49), (0.1, 1.65), (0.1, 2.01), (0.3, 2.46)];
     for (name, frame, code, levels, load, frames) in [
@@ -283,7 +291,7 @@ fn other_channels(criterion: &mut Criterion) {
         ("50-antennas", fifty.clone(), polar_code(256, 88, 0x1053), &[], (100, -13.4), 2),
         ("50-antennas", fifty, polar_code(256, 88, 0x1053), &[], (800, -12.0), 1),
         ("asynchronous", rolled, polar_code(512, 95, 0xe21), &[], (600, 9.7), 2),
-        ("multipath", etu, polar_code(256, 87, 0xe21), &[], (100, 5.4), 1),
+        ("multipath", etu, polar_code(256, 89, 0xe21), &[], (100, 5.4), 1),
     ] {
         let scheme = spread(Arc::new(code), frame, 1, levels);
         time_trials(criterion, &format!("spread-{name}"), &scheme, load, frames);

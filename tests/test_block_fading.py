@@ -40,7 +40,7 @@ def test_rows_and_checkpoints_tell_two_block_lengths_apart(tmp_path):
 
 
 def test_what_needs_constant_gains_is_refused(cli):
-    status, _, error = cli("bound --ka 5 --channel block-fading")
+    status, _, error = cli("bound --curve greedy --ka 5 --channel block-fading")
     assert status == 2
     assert "BlockFading(block=100, antennas=1)" in error
     with pytest.raises(InvalidInputError, match="block: must be"):

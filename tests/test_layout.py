@@ -63,6 +63,7 @@ TREES = {name: ast.parse(file.read_text("utf-8")) for name, file in FILES.items(
 INSIDE = [tree for name, tree in TREES.items() if name.startswith("racfade.channels.")]
 OUTSIDE = {name: tree for name, tree in TREES.items() if not name.startswith("racfade.channels.")}
 KINDS = {"Channel", "Rayleigh", "Gaussian", "Fading", "BlockFading", "Multipath", "InTheCore"}
+KINDS |= {"Echoing", "Ofdm"}
 CLASSES = [e for tree in INSIDE for e in ast.walk(tree) if getattr(e, "name", None) in KINDS]
 PRIVATE = {name for name in members_of(CLASSES) if re.match("_[^_]", name)}
 

@@ -110,7 +110,7 @@ PROBES = {
     "`k`": [most(lambda k: bound(k=k)), most(lambda bits: bound(n=10, k=10 * bits))],
     "`k` for `spread`": [
         least(lambda k: Spread.for_load(1, n=1000, k=k)),
-        real(lambda rate: Spread.for_load(1, n=204, k=6 + math.ceil(200 * rate)), 1),
+        real(lambda rate: Spread.for_load(1, n=204, k=8 + math.ceil(200 * rate)), 1),
     ],
     "PUPE target of a bound": within(lambda pupe: bound(pupe=pupe)),
     "PUPE target of `threshold`": within(lambda pupe: racfade.threshold(own(), ka=1, pupe=pupe)),

@@ -204,6 +204,6 @@ def test_a_bad_setting_on_the_command_line_is_named(cli):
 
 
 def test_what_needs_constant_gains_is_refused(cli):
-    status, _, error = cli("bound --curve converse --ka 5 --channel multipath")
+    status, _, error = cli("bound --curve converse-blind --ka 5 --channel multipath")
     assert status == 2
     assert "Multipath()" in error

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from racfade import _lazy
 from racfade._core import VERSION as _VERSION
-from racfade.channels import BlockFading, Channel, Gaussian, Multipath, Rayleigh
+from racfade.channels import BlockFading, Channel, Gaussian, Multipath, Ofdm, Rayleigh
 from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ __all__ = [
     "LdpcCode",
     "MatlabScheme",
     "Multipath",
+    "Ofdm",
     "PolarCode",
     "RandomCodebook",
     "Rayleigh",

@@ -15,7 +15,10 @@ from racfade.schemes.registry import BASELINES, SCHEMES
 def test_every_scheme_is_listed_with_settings_that_it_takes(cli):
     listed = {each["scheme"]: each for each in json.loads(cli("schemes --format json")[1])}
     assert list(listed) == ["aloha", "spread", *BASELINES]
-    assert listed["two-step-rach"]["settings"] == "occasions, length, pilots, iterations, cancel"
+    assert (
+        listed["two-step-rach"]["settings"]
+        == "occasions, length, pilots, iterations, cancel, slots"
+    )
     status, text, _ = cli("schemes")
     assert status == 0
     assert "arXiv:2202.11042" in text
@@ -68,7 +71,10 @@ CANDIDATES = ["musa", "scma", "rsma"]
             "antennas-50",
             ["fasura", "pilot-mrc", "ccs-covariance", "odma", *CANDIDATES, "two-step-rach"],
         ),
-        ("block-fading", ["ccs-covariance"]),
+        (
+            "block-fading",
+            ["fasura", "pilot-mrc", "ccs-covariance", "odma", *CANDIDATES, "two-step-rach"],
+        ),
     ],
 )
 def test_all_baselines_are_those_that_fit(name, expected):

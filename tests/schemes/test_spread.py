@@ -163,7 +163,7 @@ def test_the_benchmark_times_the_real_design():
 @pytest.mark.parametrize(
     ("call", "name"),
     [
-        (lambda: Spread(slots=3), "slots"),
+        (lambda: Spread(slots=0), "slots"),
         (lambda: Spread(pilot_length=100), "pilot_length"),
         (lambda: Spread(k=20), "k"),
         (lambda: Spread(n=100), "n"),

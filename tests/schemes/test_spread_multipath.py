@@ -89,7 +89,7 @@ def test_a_crowd_gets_levels_and_then_a_warning():
         (lambda: Spread.for_load(5, channel=Multipath(max_delay=1e-3)), "channel: .*512 symbols"),
         (lambda: Spread.for_load(5, n=10**6, channel=Multipath()), "channel: .*32 turns"),
         (lambda: Spread.for_load(5, n=200, channel=Multipath()), "n: "),
-        (lambda: Spread(channel=Multipath(), slots=2), "slots: "),
+        (lambda: Spread.for_load(5, channel=Multipath(), slots=500), "slots: "),
         (lambda: Spread(channel=Multipath(), pilot_share=0.1), "pilot_share: "),
     ],
 )

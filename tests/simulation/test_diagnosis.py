@@ -152,6 +152,11 @@ def test_the_misses_are_split_by_the_converse_and_the_cut(channel, ebn0_db):
     assert row["pupe_rest_low"] <= row["pupe_rest"] < row["pupe_rest_high"]
 
 
+class Unchanged(racfade.Channel):
+    def transmit(self, x, rng):
+        return x.sum(axis=0)
+
+
 def test_a_law_has_its_converse_and_a_channel_with_none_says_so():
     options = SMALL | {"ka": 1, "ebn0_db": 58}
     law, flat = (
@@ -162,7 +167,7 @@ def test_a_law_has_its_converse_and_a_channel_with_none_says_so():
         ]
     )
     assert 0.1 < law["pupe_alone"].item() == pytest.approx(flat["pupe_alone"].item(), rel=0.01)
-    row = simulate(OnAnyChannel(Multipath()), **SMALL).row(0, named=True)
+    row = simulate(OnAnyChannel(Unchanged()), **SMALL).row(0, named=True)
     assert row["pupe_alone"] is None
     assert "no converse" in row["note"]
 

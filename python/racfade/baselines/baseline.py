@@ -1,6 +1,7 @@
 """What all baselines have: a checked setting, a name, and the scale of their signals."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from inspect import signature
 from typing import Any, ClassVar
@@ -12,29 +13,60 @@ from racfade import _arrays, _checks, channels
 from racfade._settings import Value
 from racfade.baselines.trace import Trace
 from racfade.blocks.inputs import Array, Bits, Numbers
-from racfade.channels import Channel, Facts
+from racfade.channels import Channel, Facts, steadiness
 from racfade.criterion import ACTIVITIES
 from racfade.errors import InvalidInputError
 from racfade.schemes import findings, registry
 from racfade.schemes.frame import Frame
+from racfade.schemes.slots import MOST_SLOTS, Slots, bits_in
 
 MOST_USERS, _USERS_IF_UNTOLD = 10_000, 50
+_LEAST_BITS, _MOST_BITS_A_USE = 8, 2
 MOST_ENTRIES = 2**26
 """Of a receiver's largest array."""
 
 
 class Baseline:
-    """A subclass writes ``_words`` and ``_receive``, for symbols whose power is 1."""
+    """A subclass writes ``_words`` and ``_receive``, for one slot, and symbols whose power is 1.
+
+    A message's first bits choose one of the ``slots``. By default there are enough for the
+    channel's gains to hold in each, and so only one where they are constant.
+    """
 
     _REVISION: ClassVar[int] = 2
     """Rises with any change to the outcome of a trial, so that old counts are not mixed in."""
 
-    def __init__(self, n: int, k: int, channel: Channel) -> None:
+    def __init__(self, n: int, k: int, channel: Channel, slots: int | None) -> None:
         self.n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
-        self.k = _checks.integer("k", k, 8, _checks.MAX_MESSAGE_BITS)
+        self.k = _checks.integer("k", k, _LEAST_BITS, _checks.MAX_MESSAGE_BITS)
         self.channel = channels.checked(channel)
         if not self._facts.is_real and self.channel.is_real:
             raise self._refusal("scheme", f"sends complex symbols, but {self.channel} is real")
+        most = min(
+            max(_MOST_BITS_A_USE * self.n // self.k, 1), MOST_SLOTS, 2 ** (self.k - _LEAST_BITS)
+        )
+        if slots is None and self._facts.is_rayleigh:
+            facts, shortest = channels.facts_of(self.channel), self._shortest_slot
+            slots = min(steadiness.choices(facts, self.n, self.k, shortest=shortest)[0], most)
+        self.slots = setting("slots", slots, 1, 1, most)
+
+    @property
+    def _shortest_slot(self) -> int:
+        """In which it has a design."""
+        return self.n
+
+    @cached_property
+    def _slots(self) -> Slots:
+        length = steadiness.slot_length(channels.facts_of(self.channel), self.n, self.slots)
+        return Slots(self.slots, length, self.k - bits_in(self.slots))
+
+    @property
+    def _slot_n(self) -> int:
+        return self._slots.length
+
+    @property
+    def _slot_k(self) -> int:
+        return self.k - bits_in(self._slots.count)
 
     @property
     def name(self) -> str:
@@ -53,8 +85,8 @@ class Baseline:
 
     @cached_property
     def _facts(self) -> Facts:
-        """Of the channel that it is designed for."""
-        return channels.facts_of(self._design_channel)
+        """Of the channel that it is designed for, as one slot sees it."""
+        return channels.facts_of(self._design_channel).in_a_slot()
 
     @cached_property
     def _trace(self) -> Trace:
@@ -109,8 +141,13 @@ class Baseline:
     def encode(self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator) -> Array:
         """Maps ``(users, k)`` bits to ``(users, n)`` codewords at the energy limit."""
         bits, amplitude = _arrays.bits("messages", messages, self.k), self._amplitude(ebn0_db)
-        words = self._words(bits, rng, amplitude**2)
-        words *= amplitude
+
+        def words_of(carried: Bits) -> Array:
+            words = self._words(carried, rng, amplitude**2)
+            words *= amplitude
+            return words
+
+        words = self._slots.encode(bits, words_of)
         unused = self.n - words.shape[1]
         return np.pad(words, ((0, 0), (0, unused))) if unused else words
 
@@ -121,10 +158,29 @@ class Baseline:
         if frame.shape != shape or not np.isfinite(frame).all():
             raise InvalidInputError(f"y: must be finite, with shape {shape}, got {frame.shape}")
         scale = self._amplitude(ebn0_db) * math.sqrt(self._gain_power)
+        heard = (frame / scale).astype(np.float32 if self._facts.is_real else np.complex64)
         self._trace = Trace()
-        if self._facts.is_real:
-            return self._receive((frame / scale).astype(np.float32), 1 / scale**2)
-        return self._receive((frame / scale).astype(np.complex64).reshape(self.n, -1), 1 / scale**2)
+
+        def list_in(slot: Array) -> Bits:
+            found = self._receive(slot, 1 / scale**2)
+            self._trace.slot += 1
+            return found
+
+        rows = heard if self._facts.is_real else heard.reshape(self.n, -1)
+        found = self._slots.decode(rows, list_in)
+        if self._slots.count == 1:
+            return found
+        # A false word is weak, though it may be the surest of its slot.
+        fitted = self._fitted(found)
+        powers = [np.sum(np.abs(fitted.get(each.tobytes(), np.inf)) ** 2) for each in found]
+        return found[np.argsort(np.negative(powers), kind="stable")]
+
+    def _fitted(self, messages: Bits) -> dict[bytes, Array]:
+        """The gains that the last frame gave them, for those that it has any for."""
+        fits, scale = self._trace.fitted(), math.sqrt(self._gain_power)
+        parts = zip(messages, *self._slots.split(messages), strict=True)
+        keys = {whole.tobytes(): (int(slot), part.tobytes()) for whole, slot, part in parts}
+        return {message: fits[key] * scale for message, key in keys.items() if key in fits}
 
     def diagnose(self, frame: Frame) -> dict[str, float]:
         """What became of the missed users' signatures, and the error of the others' gains.
@@ -133,10 +189,12 @@ class Baseline:
         """
         if "_trace" not in vars(self) or frame.listed is None or not len(frame.messages):
             return {}
-        signatures, scale = self._signatures_in(frame), math.sqrt(self._gain_power)
-        found = findings.by_signature(frame, signatures[:, 0], self._trace.has_tried(signatures))
-        fitted = {message: gains * scale for message, gains in self._trace.fitted().items()}
-        return found | findings.gain_error(frame, frame.gains, fitted)
+        (slots, carried), length = self._slots.split(frame.messages), self._slot_n
+        x = np.take_along_axis(frame.x, slots[:, None] * length + np.arange(length), axis=1)
+        signatures = self._signatures_in(replace(frame, messages=carried, x=x))
+        sites = signatures[:, 0] * self._slots.count + slots
+        found = findings.by_signature(frame, sites, self._trace.has_tried(slots, signatures))
+        return found | findings.gain_error(frame, frame.gains, self._fitted(frame.messages))
 
     def _amplitude(self, ebn0_db: float) -> float:
         ebn0_db = _checks.real("ebn0_db", ebn0_db, *self._energies_db)
@@ -160,7 +218,13 @@ class Baseline:
         return float(np.mean(self._typical_powers)) or 1.0
 
     def _refusal(self, name: str, problem: str) -> InvalidInputError:
-        return InvalidInputError(f"{name}: {self.name} {problem}")
+        return InvalidInputError(f"{name}: {self._subject} {problem}")
+
+    @property
+    def _subject(self) -> str:
+        """For an error about its sizes."""
+        is_cut = "slots" in vars(self) and self._slots.count > 1
+        return f"{self.name}, in one of its {self.slots} slots," if is_cut else self.name
 
     def _check_memory(self, name: str, entries: int) -> None:
         if entries > MOST_ENTRIES:
@@ -185,7 +249,7 @@ class Baseline:
     @property
     def _remark(self) -> str | None:
         """For its rows."""
-        return None
+        return f"{self.slots} slots" if self.slots > 1 else None
 
     @property
     def _symbols_sent(self) -> int:
@@ -202,17 +266,30 @@ class Baseline:
 
 
 class ToldKa(Baseline):
-    """Its decoder is told the number of users, or their mean if the count is Poisson."""
+    """Its decoder is told the number of users, or their mean if the count is Poisson.
 
-    def __init__(self, ka: int, n: int, k: int, channel: Channel, activity: str) -> None:
-        super().__init__(n, k, channel)
+    Of a slot's users it knows only the mean.
+    """
+
+    def __init__(
+        self, ka: int, n: int, k: int, channel: Channel, activity: str, slots: int | None
+    ) -> None:
+        super().__init__(n, k, channel, slots)
         self.ka = _checks.integer("ka", ka, 1, MOST_USERS)
         self.activity = _checks.choice("activity", activity, ACTIVITIES)
 
+    @property
+    def _slot_ka(self) -> int:
+        return math.ceil(self.ka / self._slots.count)
+
+    @property
+    def _is_count_random(self) -> bool:
+        return self.activity == "poisson" or self._slots.count > 1
+
     def _users(self, deviations: float) -> int:
-        """In a frame that is so much busier than the mean."""
-        is_poisson = self.activity == "poisson"
-        return self.ka + is_poisson * math.ceil(deviations * (math.sqrt(self.ka) + 0.5))
+        """In a slot that is so much busier than the mean."""
+        more = math.ceil(deviations * (math.sqrt(self._slot_ka) + 0.5))
+        return self._slot_ka + self._is_count_random * more
 
     @property
     def _longest_list(self) -> int:
@@ -221,7 +298,7 @@ class ToldKa(Baseline):
     def _still_sought(self, room: int) -> int:
         """The users to look for, while the list has so much ``room``."""
         found, busy = self._longest_list - room, self._users(deviations=1)
-        return max(busy - found, busy - self.ka)
+        return max(busy - found, busy - self._slot_ka)
 
 
 def setting(name: str, given: int | None, usual: int, least: int, most: int) -> int:

@@ -60,19 +60,22 @@ class CcsAmp(ToldKa):
         list_size: int | None = None,
         cancel: float = 0.7,
         activity: str = "fixed",
+        slots: int | None = None,
     ) -> None:
-        super().__init__(ka, n, k, channel, activity)
+        super().__init__(ka, n, k, channel, activity, slots)
         self.cancel = _checks.real("cancel", cancel, 0, 1)
         usual = max(
-            round(self.k / _PIECE_BITS), math.ceil(self.k / (_PIECE_BITS + 1)), _FEWEST_PIECES
+            round(self._slot_k / _PIECE_BITS),
+            math.ceil(self._slot_k / (_PIECE_BITS + 1)),
+            _FEWEST_PIECES,
         )
-        fewest = max(math.ceil(self.k / _MOST_PIECE_BITS), _FEWEST_PIECES)
-        self.pieces = setting("pieces", pieces, usual, fewest, self.k // 2)
-        piece_bits = math.ceil(self.k / self.pieces)
+        fewest = max(math.ceil(self._slot_k / _MOST_PIECE_BITS), _FEWEST_PIECES)
+        self.pieces = setting("pieces", pieces, usual, fewest, self._slot_k // 2)
+        piece_bits = math.ceil(self._slot_k / self.pieces)
         # In a narrow section, the sums of many pairs of users' pieces would be equal.
-        self._bits = max(piece_bits, min(math.ceil(2 * math.log2(self.ka)) + 3, _PIECE_BITS))
-        if self.ka > (most := min(2**piece_bits // 4, _MOST_LISTED)):
-            raise self._refusal("ka", f"can list at most {most} users here, got {self.ka}")
+        self._bits = max(piece_bits, min(math.ceil(2 * math.log2(self._slot_ka)) + 3, _PIECE_BITS))
+        if self._slot_ka > (most := min(2**piece_bits // 4, _MOST_LISTED)):
+            raise self._refusal("ka", f"can list at most {most} users here, got {self._slot_ka}")
         usual = 2 if self._false_rings() > _TOLERATED_RINGS and self.pieces > _FEWEST_PIECES else 0
         self.chords = setting("chords", chords, usual, 0, self.pieces // 2)
         self._sections = 2 * self.pieces + self.chords
@@ -84,17 +87,17 @@ class CcsAmp(ToldKa):
         if self.propagation:
             usual = max(usual, min(2**self._bits // _VALUES_FOR_EACH_LISTED, _MOST_LISTED))
         self.list_size = setting("list_size", list_size, usual, 1, 2 * _MOST_LISTED)
-        self._check_memory("pieces", 4 * self._sections * max(self.n, 2**self._bits))
+        self._check_memory("pieces", 4 * self._sections * max(self._slot_n, 2**self._bits))
         branches = self.list_size**2 // 2**self._bits + 1
         self._check_memory(
-            "ka", (self.ka + self.extra) * blocks.RingCode.BEAM * branches * self.pieces
+            "ka", (self._slot_ka + self.extra) * blocks.RingCode.BEAM * branches * self.pieces
         )
 
     def _false_rings(self) -> float:
         """For each user: the rings that join several users' pieces, and pass all parities."""
-        jumps = self.ka**2 / 2**self._bits  # from one user's piece to others'
+        jumps = self._slot_ka**2 / 2**self._bits  # from one user's piece to others'
         rings = math.exp(min(self.pieces * math.log1p(jumps), 100))
-        return float(rings - 1 - self.pieces * jumps) / self.ka
+        return float(rings - 1 - self.pieces * jumps) / self._slot_ka
 
     def _signatures_in(self, frame: Frame) -> Numbers:
         return self._outer_code.encode(frame.messages)
@@ -109,15 +112,15 @@ class CcsAmp(ToldKa):
 
     @property
     def _easy_users(self) -> float:
-        return min(0.3 * self.n / self.k, math.exp2(self.k / self.pieces) / 100)
+        return min(0.3 * self._slot_n / self._slot_k, math.exp2(self._slot_k / self.pieces) / 100)
 
     @property
     def _symbols_sent(self) -> int:
-        return self.n
+        return self._slot_n
 
     @cached_property
     def _outer_code(self) -> blocks.RingCode:
-        widths = [len(piece) for piece in np.array_split(range(self.k), self.pieces)]
+        widths = [len(piece) for piece in np.array_split(range(self._slot_k), self.pieces)]
         return blocks.RingCode(widths, self._bits, self.chords)
 
     @cached_property
@@ -131,7 +134,7 @@ class CcsAmp(ToldKa):
 
     @cached_property
     def _matrix(self) -> blocks.Sections:
-        return blocks.Sections(self.n, self._bits, self._sections)
+        return blocks.Sections(self._slot_n, self._bits, self._sections)
 
     def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
         return self._signals(messages)
@@ -140,7 +143,7 @@ class CcsAmp(ToldKa):
         """The columns are not quite orthogonal, so each sum is scaled to the peak limit."""
         sums = self._matrix.sums(self._outer_code.encode(messages))
         energies = np.einsum("un,un->u", sums, sums, dtype=float).clip(_LEAST_CHANCE)
-        sums *= np.sqrt(self.n / energies)[:, None]
+        sums *= np.sqrt(self._slot_n / energies)[:, None]
         return sums
 
     def _receive(self, y: Array, noise: float) -> Bits:
@@ -148,7 +151,7 @@ class CcsAmp(ToldKa):
 
         def decode(residual: Array, room: int) -> Bits:
             count = room
-            if self.activity == "poisson":
+            if self._is_count_random:
                 count = min(max(round(float(blocks.power_of(residual).mean()) - noise), 1), room)
             found = self._stitched(residual, count)
             is_first_of_two = self.cancel and room == most
@@ -171,10 +174,10 @@ class CcsAmp(ToldKa):
         lists += [blocks.largest(section, self.list_size) for section in scores[1:]]
         for section, values in enumerate(lists):
             self._trace.tries(values, section)
-        if not self.cancel and self.activity == "fixed":
+        if not self.cancel and not self._is_count_random:
             return self._outer_code.decode(scores, lists)
         # With short pieces, several users often share a root.
-        each = 3 if count > _RARELY * 2 ** (self.k / self.pieces) else 1
+        each = 3 if count > _RARELY * 2 ** (self._slot_k / self.pieces) else 1
         found = self._outer_code.decode(scores, lists, each)
         return self._needed(found, y)
 
@@ -183,16 +186,16 @@ class CcsAmp(ToldKa):
         if not len(messages):
             return messages
         signals = self._signals(messages)
-        gram = (signals @ signals.T).astype(float) / self.n + _RIDGE * np.eye(len(messages))
+        gram = (signals @ signals.T).astype(float) / self._slot_n + _RIDGE * np.eye(len(messages))
         root = linalg.cholesky(gram)
-        matched = linalg.solve_triangular(root, signals @ y / self.n, trans="T")
+        matched = linalg.solve_triangular(root, signals @ y / self._slot_n, trans="T")
         return messages[optimize.nnls(root, matched, maxiter=100 * len(root))[0] > 0.5]
 
     def _denoise(
         self, observed: Array, noise: float, *, count: int, blind_prior: Array
     ) -> blocks.Denoised:
         """With propagation, the parities turn what AMP first makes of the sections into a prior."""
-        amplitude = math.sqrt(self.n / self._sections)
+        amplitude = math.sqrt(self._slot_n / self._sections)
         blind = blocks.on_or_off(observed, noise, amplitude=amplitude, prior=blind_prior)
         if not self.propagation:
             return blind

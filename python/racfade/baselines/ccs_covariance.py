@@ -11,7 +11,7 @@ from racfade._settings import Value
 from racfade.baselines.baseline import MOST_USERS, Baseline, setting
 from racfade.blocks import TreeCode, likeliest_powers
 from racfade.blocks.inputs import Array, Bits, Numbers
-from racfade.channels import BlockFading, Channel
+from racfade.channels import BlockFading, Channel, facts_of
 from racfade.schemes.frame import Frame
 
 # These four constants and the law of the powers' fall are those of Fengler's program,
@@ -63,26 +63,27 @@ class CcsCovariance(Baseline):
         threshold: float = 0.1,
         most_paths: int = 4000,
         blocks: int | None = None,
+        slots: int | None = None,
     ) -> None:
-        super().__init__(n, k, channel)
+        super().__init__(n, k, channel, slots)
         self.bits = _checks.integer("bits", bits, 2, 16)
-        self._later_bits = max(self.k - self.bits, 0)
+        self._later_bits = max(self._slot_k - self.bits, 0)
         wanted = for_any_count = self._blocks_for(_BITS_IN_A_BLOCK)
         longest = _LONGEST_BLOCK
         if ka is not None:
             # Parities must tell a user's value from the others that are listed, true or false.
-            listed = 2.6 * _checks.integer("ka", ka, 1, MOST_USERS) + 10
+            listed = 2.6 * _checks.integer("ka", ka, 1, MOST_USERS) / self.slots + 10
             spare = self.bits - math.ceil(math.log2(listed))
             wanted = self._blocks_for(max(spare, _BITS_IN_A_BLOCK))
             if wanted < for_any_count:
                 longest = min(max(_AMPLE_USES_FOR_A_USER * int(ka), _SHORT_BLOCK), longest)
         least_blocks = self._blocks_for(self.bits - 1)
-        wanted = setting("blocks", blocks, max(wanted, least_blocks), least_blocks, self.n)
-        self.length = self._block_length(length, min(self.n / wanted, longest))
-        fitting = self.n // self.length
+        wanted = setting("blocks", blocks, max(wanted, least_blocks), least_blocks, self._slot_n)
+        self.length = self._block_length(length, min(self._slot_n / wanted, longest))
+        fitting = self._slot_n // self.length
         if fitting < (needed := blocks or least_blocks):
             problem = f"needs at least {needed} blocks of {self.length} channel uses"
-            raise self._refusal("n", f"{problem}, got {self.n} in all")
+            raise self._refusal("n", f"{problem}, got {self._slot_n} in all")
         self.blocks = min(fitting, wanted)
         if blocks is None and wanted < for_any_count:
             self.given_ka = True
@@ -99,13 +100,13 @@ class CcsCovariance(Baseline):
     def _block_length(self, given: int | None, wanted: float) -> int:
         """Near that ``wanted``. A block must not span a change of the gains."""
         lengths = list(range(2, _LONGEST_BLOCK + 1))
-        if (block := self._facts.steady_uses) < self.n:
+        if 0 < (block := facts_of(self._design_channel).block) < self._slot_n:
             lengths = [each for each in lengths if block % each == 0]
             usual = min(lengths, key=lambda each: abs(math.log(each / wanted)), default=0)
         else:
             usual = max(int(wanted), 2)
         length = setting("length", given, usual, 2, _LONGEST_BLOCK)
-        longest = self.n // self._blocks_for(_BITS_IN_A_BLOCK)
+        longest = self._slot_n // self._blocks_for(_BITS_IN_A_BLOCK)
         if given is None and longest > _LONGEST_BLOCK:
             problem = f"would have blocks of {longest} channel uses, past {_LONGEST_BLOCK}"
             raise self._refusal("n", f"{problem}, which is too slow; set a shorter length")
@@ -144,7 +145,7 @@ class CcsCovariance(Baseline):
     @cached_property
     def _outer_code(self) -> TreeCode:
         middle = np.array_split(range(self._later_bits), max(self.blocks - 1 - _CLOSING_BLOCKS, 1))
-        widths = [min(self.bits, self.k), *map(len, middle), *[0] * _CLOSING_BLOCKS]
+        widths = [min(self.bits, self._slot_k), *map(len, middle), *[0] * _CLOSING_BLOCKS]
         return TreeCode(widths[: self.blocks], self.bits)
 
     @cached_property

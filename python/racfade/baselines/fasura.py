@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from racfade.baselines.signed import Signed
 from racfade.blocks.inputs import Array, Bits, Numbers
 from racfade.channels import Channel, Rayleigh
 
-_DATA_SHARE, _MOST_DATA_SHARE = 2304 / 3200, 0.85  # of the channel uses
+_DATA_SHARE = 2304 / 3200  # of the channel uses
 _LENGTH_FOR_A_BIT = 512 / 100
 _POOL_BITS = 10
 _HELP_OF_A_BIT = 0.17  # a coded bit helps to find a signature as so much of a pilot's energy does
@@ -35,6 +36,8 @@ class Fasura(Signed):
     (9, 4)
     """
 
+    _MOST_DATA_SHARE = 0.85
+
     def __init__(
         self,
         ka: int,
@@ -51,38 +54,39 @@ class Fasura(Signed):
         rounds: int = 100,
         pilot_share: float | None = None,
         activity: str = "fixed",
+        slots: int | None = None,
     ) -> None:
-        super().__init__(ka, n, k, channel, activity)
-        self.signature_bits = setting(
-            "signature_bits", signature_bits, min(16, self.k // 2), 1, min(self.k - 1, 20)
-        )
-        self.crc = setting("crc", crc, sizes.crc_for(self.k), 0, polar.MAX_CRC)
-        self._coded_bits, data = self.k - self.signature_bits, _DATA_SHARE * self.n
+        super().__init__(ka, n, k, channel, activity, slots)
+        self.signature_bits = self._signature_bits(signature_bits, 16)
+        self.crc = setting("crc", crc, sizes.crc_for(self._slot_k), 0, polar.MAX_CRC)
+        self._coded_bits, data = self._slot_k - self.signature_bits, _DATA_SHARE * self._slot_n
         self.length = sizes.code_length(
-            self.name,
+            self._subject,
             length,
-            _LENGTH_FOR_A_BIT * self.k,
+            _LENGTH_FOR_A_BIT * self._slot_k,
             self._coded_bits + self.crc,
-            int(2 * _MOST_DATA_SHARE * self.n),
+            int(2 * self._MOST_DATA_SHARE * self._slot_n),
         )
         self._symbols = self.length // 2
         usual_chips = math.floor(data / self._symbols + 0.25)
-        self.chips = setting("chips", chips, usual_chips, 1, (self.n - 1) // self._symbols)
+        self.chips = setting("chips", chips, usual_chips, 1, (self._slot_n - 1) // self._symbols)
         self.list_size = _checks.integer("list_size", list_size, 1, polar.MAX_LIST)
         self.second_estimate = _checks.flag("second_estimate", second_estimate)
         self.rounds = _checks.integer("rounds", rounds, 1, 1000)
-        self._pilot_length = self.n - self.chips * self._symbols
+        self._pilot_length = self._slot_n - self.chips * self._symbols
         if pilot_share is None:
             bits, antennas = self._coded_bits + self.crc, self.channel.antennas
             least = sizes.energy_to_be_found(self.signature_bits, antennas) - _HELP_OF_A_BIT * bits
             pilot_share = sizes.share_for_a_pilot(bits, antennas, margin=1, least=least)
         self.pilot_share = _checks.real("pilot_share", pilot_share, 0.01, 0.99)
-        self._pilot_power = self.pilot_share * self.n / self._pilot_length
-        self._data_power = (1 - self.pilot_share) * self.n / (self.n - self._pilot_length)
+        self._pilot_power = self.pilot_share * self._slot_n / self._pilot_length
+        self._data_power = (
+            (1 - self.pilot_share) * self._slot_n / (self._slot_n - self._pilot_length)
+        )
         self._check_memory("signature_bits", self.channel.antennas << self.signature_bits)
         heard = self._symbols * min(self.chips, self.channel.antennas)
         self._check_memory("n", heard << _POOL_BITS)
-        self._check_memory("ka", self._longest_list * self.n)
+        self._check_memory("ka", self._longest_list * self._slot_n)
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -95,12 +99,12 @@ class Fasura(Signed):
 
     @property
     def _easy_users(self) -> float:
-        by_room = 0.5 * self.n / self.k * math.sqrt(self.channel.antennas)
+        by_room = 0.5 * self._slot_n / self._slot_k * math.sqrt(self.channel.antennas)
         return min(by_room, self._pilot_length / 8, 2**self.signature_bits / 200)
 
     @property
     def _symbols_sent(self) -> int:
-        return self.n
+        return self._slot_n
 
     @cached_property
     def _pilot_book(self) -> blocks.Pilots:
@@ -165,7 +169,11 @@ class Fasura(Signed):
             level = max(float(blocks.power_of(heard).mean()), 1e-20)
             return energy / (level * (level + energy))
 
-        of_pilots = blocks.power_of(self._pilot_book.H @ heard_pilots).sum(axis=1)
+        # With more antennas than pilots, the triangle has the same energies and fewer columns.
+        narrow: Any = heard_pilots.T
+        if len(narrow) > len(heard_pilots):
+            narrow = np.linalg.qr(narrow, mode="r")
+        of_pilots = blocks.power_of(self._pilot_book.H @ narrow.T).sum(axis=1)
         of_data = self._sequences.energies(heard_data)
         ratio = weight(heard_data, self.chips * self._data_power) / weight(
             heard_pilots, self._pilot_length * self._pilot_power

@@ -15,15 +15,17 @@ from racfade._settings import Value
 from racfade.baselines import sizes
 from racfade.baselines.baseline import ToldKa, setting
 from racfade.blocks.inputs import Array, Bits, Numbers
-from racfade.channels import Channel, Rayleigh
+from racfade.channels import Channel, Rayleigh, facts_of, steadiness
 from racfade.ldpc import LdpcCode
 from racfade.schemes.frame import Frame
+from racfade.schemes.slots import Slots
 
 _LOWEST_RATE, _HIGHEST_RATE = 1 / 8, 0.85  # below the first, 5G's code only repeats its bits
+_AMPLE_RATE = 0.4
 _AMP_ROUNDS, _AMP_SETTLED = 10, 0.02
 _LEAST_EXPECTED, _DOUBTFUL_PILOTS = 2, 3  # of the users who are left in a slot
 _HELP_OF_A_BIT = 0.08  # a pilot that only just stands out will do, since the word must decode too
-_PILOT_USES = 0.22  # of a slot
+_PILOT_USES, _MOST_DATA_USES = 0.22, 0.9  # of a slot
 # A slot's channel uses for each bit of a message. The fewest leave room for a low rate. Longer
 # slots take more time, but in a crowd they keep chance from filling one past what it bears.
 _USES_FOR_A_BIT, _USES_FOR_A_BIT_BY_LOAD = (16, 60), 24
@@ -61,7 +63,7 @@ class Noma(ToldKa):
         iterations: int = 20,
         activity: str = "fixed",
     ) -> None:
-        super().__init__(ka, n, k, channel, activity)
+        super().__init__(ka, n, k, channel, activity, 1)
         antennas = self.channel.antennas
         usual = min(max(round(math.log2(self.ka) + 7), 15), self.k // 2, 18)
         most = min(self.k - 1, 20)
@@ -74,7 +76,13 @@ class Noma(ToldKa):
         most = min(self.n // (least_data + 1), 2**self.signature_bits // 2)
         load = self.ka * self.k / self.n / antennas**0.6
         uses = self.k * np.clip(_USES_FOR_A_BIT_BY_LOAD * load, *_USES_FOR_A_BIT)
-        self.slots = setting("slots", slots, min(int(self.n / uses) or 1, most), 1, most)
+        usual = min(int(self.n / uses) or 1, most)
+        if (facts := facts_of(self.channel)).block or facts.echoes:
+            ample = self._CHIPS * self._coded_bits / _AMPLE_RATE / 2 / (1 - _PILOT_USES)
+            room = {"ample": round(ample), "shortest": math.ceil(least_data / _MOST_DATA_USES)}
+            steady = steadiness.lengths(facts, self.n, longest=self.n // usual, **room)
+            usual = self.n // steady[0] if steady else usual
+        vars(self)["slots"] = setting("slots", slots, min(usual, most), 1, most)
         most = self._slot_length - least_data
         usual = min(math.ceil(_PILOT_USES * self._slot_length), most)
         self.pilots = setting("pilots", pilots, usual, 1, most)
@@ -92,7 +100,12 @@ class Noma(ToldKa):
 
     @property
     def _slot_length(self) -> int:
-        return self.n // self.slots
+        return steadiness.slot_length(facts_of(self.channel), self.n, self.slots)
+
+    @cached_property
+    def _slots(self) -> Slots:
+        """Its signature chooses the slot, so the frame is not cut for it."""
+        return Slots(1, self.n, 0)
 
     @property
     def rate(self) -> float:

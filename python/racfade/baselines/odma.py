@@ -45,6 +45,8 @@ class Odma(Signed):
     (12, 13, 1, 3)
     """
 
+    _MOST_DATA_SHARE = 1 - _MOST_PILOT_USES
+
     def __init__(
         self,
         ka: int,
@@ -63,11 +65,12 @@ class Odma(Signed):
         pilot_share: float | None = None,
         energy_limit: str = "peak",
         activity: str = "fixed",
+        slots: int | None = None,
     ) -> None:
-        super().__init__(ka, n, k, channel, activity)
+        super().__init__(ka, n, k, channel, activity, slots)
         self.energy_limit = _checks.choice("energy_limit", energy_limit, ENERGY_LIMITS)
         self._has_fading, antennas = not self._facts.has_no_fading, self.channel.antennas
-        load = 0 if self._has_fading else self.ka * self.k / self.n
+        load = 0 if self._has_fading else self._slot_ka * self._slot_k / self._slot_n
         span_db = float(np.interp(load, *_SPAN_DB_BY_LOAD))
         has_levels = load >= _LEVELS_FROM[self.energy_limit]
         usual = 1 + has_levels * math.ceil(span_db / _WIDEST_STEP_DB)
@@ -78,30 +81,29 @@ class Odma(Signed):
 
         # A pilot is easier to find than a pattern, so there can be more of them.
         spare, least = (7, 15) if self._has_fading else (6.3, 10)
-        usual = min(max(round(math.log2(self.ka) + spare), least), self.k // 2, 16)
-        most = min(self.k - 1, 20)
-        self.signature_bits = setting("signature_bits", signature_bits, usual, 1, most)
-        self.crc = setting("crc", crc, sizes.crc_for(self.k), 0, polar.MAX_CRC)
-        self._coded_bits = self.k - self.signature_bits
+        usual = min(max(round(math.log2(self._slot_ka) + spare), least), 16)
+        self.signature_bits = self._signature_bits(signature_bits, usual)
+        self.crc = setting("crc", crc, sizes.crc_for(self._slot_k), 0, polar.MAX_CRC)
+        self._coded_bits = self._slot_k - self.signature_bits
         self.pilots, self.pilot_share = self._pilot_sizes(pilots, pilot_share)
 
         bits_a_symbol = 2 if self._has_fading else 1
-        wanted = _LENGTH_FOR_A_BIT * self.k
+        wanted = _LENGTH_FOR_A_BIT * self._slot_k
         if not self._has_fading:
             # A short message has little energy, and is hard to find if that is spread thinly.
-            wanted *= math.sqrt(min(self.k / 100, 1))
-        room = bits_a_symbol * (self.n - self.pilots)
+            wanted *= math.sqrt(min(self._slot_k / 100, 1))
+        room = bits_a_symbol * (self._slot_n - self.pilots)
         self.length = sizes.code_length(
-            self.name, length, wanted, self._coded_bits + self.crc, room
+            self._subject, length, wanted, self._coded_bits + self.crc, room
         )
         self._places = self.length // bits_a_symbol
         # Under fading a word is tried twice a round, so a long list would let in many false ones.
         usual = 64 if self._has_fading else 128
         self.list_size = setting("list_size", list_size, usual, 1, polar.MAX_LIST)
-        usual = 10 + self.ka // (10 if self._has_fading else 4)
+        usual = 10 + self._slot_ka // (10 if self._has_fading else 4)
         self.extra = setting("extra", extra, usual, 1, 10_000)
         self._check_memory("signature_bits", antennas << self.signature_bits)
-        self._check_memory("ka", self._longest_list * max(self.n, 4 * self._longest_list))
+        self._check_memory("ka", self._longest_list * max(self._slot_n, 4 * self._longest_list))
 
     def _pilot_sizes(self, pilots: int | None, share: float | None) -> tuple[int, float]:
         if not self._has_fading:
@@ -113,10 +115,10 @@ class Odma(Signed):
             antennas, bits = self.channel.antennas, self._coded_bits + self.crc
             least = sizes.energy_to_be_found(self.signature_bits, antennas) - _HELP_OF_A_BIT * bits
             share = sizes.share_for_a_pilot(bits, antennas, margin=1, least=least)
-        ample = _AMPLE_PILOTS_FOR_A_USER * self.ka + _AMPLE_PILOTS
-        usual = min(round(_MOST_PILOT_USES * self.n) or 1, ample)
+        ample = _AMPLE_PILOTS_FOR_A_USER * self._slot_ka + _AMPLE_PILOTS
+        usual = min(round(_MOST_PILOT_USES * self._slot_n) or 1, ample)
         return (
-            setting("pilots", pilots, usual, 1, self.n - 1),
+            setting("pilots", pilots, usual, 1, self._slot_n - 1),
             _checks.real("pilot_share", share, 0.01, 0.99),
         )
 
@@ -138,7 +140,7 @@ class Odma(Signed):
 
     @property
     def _easy_users(self) -> float:
-        by_room = 0.4 * self.n / self.k * math.sqrt(self.channel.antennas)
+        by_room = 0.4 * self._slot_n / self._slot_k * math.sqrt(self.channel.antennas)
         return min(by_room, self.pilots / 8 or math.inf, 2**self.signature_bits / 60)
 
     @property
@@ -147,7 +149,7 @@ class Odma(Signed):
 
     @cached_property
     def _patterns(self) -> blocks.Patterns:
-        return blocks.Patterns(self.n - self.pilots, self.signature_bits, self._places)
+        return blocks.Patterns(self._slot_n - self.pilots, self.signature_bits, self._places)
 
     @cached_property
     def _pilot_book(self) -> blocks.Pilots:
@@ -194,7 +196,7 @@ class Odma(Signed):
 
     def _receive(self, y: Array, noise: float) -> Bits:
         # With room for false words, which pass a CRC now and then, and are dropped at the end.
-        heard, most = y.reshape(self.n, -1), 2 * self._longest_list + self.extra
+        heard, most = y.reshape(self._slot_n, -1), 2 * self._longest_list + self.extra
         attempt = self._by_pilots if self._has_fading else self._by_magnitudes
 
         def decode(residual: Array, room: int) -> Bits:

@@ -33,6 +33,8 @@ class PilotMrc(Signed):
     (1152, 4096)
     """
 
+    _MOST_DATA_SHARE = 1 - _PILOT_SHARE
+
     def __init__(
         self,
         ka: int,
@@ -49,16 +51,20 @@ class PilotMrc(Signed):
         extra: int = 4,
         pilot_share: float | None = None,
         activity: str = "fixed",
+        slots: int | None = None,
     ) -> None:
-        super().__init__(ka, n, k, channel, activity)
-        self.signature_bits = setting(
-            "signature_bits", signature_bits, min(16, self.k // 2), 1, min(self.k - 1, 20)
+        super().__init__(ka, n, k, channel, activity, slots)
+        self.signature_bits = self._signature_bits(signature_bits, 16)
+        self.pilots = setting(
+            "pilots", pilots, math.ceil(_PILOT_SHARE * self._slot_n), 1, self._slot_n - 1
         )
-        self.pilots = setting("pilots", pilots, math.ceil(_PILOT_SHARE * self.n), 1, self.n - 1)
-        self.crc = setting("crc", crc, sizes.crc_for(self.k), 0, polar.MAX_CRC)
-        self._coded_bits, self._sent_bits = self.k - self.signature_bits, 2 * (self.n - self.pilots)
+        self.crc = setting("crc", crc, sizes.crc_for(self._slot_k), 0, polar.MAX_CRC)
+        self._coded_bits, self._sent_bits = (
+            self._slot_k - self.signature_bits,
+            2 * (self._slot_n - self.pilots),
+        )
         self.length = sizes.code_length(
-            self.name, length, self._sent_bits, self._coded_bits + self.crc, self._sent_bits
+            self._subject, length, self._sent_bits, self._coded_bits + self.crc, self._sent_bits
         )
         self.list_size = _checks.integer("list_size", list_size, 1, polar.MAX_LIST)
         self.rounds = _checks.integer("rounds", rounds, 1, 1000)
@@ -68,10 +74,10 @@ class PilotMrc(Signed):
             bits, antennas = self._coded_bits + self.crc, self.channel.antennas
             pilot_share = sizes.share_for_a_pilot(bits, antennas, margin=_PILOT_MARGIN, least=least)
         self.pilot_share = _checks.real("pilot_share", pilot_share, 0.01, 0.99)
-        if self.ka >= 2**self.signature_bits:
+        if self._slot_ka >= 2**self.signature_bits:
             raise self._refusal("ka", f"needs fewer users than its {2**self.signature_bits} pilots")
         self._check_memory("signature_bits", self.channel.antennas << self.signature_bits)
-        self._check_memory("ka", (self._longest_list + self.extra) * self.n)
+        self._check_memory("ka", (self._longest_list + self.extra) * self._slot_n)
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -86,12 +92,12 @@ class PilotMrc(Signed):
     def _easy_users(self) -> float:
         # With nothing cancelled, a user in a fade stays below the others at any energy.
         antennas = self.channel.antennas
-        by_room = 0.15 * self.n / self.k * antennas * 0.01 ** (1 / antennas)
+        by_room = 0.15 * self._slot_n / self._slot_k * antennas * 0.01 ** (1 / antennas)
         return min(1 + by_room, self.pilots / 8, 2**self.signature_bits / 200)
 
     @property
     def _symbols_sent(self) -> int:
-        return self.n
+        return self._slot_n
 
     @cached_property
     def _pilot_book(self) -> blocks.Pilots:
@@ -99,19 +105,19 @@ class PilotMrc(Signed):
 
     def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
         pilots = self._pilot_book.columns(self._code.signatures(messages)).T
-        data_power = (1 - self.pilot_share) * self.n / (self.n - self.pilots)
+        data_power = (1 - self.pilot_share) * self._slot_n / (self._slot_n - self.pilots)
         data = blocks.qpsk(self._code.encode(messages)) * math.sqrt(data_power)
-        return np.hstack([pilots * math.sqrt(self.pilot_share * self.n), data])
+        return np.hstack([pilots * math.sqrt(self.pilot_share * self._slot_n), data])
 
     def _receive(self, y: Array, noise: float) -> Bits:
         # The book's columns have energy 1, so in this scale its rows of gains have power 1.
-        energy = self.pilot_share * self.n
+        energy = self.pilot_share * self._slot_n
         heard_pilots, heard_data = y[: self.pilots] / math.sqrt(energy), y[self.pilots :]
-        denoise = partial(blocks.gaussian_rows, share=self.ka / 2**self.signature_bits)
+        denoise = partial(blocks.gaussian_rows, share=self._slot_ka / 2**self.signature_bits)
         _, log_odds = blocks.amp(heard_pilots, self._pilot_book, denoise, self.rounds, _SETTLED)
         signatures = blocks.largest(log_odds, self._longest_list + self.extra)
         is_likely = log_odds[signatures] > _HOPELESS
-        signatures = signatures[: max(self.ka, int(is_likely.sum()))]
+        signatures = signatures[: max(self._slot_ka, int(is_likely.sum()))]
         weights = sizes.by_log_odds(log_odds[signatures])
         pilots = self._pilot_book.columns(signatures) * weights
         gains = blocks.lmmse(pilots, heard_pilots, noise / energy)

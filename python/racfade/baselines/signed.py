@@ -1,15 +1,18 @@
 """What the baselines share whose messages are a signature and a polar word."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import ClassVar
 
 from racfade import blocks
 from racfade.baselines import sizes
-from racfade.baselines.baseline import ToldKa
+from racfade.baselines.baseline import ToldKa, setting
 from racfade.blocks.inputs import Array, Bits, Numbers, Truths
 from racfade.schemes.frame import Frame
 
 _LIST_FOR_A_GUESS = 8
+_SPARE_BITS_IN_A_SLOT = 9
 
 
 class Signed(ToldKa):
@@ -19,6 +22,20 @@ class Signed(ToldKa):
     list_size: int
     _coded_bits: int
     _sent_bits: int | None = None  # if the word is repeated
+
+    _MOST_DATA_SHARE: ClassVar[float] = 0.5  # of a slot's channel uses
+
+    @property
+    def _shortest_slot(self) -> int:
+        """For a polar word in QPSK."""
+        return math.ceil(max(1 << self.k.bit_length(), 32) / 2 / self._MOST_DATA_SHARE)
+
+    def _signature_bits(self, given: int | None, usual: int) -> int:
+        """A slot has few users, and each signature takes time to search."""
+        if self.slots > 1:
+            usual = min(usual, round(math.log2(self._slot_ka)) + _SPARE_BITS_IN_A_SLOT)
+        usual = min(usual, self._slot_k // 2)
+        return setting("signature_bits", given, usual, 1, min(self._slot_k - 1, 20))
 
     def _signatures_in(self, frame: Frame) -> Numbers:
         return self._code.signatures(frame.messages)[:, None]

@@ -61,35 +61,42 @@ class SpreadPolar(Signed):
         list_size: int = 32,
         extra: int = 10,
         activity: str = "fixed",
+        slots: int | None = None,
     ) -> None:
-        super().__init__(ka, n, k, channel, activity)
-        usual = next(e for e in _DESIGNS if self.ka * self.k / self.n <= e.most_bits_a_use)
+        super().__init__(ka, n, k, channel, activity, slots)
+        usual = next(
+            e for e in _DESIGNS if self._slot_ka * self._slot_k / self._slot_n <= e.most_bits_a_use
+        )
         # A short message has little energy, and is hard to find if that is spread thinly.
-        scaled = usual.length * self.k / 100 * min(self.k / 100, 1) ** 0.75
-        wanted = min(scaled, self.n / _FEWEST_CHIPS / math.sqrt(2))
-        self.crc = setting("crc", crc, min(usual.crc, sizes.crc_for(self.k)), 0, polar.MAX_CRC)
-        most = min(self.k - 1, 20)
+        scaled = usual.length * self._slot_k / 100 * min(self._slot_k / 100, 1) ** 0.75
+        wanted = min(scaled, self._slot_n / _FEWEST_CHIPS / math.sqrt(2))
+        self.crc = setting(
+            "crc", crc, min(usual.crc, sizes.crc_for(self._slot_k)), 0, polar.MAX_CRC
+        )
+        most = min(self._slot_k - 1, 20)
         # The two choices depend on each other, so the signature's bits are first guessed.
-        guess = setting("signature_bits", signature_bits, min(8, self.k // 2), 1, most)
-        bits = self.k - guess + self.crc
-        self.length = sizes.code_length(self.name, length, wanted, bits, self.n // 2)
-        self._chips = self.n // self.length
+        guess = setting("signature_bits", signature_bits, min(8, self._slot_k // 2), 1, most)
+        bits = self._slot_k - guess + self.crc
+        self.length = sizes.code_length(self._subject, length, wanted, bits, self._slot_n // 2)
+        self._chips = self._slot_n // self.length
         self.signature_bits = guess if signature_bits else max(self._usual_bits(usual), guess)
-        self._coded_bits = self.k - self.signature_bits
+        self._coded_bits = self._slot_k - self.signature_bits
         self.list_size = _checks.integer("list_size", list_size, 1, polar.MAX_LIST)
         self.extra = _checks.integer("extra", extra, 0, 10_000)
         self._check_memory("signature_bits", max(self.length, self._chips) << self.signature_bits)
-        self._check_memory("ka", (self._longest_list + self.extra) * self.n)
+        self._check_memory("ka", (self._longest_list + self.extra) * self._slot_n)
 
     def _usual_bits(self, design: _Design) -> int:
         """Each bit that chooses the signature eases the code, but must be found by energy."""
         most = design.most_signature_bits
         # A frame with room for twice the users needs twice the signatures.
-        more = round(math.log2(self.n / self.k / 300))
+        more = round(math.log2(self._slot_n / self._slot_k / 300))
         if design.most_bits_a_use > _CROWDED:
-            return min(most + more, self.k // 2, 16)
-        deviations = 2.3 * self.k / math.sqrt(2 * self.length)  # by which a user stands out
-        return min(round(5 + deviations), 4 + self._chips, most + max(more, 0), self.k // 2, 16)
+            return min(most + more, self._slot_k // 2, 16)
+        deviations = 2.3 * self._slot_k / math.sqrt(2 * self.length)  # by which a user stands out
+        return min(
+            round(5 + deviations), 4 + self._chips, most + max(more, 0), self._slot_k // 2, 16
+        )
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -101,7 +108,7 @@ class SpreadPolar(Signed):
 
     @property
     def _easy_users(self) -> float:
-        return min(0.2 * self.n / self.k, self._chips / 2, 2**self.signature_bits / 20)
+        return min(0.2 * self._slot_n / self._slot_k, self._chips / 2, 2**self.signature_bits / 20)
 
     @property
     def _symbols_sent(self) -> int:

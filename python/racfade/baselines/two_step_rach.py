@@ -13,6 +13,7 @@ from racfade.baselines.baseline import Baseline, setting
 from racfade.blocks import decode_and_cancel, lmmse, power_of, qpsk, qpsk_llr
 from racfade.blocks.inputs import Array, Bits, Numbers
 from racfade.channels import Channel, Gaussian
+from racfade.errors import InvalidInputError
 from racfade.ldpc import LdpcCode, nr
 from racfade.schemes.frame import Frame
 
@@ -58,17 +59,22 @@ class TwoStepRach(Baseline):
         pilots: int | None = None,
         iterations: int = 25,
         cancel: bool = True,
+        slots: int | None = None,
     ) -> None:
-        super().__init__(1 if n is None else n, k, channel)
-        self.length = setting("length", length, 5 * self.k + self.k % 2, 2, nr.MOST_SENT_BITS)
-        if self.length % 2 or self.length <= self.k:
+        if n is None and slots not in (None, 1):
+            raise InvalidInputError("slots: two-step-rach needs n, to cut it into slots")
+        super().__init__(1 if n is None else n, k, channel, slots)
+        self.length = setting(
+            "length", length, 5 * self._slot_k + self._slot_k % 2, 2, nr.MOST_SENT_BITS
+        )
+        if self.length % 2 or self.length <= self._slot_k:
             raise self._refusal("length", f"needs an even length above k, got {length}")
         has_fading = self._facts.has_constant_gains
         usual_pilots = min(math.ceil(self.length / 10), _MOST_PILOTS) if has_fading else 0
         self.pilots = setting("pilots", pilots, usual_pilots, int(has_fading), 10**6)
         self.iterations = _checks.integer("iterations", iterations, 1, 1000)
         self.cancel = _checks.flag("cancel", cancel)
-        self._code = LdpcCode.nr(self.k, self.length)
+        self._code = LdpcCode.nr(self._slot_k, self.length)
 
         self._occasion_length = self.pilots + self.length // 2
         self._uses_a_symbol = 2 if self._facts.is_real else 1
@@ -76,11 +82,16 @@ class TwoStepRach(Baseline):
             count = setting("occasions", occasions, _USUAL_OCCASIONS, 1, _MOST_PREAMBLES)
             symbols = _PREAMBLE_LENGTH + count * self._occasion_length
             vars(self)["n"] = self._uses_a_symbol * symbols
-        fitting = (self.n // self._uses_a_symbol - _PREAMBLE_LENGTH) // self._occasion_length
+            del self._slots
+        fitting = (self._slot_n // self._uses_a_symbol - _PREAMBLE_LENGTH) // self._occasion_length
         if fitting < 1:
             raise self._refusal("n", f"needs at least {self._symbols_sent} channel uses, got {n}")
         fitting = min(fitting, _MOST_PREAMBLES)
         self.occasions = setting("occasions", occasions, fitting, 1, fitting)
+
+    @property
+    def _shortest_slot(self) -> int:
+        return _PREAMBLE_LENGTH + _MOST_PILOTS + 5 * self.k // 2 + 1
 
     def _signatures_in(self, frame: Frame) -> Numbers:
         """A preamble is chosen at random, so only the codeword shows it."""
@@ -95,7 +106,8 @@ class TwoStepRach(Baseline):
 
     @property
     def _remark(self) -> str:
-        return f"its preamble takes {self.preamble_share:.0%} of the energy"
+        of_the_preamble = f"its preamble takes {self.preamble_share:.0%} of the energy"
+        return "; ".join(filter(None, (super()._remark, of_the_preamble)))
 
     @property
     def _grid(self) -> dict[str, list[Value]]:
@@ -128,7 +140,7 @@ class TwoStepRach(Baseline):
 
     def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
         chosen = rng.integers(self.occasions, size=len(messages))
-        words = np.zeros((len(messages), self.n // self._uses_a_symbol), np.complex64)
+        words = np.zeros((len(messages), self._slot_n // self._uses_a_symbol), np.complex64)
         words[:, :_PREAMBLE_LENGTH] = self._preambles[chosen]
         starts = _PREAMBLE_LENGTH + chosen * self._occasion_length
         places = starts[:, None] + np.arange(self._occasion_length)
@@ -140,7 +152,7 @@ class TwoStepRach(Baseline):
 
     def _receive(self, y: Array, noise: float) -> Bits:
         if self._facts.is_real:
-            y = y[: self.n // 2 * 2].view(np.complex64)[:, None] / math.sqrt(2)
+            y = y[: self._slot_n // 2 * 2].view(np.complex64)[:, None] / math.sqrt(2)
         heard_preambles, rest = np.split(y, [_PREAMBLE_LENGTH])
         matched = self._preambles.conj() @ heard_preambles / _PREAMBLE_LENGTH
         heard = rest[: self.occasions * self._occasion_length].reshape(
@@ -179,7 +191,7 @@ class TwoStepRach(Baseline):
 
         def decode(residual: Array, _: int) -> Bits:
             if power_of(residual[0]).sum() <= least:
-                return np.zeros((0, self.k), np.uint8)
+                return np.zeros((0, self._slot_k), np.uint8)
             gains = np.ones(1)
             if self._facts.has_constant_gains:
                 known = preamble_worth * residual[0] + residual[pilots].sum(axis=0)

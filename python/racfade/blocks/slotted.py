@@ -8,14 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from racfade import _arrays, _checks
-from racfade.blocks.inputs import Array, Bits, Numbers, as_heard
-from racfade.blocks.symbols import to_bits, to_numbers
+from racfade.blocks.inputs import Array, Bits, as_heard
 from racfade.errors import InvalidInputError
 from racfade.schemes import protocol
 from racfade.schemes.protocol import Scheme
-
-_MOST_SLOTS = 2**20
-_FINER_BITS = 16  # by which slots that are not a power of two get equal shares of the messages
+from racfade.schemes.slots import MOST_SLOTS, Slots, bits_in
 
 
 class Slotted:
@@ -37,10 +34,10 @@ class Slotted:
             raise InvalidInputError(
                 f"scheme: must be an object with n, k, encode and decode, got {scheme!r}"
             )
-        self.scheme, self.slots = scheme, _checks.integer("slots", slots, 1, _MOST_SLOTS)
-        self._slot_bits = self.slots.bit_length() - 1
-        self.n, self.k = self.slots * int(scheme.n), int(scheme.k) + self._slot_bits
-        self._first_bits = min(self._slot_bits + _FINER_BITS, self.k)
+        self.scheme, self.slots = scheme, _checks.integer("slots", slots, 1, MOST_SLOTS)
+        self._carried = int(scheme.k)
+        self.n, self.k = self.slots * int(scheme.n), self._carried + bits_in(self.slots)
+        self._slots = Slots(self.slots, int(scheme.n), self._carried)
         self.name = f"{protocol.name_of(scheme)} in {self.slots} slots"
         self.channel = protocol.channel_of(scheme)
         self._design_channel = protocol.design_of(scheme)
@@ -65,19 +62,18 @@ class Slotted:
 
     def encode(self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator) -> Array:
         """Maps ``(users, k)`` bits to ``(users, n)`` codewords."""
-        bits, length = _arrays.bits("messages", messages, self.k), self.n // self.slots
-        if not len(bits):
-            return np.zeros((0, self.n))
-        firsts, rest = to_numbers(bits[:, : self._first_bits]), bits[:, self._first_bits :]
-        slots = firsts * self.slots >> self._first_bits
-        within = to_bits(firsts - self._start_of(slots), self._first_bits - self._slot_bits)
-        sent = self.scheme.encode(np.hstack([within, rest]), ebn0_db=self._own(ebn0_db), rng=rng)
-        words = _arrays.numeric_array("scheme: what encode returns", sent, allow_complex=True)
-        if words.shape != (shape := (len(bits), length)):
-            raise InvalidInputError(f"scheme: encode must return shape {shape}, got {words.shape}")
-        x = np.zeros((len(bits), self.slots, length), words.dtype)
-        x[np.arange(len(bits)), slots] = words
-        return x.reshape(len(bits), self.n)
+        bits = _arrays.bits("messages", messages, self.k)
+
+        def words_of(carried: Bits) -> Array:
+            sent = self.scheme.encode(carried, ebn0_db=self._own(ebn0_db), rng=rng)
+            words = _arrays.numeric_array("scheme: what encode returns", sent, allow_complex=True)
+            if words.shape != (shape := (len(bits), self._slots.length)):
+                raise InvalidInputError(
+                    f"scheme: encode must return shape {shape}, got {words.shape}"
+                )
+            return words
+
+        return self._slots.encode(bits, words_of) if len(bits) else np.zeros((0, self.n))
 
     def decode(
         self, y: ArrayLike, *, ebn0_db: float, rng: np.random.Generator | None = None
@@ -88,28 +84,14 @@ class Slotted:
         options: dict[str, Any] = {"ebn0_db": self._own(ebn0_db)}
         if "rng" in protocol.parameters_of(self.scheme.decode):
             options["rng"] = rng
-        lists = [
-            self._whole(self.scheme.decode(heard, **options), slot)
-            for slot, heard in enumerate(np.split(np.asarray(y), self.slots))
-        ]
-        ranks = np.concatenate([np.arange(len(each)) for each in lists])
-        return np.vstack(lists)[np.argsort(ranks, kind="stable")]
 
-    def _whole(self, listed: ArrayLike, slot: int) -> Bits:
-        """Without any message that the slot cannot hold."""
-        name, width = "scheme: what decode returns", self._first_bits - self._slot_bits
-        if not np.size(listed):
-            return np.zeros((0, self.k), np.uint8)
-        bits = _arrays.bits(name, listed, self.k - self._slot_bits)
-        start, end = self._start_of(np.array([slot, slot + 1]))
-        firsts = start + to_numbers(bits[:, :width])
-        fits = firsts < end
-        return np.hstack([to_bits(firsts[fits], self._first_bits), bits[fits, width:]])
+        def list_in(heard: Array) -> Bits:
+            if not np.size(listed := self.scheme.decode(heard, **options)):
+                return np.zeros((0, self._carried), np.uint8)
+            return _arrays.bits("scheme: what decode returns", listed, self._carried)
 
-    def _start_of(self, slots: Numbers) -> Numbers:
-        """The least first bits that choose each."""
-        return -(-(slots << self._first_bits) // self.slots)
+        return self._slots.decode(np.asarray(y), list_in)
 
     def _own(self, ebn0_db: float) -> float:
         """The same energy, for each of the scheme's fewer bits."""
-        return ebn0_db + 10 * math.log10(self.k / (self.k - self._slot_bits))
+        return ebn0_db + 10 * math.log10(self.k / self._carried)

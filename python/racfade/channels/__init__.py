@@ -12,6 +12,7 @@ from racfade.channels.labels import COLUMNS, title_of
 from racfade.channels.likeness import same
 from racfade.channels.multipath import Multipath
 from racfade.channels.names import NAMES, facts_by_name, named
+from racfade.channels.ofdm import Ofdm
 from racfade.channels.protocol import (
     ENERGY_LIMITS,
     Channel,
@@ -37,6 +38,7 @@ __all__ = [
     "Gaussian",
     "Load",
     "Multipath",
+    "Ofdm",
     "Rayleigh",
     "checked",
     "energies_db",

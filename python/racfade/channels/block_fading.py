@@ -20,8 +20,7 @@ if TYPE_CHECKING:
 class BlockFading(Channel):
     """As :class:`Rayleigh`, but every gain is drawn anew after each ``block`` of channel uses.
 
-    The frame starts with a block, and its last block may be cut short. racfade has no bounds for
-    this channel.
+    The frame starts with a block, and its last block may be cut short.
 
     >>> import numpy as np
     >>> y = BlockFading(block=2).transmit(np.ones((1, 4)), np.random.default_rng(0))[:, 0]

@@ -36,13 +36,26 @@ def _log_inverse(
         saddle = np.sqrt(low * high)
         is_low = (orders / (saddle + poles)).sum(axis=-1, keepdims=True) > x
         low, high = np.where(is_low, saddle, low), np.where(is_low, high, saddle)
+    return log_along_a_ray(x, saddle, poles, orders)
+
+
+def log_along_a_ray(
+    x: NDArray[np.float64],
+    saddle: NDArray[np.float64],
+    poles: NDArray[np.float64],
+    orders: NDArray[np.float64],
+) -> NDArray[np.float64]:
+    """The same, from a ``saddle`` point. Both it and ``x`` have a last axis of length 1.
+
+    To the left of a first pole of order 1, that gives the whole less the function.
+    """
     reaches = saddle + poles
     steps = (orders / reaches**2).sum(axis=-1, keepdims=True) ** -0.5 * _DISTANCES * _DIRECTION
     logs = steps * x
     for index, order in enumerate(orders):
         logs -= order * np.log(1 + steps / reaches[..., index, None])
     integral = (np.exp(logs) * steps).sum(axis=-1).imag * _STEP / math.pi
-    return np.asarray((saddle * x)[..., 0] - np.log(reaches) @ orders + np.log(integral))
+    return np.asarray((saddle * x)[..., 0] - np.log(np.abs(reaches)) @ orders + np.log(integral))
 
 
 class EchoPower:

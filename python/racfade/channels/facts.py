@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from racfade import _core
+from racfade.channels.echoes import BLOCK, Echoes, Grid
 from racfade.channels.fades import GammaPower, Load
 
 if TYPE_CHECKING:
@@ -16,29 +17,6 @@ if TYPE_CHECKING:
     from racfade.channels.law import Law
 
 _USERS_OF_A_LAW, _USERS_OF_ECHOES = 10_000, 20_000  # in a sample of powers
-
-
-@dataclass(frozen=True)
-class Echoes:
-    """In seconds and Hz. The ``profile`` has each echo's delay, and its share of the mean power."""
-
-    profile: tuple[tuple[float, float], ...]
-    symbol_rate: float
-    max_delay: float
-    max_frequency_offset: float
-
-    @property
-    def in_symbols(self) -> tuple[tuple[float, float], ...]:
-        return tuple((delay * self.symbol_rate, power) for delay, power in self.profile)
-
-    def most_turns(self, n: int) -> float:
-        """By which a frequency offset can turn a user's phase in ``n`` symbols."""
-        return n * self.max_frequency_offset / self.symbol_rate
-
-    def power(self, antennas: int) -> "EchoPower":
-        from racfade.channels.echo_power import of_echoes
-
-        return of_echoes(self.in_symbols, antennas)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +36,8 @@ class Facts:
     is_asynchronous: bool = False
     """Whether a word has one gain, and is rolled round the frame by any delay."""
     echoes: Echoes | None = None
+    """On one carrier."""
+    ofdm: Grid | None = None
 
     @property
     def has_constant_gains(self) -> bool:
@@ -67,6 +47,45 @@ class Facts:
     @property
     def has_constant_rayleigh_gains(self) -> bool:
         return self.has_constant_gains and self.is_rayleigh
+
+    @property
+    def any_echoes(self) -> Echoes | None:
+        return self.ofdm.echoes if self.ofdm else self.echoes
+
+    @property
+    def has_motion(self) -> bool:
+        return self.any_echoes is not None and self.any_echoes.max_doppler > 0
+
+    @property
+    def block(self) -> int:
+        """The channel uses in a block of fading, or in a resource block; or else 0."""
+        if self.ofdm is not None:
+            return BLOCK
+        return int(self.steady_uses) if self.steady_uses < math.inf else 0
+
+    @property
+    def has_changing_gains(self) -> bool:
+        """Whether it is Rayleigh gains that change through a frame, and nothing else."""
+        return self.is_rayleigh and (self.block > 0 or (self.echoes is not None and not self.reach))
+
+    def symbols_in(self, n: int) -> int:
+        """Of its echoes, that so many channel uses last."""
+        return self.ofdm.symbols_in(n) if self.ofdm else n
+
+    def gains_in(self, n: int) -> int:
+        """The most independent gains that a word of ``n`` channel uses meets at one antenna."""
+        if self.has_motion:
+            return n
+        if (echoes := self.any_echoes) is None:
+            return math.ceil(n / self.block) if self.block else 1
+        places = self.ofdm.subcarriers_in(n) if self.ofdm else n
+        return min(len({delay for delay, _ in echoes.profile}), places)
+
+    def in_a_slot(self) -> "Facts":
+        """As a word sees it that is short enough for such gains to hold."""
+        if not self.has_changing_gains:
+            return self
+        return Facts(antennas=self.antennas, is_rayleigh=True, steady_uses=math.inf)
 
     @property
     def is_the_papers_model(self) -> bool:
@@ -82,7 +101,7 @@ class Facts:
 
     @property
     def power(self) -> "GammaPower | EchoPower":
-        """The law of a user's power over all antennas, for Rayleigh gains."""
+        """The law of a user's power over all antennas, for Rayleigh gains, at one instant."""
         assert self.is_rayleigh
         return self.echoes.power(self.antennas) if self.echoes else GammaPower(self.antennas)
 
@@ -119,8 +138,14 @@ class Facts:
             return _core.Channel.rayleigh(self.antennas)
         if self.is_rayleigh and self.is_asynchronous:
             return _core.Channel.asynchronous()
-        if self.is_rayleigh and (echoes := self.echoes) is not None:
-            rate = echoes.symbol_rate
-            limits = echoes.max_delay * rate, echoes.max_frequency_offset / rate
-            return _core.Channel.multipath(self.antennas, echoes.in_symbols, *limits)
+        if self.is_rayleigh and (echoes := self.any_echoes) is not None:
+            rate, grid = echoes.symbol_rate, self.ofdm
+            delay_rate = grid.spacing if grid else rate
+            frequencies = echoes.max_frequency_offset / rate, echoes.max_doppler / rate
+            return _core.Channel.multipath(
+                self.antennas,
+                echoes.profile_at(delay_rate),
+                (echoes.max_delay * delay_rate, *frequencies),
+                grid.subcarriers if grid else None,
+            )
         raise ValueError(f"the core has no model of {self}")

@@ -15,6 +15,8 @@ from racfade.channels.fades import FadeControl, Load
 from racfade.errors import InvalidInputError
 
 _GAINS_AT_ONCE = 2**20
+_MOST_TURNS, _MOST_NORMALS = 1000, 2**25
+_INSTANTS_IN_A_TURN = 32
 
 
 class Paths(NamedTuple):
@@ -55,7 +57,7 @@ class Medium(ABC):
         return 0.0
 
     def try_out(self, users: int, n: int) -> None:  # noqa: B027
-        """Checks a user's code, before any work."""
+        """Checks a user's code, and the frame's size, before any work."""
 
 
 class ByTransmit(Medium):
@@ -97,20 +99,38 @@ class CoreMedium(Medium):
         *,
         keeps_paths: bool = False,
     ) -> Drawn:
+        self.try_out(*x.shape)
         normals = rng.standard_normal(self._core.normals_needed(*x.shape))
         rows, deep_fades, paths = self._core.transmit(x, normals, levels)
         y = rows.real.T if self._facts.is_real else rows.T
-        return Drawn(y, deep_fades, paths_of(self._facts, paths) if keeps_paths else Paths())
+        kept = paths_of(self._facts, x.shape[1], paths) if keeps_paths else Paths()
+        return Drawn(y, deep_fades, kept)
 
     def without_noise(self, x: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
         words = calling.checked_words(x)
-        normals = np.zeros(self._core.normals_needed(*words.shape))
-        rng.standard_normal(out=normals[: self._core.normals_needed(len(words), 0)])
+        users, n = words.shape
+        self.try_out(users, n)
+        normals = np.zeros(self._core.normals_needed(users, n))
+        rng.standard_normal(out=normals[: users * self._core.normals_for_a_user(n)])
         rows = self._core.transmit(np.ascontiguousarray(words, complex), normals, ())[0]
         return rows.real.T if self._facts.is_real else rows.T
 
     def fade_control(self, chances: Iterable[float], load: Load) -> FadeControl:
         return self._facts.power.fade_control(chances) if self._facts.is_rayleigh else FadeControl()
+
+    def try_out(self, users: int, n: int) -> None:
+        if not self._facts.has_motion:
+            return
+        if (turns := _doppler_turns(self._facts, n)) > _MOST_TURNS:
+            raise InvalidInputError(
+                f"max_doppler: turns an echo {turns:.0f} times in a frame, past the limit of "
+                f"{_MOST_TURNS}; it is in Hz"
+            )
+        if users * self._core.normals_for_a_user(n) > _MOST_NORMALS:
+            raise InvalidInputError(
+                f"channel: the moving gains of {users} users take more than {_MOST_NORMALS} "
+                "numbers; use fewer users, echoes or antennas, or a lower max_doppler"
+            )
 
 
 class BlockMedium(Medium):
@@ -128,10 +148,8 @@ class BlockMedium(Medium):
         keeps_paths: bool = False,
     ) -> Drawn:
         users, n = x.shape
-        if keeps_paths and users * math.ceil(n / self._block) * self._antennas > _checks.MAX_ARRAY:
-            raise InvalidInputError(
-                f"channel: the gains of one frame are past the limit of {_checks.MAX_ARRAY}"
-            )
+        if keeps_paths:
+            _check_kept(users * math.ceil(n / self._block) * self._antennas)
         kept: list[NDArray[Any]] | None = [] if keeps_paths else None
         # An empty frame is sent as one silent user.
         y = calling.with_noise(self.without_noise(x if users else np.zeros((1, n)), rng, kept), rng)
@@ -157,11 +175,33 @@ class BlockMedium(Medium):
         return np.concatenate(heard).reshape(-1, self._antennas)[:n]
 
 
-def paths_of(facts: Facts, from_the_core: "_core._Paths") -> Paths:
+def _doppler_turns(facts: Facts, n: int) -> float:
+    return facts.any_echoes.doppler_turns(facts.symbols_in(n)) if facts.any_echoes else 0.0
+
+
+def paths_of(facts: Facts, n: int, from_the_core: "_core._Paths") -> Paths:
     gains, delays, offsets = from_the_core
-    if facts.echoes is not None:
-        late = np.array([delay for delay, _ in facts.echoes.in_symbols])
-        by_echo = gains.reshape(len(delays), facts.antennas, len(late)).transpose(0, 2, 1)
-        return Paths(by_echo, delays[:, None] + late, offsets)
-    by_antenna = (gains.real if facts.is_real else gains).reshape(len(delays), facts.antennas)
-    return Paths(by_antenna, delays if facts.is_asynchronous else None)
+    if (echoes := facts.any_echoes) is None:
+        by_antenna = (gains.real if facts.is_real else gains).reshape(len(delays), facts.antennas)
+        return Paths(by_antenna, delays if facts.is_asynchronous else None)
+    rate = facts.ofdm.spacing if facts.ofdm else echoes.symbol_rate
+    late = np.array([delay for delay, _ in echoes.profile_at(rate)])
+    tones, symbols = np.array(facts.core_model().tones(n)), facts.symbols_in(n)
+    amplitudes = gains.reshape(len(delays), facts.antennas, len(late), len(tones))
+    if facts.has_motion:
+        enough = math.ceil(_INSTANTS_IN_A_TURN * _doppler_turns(facts, n)) + 1
+        instants = np.linspace(0, symbols - 1, symbols if facts.ofdm else min(enough, symbols))
+        _check_kept(amplitudes[..., 0].size * len(instants))
+        by_echo = (amplitudes @ np.exp(2j * np.pi * np.outer(tones, instants))).transpose(
+            0, 3, 2, 1
+        )
+    else:
+        by_echo = amplitudes[..., 0].transpose(0, 2, 1)
+    return Paths(by_echo, delays[:, None] + late, offsets)
+
+
+def _check_kept(gains: int) -> None:
+    if gains > _checks.MAX_ARRAY:
+        raise InvalidInputError(
+            f"channel: the gains of one frame are past the limit of {_checks.MAX_ARRAY}"
+        )

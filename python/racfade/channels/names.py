@@ -7,11 +7,12 @@ from racfade.channels.block_fading import BlockFading
 from racfade.channels.builtin import ASYNCHRONOUS, Gaussian, Rayleigh
 from racfade.channels.facts import Facts
 from racfade.channels.multipath import Multipath
+from racfade.channels.ofdm import Ofdm
 from racfade.channels.protocol import Channel, facts_of
 from racfade.errors import InvalidInputError
 
 _WITH_ANTENNAS: dict[str, Callable[..., Channel]] = {
-    each.name: each for each in (Rayleigh, BlockFading, Multipath)
+    each.name: each for each in (Rayleigh, BlockFading, Multipath, Ofdm)
 }
 NAMES = list(dict.fromkeys([Rayleigh.name, Gaussian.name, ASYNCHRONOUS, *_WITH_ANTENNAS]))
 

@@ -1,12 +1,13 @@
 """The paper's scheme: slotted ALOHA with an LDPC code (Sections III and V)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields, replace
+from functools import partial
 from typing import Any
 
 from racfade import _checks, _core, _files, channels
 from racfade._rows import Row
-from racfade.channels import PAPERS, Channel, Facts, facts_of
+from racfade.channels import PAPERS, Channel, Facts, facts_of, steadiness
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode, resolve_code
@@ -33,8 +34,10 @@ class Aloha(BuiltIn):
     too. ``gm`` looks for T users at a time (4 if not given); ``joint`` has no such limit.
 
     With ``decoder="projection"`` the code is a :class:`RandomCodebook`, by default one of
-    ``2^k`` words of ``slot_length`` symbols. The ``channel`` has one antenna, and the design is
-    for gains that are constant over a frame.
+    ``2^k`` words of ``slot_length`` symbols.
+
+    The ``channel`` has one antenna. Where its gains change, the default code is short enough for
+    them to hold. ``slots`` gives their number, and the default code then fills one.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(1)
@@ -48,6 +51,7 @@ class Aloha(BuiltIn):
     """
 
     _NAME = "aloha"
+    _slots: int | None = None  # if they were given
 
     def __init__(
         self,
@@ -59,6 +63,7 @@ class Aloha(BuiltIn):
         k: int | None = None,
         slot_length: int | None = None,
         channel: Channel = PAPERS,
+        slots: int | None = None,
     ) -> None:
         registry.SCHEMES[self._NAME].design_for(channels.checked(channel))
         if (channel, "peak") != self._made_for:
@@ -66,7 +71,15 @@ class Aloha(BuiltIn):
         self._decoder = resolve_decoder(decoder)
         self._fold = None if fold is None else _checks.integer("fold", fold, 1, _checks.MAX_USERS)
         self._n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
-        self._code = _choose_code(code, self._decoder == "projection", k, slot_length)
+        facts = facts_of(channel)
+        if slots is not None:
+            self._slots = _checks.integer("slots", slots, 1, self._n)
+            if code is None and slot_length is None:
+                slot_length = steadiness.slot_length(facts, self._n, self._slots)
+        steady = partial(_steady_length, facts, self._n)
+        self._code = _choose_code(code, self._decoder == "projection", k, slot_length, steady)
+        if slots is not None and self.slots * self._code.n > self._n:
+            raise InvalidInputError(f"slots: {slots} of {self._code.n} symbols do not fit n = {n}")
         self._core = self._with_slots(self.slots)
         for name, given, actual in [("k", k, self.k), ("slot_length", slot_length, self._code.n)]:
             if given not in (None, actual):
@@ -96,13 +109,14 @@ class Aloha(BuiltIn):
             else ("blind", "count", "full"),
             is_fast=isinstance(self._decoder, JointDecoder),
             grid={"slot_length": [round(self._code.n * each) for each in (0.75, 1.5)]},
-            easy_users=self._easy_users,
+            easy_users=0 if design.has_changing_gains else self._easy_users,
+            core_has_the_channel=not design.has_changing_gains,
         )
 
     @property
     def _arguments(self) -> dict[str, Any]:
         parts = {"code": self._code, "decoder": self._decoder, "fold": self._fold}
-        return parts | {"n": self._n, "channel": self.channel}
+        return parts | {"n": self._n, "channel": self.channel, "slots": self._slots}
 
     @property
     def _easy_users(self) -> float:
@@ -114,7 +128,7 @@ class Aloha(BuiltIn):
 
     @property
     def slots(self) -> int:
-        return self._n // self._code.n
+        return self._slots or self._n // self._code.n
 
     @property
     def code(self) -> LdpcCode | RandomCodebook:
@@ -131,9 +145,10 @@ class Aloha(BuiltIn):
 
     def __repr__(self) -> str:
         channel = "" if self.channel == PAPERS else f", channel={self.channel}"
+        slots = "" if self._slots is None else f", slots={self._slots}"
         return (
             f"Aloha(code={self._code.name!r}, decoder={self.decoder!r}, "
-            f"fold={self._fold}, n={self._n}{channel})"
+            f"fold={self._fold}, n={self._n}{channel}{slots})"
         )
 
 
@@ -174,11 +189,20 @@ def from_options(
     ]
 
 
+def _steady_length(channel: Facts, n: int, usual: int, least: int) -> int:
+    """Near the ``usual`` one, and such that the gains hold in a slot."""
+    if not (channel.block or channel.echoes):
+        return usual
+    longest = min(usual * 4 // 3 if channel.block else usual, n)
+    return [*steadiness.lengths(channel, n, longest=longest, ample=0, shortest=least), usual][0]
+
+
 def _choose_code(
     code: LdpcCode | RandomCodebook | _files.StrPath | None,
     for_projection: bool,
     k: int | None,
     slot_length: int | None,
+    steady_length: Callable[[int, int], int],
 ) -> LdpcCode | RandomCodebook:
     if code is None and for_projection:
         usual = RandomCodebook()
@@ -194,7 +218,7 @@ def _choose_code(
     k = _checks.integer(
         "k", 100 if k is None else k, family.LEAST_MESSAGE_BITS, _checks.MAX_MESSAGE_BITS
     )
-    length = _checks.integer(
-        "slot_length", 4 * k if slot_length is None else slot_length, *family.lengths(k)
-    )
+    least, most = family.lengths(k)
+    length = steady_length(4 * k, least) if slot_length is None else slot_length
+    length = _checks.integer("slot_length", length, least, most)
     return LdpcCode.named("fading-400") if (length, k) == (400, 100) else LdpcCode.design(length, k)

@@ -18,10 +18,12 @@ class Frame:
     - ``messages``: ``(users, k)`` bits.
     - ``x``: the ``(users, n)`` codewords that ``encode`` returned.
     - ``gains``: ``(users, antennas)``. Under block fading it is ``(users, blocks, antennas)``,
-      under multipath ``(users, echoes, antennas)``, and for your own ``transmit`` None.
-    - ``delays``, in symbols: ``(users,)`` with no beacon, ``(users, echoes)`` under multipath, and
-      otherwise None.
-    - ``offsets``: under multipath, ``(users,)`` frequency offsets in turns a symbol, or else None.
+      with echoes ``(users, echoes, antennas)``, and for your own ``transmit`` None. If users move,
+      it is ``(users, instants, echoes, antennas)``, at even steps from the first symbol to the
+      last; under OFDM, that is at every symbol.
+    - ``delays``, in symbols: ``(users,)`` with no beacon, ``(users, echoes)`` with echoes, and
+      otherwise None. Under OFDM their unit is one over the spacing.
+    - ``offsets``: with echoes, ``(users,)`` frequency offsets in turns a symbol, or else None.
     - ``y``: the ``(n,)`` or ``(n, antennas)`` samples that ``decode`` was given.
     - ``listed``: the ``(m, k)`` bits that it returned, or None if nothing was decoded.
     - ``is_cut``: whether only the first ``users`` of that list count, as with a fixed count.

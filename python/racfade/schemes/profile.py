@@ -43,6 +43,7 @@ class Profile:
     lacks_a_design: bool = False  # for the channel that it was asked to be made for
     # The rest are for built-in schemes.
     make_core: Callable[[], _core.Scheme] | None = None
+    core_has_the_channel: bool = True  # of its design, and not only one slot of that
     content: dict[str, Any] | None = None  # whatever else affects a trial, for a checkpoint's key
     slots: int | None = None
     fold: int | None = None
@@ -61,7 +62,10 @@ class Profile:
     def on(self, channel: Channel | None) -> Self:
         """On this channel, or else on its own. Only on that of its design can the core run it."""
         moved = self if channel is None or same(channel, self.channel) else self._moved(channel)
-        if moved.is_as_designed and channels.medium_of(moved.channel).suits_the_core:
+        suits_the_core = (
+            self.core_has_the_channel and channels.medium_of(moved.channel).suits_the_core
+        )
+        if moved.is_as_designed and suits_the_core:
             return moved
         if self.lacks_a_design:
             lack = f"it has no design for {label_of(self.channel).name}"
@@ -99,7 +103,7 @@ class Profile:
     def of_one_slot(self) -> Self:
         if channels.is_own(self.channel):
             raise InvalidInputError("users: your channel's law is that of a whole frame; give ka")
-        if not self.is_as_designed:
+        if not self.is_as_designed or channels.facts_of(self.channel).has_changing_gains:
             raise InvalidInputError(f"users: on {self.channel}, only whole frames run; give ka")
         if self.lone_slot is None:
             raise InvalidInputError("users: only ALOHA can run one slot alone; give ka")

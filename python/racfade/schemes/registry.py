@@ -103,26 +103,31 @@ class Entry:
 _OURS = "racfade's implementation, not the authors'"
 _OUR_READING = f"{_OURS}; it is our reading of a paper that we could not check it against"
 _GAUSSIAN = "the Gaussian channel"
-_CONSTANT_GAINS = "fading that is constant over a frame"
+_STEADY_GAINS = "fading that holds over a frame or a slot"
+
+
+def _has_gains_that_hold(channel: Facts) -> bool:
+    return channel.in_a_slot().has_constant_gains
+
 
 _ENTRIES = (
     Entry(
         "aloha",
         "Aloha",
-        lambda channel: channel.has_constant_gains and channel.antennas == 1,
-        f"{_CONSTANT_GAINS}, at one antenna",
+        lambda channel: _has_gains_that_hold(channel) and channel.antennas == 1,
+        f"{_STEADY_GAINS}, at one antenna",
         "Kowshik, Andreev, Frolov and Polyanskiy, arXiv:1907.09448; the decoder joint is racfade's",
         options=SIZES | _EFFORT | _ALOHA | _GM,
-        settings=["code", "decoder", "fold", "slot_length", "effort", *_GM],
+        settings=["code", "decoder", "fold", "slot_length", "slots", "effort", *_GM],
     ),
     Entry(
         "spread",
         "Spread",
         lambda channel: spread_receiver(channel) is not None,
-        f"{_GAUSSIAN}, {_CONSTANT_GAINS}, fading with no beacon, or multipath",
+        f"{_GAUSSIAN}, {_STEADY_GAINS}, fading with no beacon, or multipath",
         "racfade's own",
         options=SIZES | _EFFORT | ENERGY_LIMIT,
-        settings=["signature_bits", "length", "crc", "caution", "effort", "pupe"],
+        settings=["signature_bits", "length", "crc", "caution", "effort", "pupe", "slots"],
     ),
     Entry(
         "ccs-amp",
@@ -144,16 +149,16 @@ _ENTRIES = (
     Entry(
         "fasura",
         "Fasura",
-        lambda channel: channel.has_constant_gains,
-        _CONSTANT_GAINS,
+        _has_gains_that_hold,
+        _STEADY_GAINS,
         "Gkagkos, Narayanan, Chamberland and Georghiades, arXiv:2202.11042",
         _OURS,
     ),
     Entry(
         "pilot-mrc",
         "PilotMrc",
-        lambda channel: channel.has_constant_gains,
-        _CONSTANT_GAINS,
+        _has_gains_that_hold,
+        _STEADY_GAINS,
         "Fengler, Musa, Jung and Caire, "
         "Pilot-based unsourced random access with a massive MIMO receiver",
         _OUR_READING,
@@ -161,16 +166,16 @@ _ENTRIES = (
     Entry(
         "ccs-covariance",
         "CcsCovariance",
-        lambda channel: channel.steady_uses > 0,
-        f"block fading, or {_CONSTANT_GAINS}",
+        _has_gains_that_hold,
+        _STEADY_GAINS,
         "Fengler, Haghighatshoar, Jung and Caire, arXiv:1910.11266",
         f"{_OURS}; its constants and its power profile are those of Fengler's program",
     ),
     Entry(
         "odma",
         "Odma",
-        lambda channel: channel.has_no_fading or channel.has_constant_gains,
-        f"{_GAUSSIAN}, or {_CONSTANT_GAINS}",
+        lambda channel: channel.has_no_fading or _has_gains_that_hold(channel),
+        f"{_GAUSSIAN}, or {_STEADY_GAINS}",
         "Ozates, Kazemi and Duman, doi:10.1109/LWC.2024.3359270 and arXiv:2406.06284",
         _OUR_READING,
         options=SIZES | ENERGY_LIMIT,
@@ -179,8 +184,8 @@ _ENTRIES = (
         Entry(
             name,
             name.title(),
-            lambda channel: channel.has_constant_gains,
-            _CONSTANT_GAINS,
+            _has_gains_that_hold,
+            _STEADY_GAINS,
             f"{maker}'s candidate in 3GPP TR 38.812",
             "our reading, from memory and with signatures that users choose; it is not 3GPP's own",
         )
@@ -189,8 +194,8 @@ _ENTRIES = (
     Entry(
         "two-step-rach",
         "TwoStepRach",
-        lambda channel: channel.has_no_fading or channel.has_constant_gains,
-        f"{_GAUSSIAN}, or {_CONSTANT_GAINS}",
+        lambda channel: channel.has_no_fading or _has_gains_that_hold(channel),
+        f"{_GAUSSIAN}, or {_STEADY_GAINS}",
         "modelled on 3GPP Release 16; see Liva and Polyanskiy, arXiv:2408.09874",
         "racfade's implementation of a model: our reading, and not a reproduction",
     ),

@@ -3,7 +3,8 @@
 use num_complex::Complex64;
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use racfade_core::channel::multipath::{Echo, Multipath};
+use racfade_core::channel::echoes::{Echo, Multipath};
+use racfade_core::channel::ofdm::Ofdm;
 use racfade_core::channel::{self, Path};
 
 use crate::calls::{InvalidInputError, rows, to_python};
@@ -48,17 +49,32 @@ impl Channel {
         Self(channel::Channel::Asynchronous)
     }
 
-    /// Each echo is a delay and a power. Times are in symbols, and the offset in turns a symbol.
+    /// Each echo is a delay and a power. The limits are those of the delay, the frequency offset and
+    /// the Doppler shift, in the core's units. With `subcarriers`, it is OFDM.
     #[staticmethod]
     fn multipath(
         antennas: usize,
         echoes: Vec<(f64, f64)>,
-        max_delay: f64,
-        max_offset: f64,
+        limits: [f64; 3],
+        subcarriers: Option<usize>,
     ) -> PyResult<Self> {
         let echoes = echoes.into_iter().map(|(delay, power)| Echo { delay, power }).collect();
-        let settings = Multipath { antennas, echoes, max_delay, max_offset };
-        channel::Channel::multipath(settings).map(Self).map_err(to_python)
+        let [max_delay, max_offset, max_doppler] = limits;
+        let multipath = Multipath { antennas, echoes, max_delay, max_offset, max_doppler };
+        let made = match subcarriers {
+            Some(subcarriers) => channel::Channel::ofdm(Ofdm { multipath, subcarriers }),
+            None => channel::Channel::multipath(multipath),
+        };
+        made.map(Self).map_err(to_python)
+    }
+
+    /// The frequencies of the tones that a gain is made of, if it has echoes.
+    fn tones(&self, n: usize) -> Vec<f64> {
+        self.0.echoes(n).map(|(echoes, duration)| echoes.tones(duration)).unwrap_or_default()
+    }
+
+    fn normals_for_a_user(&self, n: usize) -> usize {
+        self.0.normals_for_a_user(n)
     }
 
     fn normals_needed(&self, users: usize, n: usize) -> usize {
@@ -78,8 +94,8 @@ impl Channel {
         }
         let (codewords, mut normals) = (codewords.as_slice()?, normals.as_slice()?.iter());
         let normal = &mut || normals.next().copied().unwrap_or_default();
-        let (y, paths) = py.detach(|| self.0.transmit(codewords, n, normal));
-        let deep_fades = paths.iter().map(|path| self.0.deep_fades(path, &fade_levels)).sum();
+        let (y, paths, deep_fades) =
+            py.detach(|| self.0.transmit((codewords, n), &fade_levels, normal));
         Ok((rows(py, y, n)?, deep_fades, arrays_of(py, paths.iter())))
     }
 }

@@ -62,8 +62,10 @@ enum Decoder {
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 struct SpreadDesign {
+    n: usize,
     slots: usize,
     slot_length: usize,
+    has_short_slots: bool,
     signature_bits: usize,
     pilot_length: usize,
     pilot_share: f64,
@@ -129,8 +131,10 @@ impl Scheme {
         let limits = [("peak", EnergyLimit::Peak), ("mean", EnergyLimit::Mean)];
         let settings = SpreadSettings {
             channel: channel.0.clone(),
+            length: design.n,
             slots: design.slots,
             slot_length: design.slot_length,
+            has_short_slots: design.has_short_slots,
             signature_bits: design.signature_bits,
             pilot_length: design.pilot_length,
             pilot_share: design.pilot_share,

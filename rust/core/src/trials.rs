@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use num_complex::Complex64;
 
-use crate::channel::Path;
+use crate::channel::{Path, Word};
 use crate::error::{Result, require};
 use crate::parallel::{Cancel, pool};
 use crate::random::{Purpose, bits, normals, poisson, stream};
@@ -147,14 +147,14 @@ fn run_trial<'a>(
     cancel: &Cancel,
 ) -> Result<Outcome> {
     let (channel, energy) = (scheme.channel(), scheme.codeword_energy(experiment.ebn0_db));
-    let rng = &mut stream(Purpose::Trial, experiment.seed, index);
+    let (rng, length) = (&mut stream(Purpose::Trial, experiment.seed, index), scheme.length());
     let count =
         if experiment.is_poisson { poisson(rng, experiment.users) } else { experiment.users };
     let mut users: Vec<User> = (0..count)
         .map(|_| {
             let message = bits(rng, scheme.message_bits());
             let slot = scheme.choose_slot(&message, rng);
-            User { slot, path: channel.path(scheme.slot_length(), &mut normals(rng)), message }
+            User { slot, path: channel.path(length, &mut normals(rng)), message }
         })
         .collect();
     if let Some(law) = experiment.law {
@@ -167,17 +167,26 @@ fn run_trial<'a>(
     users.sort_by_key(|user| user.slot);
 
     let mut y = vec![Complex64::ZERO; channel.antennas() * scheme.slot_length()];
-    let (mut medium, mut detections) = (channel.medium(scheme.slot_length()), Vec::new());
-    let (mut fold_lost, mut overfull) = (0, 0);
+    let echoed =
+        channel.echoes(length).map(|_| heard(scheme, &users, energy, cancel)).transpose()?;
+    let add_echoed = |start: usize, rows: &mut [Complex64]| {
+        let part = (rows.len() / channel.antennas()).max(1);
+        for (row, whole) in rows.chunks_mut(part).zip(echoed.iter().flat_map(|y| y.chunks(length)))
+        {
+            row.iter_mut().zip(&whole[start..]).for_each(|(sum, sample)| *sum += sample);
+        }
+    };
+    let (mut detections, mut fold_lost, mut overfull) = (Vec::new(), 0, 0);
     let mut later = &users[..];
     for slot in 0..scheme.slots() {
         cancel.check()?;
         let present;
         (present, later) = later.split_at(later.partition_point(|user| user.slot == slot));
         y.fill_with(|| channel.noise(&mut normals(rng)));
-        for user in present {
+        add_echoed(slot * scheme.slot_length(), &mut y);
+        for user in present.iter().filter(|_| echoed.is_none()) {
             cancel.check()?;
-            medium.add(&user.path, &mut y, |gains, rows| {
+            user.path.add_flat(&mut y, |gains, rows| {
                 let amplitudes: Vec<_> = gains.iter().map(|gain| gain * energy.sqrt()).collect();
                 scheme.add_signal(&user.message, &amplitudes, rows);
             });
@@ -200,7 +209,7 @@ fn run_trial<'a>(
             watch.frame.decode_seconds += clock() - started;
             receiver.add_to_trace(slot, energy, &mut watch.frame.trace);
         }
-        found.iter_mut().for_each(|word| scheme.complete_message(slot, &mut word.message));
+        found.retain_mut(|word| scheme.complete_message(slot, &mut word.message));
 
         found.sort_by(|a, b| b.strength.total_cmp(&a.strength));
         let kept = &found[..found.len().min(experiment.fold)];
@@ -211,7 +220,10 @@ fn run_trial<'a>(
         overfull += u64::from(kept.len() > present.len());
         detections.extend(found);
     }
-    let fades_of = |user: &User| channel.deep_fades(&user.path, &experiment.fade_levels);
+    let fades_of = |user: &User| {
+        let middle = (2 * user.slot + 1) * scheme.slot_length() / 2;
+        channel.deep_fades(&user.path, (middle, length), &experiment.fade_levels)
+    };
     let deep_fades = users.iter().map(fades_of).sum();
     let sent = users.iter().map(|user| &user.message[..]);
     let list = ranked(detections);
@@ -220,10 +232,32 @@ fn run_trial<'a>(
         // The noise past the last slot comes last, since no count depends on it.
         let used = scheme.slots() * scheme.slot_length();
         let unused = 0..(watch.n - used) * channel.antennas();
-        watch.keep(used, &unused.map(|_| channel.noise(&mut normals(rng))).collect::<Vec<_>>());
+        let mut rest: Vec<_> = unused.map(|_| channel.noise(&mut normals(rng))).collect();
+        add_echoed(used, &mut rest);
+        watch.keep(used, &rest);
         (watch.frame.users, watch.frame.list) = (users, list);
     }
     Ok(Outcome { fold_lost, overfull, deep_fades, ..scored })
+}
+
+/// The whole frame without its noise, for a channel whose echoes run from one slot into the next.
+fn heard(
+    scheme: &dyn Scheme,
+    users: &[User],
+    energy: f64,
+    cancel: &Cancel,
+) -> Result<Vec<Complex64>> {
+    let (channel, mut slot) = (scheme.channel(), vec![Complex64::ZERO; scheme.slot_length()]);
+    let mut y = vec![Complex64::ZERO; channel.antennas() * scheme.length()];
+    let words = users.iter().take_while(|_| cancel.check().is_ok()).map(|user| {
+        scheme.add_signal(&user.message, &[energy.sqrt().into()], &mut slot);
+        let start = user.slot * slot.len();
+        let word = Word::new(start, &slot);
+        word.times.iter().for_each(|time| slot[time - start] = Complex64::ZERO);
+        (word, &user.path)
+    });
+    channel.pass(words, &mut y);
+    cancel.check().map(|()| y)
 }
 
 /// Scores a list by Definition 1 of the paper. A repeated entry counts once but takes its place.

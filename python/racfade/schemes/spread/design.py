@@ -8,18 +8,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from racfade import polar
-from racfade.channels import Facts
+from racfade.channels import Facts, steadiness
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
 from racfade.ldpc.code import LdpcCode
 from racfade.schemes.receivers import spread_receiver
-from racfade.schemes.spread import tuned
+from racfade.schemes.slots import bits_in
+from racfade.schemes.spread import tuned, usual_slots
 from racfade.schemes.spread.cancellation import Cancellation, Frame
 from racfade.schemes.spread.channel_facts import summary_of
 from racfade.schemes.spread.receiver_limits import LIMITS
 
-_LONGEST_SLOT = 2**16
 _PILOT_LENGTH = 4
 _LENGTH_SLACK = 0.82  # a scaled length is rounded up to a power of two, unless it is this near one
 _LOOSE_PUPE = 0.1
@@ -53,11 +53,16 @@ class Rule:
         energy_limit: str,
         criterion: Criterion,
         pupe: float | None = None,
+        slots: int = 1,
     ) -> None:
         self._ka, self._n, self._k, self._channel = ka, n, k, channel
+        self._slots, self._slot_length = slots, steadiness.slot_length(channel, n, slots)
+        self._slot_bits = bits_in(slots)
+        # The model takes long slots together. In a short one, the count is a matter of chance.
+        self._parts = slots if usual_slots.has_short_slots(channel) else 1
         self._energy_limit, self._criterion = energy_limit, criterion
         receiver, taps = str(spread_receiver(channel)), channel.antennas * (1 + channel.reach)
-        self._limits, self._facts = LIMITS[receiver], summary_of(channel, ka, n, k)
+        self._limits, self._facts = LIMITS[receiver], summary_of(channel, ka, n // self._parts, k)
         self.row = tuned.nearest(receiver, taps, ka * k / n)
         self._pupe = self.row.pupe if pupe is None else pupe
         self._strictness = max(
@@ -67,12 +72,11 @@ class Rule:
         self._model: Cancellation | None = None
         self._is_safe = False
         self.usual = self._usual()
-        if self.usual is None and self._dense_bits() is None:
-            raise InvalidInputError(f"n: {n} channel uses are too few for spread to carry k = {k}")
+        self.has_a_design = self.usual is not None or self._dense_bits() is not None
         self.needs_rehearsal = self.busy_users <= _MOST_REHEARSED_USERS and not self._is_safe
         # The model knows nothing of users who share a signature.
         if self.usual is not None and not self._limits.scans_every_delay:
-            enough = self._uncrowded_bits(most_for_a_user=10) - self._slot_bits
+            enough = self._uncrowded_bits(most_for_a_user=10) - math.log2(slots)
             self.needs_rehearsal |= self.usual["signature_bits"] < enough
         # Where frames are not aligned, signatures are not shifts of one another.
         self.is_scrambled = self._limits.has_slots
@@ -82,15 +86,17 @@ class Rule:
         if self._model is None:
             return 0
         # Each user's gains take up one sample of each antenna.
-        return min(self._model.most_users(self._limits.headroom), self._n // 2)
+        in_a_part = self._model.most_users(self._limits.headroom)
+        return min(in_a_part * self._parts, self._n // 2)
 
     def designs(self) -> Iterator[dict[str, Any]]:
         """The usual one, and then those that spend the whole frame on a code of lower rate."""
         if self.usual is not None:
             yield self.usual
         if (bits := self._dense_bits()) is not None:
-            code = LdpcCode.design(self._n - _PILOT_LENGTH, self._k - bits)
-            yield (dense := {"signature_bits": bits, "code": code, "caution": self._ldpc_caution})
+            code = LdpcCode.design(self._room, self._k - self._slot_bits - bits)
+            dense = {"slots": self._slots, "signature_bits": bits, "code": code}
+            yield (dense := dense | {"caution": self._ldpc_caution})
             if self._channel.is_real:
                 yield dense | {"levels": _DENSE_LEVELS}
 
@@ -102,24 +108,22 @@ class Rule:
         # The signature's bits need energy too, which matters where they are much of the message.
         need = burden * max(at_capacity, _LEAST_NEED) * facts.overhead(k) / facts.antennas
         # The places past the last whole segment stay empty.
-        used = (self._room // length * length) << self._slot_bits
+        used = self._room // length * length * self._slots // self._parts
         exposure = facts.exposure * (length / k) ** facts.crowding
         share = exposure * (2 * k if self._channel.is_real else k) / used
-        return Frame(facts.gains, self._ka, k, share, need, self._criterion.is_poisson)
-
-    @property
-    def _slot_bits(self) -> int:
-        halvings = max(math.ceil(math.log2(self._n / _LONGEST_SLOT)), 0)
-        return min(halvings, self._k - 10) if self._limits.has_slots else 0
+        is_poisson = self._criterion.is_poisson or self._parts > 1
+        return Frame(facts.gains, math.ceil(self._ka / self._parts), k, share, need, is_poisson)
 
     @property
     def _room(self) -> int:
-        return (self._n >> self._slot_bits) - _PILOT_LENGTH - self._channel.reach
+        return self._slot_length - _PILOT_LENGTH - self._channel.reach
 
     def _usual(self) -> dict[str, Any] | None:
         """Each word has one of two or more places for each coded bit. None if no code fits so."""
         left, bits = self._k - self._slot_bits, self._wanted_signature_bits()
-        design: dict[str, Any] = {"slots": 1 << self._slot_bits}
+        if self._room < 2:
+            return None
+        design: dict[str, Any] = {"slots": self._slots}
         burden, widest = self.row.burden, self._limits.widest
         if length := self._polar_length(left - bits):
             bits = self._scannable(bits, length)
@@ -134,7 +138,7 @@ class Rule:
             burden, widest = burden * self._limits.ldpc_cost, 1
         frame = self.frame(length, left - bits, burden)
         self._model = Cancellation.of_stairs(frame, 1, self._energy_limit)
-        fullness = self.busy_users / self._model.equal_users()
+        fullness = self.busy_users / self._parts / self._model.equal_users()
         if fullness > _EASY_SHARE:
             self._model = Cancellation.of_stairs(frame, widest, self._energy_limit)
         is_low_rate = (left - bits) / length <= _LOW_RATE
@@ -157,8 +161,8 @@ class Rule:
         return min(math.floor(_MOST_KEPT_BITS - math.log2(kept)), _MOST_SIGNATURE_BITS)
 
     def _wanted_signature_bits(self) -> int:
-        scaled = self.row.signature_bits * self._k / self.row.k
-        wanted = math.ceil(max(scaled, self._uncrowded_bits() - self._slot_bits))
+        scaled = self.row.signature_bits * self._k / self.row.k - math.log2(self._parts)
+        wanted = math.ceil(max(scaled, self._uncrowded_bits() - math.log2(self._slots)))
         spare = self._k - self._slot_bits - family.LEAST_MESSAGE_BITS
         # A polar code can carry fewer bits, if the users need the signatures.
         if self._polar_length(_LEAST_POLAR_BITS):
@@ -170,8 +174,8 @@ class Rule:
         """Longer codes and narrow segments cost more to scan, so they get fewer signatures."""
         waste = max(_SHIFTS_AT_ONCE / (self._room // length), 1)
         scan_bits = self._limits.scan_bits + min(math.log2(self._strictness), 1)
-        affordable = round(scan_bits - math.log2(length * waste))
-        needed = math.ceil(self._uncrowded_bits(most_for_a_user=20) - self._slot_bits)
+        affordable = round(scan_bits - math.log2(length * waste * self._parts))
+        needed = math.ceil(self._uncrowded_bits(most_for_a_user=20) - math.log2(self._slots))
         return max(min(bits, max(affordable, needed)), 1)
 
     def _polar_length(self, bits: int) -> int | None:
@@ -218,11 +222,37 @@ class Rule:
         if not self._limits.has_a_dense_design:
             return None
         most = min(_DENSE_SIGNATURE_BITS, self._most_signature_bits)
-        spare = self._k - family.LEAST_MESSAGE_BITS
-        bits = max(min(math.ceil(self._uncrowded_bits()), most, spare), 1)
-        (least, longest), room = family.lengths(self._k - bits), self._n - _PILOT_LENGTH
-        is_affordable = room <= _LONGEST_DENSE_CODE or self.usual is None
-        return bits if least <= room <= longest and is_affordable else None
+        spare, room = self._k - self._slot_bits - family.LEAST_MESSAGE_BITS, self._room
+        wanted = math.ceil(self._uncrowded_bits() - math.log2(self._slots))
+        most = min(most, spare)
+        if room > _LONGEST_DENSE_CODE and self.usual is not None:
+            return None
+        # More signature bits leave the code fewer, which may be all that a short slot holds.
+        for bits in range(max(min(wanted, most), 1), most + 1):
+            least, longest = family.lengths(self._k - self._slot_bits - bits)
+            if least <= room <= longest:
+                return bits
+        return None
+
+
+def rule_for(ka: int, n: int, k: int, channel: Facts, slots: int | None, **asked: Any) -> Rule:
+    """With so many ``slots``, or else with the best number that has a design."""
+    for count in usual_slots.choices(channel, n, k) if slots is None else [slots]:
+        if (rule := Rule(ka, n, k, channel, **asked, slots=count)).has_a_design:
+            return rule
+    if slots is not None and slots > 1:
+        raise InvalidInputError(f"slots: {slots} are too short for spread to carry k = {k}")
+    raise InvalidInputError(f"n: {n} channel uses are too few for spread to carry k = {k}")
+
+
+def usual_ldpc_slots(channel: Facts, n: int, k: int, signature_bits: int, pilot_length: int) -> int:
+    """The best number in which an LDPC code fits."""
+    for count in usual_slots.choices(channel, n, k) if usual_slots.has_short_slots(channel) else ():
+        room = steadiness.slot_length(channel, n, count) - pilot_length - channel.reach
+        bits = k - signature_bits - bits_in(count)
+        if bits >= family.LEAST_MESSAGE_BITS and _ldpc_length(bits, room):
+            return count
+    return 1
 
 
 def _ldpc_length(bits: int, room: int) -> int | None:

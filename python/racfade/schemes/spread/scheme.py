@@ -10,7 +10,7 @@ from typing import Any, Self
 from racfade import _arrays, _checks, _core, _files, channels
 from racfade._rows import Row
 from racfade._settings import Value
-from racfade.channels import PAPERS, Channel, Facts, facts_of
+from racfade.channels import PAPERS, Channel, Facts, facts_of, steadiness
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family
@@ -22,8 +22,9 @@ from racfade.schemes.frame import Frame
 from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import parameters_of, takes_any_keyword
 from racfade.schemes.receivers import spread_receiver
-from racfade.schemes.spread import diagnosis, rehearsal
-from racfade.schemes.spread.design import Rule, ldpc_code
+from racfade.schemes.slots import MOST_SLOTS, Slots, bits_in
+from racfade.schemes.spread import diagnosis, rehearsal, usual_slots
+from racfade.schemes.spread.design import ldpc_code, rule_for, usual_ldpc_slots
 
 _REVISIONS = {"one-antenna": 1, "gaussian": 5, "antennas": 3, "delays": 1, "echoes": 4}
 _MOST_LEVELS = 64
@@ -40,10 +41,11 @@ class Spread(BuiltIn):
 
     ``signature_bits`` is 16 by default; 14 with several antennas, 13 with multipath, and 5 with no
     beacon.
-    ``slots`` and ``pilot_length`` are powers of two, and ``pilot_share`` is the pilot's share of
-    the energy: none by default, since the data alone find a user as well.
+    ``slots`` is by default 1 or, if gains change and no ``code`` is given, enough for them to hold.
+    ``pilot_length`` is a power of two, and ``pilot_share`` is the pilot's share of the
+    energy: none by default, since the data alone find a user as well.
     ``code``, an :class:`LdpcCode` or a :class:`PolarCode`, carries
-    ``k - signature_bits - log2(slots)`` bits; by default an LDPC code is designed for them.
+    ``k - signature_bits - floor(log2 slots)`` bits; by default an LDPC code is designed for them.
     ``effort``, from 0 to 2, trades time for energy in the receiver. ``caution`` raises the bar
     that a word must pass, in nats: false alarms then fall, and misses rise. It may be negative.
     With ``scrambled``, which :meth:`for_load` sets, each signature negates some coded bits of its
@@ -68,7 +70,7 @@ class Spread(BuiltIn):
         *,
         n: int = 30_000,
         k: int = 100,
-        slots: int = 1,
+        slots: int | None = None,
         signature_bits: int | None = None,
         pilot_length: int = 4,
         pilot_share: float = 0.0,
@@ -88,7 +90,6 @@ class Spread(BuiltIn):
             self.channel, self.energy_limit = self._made_for
         self._n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
         k = _checks.integer("k", k, 2, _checks.MAX_MESSAGE_BITS)
-        self._slots = _checks.integer("slots", slots, 1, self._n)
         if signature_bits is None:
             signature_bits = _SIGNATURE_BITS[str(spread_receiver(facts))]
         _checks.received_samples(self._n, channel.antennas)
@@ -106,7 +107,11 @@ class Spread(BuiltIn):
             self._design["caution"] = caution
         if _checks.flag("scrambled", scrambled):
             self._design["scrambled"] = True
-        coded = k - self._design["signature_bits"] - (self._slots.bit_length() - 1)
+        if slots is None:
+            sizes = self._n, k, self.signature_bits, self.pilot_length
+            slots = usual_ldpc_slots(facts, *sizes) if code is None else 1
+        self._slots = _checks.integer("slots", slots, 1, min(self._n, MOST_SLOTS))
+        coded = k - self._design["signature_bits"] - bits_in(self._slots)
         if code is None and coded < family.LEAST_MESSAGE_BITS:
             raise InvalidInputError(
                 f"k: leaves {coded} bits for the code, which needs {family.LEAST_MESSAGE_BITS}; "
@@ -134,6 +139,7 @@ class Spread(BuiltIn):
         false_alarms: float | None = None,
         activity: str = "fixed",
         pupe: float | None = None,
+        slots: int | None = None,
     ) -> Self:
         """Settings for about ``ka`` users, by the rule in docs/design-rule.md.
 
@@ -145,7 +151,7 @@ class Spread(BuiltIn):
         energy, and a loose one saves a little. With ``activity="poisson"``, ``ka`` is the mean, and
         the design allows for the busier frames. ``pupe`` is the target that it is made for: by
         default 0.05 with no fading or at several antennas, and otherwise 0.1. ``effort`` is by
-        default 1.
+        default 1, and the number of ``slots`` follows from the channel.
         """
         ka = _checks.integer("ka", ka, 1, _checks.MAX_USERS)
         n = _checks.integer("n", n, 1, _checks.MAX_FRAME_LENGTH)
@@ -158,7 +164,9 @@ class Spread(BuiltIn):
             pupe = _checks.real("pupe", pupe, *_checks.MEASURED_PUPE_RANGE)
         channels.medium_of(designed_for).try_out(ka, 1)
         lifted = channels.lifted_facts(designed_for)
-        rule = Rule(ka, n, k, lifted, limit, criterion, pupe)
+        if slots is not None:
+            slots = _checks.integer("slots", slots, 1, min(n, MOST_SLOTS, 2 ** (k - 10)))
+        rule = rule_for(ka, n, k, lifted, slots, energy_limit=limit, criterion=criterion, pupe=pupe)
         effort = _checks.integer("effort", 1 if effort is None else effort, 0, 2)
         make = partial(cls, n=n, k=k, effort=effort, channel=channel, energy_limit=limit)
         # A subclass may have been written before there was such a parameter.
@@ -205,7 +213,7 @@ class Spread(BuiltIn):
         """With other settings than the rule chose, and a code that carries the bits left."""
         design, code = self._design | changes, self._code
         bits = _checks.integer("signature_bits", design["signature_bits"], 1, self.k - 1)
-        coded = self.k - bits - (self._slots.bit_length() - 1)
+        coded = self.k - bits - bits_in(self._slots)
         length = code.n if length is None else length
         if isinstance(code, PolarCode):
             code = PolarCode.design(length, coded, crc=code.crc if crc is None else crc)
@@ -220,9 +228,12 @@ class Spread(BuiltIn):
         return scheme
 
     def _with_slots(self, slots: int) -> _core.Scheme:
-        settings = self._design | {"slots": slots, "slot_length": self._slot_length}
+        settings = self._design | {"n": self._n, "slots": slots, "slot_length": self._slot_length}
         settings["energy_limit"] = self._made_for[1]
-        model = facts_of(self._design_channel).core_model()
+        facts = facts_of(self._design_channel)
+        settings["has_short_slots"] = usual_slots.has_short_slots(facts)
+        # The core has no block fading, and a slot of it has constant gains.
+        model = (facts if facts.any_echoes else facts.in_a_slot()).core_model()
         return _core.Scheme.spread(self._code._core, model, settings)
 
     def diagnose(self, frame: Frame) -> dict[str, float]:
@@ -232,10 +243,10 @@ class Spread(BuiltIn):
         """
         if self._trace is None or frame.listed is None:
             return {}
-        facts, chosen_bits = facts_of(self._design_channel), self.signature_bits
-        chosen_bits += self._slots.bit_length() - 1
-        sites = diagnosis.sites_of(frame, facts, chosen_bits, self._n, self.pilot_length)
-        return diagnosis.of(frame, self._trace, sites, facts.antennas, 10 ** (self._loss_db / 20))
+        facts = facts_of(self._design_channel)
+        slots = Slots(self._slots, self._slot_length, self.k - self._chosen_bits)
+        sites = diagnosis.sites_of(frame, facts, slots, self.signature_bits, self.pilot_length)
+        return diagnosis.of(frame, self._trace, sites, slots, 10 ** (self._loss_db / 20))
 
     @property
     def _arguments(self) -> dict[str, Any]:
@@ -253,11 +264,17 @@ class Spread(BuiltIn):
         grid["length"] = [length // 2, length * 2]
         if isinstance(self._code, PolarCode):
             grid["crc"] = [self._code.crc - 2, self._code.crc + 2]
+        if self._slots > 1 and usual_slots.has_short_slots(facts_of(self._design_channel)):
+            grid["slots"] = [round(self._slots * each) for each in (0.7, 1.4)]
         return replace(profile, grid=grid)
 
     @property
     def _slot_length(self) -> int:
-        return self._n // self._slots
+        return steadiness.slot_length(facts_of(self._design_channel), self._n, self._slots)
+
+    @property
+    def _chosen_bits(self) -> int:
+        return self.signature_bits + bits_in(self._slots)
 
     @property
     def slots(self) -> int:

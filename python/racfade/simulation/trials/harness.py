@@ -66,7 +66,7 @@ def profile_of(scheme: Any, token: str, channel: channels.Channel | None) -> Pro
             source=entry.source,
             note="; ".join(filter(None, (entry.note, scheme._remark))),
             grid=scheme._grid,
-            easy_users=scheme._easy_users,
+            easy_users=scheme._easy_users if scheme._slots.count == 1 else 0,
             is_for_a_fixed_count=getattr(scheme, "activity", None) == "fixed",
             lacks_a_design=not profile.is_as_designed,
         )

@@ -66,7 +66,8 @@ class CoreTrials:
         (lifted, law), clock = self._arguments(experiment), time.process_time if decodes else None
         drawn = self._core.frame(lifted, law, (index, self._profile.n), clock, has_x)
         scheme._trace = drawn["trace"] if decodes else None
-        paths, lift = paths_of(self._facts, drawn["paths"]), 10 ** (self._lift_db / 20)
+        paths = paths_of(self._facts, self._profile.n, drawn["paths"])
+        lift = 10 ** (self._lift_db / 20)
         assert paths.gains is not None
         x, y = (each.real if self._facts.is_real else each for each in (drawn["x"], drawn["y"].T))
         x *= lift

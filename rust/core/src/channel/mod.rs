@@ -2,14 +2,21 @@
 //!
 //! A received frame is a row of samples for each antenna, one row after the other.
 
-pub mod multipath;
+mod carrier;
+pub mod echoes;
+mod grid;
+pub mod ofdm;
+#[cfg(test)]
+mod tests;
 
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use self::multipath::{Filter, Multipath};
+use self::carrier::Carrier;
+use self::echoes::{Multipath, gains_at};
+use self::ofdm::Ofdm;
 use crate::error::{Result, require};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -23,12 +30,13 @@ pub enum Channel {
     /// Real symbols, unit gains and N(0, 1) noise.
     Gaussian,
     Multipath(Arc<Multipath>),
+    Ofdm(Arc<Ofdm>),
 }
 
 /// What the channel does to one user.
 #[derive(Clone, Debug)]
 pub struct Path {
-    /// By antenna, and then by echo.
+    /// By antenna, then by echo, and then by tone if the user moves.
     pub gains: Vec<Complex64>,
     /// In symbols.
     pub delay: f64,
@@ -36,30 +44,38 @@ pub struct Path {
     pub offset: f64,
 }
 
-/// What takes the words of one frame along their paths.
-pub enum Medium<'a> {
-    /// A gain at each antenna, and a delay of whole symbols.
-    Flat,
-    Echoing(Filter<'a>),
+impl Path {
+    /// Adds a user to `y`, where there are no echoes. `send` adds its word to the rows, times a gain
+    /// for each.
+    pub fn add_flat(&self, y: &mut [Complex64], send: impl FnOnce(&[Complex64], &mut [Complex64])) {
+        let (length, delay) = (y.len() / self.gains.len(), self.delay as usize);
+        y.chunks_exact_mut(length).for_each(|row| row.rotate_left(delay));
+        send(&self.gains, y);
+        y.chunks_exact_mut(length).for_each(|row| row.rotate_right(delay));
+    }
 }
 
-impl Medium<'_> {
-    /// Adds a user to the frame `y`. `send` adds its word to some rows, times a gain for each.
-    pub fn add(
-        &mut self,
-        path: &Path,
-        y: &mut [Complex64],
-        send: impl FnOnce(&[Complex64], &mut [Complex64]),
-    ) {
-        match self {
-            Self::Flat => {
-                let (length, delay) = (y.len() / path.gains.len(), path.delay as usize);
-                y.chunks_exact_mut(length).for_each(|row| row.rotate_left(delay));
-                send(&path.gains, y);
-                y.chunks_exact_mut(length).for_each(|row| row.rotate_right(delay));
+/// The symbols of a codeword that are not zero. Most words are silent for most of the frame.
+pub struct Word {
+    pub times: Vec<usize>,
+    pub symbols: Vec<Complex64>,
+}
+
+impl Word {
+    /// From its symbols at the time `first` and after.
+    pub fn new(first: usize, symbols: &[Complex64]) -> Self {
+        const RUN: usize = 16;
+        let mut word = Self { times: Vec::new(), symbols: Vec::new() };
+        for (start, run) in (first..).step_by(RUN).zip(symbols.chunks(RUN)) {
+            // With no branch in it, this test of a whole run is much the quicker.
+            if bytemuck::cast_slice::<_, u64>(run).iter().fold(0, |any, bits| any | bits) != 0 {
+                for (time, &symbol) in (start..).zip(run).filter(|(_, x)| **x != Complex64::ZERO) {
+                    word.times.push(time);
+                    word.symbols.push(symbol);
+                }
             }
-            Self::Echoing(filter) => filter.add(path, y, |word| send(&[Complex64::ONE], word)),
         }
+        word
     }
 }
 
@@ -93,10 +109,25 @@ impl Channel {
         Ok(Self::Multipath(Arc::new(settings)))
     }
 
+    pub fn ofdm(settings: Ofdm) -> Result<Self> {
+        settings.check()?;
+        Ok(Self::Ofdm(Arc::new(settings)))
+    }
+
+    /// Its echoes, if it has any, and how long a frame of `length` channel uses lasts in their units.
+    pub fn echoes(&self, length: usize) -> Option<(&Multipath, usize)> {
+        match self {
+            Self::Rayleigh { .. } | Self::Asynchronous | Self::Gaussian => None,
+            Self::Multipath(multipath) => Some((multipath, length)),
+            Self::Ofdm(ofdm) => Some((&ofdm.multipath, ofdm.duration(length))),
+        }
+    }
+
     pub fn antennas(&self) -> usize {
         match self {
             Self::Rayleigh { antennas } => *antennas,
             Self::Multipath(multipath) => multipath.antennas,
+            Self::Ofdm(ofdm) => ofdm.multipath.antennas,
             Self::Asynchronous | Self::Gaussian => 1,
         }
     }
@@ -109,16 +140,21 @@ impl Channel {
         codeword_energy(self.is_real(), message_bits, ebn0_db)
     }
 
-    /// The N(0, 1) draws that the paths of so many users and the noise of one frame take.
-    pub fn normals_needed(&self, users: usize, length: usize) -> usize {
+    /// The N(0, 1) draws that a user's path takes, in a frame of `length` symbols.
+    pub fn normals_for_a_user(&self, length: usize) -> usize {
         match self {
-            Self::Rayleigh { antennas } => 2 * antennas * (users + length),
-            Self::Asynchronous => 3 * users + 2 * length,
-            Self::Gaussian => length,
-            Self::Multipath(multipath) => {
-                multipath.normals_for_a_user() * users + 2 * multipath.antennas * length
-            }
+            Self::Rayleigh { antennas } => 2 * antennas,
+            Self::Asynchronous => 3,
+            Self::Gaussian => 0,
+            Self::Multipath(multipath) => multipath.normals_for_a_user(length),
+            Self::Ofdm(ofdm) => ofdm.multipath.normals_for_a_user(ofdm.duration(length)),
         }
+    }
+
+    /// Those that the paths of so many users and the noise take.
+    pub fn normals_needed(&self, users: usize, length: usize) -> usize {
+        let for_a_sample = if self.is_real() { 1 } else { 2 * self.antennas() };
+        self.normals_for_a_user(length) * users + for_a_sample * length
     }
 
     /// One sample of noise, from a source of N(0, 1) draws.
@@ -136,50 +172,63 @@ impl Channel {
                 (vec![complex_normal(normal)], (uniform(normal) * length as f64) as usize % length)
             }
             Self::Gaussian => (vec![Complex64::ONE], 0),
-            Self::Multipath(multipath) => return multipath.path(normal),
+            Self::Multipath(multipath) => return multipath.path(length, normal),
+            Self::Ofdm(ofdm) => return ofdm.multipath.path(ofdm.duration(length), normal),
         };
         Path { gains, delay: delay as f64, offset: 0.0 }
     }
 
-    /// How many of the `levels` a path's power, over all antennas, is below.
-    pub fn deep_fades(&self, path: &Path, levels: &[f64]) -> u64 {
+    /// How many of the `levels` a path's power, over all antennas, is below. Where that varies, it is
+    /// taken at this `index` of a frame of this `length`.
+    pub fn deep_fades(&self, path: &Path, (index, length): (usize, usize), levels: &[f64]) -> u64 {
         let power: f64 = match self {
             Self::Rayleigh { .. } | Self::Asynchronous | Self::Gaussian => {
                 path.gains.iter().map(Complex64::norm_sqr).sum()
             }
-            Self::Multipath(multipath) => multipath.power(path),
+            Self::Multipath(multipath) => {
+                multipath.power(&gains_at(&path.gains, &multipath.tones(length), index))
+            }
+            Self::Ofdm(ofdm) => ofdm.power(path, index, length),
         };
         levels.iter().filter(|&&level| power < level).count() as u64
     }
 
-    pub fn medium(&self, length: usize) -> Medium<'_> {
+    /// Adds to the whole frame `y` what is heard of these users.
+    pub fn pass<'p>(&self, users: impl Iterator<Item = (Word, &'p Path)>, y: &mut [Complex64]) {
+        let length = y.len() / self.antennas();
         match self {
-            Self::Rayleigh { .. } | Self::Asynchronous | Self::Gaussian => Medium::Flat,
-            Self::Multipath(multipath) => Medium::Echoing(Filter::new(multipath, length)),
+            Self::Multipath(multipath) => Carrier::new(multipath, length).pass(users, y),
+            Self::Ofdm(ofdm) => ofdm.pass(users, y),
+            Self::Rayleigh { .. } | Self::Asynchronous | Self::Gaussian => {
+                for (Word { times, symbols }, path) in users {
+                    path.add_flat(y, |gains, rows| {
+                        for (gain, row) in gains.iter().zip(rows.chunks_exact_mut(length)) {
+                            times.iter().zip(&symbols).for_each(|(&at, x)| row[at] += gain * x);
+                        }
+                    });
+                }
+            }
         }
     }
 
-    /// Passes whole codewords of `length` symbols. Returns the received frame and their paths.
+    /// Passes whole codewords of `length` symbols. Returns the received frame, their paths, and
+    /// their deep fades at these `levels`.
     pub fn transmit(
         &self,
-        codewords: &[Complex64],
-        length: usize,
+        (codewords, length): (&[Complex64], usize),
+        levels: &[f64],
         normal: &mut impl FnMut() -> f64,
-    ) -> (Vec<Complex64>, Vec<Path>) {
+    ) -> (Vec<Complex64>, Vec<Path>, u64) {
         let paths: Vec<Path> =
             codewords.chunks(length).map(|_| self.path(length, normal)).collect();
         let mut y: Vec<_> = (0..self.antennas() * length).map(|_| self.noise(normal)).collect();
-        let mut medium = self.medium(length);
-        for (word, path) in codewords.chunks(length).zip(&paths) {
-            // Most codewords are silent for most of the frame.
-            let is_sent = |(_, symbol): &(usize, Complex64)| *symbol != Complex64::ZERO;
-            let sent: Vec<_> = word.iter().copied().enumerate().filter(is_sent).collect();
-            medium.add(path, &mut y, |gains, rows| {
-                for (gain, row) in gains.iter().zip(rows.chunks_exact_mut(length)) {
-                    sent.iter().for_each(|&(at, x)| row[at] += gain * x);
-                }
-            });
-        }
-        (y, paths)
+        let mut deep_fades = 0;
+        let words = codewords.chunks(length).map(|word| Word::new(0, word));
+        let users = words.zip(&paths).inspect(|(word, path)| {
+            let middle = word.times.get(word.times.len() / 2).copied().unwrap_or(0);
+            deep_fades += self.deep_fades(path, (middle, length), levels);
+        });
+        self.pass(users, &mut y);
+        (y, paths, deep_fades)
     }
 }

@@ -61,11 +61,18 @@ pub trait Scheme: Send + Sync {
     }
     fn slots(&self) -> usize;
     fn slot_length(&self) -> usize;
+    /// Of the frame, which matters where the channel wraps round it.
+    fn length(&self) -> usize {
+        self.slots() * self.slot_length()
+    }
     fn choose_slot(&self, message: &[u8], rng: &mut Stream) -> usize;
     /// Adds the message's unit-energy codeword to each antenna's row of `slot`, times its amplitude.
     fn add_signal(&self, message: &[u8], amplitudes: &[Complex64], slot: &mut [Complex64]);
-    /// Adds to a message found in this slot whatever bits chose the slot.
-    fn complete_message(&self, _slot: usize, _message: &mut Vec<u8>) {}
+    /// Adds to a message found in this slot whatever bits chose the slot. False if no message of this
+    /// slot is sent so.
+    fn complete_message(&self, _slot: usize, _message: &mut Vec<u8>) -> bool {
+        true
+    }
     fn receiver(&self) -> Box<dyn SlotReceiver + '_>;
 }
 
@@ -124,7 +131,7 @@ pub fn decode_frame(
         let rows = y.chunks_exact(length).map(|row| &row[slot * slot_length..][..slot_length]);
         let y: Vec<Complex64> = rows.flatten().copied().collect();
         let mut found = receiver.decode(&y, energy, SideInformation::Blind, cancel)?;
-        found.iter_mut().for_each(|word| scheme.complete_message(slot, &mut word.message));
+        found.retain_mut(|word| scheme.complete_message(slot, &mut word.message));
         detections.extend(found);
         receiver.add_to_trace(slot, energy, &mut trace);
     }

@@ -108,9 +108,10 @@ impl Greedy {
             let walks = match self.channel {
                 _ if frame.users == 0 => energies.iter().map(|_| Walk::empty(frame)).collect(),
                 Channel::Gaussian => gaussian::walks(frame, energies, rng),
-                Channel::Rayleigh { .. } | Channel::Asynchronous | Channel::Multipath(_) => {
-                    fading::walks(frame, given, energies, rng, cancel)?
-                }
+                Channel::Rayleigh { .. }
+                | Channel::Asynchronous
+                | Channel::Multipath(_)
+                | Channel::Ofdm(_) => fading::walks(frame, given, energies, rng, cancel)?,
             };
             rows.chunks_mut(width).zip(walks).for_each(|(row, walk)| self.write(row, &walk));
             Ok(())
@@ -130,7 +131,7 @@ impl Greedy {
             Channel::Rayleigh { antennas } => {
                 tilt.users == 1 && self.length >= self.users + antennas
             }
-            Channel::Asynchronous | Channel::Multipath(_) => false,
+            Channel::Asynchronous | Channel::Multipath(_) | Channel::Ofdm(_) => false,
         };
         has_room && (1..=self.users).contains(&tilt.users)
     }

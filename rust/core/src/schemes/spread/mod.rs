@@ -11,6 +11,7 @@ mod receiver;
 mod residual;
 mod scan;
 mod signatures;
+mod slots;
 
 use std::hint::black_box;
 use std::sync::Arc;
@@ -22,6 +23,7 @@ pub use self::levels::{EnergyLimit, Level};
 use self::receiver::SpreadReceiver;
 use self::residual::{Antennas, Echoes, Gaussian, OneAntenna, whole_delays};
 use self::signatures::{Signatures, Timing};
+use self::slots::{Slots, number};
 use crate::channel::Channel;
 use crate::codes::BlindCode;
 use crate::error::{Result, require};
@@ -31,8 +33,13 @@ use crate::schemes::{Scheme, SlotReceiver};
 #[derive(Clone, Debug)]
 pub struct SpreadSettings {
     pub channel: Channel,
+    /// Of the frame.
+    pub length: usize,
     pub slots: usize,
     pub slot_length: usize,
+    /// Whether the slots are short so that the gains hold. Each then has few users, and the receiver
+    /// sets its bars by the signatures of all slots together.
+    pub has_short_slots: bool,
     pub signature_bits: usize,
     pub pilot_length: usize,
     /// The pilot's share of a codeword's energy.
@@ -50,17 +57,15 @@ pub struct Spread {
     channel: Channel,
     code: Arc<dyn BlindCode>,
     signatures: Signatures,
-    slots: usize,
+    length: usize,
+    slots: Slots,
     slot_length: usize,
+    has_short_slots: bool,
     pilot_share: f64,
     effort: usize,
     caution: f64,
     scrambled: bool,
     levels: Levels,
-}
-
-fn number(bits: &[u8]) -> usize {
-    bits.iter().fold(0, |value, &bit| value << 1 | usize::from(bit))
 }
 
 impl Spread {
@@ -72,15 +77,17 @@ impl Spread {
     const MAX_ANTENNA_SCAN: usize = 1 << 32;
     /// Signatures times antennas, or times delays, for each of which a receiver keeps numbers.
     const MAX_KEPT: usize = 1 << 24;
-    /// The latest echo that the receiver follows, in symbols, and the largest offset, in turns a frame.
+    /// The latest echo that the receiver follows, in symbols, and the largest offset, in turns a slot.
     pub const MAX_REACH: usize = 512;
     pub const MAX_TURNS: usize = 32;
 
     pub fn new(code: Arc<dyn BlindCode>, settings: SpreadSettings) -> Result<Self> {
         let SpreadSettings {
             channel,
+            length,
             slots,
             slot_length,
+            has_short_slots,
             signature_bits,
             pilot_length,
             pilot_share,
@@ -91,7 +98,7 @@ impl Spread {
             energy_limit,
         } = settings;
         let most = Self::MAX_SIGNATURE_BITS;
-        require!(slots.is_power_of_two(), "slots", "must be a power of two, got {slots}");
+        require!(slots >= 1 && slots * slot_length <= length, "slots", "do not fit in the frame");
         require!(
             (1..=most).contains(&signature_bits),
             "signature_bits",
@@ -134,9 +141,9 @@ impl Spread {
             "{signature_bits} are too many to scan for a code of {places} bits in this slot"
         );
         require!(
-            timing == Timing::Aligned || slots == 1,
+            !matches!(timing, Timing::Rolled(_)) || slots == 1,
             "slots",
-            "must be 1 with no frame clock, or with echoes"
+            "must be 1 with no frame clock"
         );
         require!(
             count * kept_for_each <= Self::MAX_KEPT
@@ -146,12 +153,14 @@ impl Spread {
         );
         let signatures = Signatures::new(count, pilot_length, (places, width), timing);
         Ok(Self {
+            slots: Slots::new(slots, code.message_bits()),
             code,
             channel,
             levels: Levels::new(&levels, energy_limit, count)?,
             signatures,
-            slots,
+            length,
             slot_length,
+            has_short_slots,
             pilot_share,
             effort,
             caution,
@@ -162,7 +171,9 @@ impl Spread {
     /// With the symbols that must stay empty at the end of a slot, for the echoes.
     fn timing(channel: &Channel, slot_length: usize) -> Result<(Timing, usize)> {
         match channel {
-            Channel::Gaussian | Channel::Rayleigh { .. } => Ok((Timing::Aligned, 0)),
+            Channel::Gaussian | Channel::Rayleigh { .. } | Channel::Ofdm(_) => {
+                Ok((Timing::Aligned, 0))
+            }
             Channel::Asynchronous => Ok((Timing::Rolled(slot_length), 0)),
             Channel::Multipath(echoes) => {
                 let (reach, turns) = (echoes.reach(), echoes.max_offset * slot_length as f64);
@@ -175,7 +186,7 @@ impl Spread {
                 require!(
                     turns <= Self::MAX_TURNS as f64,
                     "channel",
-                    "spread follows frequency offsets of up to {} turns in a frame, not {turns:.1}",
+                    "spread follows frequency offsets of up to {} turns in a slot, not {turns:.1}",
                     Self::MAX_TURNS
                 );
                 Ok((Timing::Late(whole_delays(echoes)), reach))
@@ -183,8 +194,9 @@ impl Spread {
         }
     }
 
-    fn slot_bits(&self) -> usize {
-        self.slots.ilog2() as usize
+    /// For which the receiver sets its bars.
+    fn slots_together(&self) -> usize {
+        if self.has_short_slots { self.slots.count } else { 1 }
     }
 
     fn signature_bits(&self) -> usize {
@@ -223,11 +235,15 @@ impl Scheme for Spread {
     }
 
     fn message_bits(&self) -> usize {
-        self.slot_bits() + self.signature_bits() + self.code.message_bits()
+        self.slots.bits() + self.signature_bits() + self.code.message_bits()
     }
 
     fn slots(&self) -> usize {
-        self.slots
+        self.slots.count
+    }
+
+    fn length(&self) -> usize {
+        self.length
     }
 
     fn slot_length(&self) -> usize {
@@ -235,11 +251,12 @@ impl Scheme for Spread {
     }
 
     fn choose_slot(&self, message: &[u8], _rng: &mut Stream) -> usize {
-        number(&message[..self.slot_bits()])
+        self.slots.chosen_by(message)
     }
 
     fn add_signal(&self, message: &[u8], amplitudes: &[Complex64], slot: &mut [Complex64]) {
-        let (chosen, payload) = message[self.slot_bits()..].split_at(self.signature_bits());
+        let within = self.slots.within(message);
+        let (chosen, payload) = within.split_at(self.signature_bits());
         let (signature, length) = (number(chosen), self.signatures.pilot_length);
         let site = self.signatures.site(signature);
         let (symbols, places) = (self.symbols(site, payload), self.signatures.places(site));
@@ -263,17 +280,19 @@ impl Scheme for Spread {
         }
     }
 
-    fn complete_message(&self, slot: usize, message: &mut Vec<u8>) {
-        message.splice(..0, (0..self.slot_bits()).rev().map(|bit| (slot >> bit & 1) as u8));
+    fn complete_message(&self, slot: usize, message: &mut Vec<u8>) -> bool {
+        self.slots.complete(slot, message)
     }
 
     fn receiver(&self) -> Box<dyn SlotReceiver + '_> {
         match &self.channel {
             Channel::Gaussian => Box::new(SpreadReceiver::new(self, Gaussian::new(self))),
-            Channel::Rayleigh { antennas: 1 } | Channel::Asynchronous => {
+            Channel::Rayleigh { .. } | Channel::Ofdm(_) if self.channel.antennas() > 1 => {
+                Box::new(SpreadReceiver::new(self, Antennas::new(self)))
+            }
+            Channel::Rayleigh { .. } | Channel::Ofdm(_) | Channel::Asynchronous => {
                 Box::new(SpreadReceiver::new(self, OneAntenna::new(self)))
             }
-            Channel::Rayleigh { .. } => Box::new(SpreadReceiver::new(self, Antennas::new(self))),
             Channel::Multipath(echoes) => {
                 Box::new(SpreadReceiver::new(self, Echoes::new(self, echoes)))
             }

@@ -49,7 +49,7 @@ pub(super) struct SpreadReceiver<'a, R> {
 
 impl<'a, R: Residual> SpreadReceiver<'a, R> {
     pub fn new(scheme: &'a Spread, residual: R) -> Self {
-        let sites = scheme.signatures.sites();
+        let sites = scheme.signatures.sites() * scheme.slots_together();
         let (finder, pace) =
             scheme.code.finder(scheme.effort, sites.next_power_of_two().ilog2() as usize);
         let (pace, even_odds) = (residual.pace(pace), (sites as f32).ln());
@@ -244,8 +244,9 @@ impl<R: Residual> SlotReceiver for SpreadReceiver<'_, R> {
             let sent = (of_the_data / scheme.code.length() as f64).sqrt();
             let gains = amplitudes.iter().map(|amplitude| amplitude / sent);
             let mut message = scheme.message(word.site, &word.payload);
-            scheme.complete_message(slot, &mut message);
-            trace.fits.push((message, gains.collect()));
+            if scheme.complete_message(slot, &mut message) {
+                trace.fits.push((message, gains.collect()));
+            }
         }
     }
 }

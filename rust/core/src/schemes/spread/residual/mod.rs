@@ -17,6 +17,7 @@ pub(super) use self::antennas::Antennas;
 pub(super) use self::echoes::{Echoes, whole_delays};
 pub(super) use self::gaussian::Gaussian;
 pub(super) use self::one_antenna::OneAntenna;
+use super::Spread;
 use crate::codes::{Observation, Pace};
 use crate::{Cancel, Result};
 
@@ -25,8 +26,8 @@ use crate::{Cancel, Result};
 pub(super) type Candidate = (f32, usize);
 
 /// In nats. It raises the bar so that about one word of noise passes for `users` that are found.
-fn margin_for_few(found: usize, users: f64) -> f64 {
-    (users / (1 + found) as f64).ln().max(0.0)
+fn margin_for_few(scheme: &Spread, found: usize, users: f64) -> f64 {
+    (users / ((1 + found) * scheme.slots_together()) as f64).ln().max(0.0)
 }
 
 pub(super) trait Residual {

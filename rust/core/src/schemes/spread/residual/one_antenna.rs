@@ -179,7 +179,7 @@ impl Residual for OneAntenna<'_> {
     }
 
     fn margin(&self, _site: usize) -> f64 {
-        margin_for_few(self.users.len(), USERS_FOR_A_CHANCE_WORD)
+        margin_for_few(self.scheme, self.users.len(), USERS_FOR_A_CHANCE_WORD)
     }
 
     fn subtract(&mut self, site: usize, symbols: &[f64]) {

@@ -6,13 +6,12 @@ use std::ops::Range;
 use num_complex::{Complex32, Complex64};
 
 use super::super::super::signatures::Place;
+use super::drift::{Drift, PARTS};
 use super::modes::Modes;
 use super::samples::Samples;
 use super::split::Split;
 use crate::simd::{dot, widely};
 
-/// The word is correlated in so many parts, whose phases show an error in the offset.
-const PARTS: usize = 8;
 /// An offset may be fitted so far past the channel's, in turns a word.
 const OFFSET_SLACK: f32 = 0.25;
 
@@ -28,6 +27,10 @@ pub(super) struct User {
     offset: f32,
     /// For each antenna, what it hears of a symbol in the middle of the word, at each lag.
     taps: Vec<Split>,
+    /// For each antenna and then each drift, how those taps change through the word.
+    changes: Vec<Split>,
+    /// Of a symbol, before fading.
+    mean_power: f32,
     /// Received along the word and its likely modes.
     pub energy: f32,
 }
@@ -48,19 +51,23 @@ pub(super) struct Fitter {
     span: usize,
     /// For each antenna, the taps that least squares would give.
     plain: Vec<Split>,
+    drifts: Vec<Drift>,
+    plain_changes: Vec<Split>,
     part: Split,
 }
 
 impl Fitter {
     pub fn new(
-        modes: Modes,
+        (modes, drifts): (Modes, Vec<Drift>),
         antennas: usize,
         span: usize,
         (delays, max_offset): (usize, f32),
     ) -> Self {
         let part = Split::new(modes.list[0].shape.len() + delays - 1);
         let max_offset = if max_offset > 0.0 { max_offset + OFFSET_SLACK } else { 0.0 };
-        Self { modes, delays, max_offset, span, plain: vec![part.clone(); antennas], part }
+        let [plain, plain_changes] =
+            [1, drifts.len()].map(|each| vec![part.clone(); antennas * each]);
+        Self { modes, delays, max_offset, span, plain, drifts, plain_changes, part }
     }
 
     /// The lags of a user's taps, at whatever delay.
@@ -72,14 +79,26 @@ impl Fitter {
     pub fn user(
         &self,
         (signature, places): (usize, Vec<Place>),
-        symbols: &[f64],
+        (symbols, mean_power): (&[f64], f32),
         (delay, offset): (usize, f32),
     ) -> User {
         let turns = [Complex32::ONE, Complex32::I];
         let turned = |(place, &symbol): (&Place, &f64)| turns[place.turns()] * symbol as f32;
         let symbols: Vec<_> = places.iter().zip(symbols).map(turned).collect();
         let (sent, taps) = (symbols.clone(), vec![Split::new(self.lags()); self.plain.len()]);
-        let mut user = User { signature, places, symbols, sent, delay, offset, taps, energy: 0.0 };
+        let (changes, energy) = (vec![Split::new(self.lags()); self.plain_changes.len()], 0.0);
+        let mut user = User {
+            signature,
+            places,
+            symbols,
+            sent,
+            delay,
+            offset,
+            taps,
+            changes,
+            mean_power,
+            energy,
+        };
         self.turn(&mut user);
         user
     }
@@ -105,13 +124,22 @@ impl Fitter {
     }
 
     /// Adds the user, as it is fitted, times the `sign`.
-    pub fn add(&self, user: &User, sign: f32, samples: &mut Samples) {
-        for (row, taps) in samples.rows.iter_mut().zip(&user.taps) {
+    pub fn add(&mut self, user: &User, sign: f32, samples: &mut Samples) {
+        let size = user.places.len().div_ceil(PARTS);
+        for (antenna, (row, taps)) in samples.rows.iter_mut().zip(&user.taps).enumerate() {
+            let changes = &user.changes[antenna * self.drifts.len()..];
             widely(
                 #[inline(always)]
                 || {
-                    for (place, symbol) in user.places.iter().zip(&user.sent) {
-                        row.add_at(place.index(), symbol * sign, taps);
+                    let parts = user.places.chunks(size).zip(user.sent.chunks(size));
+                    for (index, (places, symbols)) in parts.enumerate() {
+                        self.part.clone_from(taps);
+                        for (drift, change) in self.drifts.iter().zip(changes) {
+                            self.part.add_from(drift.shape[index].into(), change, 0);
+                        }
+                        for (place, symbol) in places.iter().zip(symbols) {
+                            row.add_at(place.index(), symbol * sign, &self.part);
+                        }
                     }
                 },
             );
@@ -135,7 +163,10 @@ impl Fitter {
         let error = noise / user.places.len() as f32;
         widely(
             #[inline(always)]
-            || self.shrink(user, error, delays.clone()),
+            || {
+                self.shrink(user, error, delays.clone());
+                self.shrink_changes(user, error);
+            },
         );
         self.add(user, -1.0, samples);
     }
@@ -146,7 +177,10 @@ impl Fitter {
         let length = user.places.len();
         let size = length.div_ceil(PARTS);
         let (mut slope, mut power) = (0.0, f32::MIN_POSITIVE);
-        for ((row, taps), plain) in samples.rows.iter().zip(&user.taps).zip(&mut self.plain) {
+        self.plain_changes.clone_from(&user.changes);
+        let antennas = samples.rows.iter().zip(&user.taps).zip(&mut self.plain);
+        for (antenna, ((row, taps), plain)) in antennas.enumerate() {
+            let changes = &mut self.plain_changes[antenna * self.drifts.len()..];
             plain.clone_from(taps);
             let parts = user.places.chunks(size).zip(user.sent.chunks(size));
             for (index, (places, symbols)) in parts.enumerate() {
@@ -158,10 +192,32 @@ impl Fitter {
                     ((index * size) as f32 + places.len() as f32 / 2.0) / length as f32 - 0.5;
                 slope += time * self.part.along(taps).im;
                 plain.add_from(Complex32::ONE, &self.part, 0);
+                for (drift, change) in self.drifts.iter().zip(changes.iter_mut()) {
+                    change.add_from(drift.shape[index].into(), &self.part, 0);
+                }
             }
             power += taps.energy();
         }
         12.0 * slope / (TAU * power)
+    }
+
+    /// Wiener's estimate of the changes. A user in a fade changes as much as any other.
+    #[inline(always)]
+    fn shrink_changes(&self, user: &mut User, error: f32) {
+        let pairs = user.changes.iter_mut().zip(&self.plain_changes);
+        for ((change, plain), drift) in pairs.zip(self.drifts.iter().cycle()) {
+            change.clear();
+            for (change, plain) in [(&mut change.re, &plain.re), (&mut change.im, &plain.im)] {
+                for mode in &self.modes.list {
+                    let power = user.mean_power * drift.share * mode.share;
+                    let gain = dot(&plain[user.delay..], &mode.shape) * power / (power + error);
+                    for (tap, shape) in change[user.delay..].iter_mut().zip(mode.shape.iter()) {
+                        *tap += gain * shape;
+                    }
+                }
+            }
+            user.energy += user.places.len() as f32 * change.energy();
+        }
     }
 
     /// Wiener's estimate from the plain taps, each of which has this squared `error`. What the modes

@@ -4,6 +4,7 @@
 //! decoder the gains and the offset. A decoded word is cancelled by the [`fit`].
 
 mod background;
+mod drift;
 mod fit;
 mod guess;
 mod modes;
@@ -28,7 +29,7 @@ use super::super::Spread;
 use super::super::signatures::Places;
 use super::sweeps::{Swept, is_fresh};
 use super::{Candidate, Residual, margin_for_few};
-use crate::channel::multipath::Multipath;
+use crate::channel::echoes::Multipath;
 use crate::codes::{Observation, Pace};
 use crate::schemes::Scheme;
 use crate::{Cancel, Result};
@@ -65,6 +66,8 @@ const LEAST_NOISE: f32 = 0.25;
 pub(in super::super) struct Echoes<'a> {
     scheme: &'a Spread,
     samples: Samples,
+    /// The limit on a codeword's.
+    energy: f64,
     data_energy: f64,
     /// That energy after the last refit, and when the background was last sampled.
     refitted_at: f64,
@@ -95,16 +98,22 @@ impl<'a> Echoes<'a> {
             Modes::of(channel, SEARCHED_TAIL, LEAST_MODE_ENERGY * antennas as f32 / least_energy);
         let wide = Modes::of(channel, CANCELLED_TAIL, LEAST_CANCELLED_SHARE);
         let lead = wide.lead;
-        let fitter = Fitter::new(wide, antennas, span, ranges);
+        let fitter = Fitter::new(
+            (wide, drift::likely(channel.max_doppler * span as f64)),
+            antennas,
+            span,
+            ranges,
+        );
         let margins = (lead, fitter.lags() + Search::OVERRUN);
         Self {
             scheme,
             samples: Samples::new(antennas, span + channel.reach(), margins),
+            energy: 0.0,
             data_energy: 0.0,
             refitted_at: 0.0,
             sampled_at: f64::INFINITY,
             first_noise: 0.0,
-            search: Search::new(signatures, delays),
+            search: Search::new(signatures, delays, channel.moves()),
             guesser: Guesser::new((&modes, antennas), (scheme.code.length(), least_energy), ranges),
             filters: modes.clone(),
             whitened_at: 0.0,
@@ -180,7 +189,8 @@ impl Residual for Echoes<'_> {
         self.guesser.observed_columns()
     }
 
-    fn load(&mut self, y: &[Complex64], _energy: f64) {
+    fn load(&mut self, y: &[Complex64], energy: f64) {
+        self.energy = energy;
         self.samples.load(y, self.scheme.signatures.pilot_length);
         (self.data_energy, self.refitted_at) = (self.samples.energy(), f64::INFINITY);
         (self.whitened_at, self.sampled_at) = (0.0, f64::INFINITY);
@@ -225,8 +235,8 @@ impl Residual for Echoes<'_> {
     }
 
     fn margin(&self, _site: usize) -> f64 {
-        let for_few_users =
-            margin_for_few(self.users.len(), USERS_FOR_A_CHANCE_WORD) + self.margin_for_leftovers();
+        let for_few_users = margin_for_few(self.scheme, self.users.len(), USERS_FOR_A_CHANCE_WORD)
+            + self.margin_for_leftovers();
         if self.guesser.has_one_gain_and_a_slip() {
             for_few_users - SLIP_REFUND
         } else {
@@ -236,7 +246,12 @@ impl Residual for Echoes<'_> {
 
     fn subtract(&mut self, signature: usize, symbols: &[f64]) {
         let (guess, places) = (&self.guesses[self.chosen], self.places.of(signature).to_vec());
-        let user = self.fitter.user((signature, places), symbols, (guess.delay, guess.offset));
+        let power = self.energy * self.scheme.levels.power(signature) / symbols.len() as f64;
+        let user = self.fitter.user(
+            (signature, places),
+            (symbols, power as f32),
+            (guess.delay, guess.offset),
+        );
         self.users.push(user);
         let index = self.users.len() - 1;
         // The guess may have taken a late echo for the first, so any delay is allowed at first.

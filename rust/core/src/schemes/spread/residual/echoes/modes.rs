@@ -1,7 +1,7 @@
 //! The few shapes that a user's taps are likely to have: the eigenvectors of their covariance.
 
 use super::super::lanczos::Lanczos;
-use crate::channel::multipath::{Multipath, sinc};
+use crate::channel::echoes::{Multipath, sinc};
 use crate::simd::{Buffer, dot};
 
 /// The delays, evenly spread, that stand for all those nearest to one whole number.

@@ -32,6 +32,7 @@ pub(super) struct Search<'a> {
     signatures: &'a Signatures,
     scanner: Scanner<'a, 1>,
     delays: usize,
+    has_narrow_segments: bool,
     /// For each sample, the energy of a symbol that would start there.
     energies: Buffer,
     /// For each signature, the best first.
@@ -41,11 +42,12 @@ pub(super) struct Search<'a> {
 const NO_LEADS: [Lead; KEPT] = [Lead { delay: 0, excess: f32::MIN }; KEPT];
 
 impl<'a> Search<'a> {
-    pub fn new(signatures: &'a Signatures, delays: usize) -> Self {
+    pub fn new(signatures: &'a Signatures, delays: usize, has_narrow_segments: bool) -> Self {
         Self {
             signatures,
             scanner: Scanner::new(signatures),
             delays,
+            has_narrow_segments,
             energies: Buffer::new((signatures.span() + delays - 1).next_multiple_of(RUN)),
             leads: vec![NO_LEADS; signatures.count],
         }
@@ -109,8 +111,15 @@ impl<'a> Search<'a> {
             (used.iter().map(|&each| f64::from(each)).sum::<f64>() / f64::from(count)) as f32;
         used.iter_mut().for_each(|energy| *energy -= mean);
         unused.fill(0.0);
-        let variance = dot(&self.energies, &self.energies) / count;
-        let unit = (variance * self.signatures.segments as f32).sqrt().max(f32::EPSILON).recip();
+        let mut variance = dot(&self.energies, &self.energies) / count;
+        if self.has_narrow_segments {
+            // Every signature has a place in each segment, so a segment's mean sets none apart.
+            let width = self.signatures.width;
+            let shared = |segment: &[f32]| segment.iter().sum::<f32>().powi(2) / width as f32;
+            variance -= self.energies.chunks(width).map(shared).sum::<f32>() / count;
+        }
+        let unit =
+            (variance.max(0.0) * self.signatures.segments as f32).sqrt().max(f32::EPSILON).recip();
         self.energies.iter_mut().for_each(|energy| *energy *= unit);
         Ok(())
     }

@@ -4,13 +4,19 @@ use super::super::super::scan::Scanner;
 use super::super::super::signatures::{Signatures, Timing};
 use super::super::super::{EnergyLimit, SpreadSettings};
 use super::*;
-use crate::channel::multipath::{Echo, Filter, sinc};
-use crate::channel::{Channel, Path};
+use crate::channel::echoes::{Echo, sinc};
+use crate::channel::{Channel, Path, Word};
 use crate::codes::polar::{PolarCode, frozen_set};
 
 fn channel() -> Multipath {
     let echoes = [(0.0, 0.5), (0.4, 0.3), (4.7, 0.2)].map(|(delay, power)| Echo { delay, power });
-    Multipath { antennas: 1, echoes: echoes.to_vec(), max_delay: 9.0, max_offset: 1e-3 }
+    Multipath {
+        antennas: 1,
+        echoes: echoes.to_vec(),
+        max_delay: 9.0,
+        max_offset: 1e-3,
+        max_doppler: 0.0,
+    }
 }
 
 /// `first' M second`, where M has these entries.
@@ -74,8 +80,10 @@ fn a_user_is_found_and_cancelled_at_any_delay_and_offset() {
     let code = Arc::new(PolarCode::new(128, &frozen_set(128, 40).unwrap(), 0x107).unwrap());
     let settings = SpreadSettings {
         channel: Channel::Multipath(channel.clone().into()),
+        length,
         slots: 1,
         slot_length: length,
+        has_short_slots: false,
         signature_bits: 4,
         pilot_length: 4,
         pilot_share: 0.0,
@@ -91,8 +99,9 @@ fn a_user_is_found_and_cancelled_at_any_delay_and_offset() {
     for (delay, offset) in [(0.0, 0.0), (3.5, 1e-3), (9.0, -6.1e-4)] {
         let (path, mut y) =
             (Path { gains: gains.to_vec(), delay, offset }, vec![0.0.into(); length]);
-        let send = |word: &mut [Complex64]| scheme.add_signal(&message, &[Complex64::ONE], word);
-        Filter::new(&channel, length).add(&path, &mut y, send);
+        let mut word = y.clone();
+        scheme.add_signal(&message, &[Complex64::ONE], &mut word);
+        scheme.channel.pass([(Word::new(0, &word), &path)].into_iter(), &mut y);
 
         let (mut residual, mut found) = (Echoes::new(&scheme, &channel), Vec::new());
         residual.load(&y, 1.0);
