@@ -42,6 +42,8 @@ def test_with_no_name_it_lists_the_settings(cli):
         ("gaussian-128", "gaussian", 1, 38400, 0.05),
         ("block-fading", "block-fading", 300, 3200, 0.05),
         ("multipath", "multipath", 1, 30000, 0.1),
+        ("motion", "multipath", 1, 30000, 0.1),
+        ("ofdm", "ofdm", 16, 3360, 0.05),
     ]
     assert "50 antennas, n = 3200, k = 100, PUPE 0.05" in cli("benchmark")[1]
     assert pl.read_csv(io.StringIO(cli("benchmark --format csv")[1])).equals(benchmark())

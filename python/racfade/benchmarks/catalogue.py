@@ -7,7 +7,7 @@ from typing import Any
 from racfade import _checks, channels
 from racfade.benchmarks import published
 from racfade.benchmarks.published import Published
-from racfade.channels import BlockFading, Channel, Gaussian, Multipath, Rayleigh
+from racfade.channels import BlockFading, Channel, Gaussian, Multipath, Ofdm, Rayleigh
 from racfade.criterion import PAPERS_CRITERION, Criterion, words
 from racfade.errors import InvalidInputError
 from racfade.schemes.receivers import spread_receiver
@@ -93,6 +93,8 @@ BENCHMARKS = {
         criterion=Criterion(measure="md+fa"),
     ),
     "multipath": Benchmark(Multipath(), (100, 250, 400, 600)),
+    "motion": Benchmark(Multipath(max_doppler=100), (50, 100, 200, 300)),
+    "ofdm": Benchmark(Ofdm(antennas=16), (50, 100, 150, 200), n=3360, pupe=0.05),
 }
 
 

@@ -34,7 +34,7 @@ from racfade.simulation.threshold_table import (
 from racfade.tables import provenance
 
 _BOUNDS = ["converse", "converse-blind", "polyanskiy", "greedy", "greedy-list", "ngo"]
-_BOUNDS += ["known-gains"]
+_BOUNDS += ["known-gains", "blind-gains"]
 _COLUMNS = ["label", "kind", "ka", "n", "k", "pupe"]
 _COLUMNS += ["ebn0_db", "ebn0_db_low", "ebn0_db_high", "false_alarm_rate", "curve", "scheme"]
 _COLUMNS += ["code", "decoder", "csi", "slots", "fold", "seed", "version", "note", "seconds"]
@@ -73,8 +73,8 @@ def benchmark(
     """The least Eb/N0 against Ka at a standard setting: bounds, published points, and schemes.
 
     ``name`` is ``fading``, ``gaussian``, ``antennas-8``, ``antennas-50``, ``asynchronous``,
-    ``activity``, ``gaussian-128``, ``block-fading`` or ``multipath``. With none, the table lists
-    them. :func:`plot` draws the result, a curve for each ``label``.
+    ``activity``, ``gaussian-128``, ``block-fading``, ``multipath``, ``motion`` or ``ofdm``. With
+    none, the table lists them. :func:`plot` draws the result, a curve for each ``label``.
 
     ``scheme`` is one scheme, or a list with a curve for each, which ``labels`` may name. Each is
     a name such as ``"spread"`` or ``"fasura"``, a :class:`Scheme`, or a class or function that

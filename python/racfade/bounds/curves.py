@@ -41,8 +41,12 @@ def _any_constant_gains(channel: Facts) -> bool:
     return channel.has_constant_gains or _no_fading(channel)
 
 
-def _echoes(channel: Facts) -> bool:
-    return channel.is_rayleigh and channel.echoes is not None
+def _steady_echoes(channel: Facts) -> bool:
+    return channel.is_rayleigh and channel.echoes is not None and not channel.has_motion
+
+
+def _several_gains(channel: Facts) -> bool:
+    return channel.is_rayleigh and (channel.block > 0 or channel.echoes is not None)
 
 
 @dataclass(frozen=True)
@@ -157,7 +161,12 @@ _CURVES = (
         "converse",
         "Converse",
         "converse",
-        {_one_rayleigh_gain: "converse", _a_law: "law_converse", _no_fading: "gaussian_converse"},
+        {
+            _one_rayleigh_gain: "converse",
+            _a_law: "law_converse",
+            _no_fading: "gaussian_converse",
+            _several_gains: "several_gains",
+        },
         is_for_any_criterion=True,
     ),
     Curve("tin", "Interference as noise", "approximation", {_papers_model: "tin"}),
@@ -211,7 +220,14 @@ _CURVES = (
         "known-gains",
         "One user, gains known",
         "approximation",
-        {_echoes: "converse"},
+        {_steady_echoes: "converse"},
+        is_for_any_criterion=True,
+    ),
+    Curve(
+        "blind-gains",
+        "One user, gains unknown",
+        "approximation",
+        {_several_gains: "blind_gains"},
         is_for_any_criterion=True,
     ),
 )

@@ -59,13 +59,15 @@ def normal_rule(step: float, reach: float = 9.0) -> tuple[Floats, Floats]:
     return nodes, weights / weights.sum()
 
 
-def least_ebn0_db(pupe_at: Callable[[float], float], target: float) -> float:
+def least_ebn0_db(
+    pupe_at: Callable[[float], float], target: float, near: tuple[float, float] | None = None
+) -> float:
     """Where a falling ``pupe_at(ebn0_db)`` reaches the target; infinite outside the range tried."""
 
     def excess(ebn0_db: float) -> float:
         return math.log(max(pupe_at(ebn0_db), TINY) / target)
 
-    return falling_root(excess)
+    return falling_root(excess, near)
 
 
 def falling_root(

@@ -65,6 +65,11 @@ class Problem:
         return math.log(self.ka * (limit or 1)) - self.nats
 
     @property
+    def unfaded_db(self) -> float:
+        """Roughly what a lone user needs with gains of 1, where a search may start."""
+        return 10 * math.log10(max(-self.log_list_share, 1) / self.k / self.channel.antennas)
+
+    @property
     def repeat_chance(self) -> float:
         """C(Ka, 2) / M, which bounds the chance that two users send one message.
 

@@ -22,6 +22,25 @@ _BIN = 0.002  # in ln of the power
 _WEAKEST = 1e-60
 
 
+def terms_of(problem: Problem, powers: Floats, chances: Floats, ebn0_db: float) -> Floats:
+    """The bound for a user with each of these powers, at the best g."""
+    m, log_share = np.sqrt(2 * problem.energy(ebn0_db) * powers), problem.log_list_share
+    if log_share >= 0:
+        return np.zeros(len(m))
+    log_weights = np.log(chances)
+
+    def excess(g: float) -> float:
+        logs = special.log_ndtr(-(g / m + m / 2)) + log_weights
+        return float(max(np.logaddexp.reduce(logs), 2 * log_share - 1)) - log_share
+
+    g = -100.0
+    if excess(g) > 0:
+        g = float(optimize.brentq(excess, g, 1 - log_share, xtol=1e-6, maxiter=500))
+    accepted = np.exp(g + special.log_ndtr(-(g / m + m / 2)))
+    terms: Floats = special.ndtr(g / m - m / 2) + accepted - math.exp(g + log_share)
+    return terms
+
+
 class _Law:
     def __init__(self, problem: Problem, sample: Powers) -> None:
         self._problem, self._sample = problem, sample
@@ -32,25 +51,7 @@ class _Law:
         self._powers, self._shares = _WEAKEST * np.exp(_BIN * used), counts[used] / len(steps)
 
     def _terms(self, ebn0_db: float) -> Floats:
-        """The bound for a user in each bin, at the best g."""
-        m, log_share = (
-            np.sqrt(2 * self._problem.energy(ebn0_db) * self._powers),
-            self._problem.log_list_share,
-        )
-        if log_share >= 0:
-            return np.zeros(len(m))
-        log_weights = np.log(self._shares)
-
-        def excess(g: float) -> float:
-            logs = special.log_ndtr(-(g / m + m / 2)) + log_weights
-            return float(max(np.logaddexp.reduce(logs), 2 * log_share - 1)) - log_share
-
-        g = -100.0
-        if excess(g) > 0:
-            g = float(optimize.brentq(excess, g, 1 - log_share, xtol=1e-6, maxiter=500))
-        accepted = np.exp(g + special.log_ndtr(-(g / m + m / 2)))
-        terms: Floats = special.ndtr(g / m - m / 2) + accepted - math.exp(g + log_share)
-        return terms
+        return terms_of(self._problem, self._powers, self._shares, ebn0_db)
 
     def pupe(self, ebn0_db: float) -> float:
         return max(float(self._shares @ self._terms(ebn0_db)), 0.0)

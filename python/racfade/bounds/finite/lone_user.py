@@ -6,7 +6,7 @@ from racfade.bounds.curves import CURVES, Curve, all_for
 from racfade.bounds.finite import gaussian_converse, law_converse
 from racfade.bounds.problem import Problem
 
-_QUICKEST_FIRST = ("converse-blind", "converse", "known-gains")
+_QUICKEST_FIRST = ("converse-blind", "blind-gains", "converse")
 
 
 def _curve(problem: Problem) -> Curve:
