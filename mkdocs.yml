@@ -21,6 +21,7 @@ nav:
       - candidates.md
       - channels.md
       - own-channel.md
+      - states.md
       - robustness.md
       - plots.md
       - long-runs.md

@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Callable
 from functools import partial
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -45,3 +46,24 @@ def made_by(what: str, maker: Callable[..., Any], /, *arguments: Any, **options:
     """As :func:`call`, with the global generators seeded, so that it makes the same every time."""
     with GLOBAL_GENERATORS.aside("making"):
         return call(what, maker, *arguments, **options)
+
+
+def takes_any_keyword(function: Callable[..., Any]) -> bool:
+    try:
+        return any(
+            each.kind is each.VAR_KEYWORD for each in signature(function).parameters.values()
+        )
+    except (TypeError, ValueError):
+        return False
+
+
+def parameters_of(function: Callable[..., Any]) -> dict[str, bool]:
+    """The names that can be passed by keyword, each with whether it must be."""
+    try:
+        listed = signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return {}
+    by_keyword = (
+        each for each in listed if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+    )
+    return {each.name: each.default is each.empty for each in by_keyword}

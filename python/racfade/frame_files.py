@@ -20,7 +20,7 @@ from racfade import _checks, _core, _files, _invocation
 from racfade.errors import InvalidInputError
 from racfade.schemes.frame import Frame
 
-_PARTS = ("messages", "x", "gains", "delays", "offsets", "y", "listed", "missed")
+_PARTS = ("messages", "x", "gains", "delays", "offsets", "y", "listed", "missed", "states")
 _MOST_IN_A_MAT_FILE = 2**28  # bytes: SciPy writes it from memory, and copies it twice
 _MB = 2**20
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -31,6 +31,7 @@ from racfade.simulation.threshold_table import (
     diagnosis_columns,
     run_all,
 )
+from racfade.simulation.trials.scheme_under_test import sender_columns
 from racfade.tables import provenance
 
 _BOUNDS = ["converse", "converse-blind", "polyanskiy", "greedy", "greedy-list", "ngo"]
@@ -69,6 +70,7 @@ def benchmark(
     tune: bool = False,
     designed_for: Channel | str | None = None,
     diagnose: bool = False,
+    messages: Callable[..., Any] | None = None,
 ) -> pl.DataFrame:
     """The least Eb/N0 against Ka at a standard setting: bounds, published points, and schemes.
 
@@ -87,6 +89,7 @@ def benchmark(
 
     ``n``, ``k``, ``pupe``, ``channel``, ``false_alarms``, ``measure`` and ``activity`` replace the
     benchmark's own. Bounds and published points that then no longer apply are left out.
+    All of them are, if ``messages`` are given as in :func:`simulate`.
 
     Bounds and schemes are at the values ``ka``: by default the benchmark's, or three of them if
     ``quick``. Rows whose ``kind`` is ``published`` are quoted from their ``source``, at its own.
@@ -97,7 +100,7 @@ def benchmark(
     """
     if name is None:
         changes = n, k, pupe, channel, false_alarms, measure, activity
-        catalogue.check_only_listed(scheme, ka, settings or None, *changes)
+        catalogue.check_only_listed(scheme, ka, settings or None, messages, *changes)
         return _listing()
     deadline, grid = deadline_of(budget), _settings.Grid.checked(settings)
     if precision is None:
@@ -107,6 +110,7 @@ def benchmark(
 
     def part_on(place: Place) -> _Part:
         setting = catalogue.named(name, n, k, pupe, place.channel, false_alarms, measure, activity)
+        setting = replace(setting, published=()) if place.messages else setting
         usual = setting.quick_loads if quick else setting.loads
         loads = _checks.integers("ka", usual if ka is None else ka, 1, _checks.MAX_USERS)
         options: dict[str, Any] = {"seed": seed, "narrow": bool(narrow), "near_db": near_db}
@@ -130,15 +134,17 @@ def benchmark(
     def table() -> pl.DataFrame:
         rows = [row for part in parts for row in part.rows()]
         more = diagnosis_columns(curve for part in parts for curve in part.curves.values())
-        return tables.numbered(tables.from_rows(rows, [*_COLUMNS, *more]))
+        return tables.numbered(tables.from_rows(rows, [*_COLUMNS, *sender_columns(rows), *more]))
 
     with sampling.until(deadline):
         given_channel = catalogue.named(name).channel if channel is None else channel
-        places = places_from(given_channel, grid.channel, designed_for=designed_for)
+        places = places_from(
+            given_channel, grid.channel, designed_for=designed_for, messages=messages
+        )
         parts = [part_on(place) for place in places]
         runner = Runner(threads, checkpoint, executor, deadline)
         with tables.keeping(table), runner, progress_bar(progress) as update:
-            for part in parts:
+            for part in parts if messages is None else ():
                 # One Ka at a time, so that an interruption keeps what is finished.
                 for row in _bound_rows(part.setting, part.loads, seed, runner.threads, update):
                     part.bounds.append(row)

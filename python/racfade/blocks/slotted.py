@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from racfade import _arrays, _checks
+from racfade._user_code import parameters_of
 from racfade.blocks.inputs import Array, Bits, as_heard
 from racfade.errors import InvalidInputError
 from racfade.schemes import protocol
@@ -60,12 +61,14 @@ class Slotted:
     def _arguments(self) -> dict[str, Any]:
         return {"scheme": self.scheme, "slots": self.slots}
 
-    def encode(self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator) -> Array:
-        """Maps ``(users, k)`` bits to ``(users, n)`` codewords."""
+    def encode(
+        self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator, **more: Any
+    ) -> Array:
+        """Maps ``(users, k)`` bits to ``(users, n)`` codewords. The scheme gets any ``states``."""
         bits = _arrays.bits("messages", messages, self.k)
 
         def words_of(carried: Bits) -> Array:
-            sent = self.scheme.encode(carried, ebn0_db=self._own(ebn0_db), rng=rng)
+            sent = self.scheme.encode(carried, ebn0_db=self._own(ebn0_db), rng=rng, **more)
             words = _arrays.numeric_array("scheme: what encode returns", sent, allow_complex=True)
             if words.shape != (shape := (len(bits), self._slots.length)):
                 raise InvalidInputError(
@@ -82,7 +85,7 @@ class Slotted:
         if as_heard("y", y, self.n).ndim > 2:
             raise InvalidInputError(f"y: must be one frame, got shape {np.shape(y)}")
         options: dict[str, Any] = {"ebn0_db": self._own(ebn0_db)}
-        if "rng" in protocol.parameters_of(self.scheme.decode):
+        if "rng" in parameters_of(self.scheme.decode):
             options["rng"] = rng
 
         def list_in(heard: Array) -> Bits:

@@ -24,6 +24,7 @@ from racfade.channels.protocol import (
     lifted_facts,
     loss_db,
     medium_of,
+    state_law_of,
 )
 
 __all__ = [
@@ -52,5 +53,6 @@ __all__ = [
     "named",
     "plain_channels",
     "same",
+    "state_law_of",
     "title_of",
 ]

@@ -13,6 +13,8 @@ from racfade import _arrays, _checks
 from racfade._generators import GLOBAL_GENERATORS
 from racfade._user_code import call
 from racfade.channels import sampling
+from racfade.channels import states as user_states
+from racfade.channels.states import StateLaw, States
 from racfade.errors import InvalidInputError
 
 _LARGEST_SAMPLE = 1e30
@@ -26,6 +28,7 @@ class Transmitter(Protocol):
     @property
     def is_real(self) -> bool: ...
     def transmit(self, x: NDArray[Any], rng: np.random.Generator) -> ArrayLike: ...
+    def _state_law(self) -> StateLaw | None: ...
 
 
 def columns(what: str, result: Any, rows: int | str, antennas: int, most: float) -> NDArray[Any]:
@@ -58,12 +61,22 @@ def checked_words(x: ArrayLike) -> NDArray[Any]:
     return words
 
 
-def transmitted(channel: Transmitter, x: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
-    """An empty frame is sent as one silent user."""
-    x = x if len(x) else np.zeros((1, x.shape[1]), x.dtype)
-    sent = (x.real if channel.is_real else x).copy()
+def takes_states(channel: Transmitter) -> bool:
+    return user_states.are_taken_by(channel.transmit)
+
+
+def transmitted(
+    channel: Transmitter, x: NDArray[Any], rng: np.random.Generator, states: States | None = None
+) -> NDArray[Any]:
+    """An empty frame is sent as one silent user. With no ``states``, it draws any that it needs."""
+    if not len(x):
+        x, states = np.zeros((1, x.shape[1]), x.dtype), None
+    sent, is_told = (x.real if channel.is_real else x).copy(), takes_states(channel)
+    if is_told and states is None and (law := channel._state_law()) is not None:
+        states = user_states.drawn(law, rng, len(x))
+    told = user_states.passed(states, if_taken=is_told)
     # On a copy, so that the scheme, which holds the channel, finds no draws left on it.
-    result = call("transmit", copy.copy(channel).transmit, sent, rng, blamed="channel")
+    result = call("transmit", copy.copy(channel).transmit, sent, rng, blamed="channel", **told)
     y = columns("transmit", result, "samples", channel.antennas, _LARGEST_SAMPLE)
     if y.size > _checks.MAX_RECEIVED_SAMPLES:
         raise InvalidInputError(
@@ -93,12 +106,15 @@ def on_seeds(
     return found
 
 
-def repeated(what: str, draw: Callable[[np.random.Generator], NDArray[Any]]) -> NDArray[Any]:
+def repeated(
+    what: str, draw: Callable[[np.random.Generator], NDArray[Any]], blamed: str = "channel"
+) -> NDArray[Any]:
     """Copies of a generator of its own would give every worker the same frames."""
     first, again = on_seeds(draw, 0, 0)
-    if first.shape != again.shape or np.abs(first - again).max() > 1e-5 * np.abs(first).max():
+    rounding = 1e-5 * np.abs(first).max(initial=0)
+    if first.shape != again.shape or np.abs(1.0 * first - again).max(initial=0) > rounding:
         raise InvalidInputError(
-            f"channel: {what} gave two results for one seed; draw from the rng that it is passed, "
+            f"{blamed}: {what} gave two results for one seed; draw from the rng that it is passed, "
             "not from a generator or counter of its own"
         )
     return first
@@ -110,6 +126,7 @@ def _words(users: int, n: int) -> NDArray[np.complex128]:
 
 
 def try_out(channel: Transmitter, users: int, n: int) -> None:
+    user_states.check_are_drawn(channel.transmit, "channel: transmit", channel._state_law())
     x = _words(users, n)
     repeated("transmit", lambda rng: transmitted(channel, x, rng))
     if on_seeds(lambda rng: transmitted(channel, 0 * x, rng), 0)[0].any():

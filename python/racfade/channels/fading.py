@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from racfade import _checks, _core
 from racfade.channels import calling, sampling
+from racfade.channels import states as user_states
 from racfade.channels.facts import Facts
 from racfade.channels.fades import FadeControl, Load
 from racfade.channels.law import Law
 from racfade.channels.media import Drawn, Medium, Paths
 from racfade.channels.protocol import Channel
+from racfade.channels.states import StateLaw, States
 from racfade.errors import InvalidInputError
 
 
@@ -25,18 +27,25 @@ class Fading(Channel):
     They may depend on one another, and are never normalised: Eb/N0 is what a user sends. Tables
     show ``name``, or else the function's. It has bounds, and every scheme runs on it.
 
+    ``states(rng, users)`` gives a row for each user, such as its position, before the gains are
+    drawn. ``gains``, a scheme's ``encode`` and a function of messages are passed the frame's
+    ``states`` if they have a parameter of that name.
+
     >>> def line_of_sight(rng, users):
     ...     return np.exp(2j * np.pi * rng.random((users, 1)))
     >>> Fading(line_of_sight)
     Fading(line_of_sight, antennas=1)
     """
 
+    _given_states: StateLaw | None = None
+
     def __init__(
         self,
-        gains: Callable[[np.random.Generator, int], ArrayLike],
+        gains: Callable[..., ArrayLike],
         *,
         antennas: int = 1,
         name: str | None = None,
+        states: StateLaw | None = None,
     ) -> None:
         if not callable(gains):
             raise InvalidInputError(
@@ -44,6 +53,12 @@ class Fading(Channel):
             )
         if not isinstance(name, str | None):
             raise InvalidInputError(f"name: must be text, got {name!r}")
+        if states is not None and not callable(states):
+            raise InvalidInputError(
+                f"states: must be a function of (rng, users), got a {type(states).__name__}"
+            )
+        if states is not None:
+            self._given_states = states
         self.gains = gains
         self.antennas = _checks.integer("antennas", antennas, 1, _core.MAX_ANTENNAS)
         function = gains.func if isinstance(gains, partial) else gains
@@ -57,6 +72,19 @@ class Fading(Channel):
         y: NDArray[np.complex128] = np.asarray(x).T @ _law_of(self).draw(rng, len(x))
         return y
 
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        antennas = None if self.antennas == 1 else self.antennas
+        return {
+            "gains": self.gains,
+            "antennas": antennas,
+            "name": self.name,
+            "states": self._given_states,
+        }
+
+    def _state_law(self) -> StateLaw | None:
+        return self._given_states or super()._state_law()
+
     def _facts(self) -> Facts:
         return Facts(antennas=self.antennas, steady_uses=math.inf, law=_law_of(self))
 
@@ -68,14 +96,15 @@ def _law_of(channel: Fading) -> Law:
     name = channel._label().name
     if not hasattr(channel, "gains"):
         raise InvalidInputError(f"channel: {name} must call super().__init__(gains)")
-    return Law(name, channel.gains, channel.antennas)
+    user_states.check_are_drawn(channel.gains, f"channel: {name}", channel._state_law())
+    return Law(name, channel.gains, channel.antennas, state_law=channel._state_law())
 
 
 class _LawMedium(Medium):
-    suits_the_core = True
-
     def __init__(self, channel: Fading) -> None:
         self._channel, self._law = channel, _law_of(channel)
+        self.has_states = self._law.takes_states or channel._given_states is not None
+        self.suits_the_core = not self.has_states
 
     def draw(
         self,
@@ -84,8 +113,9 @@ class _LawMedium(Medium):
         levels: Sequence[float] = (),
         *,
         keeps_paths: bool = False,
+        states: States | None = None,
     ) -> Drawn:
-        gains = self._law.draw(rng, len(x))
+        gains = self._law.draw(rng, len(x), states)
         deep_fades = np.less.outer(np.sum(np.abs(gains) ** 2, axis=1), levels).sum()
         return Drawn(calling.with_noise(x.T @ gains, rng), int(deep_fades), Paths(gains))
 

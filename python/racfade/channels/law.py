@@ -16,7 +16,9 @@ from racfade import _checks
 from racfade._generators import GLOBAL_GENERATORS
 from racfade._user_code import call
 from racfade.channels import calling, sampling
+from racfade.channels import states as user_states
 from racfade.channels.fades import FadeControl, Load
+from racfade.channels.states import StateLaw, States
 
 LARGEST_GAIN = 1e6
 _FRAMES, _MOST_GAINS = (200, 60_000), 2e7  # of a sample
@@ -41,15 +43,26 @@ class Powers:
 @dataclass(frozen=True)
 class Law:
     name: str
-    gains: Callable[[np.random.Generator, int], ArrayLike]
+    gains: Callable[..., ArrayLike]
     antennas: int
     lift_db: float = 0.0  # by which its gains are raised
+    state_law: StateLaw | None = None
 
-    def draw(self, rng: np.random.Generator, users: int) -> NDArray[np.complex128]:
+    @cached_property
+    def takes_states(self) -> bool:
+        return self.state_law is not None and user_states.are_taken_by(self.gains)
+
+    def draw(
+        self, rng: np.random.Generator, users: int, states: States | None = None
+    ) -> NDArray[np.complex128]:
+        """With no ``states``, it draws any that it needs."""
         if not users:
             return np.zeros((0, self.antennas), complex)
+        if self.takes_states and self.state_law is not None and states is None:
+            states = user_states.drawn(self.state_law, rng, users)
+        told = user_states.passed(states, if_taken=self.takes_states)
         # An object that is called may keep its draws, and the scheme holds the channel.
-        result = call(self.name, copy.copy(self.gains), rng, users, blamed="channel")
+        result = call(self.name, copy.copy(self.gains), rng, users, blamed="channel", **told)
         found = calling.columns(self.name, result, users, self.antennas, LARGEST_GAIN)
         return np.array(found, np.complex128, order="C") * 10 ** (self.lift_db / 20)
 

@@ -12,6 +12,7 @@ from racfade import _checks, _core
 from racfade.channels import calling
 from racfade.channels.facts import Facts
 from racfade.channels.fades import FadeControl, Load
+from racfade.channels.states import States
 from racfade.errors import InvalidInputError
 
 _GAINS_AT_ONCE = 2**20
@@ -36,6 +37,8 @@ class Drawn(NamedTuple):
 class Medium(ABC):
     suits_the_core = False
     """Whether the Rust loop draws the same law, from the facts' ``core_model`` and ``law``."""
+    has_states = False
+    """Whether its frames have them, whatever the scheme and the messages take."""
 
     @abstractmethod
     def draw(
@@ -45,6 +48,7 @@ class Medium(ABC):
         levels: Sequence[float] = (),
         *,
         keeps_paths: bool = False,
+        states: States | None = None,
     ) -> Drawn:
         """The ``levels`` are those of :meth:`fade_control`. Keeping the paths changes no draw."""
 
@@ -64,7 +68,7 @@ class ByTransmit(Medium):
     """A user's own ``transmit``, of which nothing else is known."""
 
     def __init__(self, channel: calling.Transmitter) -> None:
-        self._channel = channel
+        self._channel, self.has_states = channel, calling.takes_states(channel)
 
     def draw(
         self,
@@ -73,8 +77,9 @@ class ByTransmit(Medium):
         levels: Sequence[float] = (),
         *,
         keeps_paths: bool = False,
+        states: States | None = None,
     ) -> Drawn:
-        return Drawn(calling.with_noise(calling.transmitted(self._channel, x, rng), rng))
+        return Drawn(calling.with_noise(calling.transmitted(self._channel, x, rng, states), rng))
 
     def loss_db(self, n: int) -> float:
         return calling.loss_db(self._channel, n)
@@ -98,6 +103,7 @@ class CoreMedium(Medium):
         levels: Sequence[float] = (),
         *,
         keeps_paths: bool = False,
+        states: States | None = None,
     ) -> Drawn:
         self.try_out(*x.shape)
         normals = rng.standard_normal(self._core.normals_needed(*x.shape))
@@ -146,6 +152,7 @@ class BlockMedium(Medium):
         levels: Sequence[float] = (),
         *,
         keeps_paths: bool = False,
+        states: States | None = None,
     ) -> Drawn:
         users, n = x.shape
         if keeps_paths:

@@ -1,4 +1,4 @@
-"""``Channel``, and the three ways to look at one: its facts, its medium and its label.
+"""``Channel``, and the ways to look at one: its facts, its medium, its states and its label.
 
 They are functions and not members, since a user's subclass may have a member of any name.
 """
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
     from racfade.channels.media import Medium
+    from racfade.channels.states import StateLaw
 
 ENERGY_LIMITS = ("peak", "mean")
 # A user's channel of such a name is marked. No more are, since checkpoints hold the names.
@@ -49,6 +50,14 @@ class Channel:
         """
         raise NotImplementedError
 
+    def draw_states(self, rng: "np.random.Generator", users: int) -> "ArrayLike":
+        """Write this to give each user a state, such as its position: an array with a row for each.
+
+        ``transmit``, a scheme's ``encode`` and a function of messages are passed the frame's
+        ``states`` if they have a parameter of that name. It is called only if one of them has.
+        """
+        raise NotImplementedError
+
     def codeword_energy(self, k: int, ebn0_db: float) -> float:
         """The most energy that a codeword may have, where one sample's noise has variance 1.
 
@@ -71,6 +80,10 @@ class Channel:
 
         return ByTransmit(self)
 
+    def _state_law(self) -> "StateLaw | None":
+        is_written = type(self).draw_states is not Channel.draw_states and is_own(self)
+        return self.draw_states if is_written and callable(self.draw_states) else None
+
     def _label(self) -> Label:
         name = getattr(self, "name", None)
         name = name if isinstance(name, str) and name.strip() else type(self).__name__
@@ -91,6 +104,10 @@ def facts_of(channel: Channel) -> Facts:
 
 def medium_of(channel: Channel) -> "Medium":
     return channel._medium()
+
+
+def state_law_of(channel: Channel) -> "StateLaw | None":
+    return channel._state_law()
 
 
 def label_of(channel: Channel) -> Label:

@@ -12,7 +12,7 @@ from racfade.cli import long_runs, options, set_flag
 from racfade.cli.channel_flags import ChannelFlags, DesignedFor
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
-from racfade.cli.scheme_flags import SCHEME_HELP, EntrantFlags, build_entrants
+from racfade.cli.scheme_flags import SCHEME_HELP, EntrantFlags, build_entrants, load_messages
 
 if TYPE_CHECKING:
     import polars as pl
@@ -56,6 +56,7 @@ def command(
     set_: set_flag.Set = None,
     tune: options.Tune = False,
     diagnose: options.Diagnose = False,
+    messages: options.Messages = None,
     where: ChannelFlags,
     designed_for: DesignedFor = None,
     search: long_runs.SearchFlags,
@@ -68,7 +69,13 @@ def command(
     changes |= {"false_alarms": false_alarms, "measure": measure, "activity": activity}
     if name is None:
         catalogue.check_only_listed(
-            scheme or None, set_ or None, ka, output.plot, where.chosen({}), *changes.values()
+            scheme or None,
+            set_ or None,
+            ka,
+            messages,
+            output.plot,
+            where.chosen({}),
+            *changes.values(),
         )
         deliver(racfade.benchmark, output, view=lambda _: _listing())
         return
@@ -87,6 +94,7 @@ def command(
     def compute() -> "pl.DataFrame":
         schemes = build_entrants(scheme or [], flags)
         given.update(designed_for=where.design(designed_for), diagnose=diagnose)
+        given.update(messages=load_messages(messages))
         with running.arguments() as arguments:
             return racfade.benchmark(name, schemes, **given, quick=quick, tune=tune, **arguments)
 

@@ -7,7 +7,7 @@ from racfade.cli import long_runs, options, set_flag
 from racfade.cli.channel_flags import ChannelFlags, DesignedFor
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
-from racfade.cli.scheme_flags import SchemeFlags, build
+from racfade.cli.scheme_flags import SchemeFlags, build, load_messages
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def command(
     set_: set_flag.Set = None,
     tune: options.Tune = False,
     diagnose: options.Diagnose = False,
+    messages: options.Messages = None,
     running: long_runs.RunFlags,
     where: ChannelFlags,
     designed_for: DesignedFor = None,
@@ -62,6 +63,7 @@ def command(
                 tune=tune,
                 designed_for=where.design(designed_for),
                 diagnose=diagnose,
+                messages=load_messages(messages),
                 **arguments,
             )
 

@@ -15,7 +15,7 @@ from racfade.cli import options, set_flag
 from racfade.cli.channel_flags import ChannelFlags, DesignedFor
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.inputs import guarding
-from racfade.cli.scheme_flags import SchemeFlags, build
+from racfade.cli.scheme_flags import SchemeFlags, build, load_messages
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ def command(
     seed: Annotated[int, options.count("That of the run whose trials these are.")] = 0,
     decode: Annotated[bool, typer.Option(help="Run the decoder too.")] = True,
     diagnose: options.Diagnose = False,
+    messages: options.Messages = None,
     csi: options.Csi = "blind",
     activity: options.Activity = "fixed",
     false_alarms: options.DesignTarget = None,
@@ -74,6 +75,7 @@ def command(
             seed=seed,
             decode=decode,
             diagnose=diagnose,
+            messages=load_messages(messages),
             csi=csi,
             activity=activity,
             false_alarms=false_alarms,

@@ -1,4 +1,4 @@
-"""Loading the scheme that ``--scheme`` names, or the channel that ``--channel`` does."""
+"""Loading the scheme or the channel or the messages that a flag names."""
 
 import importlib
 import re
@@ -6,6 +6,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
@@ -13,15 +14,15 @@ from types import ModuleType
 from typing import Any
 
 from racfade import _files
-from racfade._user_code import made_by
+from racfade._user_code import made_by, parameters_of
 from racfade.channels import Channel, checked
 from racfade.errors import InvalidInputError
 from racfade.own_code.matlab import MatlabScheme
 from racfade.own_code.modules import without_bytecode
 from racfade.own_code.recipe import Recipe
-from racfade.schemes.protocol import parameters_of
+from racfade.schemes.messages import Messages
 
-PREFIXES = {"scheme": "racfade_scheme_", "channel": "racfade_channel_"}
+PREFIXES = {role: f"racfade_{role}_" for role in ("scheme", "channel", "messages")}
 """Of the module that a file is loaded as."""
 
 
@@ -82,6 +83,19 @@ def load_channel(reference: str, antennas: int | None, *, has_settings: bool = F
             f"antennas: {name} has {channel.antennas}; to choose, give it a parameter `antennas`"
         )
     return channel
+
+
+def load_messages(reference: str | None) -> Messages | None:
+    if reference is None:
+        return None
+    if ":" not in reference and not reference.endswith(".py"):
+        raise InvalidInputError(
+            f"messages: must name a function in Python, as file.py:name, got {reference!r}"
+        )
+    name, found = _named(reference, "messages")
+    if (messages := Messages.checked(found)) is None:
+        raise InvalidInputError(f"messages: {name} is None, and no function")
+    return replace(messages, name=name, reference=reference)
 
 
 def _named(reference: str, role: str) -> tuple[str, Any]:

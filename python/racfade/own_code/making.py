@@ -7,12 +7,12 @@ from inspect import Parameter, Signature, isfunction, signature
 from typing import Any, NamedTuple
 
 from racfade import _checks
-from racfade._user_code import made_by
+from racfade._user_code import made_by, parameters_of
 from racfade.channels import ENERGY_LIMITS, PAPERS, Channel, is_own, same
 from racfade.criterion import DESIGN_PARAMETERS
 from racfade.errors import InvalidInputError
 from racfade.own_code.matlab import MatlabScheme
-from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of, parameters_of
+from racfade.schemes.protocol import Scheme, channel_of, energy_limit_of
 
 _FROM_THE_SEARCH = (*DESIGN_PARAMETERS, "pupe")
 

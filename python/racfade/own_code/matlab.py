@@ -112,7 +112,10 @@ class MatlabScheme:
     @property
     def _identity(self) -> dict[str, Any]:
         """With the code, all that decides its trials."""
-        return {"file": self._path.name, **(self._setting_struct() if self._takes_setting else {})}
+        setting = self._setting_struct() if self._takes_setting else {}
+        if not np.any(setting.get("max_doppler")) and "max_doppler" not in self._own_settings:
+            setting.pop("max_doppler", None)  # which the keys of 0.3 did not have
+        return {"file": self._path.name, **setting}
 
     def _for_setting(self, energy_limit: str | None = None, **setting: Any) -> Self:
         """What was given when it was made stays."""
@@ -246,6 +249,10 @@ class MatlabScheme:
         return bool(self._facts.get("decode_arguments") == 3)
 
     @property
+    def _takes_states(self) -> bool:
+        return bool(self._facts.get("encode_arguments") == 3)
+
+    @property
     def n(self) -> int:
         return int(self._facts["n"])
 
@@ -291,11 +298,22 @@ class MatlabScheme:
         return session.interpreter, session.interpreter.ask(step, request)
 
     def encode(
-        self, messages: ArrayLike, *, ebn0_db: float, rng: np.random.Generator | int = 0
+        self,
+        messages: ArrayLike,
+        *,
+        ebn0_db: float,
+        rng: np.random.Generator | int = 0,
+        states: ArrayLike | None = None,
     ) -> NDArray[np.complex128]:
-        """``rng`` seeds the interpreter's generators, as it does for :meth:`decode`."""
-        bits = _arrays.bits("messages", messages, self.k).astype(float)
-        interpreter, answer = self._ask("encode", rng, messages=bits, ebn0_db=float(ebn0_db))
+        """``rng`` seeds the interpreter's generators, as it does for :meth:`decode`.
+
+        ``states`` are for an encoder that takes them as a third argument, with a row for each user.
+        """
+        sent: dict[str, Any] = {"messages": _arrays.bits("messages", messages, self.k) * 1.0}
+        if states is not None:
+            rows = _arrays.numeric_array("states", states, allow_complex=True) * 1.0
+            sent["states"] = rows.reshape(-1, 1) if rows.ndim < 2 else rows
+        interpreter, answer = self._ask("encode", rng, **sent, ebn0_db=float(ebn0_db))
         x: NDArray[np.complex128] = interpreter.codewords(answer)
         return x
 
@@ -329,10 +347,12 @@ class MatlabScheme:
 
 def _fields_of(channel: Facts) -> dict[str, Any]:
     """The facts that a design may read from its struct."""
-    if (echoes := channel.echoes) is not None:
+    if (echoes := channel.any_echoes) is not None:
         delays, powers = zip(*echoes.profile, strict=True)
-        names = "symbol_rate", "max_delay", "max_frequency_offset"
+        names = "symbol_rate", "max_delay", "max_frequency_offset", "max_doppler"
         limits = {name: getattr(echoes, name) for name in names}
+        if (grid := channel.ofdm) is not None:
+            limits |= {"subcarriers": grid.subcarriers, "spacing": grid.spacing}
         return limits | {"echo_delays": delays, "echo_powers": powers}
     return {"block": channel.steady_uses} if 0 < channel.steady_uses < math.inf else {}
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from racfade import _settings, channels
 from racfade._settings import Value, Values
-from racfade._user_code import made_by, name_of_maker
+from racfade._user_code import made_by, name_of_maker, parameters_of, takes_any_keyword
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
-from racfade.schemes.protocol import parameters_of, takes_any_keyword
+from racfade.schemes.messages import Messages
 
 
 class Loaded(NamedTuple):
@@ -28,6 +28,7 @@ class Place:
     values: Values = field(default_factory=dict)
     given: Any = None  # what the channel came from
     designed_for: Channel | Loaded | str | None = None
+    messages: Messages | None = None
 
     @cached_property
     def design(self) -> Channel | None:
@@ -58,11 +59,16 @@ def _maker_of(given: Any) -> tuple[Any, list[str] | None]:
 
 
 def places_from(
-    given: Any, grid: Mapping[str, list[Value]], usual: Channel = PAPERS, designed_for: Any = None
+    given: Any,
+    grid: Mapping[str, list[Value]],
+    usual: Channel = PAPERS,
+    designed_for: Any = None,
+    messages: object = None,
 ) -> list[Place]:
     """One for each channel that is ``given``, in each combination of the settings that it takes."""
+    sent = Messages.checked(messages)
     if given is None and not grid:
-        place = Place(designed_for=designed_for)
+        place = Place(designed_for=designed_for, messages=sent)
         if (design := place.design) is None:
             return [place]
         given = channels.Rayleigh(design.antennas)
@@ -83,5 +89,5 @@ def places_from(
             if values or (grid and not isinstance(plain, Channel)):
                 passed = _settings.as_passed(values)
                 made = made_by(f"{name_of_maker(plain)}()", maker, blamed="channel", **passed)
-            places.append(Place(channels.checked(made), values, each, designed_for))
+            places.append(Place(channels.checked(made), values, each, designed_for, sent))
     return places

@@ -39,7 +39,12 @@ function racfade_serve()
           schemes{request.index} = scheme;
         case 'encode'
           encode = schemes{request.index}.encode;
-          x = numbers(encode(request.messages, request.ebn0_db), 'encode');
+          if isfield(request, 'states')
+            x = encode(request.messages, request.ebn0_db, request.states);
+          else
+            x = encode(request.messages, request.ebn0_db);
+          end
+          x = numbers(x, 'encode');
           answer.shape = size(x);
           answer.is_real = isreal(x);
           write_codewords(x, fullfile(exchange, 'codewords'));
@@ -169,12 +174,8 @@ function facts = description(scheme, wanted)
       error('its struct needs a function handle, as in s.%s = @%s', field{1}, field{1});
     end
   end
-  facts = struct('decode_arguments', 0);
-  try
-    facts.decode_arguments = nargin(scheme.decode);
-  catch
-    % Compiled code does not say.
-  end
+  facts = struct('encode_arguments', arguments_of(scheme.encode));
+  facts.decode_arguments = arguments_of(scheme.decode);
   facts.fields = as_bytes(fieldnames(scheme));
   for field = wanted
     if isfield(scheme, field{1})
@@ -187,6 +188,15 @@ function facts = description(scheme, wanted)
       end
       facts.(field{1}) = as_bytes(value);
     end
+  end
+end
+
+function count = arguments_of(handle)
+  try
+    count = nargin(handle);
+  catch
+    % Compiled code does not say.
+    count = 0;
   end
 end
 

@@ -8,13 +8,12 @@ from inspect import isfunction
 from typing import Any
 
 from racfade import _checks, _settings
-from racfade._user_code import name_of_maker
+from racfade._user_code import name_of_maker, parameters_of, takes_any_keyword
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.own_code.making import made_from, makes_schemes, takes_ka
 from racfade.own_code.matlab import MatlabScheme
 from racfade.schemes import registry
-from racfade.schemes.protocol import parameters_of, takes_any_keyword
 
 
 @dataclass(frozen=True)

@@ -70,13 +70,15 @@ class Grouping:
             warnings.warn(message, UserWarning, stacklevel=2)
 
     def _split_by_criterion(self) -> None:
-        """Whatever the labels say, two error measures are two curves."""
+        """Whatever the labels say, two error measures or laws of messages are two curves."""
         self.criteria = [""] * len(self._y)
         if self._sheet.is_ours:
             names, blank = [*criterion.COLUMNS, "pupe"], [None] * len(self._y)
-            known = {name: self._table[name] for name in names if name in self._table}
-            columns = (known.get(name, blank) for name in names)
-            self.criteria = list(map(criterion.words, *columns))
+            senders = ["messages", "given_states"]
+            known = {name: self._table[name] for name in (*names, *senders) if name in self._table}
+            of_errors = map(criterion.words, *(known.get(name, blank) for name in names))
+            of_senders = map(_of_senders, *(known.get(name, blank) for name in senders))
+            self.criteria = list(map(str.__add__, of_errors, of_senders))
             self.groups = self._parts(self.criteria)
             self._unused = [
                 name for name in self._unused if name not in (*names[:-1], "binds", "p_md", "p_fa")
@@ -95,7 +97,7 @@ class Grouping:
         if x == DESIGNED_KA:
             self.designs = [each._replace(ka=None) for each in self.designs]
         self.groups = self._parts(self.designs)
-        hidden = "designed_for", "source", *tables.ORIGIN_COLUMNS
+        hidden = "designed_for", "messages", "given_states", "source", *tables.ORIGIN_COLUMNS
         self._unused = [name for name in self._unused if name not in hidden]
 
     def _split_by_names(self, x: str) -> None:
@@ -270,6 +272,13 @@ class Grouping:
             if self._repeats(self._parts(loose)) <= self._repeats(self._parts(exact))
             else exact
         )
+
+
+def _of_senders(messages: Cell, given_states: Cell) -> str:
+    """For a legend."""
+    return (f", messages {messages}" if messages else "") + (
+        ", given states" if given_states else ""
+    )
 
 
 def _unified(cells: list[Cell], any_case: bool) -> list[Cell]:

@@ -1,6 +1,7 @@
 """The curves of a picture, with their points and labels."""
 
 import contextlib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -35,6 +36,7 @@ class Series:
     kind: str | None
     points: NDArray[np.float64]  # rows of x, y, low, high. An open end is infinite.
     scheme: tuple[str, frozenset[str]] | None = None  # the name and settings of what it shows
+    is_a_bound: bool = False
 
     @property
     def is_open(self) -> NDArray[np.bool_]:
@@ -113,10 +115,24 @@ def series_of(sheets: Sequence[Sheet], x: str, y: str) -> list[Series]:
             if sheet.is_ours and f"{y}_low" in table:
                 ordered = _with_open_ends(ordered, is_measured=kind == "simulation" or is_genie)
             scheme = _scheme_of(table, rows[0]) if sheet.is_ours else None
-            own.append(Series(label, marks, None if kind is None else str(kind), ordered, scheme))
+            is_a_bound = sheet.is_ours and "curve" in table and table["curve"][rows[0]] in CURVES
+            kind = None if kind is None else str(kind)
+            own.append(Series(label, marks, kind, ordered, scheme, is_a_bound))
         is_benchmark = sheet.is_ours and "series" in table and (x, y) == ("ka", "ebn0_db")
         found += _with_the_best_bound(own) if is_benchmark else own
-    return found
+    return _without_bounds(found) if any(map(_has_own_messages, sheets)) else found
+
+
+def _has_own_messages(sheet: Sheet) -> bool:
+    return sheet.is_ours and "messages" in sheet.table and any(sheet.table["messages"])
+
+
+def _without_bounds(curves: list[Series]) -> list[Series]:
+    kept = [each for each in curves if not each.is_a_bound]
+    if len(kept) < len(curves):
+        message = "the bounds are for uniform messages, so none is drawn beside your own"
+        warnings.warn(message, UserWarning, stacklevel=2)
+    return kept
 
 
 def _settings_along(table: Table, rows: list[int], x: str) -> str | None:

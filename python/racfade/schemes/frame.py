@@ -28,6 +28,7 @@ class Frame:
     - ``listed``: the ``(m, k)`` bits that it returned, or None if nothing was decoded.
     - ``is_cut``: whether only the first ``users`` of that list count, as with a fixed count.
     - ``diagnosis``: with ``diagnose=True``, this trial's numbers by name, or else None.
+    - ``states``: what the channel drew for each user before it sent, or None if it drew none.
     """
 
     index: int
@@ -41,6 +42,7 @@ class Frame:
     listed: NDArray[np.uint8] | None
     is_cut: bool
     diagnosis: dict[str, float] | None = None
+    states: NDArray[Any] | None = None
 
     @property
     def missed(self) -> NDArray[np.bool_] | None:

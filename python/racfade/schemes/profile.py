@@ -11,6 +11,7 @@ from racfade._rows import Row
 from racfade._settings import Value
 from racfade.channels import PAPERS, Channel, Facts, facts_of, label_of, same
 from racfade.errors import InvalidInputError
+from racfade.schemes.messages import COLUMN, STATES_COLUMN, Messages
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Profile:
     token: str = ""  # of a user's scheme: the same for all its copies
     source: str | None = None  # of a baseline
     note: str | None = None  # for each of its rows
+    messages: Messages | None = None  # that are sent, if they are not uniform
+    sees_states: bool = False  # its encoder, on this channel
     # These are for built-in schemes and baselines.
     grid: Mapping[str, list[Value]] = field(default_factory=dict)
     """What tuning tries in place of the design's own choices, one at a time."""
@@ -59,13 +62,17 @@ class Profile:
     def design_facts(self) -> Facts:
         return facts_of(self.design)
 
-    def on(self, channel: Channel | None) -> Self:
-        """On this channel, or else on its own. Only on that of its design can the core run it."""
+    def on(self, channel: Channel | None, messages: Messages | None = None) -> Self:
+        """On this channel, or else on its own.
+
+        The core can run it only on that of its design, and with uniform messages.
+        """
         moved = self if channel is None or same(channel, self.channel) else self._moved(channel)
+        moved = replace(moved, messages=messages)
         suits_the_core = (
             self.core_has_the_channel and channels.medium_of(moved.channel).suits_the_core
         )
-        if moved.is_as_designed and suits_the_core:
+        if moved.is_as_designed and suits_the_core and messages is None:
             return moved
         if self.lacks_a_design:
             lack = f"it has no design for {label_of(self.channel).name}"
@@ -94,6 +101,8 @@ class Profile:
     def columns(self) -> Row:
         sizes = {"n": self.n, "k": self.k, "slots": self.slots, "fold": self.fold}
         facts: Row = {"energy_limit": self.energy_limit, "source": self.source}
+        facts |= {} if self.messages is None else {COLUMN: self.messages.name}
+        facts |= {STATES_COLUMN: True} if self.sees_states else {}
         return {**self.names, **sizes, **label_of(self.channel).columns, **facts}
 
     def has_the_setting_of(self, other: Self) -> bool:
@@ -101,6 +110,8 @@ class Profile:
         return mine == theirs and same(self.channel, other.channel)
 
     def of_one_slot(self) -> Self:
+        if self.messages is not None:
+            raise InvalidInputError("users: your messages are those of a whole frame; give ka")
         if channels.is_own(self.channel):
             raise InvalidInputError("users: your channel's law is that of a whole frame; give ka")
         if not self.is_as_designed or channels.facts_of(self.channel).has_changing_gains:

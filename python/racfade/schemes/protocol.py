@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from inspect import signature
 from numbers import Integral
 from typing import Any, Protocol, runtime_checkable
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from racfade import _checks
+from racfade._user_code import parameters_of
 from racfade.channels import ENERGY_LIMITS, PAPERS, Channel, checked
 from racfade.errors import InvalidInputError
 
@@ -20,7 +20,8 @@ class Scheme(Protocol):
 
     It may also have a ``channel``, which is ``Rayleigh()`` if not, and an ``energy_limit``:
     ``"peak"``, the default, holds each codeword to the limit, and ``"mean"`` their mean.
-    ``decode`` is passed ``rng`` too if it has such a parameter, and a method ``diagnose(frame)`` is
+    ``encode`` is passed the users' ``states``, and ``decode`` an ``rng``, if they have such a
+    parameter. A method ``diagnose(frame)`` is
     called only when that is asked for. See docs/scheme-interface.md.
     """
 
@@ -113,24 +114,3 @@ def energy_limit_of(scheme: object) -> str:
         if isinstance(limit, str)
         else "peak"
     )
-
-
-def takes_any_keyword(function: Callable[..., Any]) -> bool:
-    try:
-        return any(
-            each.kind is each.VAR_KEYWORD for each in signature(function).parameters.values()
-        )
-    except (TypeError, ValueError):
-        return False
-
-
-def parameters_of(function: Callable[..., Any]) -> dict[str, bool]:
-    """The names that can be passed by keyword, each with whether it must be."""
-    try:
-        listed = signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return {}
-    by_keyword = (
-        each for each in listed if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
-    )
-    return {each.name: each.default is each.empty for each in by_keyword}

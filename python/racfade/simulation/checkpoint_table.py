@@ -18,6 +18,7 @@ from racfade.simulation.running.checkpoint_format import Contents, key_of
 from racfade.simulation.trials import harness
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
 from racfade.simulation.trials.diagnosis import ALONE
+from racfade.simulation.trials.scheme_under_test import SENDER_COLUMNS, sender_columns
 
 _COLUMNS = [*error_table.COLUMNS, *error_table.FOLD_COLUMNS, *channels.COLUMNS]
 _COLUMNS += ["mean_energy", "revision", "key", "note", *error_table.LAST_COLUMNS, "command"]
@@ -46,10 +47,14 @@ def read_checkpoint(path: _files.StrPath) -> pl.DataFrame:
         with contextlib.suppress(LookupError, TypeError, ValueError, ArithmeticError):
             whole = _row(contents.descriptions[key], counts)
             found = _diagnosis(contents.descriptions[key], counts)
-            row = tables.from_rows([whole | found], [*_COLUMNS, *found]).row(0, named=True)
+            row = tables.from_rows([whole | found], [*_COLUMNS, *SENDER_COLUMNS, *found]).row(
+                0, named=True
+            )
             diagnosed.append(found)
         rows.append(row | {"trials": counts.trials, "seconds": round(seconds, 3)})
-    return tables.from_rows(rows, [*_COLUMNS, *diagnoses.columns_in(diagnosed)])
+    return tables.from_rows(
+        rows, [*_COLUMNS, *sender_columns(rows), *diagnoses.columns_in(diagnosed)]
+    )
 
 
 def _diagnosis(description: dict[str, Any], counts: Counts) -> Row:
@@ -90,7 +95,7 @@ def _row(description: dict[str, Any], counts: Counts) -> Row:
         notes.append("format 1 does not say whether a search by threshold derived this seed")
     row["note"] = "; ".join(filter(None, notes)) or None
     keyed = ["content", "revision", "lineage", "channel_key", "channel_settings", "chosen"]
-    keyed += ["design", "design_key"]
+    keyed += ["design", "design_key", "messages_key"]
     scheme = {name: settings[name] for name in keyed if name in settings}
     return row | {"key": key_of(scheme)[:8]}
 

@@ -13,7 +13,7 @@ from racfade.simulation.running.tallies import Tally
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 
 _USERS_OF_A_LAW, _MOST_FRAMES_OF_A_LAW = 200_000, 5000
-NO_CONVERSE = "no converse holds on this channel, so pupe_rest has the misses of a lone user too"
+NO_CONVERSE = "no converse holds here, so pupe_rest has the misses of a lone user too"
 
 
 class Diagnoser:
@@ -37,7 +37,9 @@ class Diagnoser:
         lift_db = 0.0 if problem.channel.law is None else problem.channel.law.lift_db
         least, most = _checks.EBN0_DB_RANGE
         received_db = min(max(point.ebn0_db - lift_db, least), most)
-        alone = lone_user.least_pupe(problem, received_db, knows_gains=point.csi == "full")
+        alone = None
+        if profile.messages is None:
+            alone = lone_user.least_pupe(problem, received_db, knows_gains=point.csi == "full")
         return Tally(tested, replace(point, diagnosis=tested.diagnosis_key), pupe_alone=alone)
 
 

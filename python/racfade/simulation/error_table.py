@@ -28,7 +28,7 @@ from racfade.simulation.lineup import Lineup, report_refusal
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally, culprit_of, with_its_settings
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
-from racfade.simulation.trials.scheme_under_test import SETTINGS
+from racfade.simulation.trials.scheme_under_test import SETTINGS, sender_columns
 from racfade.tables import provenance
 
 DEFAULT_SLOTS = 100
@@ -70,6 +70,7 @@ def simulate(
     tune: bool = False,
     designed_for: channels.Channel | str | None = None,
     diagnose: bool = False,
+    messages: Callable[..., Any] | None = None,
 ) -> pl.DataFrame:
     """Measures PUPE and false alarms, with a row for each Ka and energy.
 
@@ -91,6 +92,9 @@ def simulate(
 
     ``diagnose=True`` adds the columns that say why users were missed, and the numbers of the
     scheme's own ``diagnose(frame)``. It changes no count.
+
+    ``messages(rng, users)`` gives each frame's ``(users, k)`` bits, in place of uniform ones. It is
+    also passed ``k``, and the channel's ``states``, if it has such parameters.
 
     With ``activity="poisson"``, ``ka`` is the mean of each frame's count, and no list is cut.
     ``false_alarms`` is the target that a scheme is to be designed for: it is only passed to what
@@ -128,7 +132,7 @@ def simulate(
         raise InvalidInputError("errors: an empty slot misses no users; set trials instead")
 
     grid = _settings.Grid.checked(settings)
-    places = places_from(channel, grid.channel, designed_for=designed_for)
+    places = places_from(channel, grid.channel, designed_for=designed_for, messages=messages)
     tune = _checks.flag("tune", tune)
     curves = [[recipe] for recipes in curves_of(scheme) for recipe in recipes]
     entrants = addressed(curves, grid.scheme, max(loads[0], 1), places[0].channel, tune=tune)
@@ -162,7 +166,8 @@ def simulate(
             columns.append("mean_energy")
         if narrow or any(row["note"] for row in rows):
             columns.append("note")
-        return tables.from_rows(rows, [*columns, *LAST_COLUMNS, *diagnoses.columns_in(found)])
+        columns += [*LAST_COLUMNS, *sender_columns(rows)]
+        return tables.from_rows(rows, [*columns, *diagnoses.columns_in(found)])
 
     unit = "slots" if one_slot else "frames"
     runner = Runner(threads, checkpoint, executor)

@@ -119,6 +119,7 @@ class Lineup:
                     chosen,
                     channel=self._place.channel,
                     asked_ka=entry.values.get(_settings.KA),
+                    messages=self._place.messages,
                 )
                 known[id(scheme)].origin = self._origins.of(
                     entry.recipe, entry.values, scheme, dict(design)
@@ -174,7 +175,9 @@ class Lineup:
         first, *others = (each for schemes in accepted.values() for each in schemes)
         for each in (first, *others):
             self._check(each.profile)
-        if self._forewarns and not (others or one_slot) and self._is_news(first, ka):
+        # Users who repeat a message are lost at any energy, and that is no fault of the scheme.
+        is_plain = not (others or one_slot or self._place.messages)
+        if self._forewarns and is_plain and self._is_news(first, ka):
             forewarning.warn_if_unfit(first, ka, csi, criterion)
         for entry, schemes in list(accepted.items()) if self._tune else ():
             for neighbour in self._neighbours_of(entry, schemes[0]):

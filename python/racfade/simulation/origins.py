@@ -8,6 +8,7 @@ from typing import Any
 
 from racfade import _settings, channels
 from racfade._settings import CHANNEL, Values
+from racfade._user_code import parameters_of
 from racfade.channels import Channel
 from racfade.errors import InvalidInputError
 from racfade.own_code import fingerprint, making
@@ -15,7 +16,7 @@ from racfade.own_code import key as keys
 from racfade.own_code.matlab import MatlabScheme
 from racfade.own_code.places import Loaded, Place
 from racfade.own_code.recipe import Recipe
-from racfade.schemes.protocol import channel_of, design_of, innermost, parameters_of
+from racfade.schemes.protocol import channel_of, design_of, innermost
 from racfade.simulation.trials.origin import Origin
 from racfade.tables import provenance
 from racfade.tables.provenance import written
@@ -59,6 +60,7 @@ class Origins:
         if kind not in self._keys:
             parts = [maker] if making.makes_schemes(maker) else []
             parts += [type(scheme), self._place.channel or channel_of(scheme), design_of(scheme)]
+            parts += [self._place.messages.function] if self._place.messages else []
             found = [fingerprint.of_source(parts)]
             found += [scheme._code.digest] if isinstance(scheme, MatlabScheme) else []
             # A file that is missing is an error only where a checkpoint depends on it.
@@ -75,6 +77,7 @@ class Origins:
             passed["channel"] = place.given
             settings = settings | {CHANNEL + name: each for name, each in place.values.items()}
         passed["designed_for"] = place.design
+        passed["messages"] = place.messages and place.messages.function
         # In a list, so that a value which is itself a list is not taken for a sweep.
         passed["settings"] = {n: [e] if isinstance(e, tuple) else e for n, e in settings.items()}
         return tuple(
@@ -94,6 +97,7 @@ class Origins:
             of_channel = label.settings
         design = place.designed_for
         flags["designed_for"] = design.reference if isinstance(design, Loaded) else design
+        flags["messages"] = place.messages and place.messages.reference
         words = []
         for name, value in flags.items():
             if value is not None:

@@ -39,6 +39,7 @@ def frames(
     designed_for: channels.Channel | str | None = None,
     n: int | None = None,
     k: int | None = None,
+    messages: Callable[..., Any] | None = None,
 ) -> Iterator[Frame]:
     """Each :class:`Frame` that :func:`simulate` counts when it is given the same arguments.
 
@@ -66,7 +67,7 @@ def frames(
         raise InvalidInputError("diagnose: needs frames that are decoded")
 
     grid, csi = _settings.Grid.checked(settings), _checks.choice("csi", csi, CSI)
-    places = places_from(channel, grid.channel, designed_for=designed_for)
+    places = places_from(channel, grid.channel, designed_for=designed_for, messages=messages)
     sizes = {name: each for name, each in {"n": n, "k": k}.items() if each is not None}
     recipes = [replace(r, asked={**r.asked, **sizes}) for each in curves_of(scheme) for r in each]
     (paired,) = addressed([recipes], grid.scheme, max(loads[0], 1), places[0].channel)

@@ -31,7 +31,7 @@ from racfade.simulation.lineup import Lineup
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally, with_its_settings
 from racfade.simulation.timetable import Timetable
-from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest
+from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest, sender_columns
 from racfade.tables import provenance
 
 PRECISION_RANGE = (0.002, 2.0)
@@ -70,6 +70,7 @@ def threshold(
     tune: bool = False,
     designed_for: channels.Channel | str | None = None,
     diagnose: bool = False,
+    messages: Callable[..., Any] | None = None,
 ) -> pl.DataFrame:
     """The least Eb/N0 at which the scheme's PUPE is ``pupe``, to within ``precision`` dB.
 
@@ -78,9 +79,9 @@ def threshold(
     ``"spread"``, as in ``{"head": [10, 12, 14]}``. Given several values, or several schemes, each
     row reports the best for its Ka, measured on frames that took no part in choosing it. With
     ``tune``, a built-in scheme's design also competes with a small grid of its own.
-    ``channel``, its settings and ``designed_for`` are as in :func:`simulate`, and each value of
-    the setting ``ka`` has rows of its own. With ``diagnose``, a few more frames are diagnosed at
-    each row's energy. If a
+    ``channel``, its settings, ``designed_for`` and ``messages`` are as in :func:`simulate`, and
+    each value of the setting ``ka`` has rows of its own. With ``diagnose``, a few more frames are
+    diagnosed at each row's energy. If a
     scheme has a ``fold``, the PUPE is the paper's T-fold bound. ALOHA is measured slot by slot,
     and all Ka share those trials; ``frames=True`` runs whole frames instead.
     ``checkpoint`` and ``executor`` are as in :func:`simulate`.
@@ -113,7 +114,7 @@ def threshold(
     _checks.grid_size(ka=loads, pupe=targets)
     deadline, grid = deadline_of(budget), _settings.Grid.checked(settings)
     with sampling.until(deadline):
-        places = places_from(channel, grid.channel, designed_for=designed_for)
+        places = places_from(channel, grid.channel, designed_for=designed_for, messages=messages)
         tune, diagnose = _checks.flag("tune", tune), _checks.flag("diagnose", diagnose)
         entrants = addressed(curves_of(scheme), grid.scheme, loads[0], places[0].channel, tune=tune)
         curves = [
@@ -136,7 +137,7 @@ def threshold(
 
     def table() -> pl.DataFrame:
         rows = [row for curve in curves for row in curve.rows()]
-        return tables.from_rows(rows, [*COLUMNS, *diagnosis_columns(curves)])
+        return tables.from_rows(rows, [*COLUMNS, *sender_columns(rows), *diagnosis_columns(curves)])
 
     with tables.keeping(table), runner, progress_bar(progress) as update:
         run_all([("", curve) for curve in curves], runner, update, deadline, is_shown=progress)

@@ -35,7 +35,7 @@ TEXT_COLUMNS = {
 _OUR_TEXT_COLUMNS = {"activity", "measure", "binds", "settings"}
 ORIGIN_COLUMNS = ["parameters", "code_key", "command"]
 """They say how to make a row again, and are too long to be shown."""
-_OUR_TEXT_COLUMNS |= {"designed_for", *ORIGIN_COLUMNS}
+_OUR_TEXT_COLUMNS |= {"designed_for", "messages", *ORIGIN_COLUMNS}
 WHOLE_COLUMNS = {"series", "ka", "users", "n", "k", "fold", "slots", "list_size", "seed"}
 WHOLE_COLUMNS |= {"trials", "sent", "missed", "false_alarms", "revision", "antennas", "frames"}
 _MEASURED = {
@@ -43,7 +43,7 @@ _MEASURED = {
     for name in ("ebn0_db", "pupe", "pupe_fold", "false_alarm_rate")
     for end in ("", "_low", "_high")
 }
-TRUTH_COLUMNS = {"given_ka"}
+TRUTH_COLUMNS = {"given_ka", "given_states"}
 COLUMNS = (
     TEXT_COLUMNS
     | TRUTH_COLUMNS

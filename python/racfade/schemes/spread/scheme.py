@@ -10,6 +10,7 @@ from typing import Any, Self
 from racfade import _arrays, _checks, _core, _files, channels
 from racfade._rows import Row
 from racfade._settings import Value
+from racfade._user_code import parameters_of, takes_any_keyword
 from racfade.channels import PAPERS, Channel, Facts, facts_of, steadiness
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
@@ -20,7 +21,6 @@ from racfade.schemes import registry
 from racfade.schemes.builtin import BuiltIn, check_sign_bit
 from racfade.schemes.frame import Frame
 from racfade.schemes.profile import Profile
-from racfade.schemes.protocol import parameters_of, takes_any_keyword
 from racfade.schemes.receivers import spread_receiver
 from racfade.schemes.slots import MOST_SLOTS, Slots, bits_in
 from racfade.schemes.spread import diagnosis, rehearsal, usual_slots

@@ -129,6 +129,8 @@ class Ledger:
             return "it has them from a version of racfade that ran other trials"
         if tested.own_channel is not None and self._all_but("channel_key", settings, "content"):
             return "it has them for another version of the channel"
+        if tested.messages is not None and self._all_but("messages_key", settings, "content"):
+            return "it has them for other messages"
         if not (others := self._all_but("content", settings)):
             return None
         if tested.is_built_in:
@@ -138,7 +140,8 @@ class Ledger:
             listed = ", ".join(names[:_MOST_NAMES])
             if len(names) > _MOST_NAMES:
                 listed += " and more"
-            listed = listed.replace(PREFIXES["scheme"], "").replace(PREFIXES["channel"], "")
+            for prefix in PREFIXES.values():
+                listed = listed.replace(prefix, "")
             return f"the scheme's source is the same, but it differs in {listed}"
         return "it has them for another version of the scheme"
 

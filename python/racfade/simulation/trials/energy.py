@@ -44,8 +44,14 @@ def shares_of_the_limit(
     return np.asarray(energies / limit)
 
 
-def fields_of(shares: NDArray[Any]) -> dict[str, int]:
-    totals = shares.sum(), np.square(shares - 1).sum(), len(shares)
+def _totals(shares: NDArray[Any], are_tied: bool) -> tuple[float, float, int]:
+    """Words that may depend on each other stray from the limit as one."""
+    excess = (shares - 1).sum() if are_tied else shares - 1
+    return shares.sum(), np.square(excess).sum(), len(shares)
+
+
+def fields_of(shares: NDArray[Any], *, are_tied: bool = False) -> dict[str, int]:
+    totals = _totals(shares, are_tied)
     return {
         name: round(min(_UNIT * total, 2.0**62)) for name, total in zip(FIELDS, totals, strict=True)
     }
@@ -65,8 +71,8 @@ class MeanEnergy:
         return cls(words, *(total / _UNIT for total in totals))
 
     @classmethod
-    def of(cls, shares: NDArray[Any]) -> Self:
-        return cls(len(shares), shares.sum(), np.square(shares - 1).sum(), len(shares))
+    def of(cls, shares: NDArray[Any], *, are_tied: bool = False) -> Self:
+        return cls(len(shares), *_totals(shares, are_tied))
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*map(operator.add, astuple(self), astuple(other)))

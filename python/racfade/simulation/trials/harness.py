@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 
 from racfade import _arrays, _checks, _core, channels
 from racfade._generators import GLOBAL_GENERATORS
-from racfade._user_code import call
+from racfade._user_code import call, parameters_of
 from racfade.channels.media import Drawn
+from racfade.channels.states import States
 from racfade.errors import InvalidInputError
 from racfade.own_code.matlab import MatlabScheme
 from racfade.schemes import registry
 from racfade.schemes.experiment import Experiment
 from racfade.schemes.frame import Frame
+from racfade.schemes.messages import Messages
 from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import (
     Scheme,
@@ -27,10 +29,10 @@ from racfade.schemes.protocol import (
     energy_limit_of,
     innermost,
     name_of,
-    parameters_of,
 )
 from racfade.simulation.trials import energy
 from racfade.simulation.trials.counts import Report
+from racfade.simulation.trials.senders import Senders, takes_states
 from racfade.simulation.trials.trial import Trial, in_turn
 from racfade.simulation.trials.witness import Witness, sketch_of
 
@@ -38,9 +40,12 @@ REVISION = 1
 
 # A run this short cannot show that its mean energy is too high, so more codewords are made.
 _LEAST_WORDS_FOR_A_MEAN = 4000
+_LEAST_FRAMES = 100  # where the words of a frame are tied
 
 
-def profile_of(scheme: Any, token: str, channel: channels.Channel | None) -> Profile:
+def profile_of(
+    scheme: Any, token: str, channel: channels.Channel | None, messages: Messages | None
+) -> Profile:
     """On this channel, or else on its own."""
     if isinstance(scheme, type):
         raise InvalidInputError(f"scheme: is a class; pass an instance, {scheme.__name__}()")
@@ -72,8 +77,9 @@ def profile_of(scheme: Any, token: str, channel: channels.Channel | None) -> Pro
         )
     elif (entry := registry.baseline_of(type(innermost(scheme)))) is not None:
         profile = replace(profile, source=entry.source, note=entry.note)
-    profile = profile.on(channel)
-    return replace(profile, csi_cases=_csi_cases(scheme, profile.channel))
+    profile = profile.on(channel, messages)
+    sees_states = takes_states(scheme) and channels.state_law_of(profile.channel) is not None
+    return replace(profile, csi_cases=_csi_cases(scheme, profile.channel), sees_states=sees_states)
 
 
 def _takes_gains(scheme: Any) -> bool:
@@ -106,54 +112,24 @@ def check_load(scheme: Profile, users: int) -> None:
         )
 
 
-def _encoded(
-    scheme: Scheme,
-    profile: Profile,
-    messages: NDArray[np.uint8],
-    ebn0_db: float,
-    rng: np.random.Generator,
-) -> tuple[NDArray[np.complex128], NDArray[Any]]:
-    """The codewords, and the share of the limit that each spends."""
-    if not len(messages):
-        return np.zeros((0, profile.n), np.complex128), np.zeros(0)
-    sent = call("encode", scheme.encode, messages.copy(), ebn0_db=ebn0_db, rng=rng)
-    x = _arrays.numeric_array("scheme: what encode returns", sent, allow_complex=True)
-    if x.shape != (shape := (len(messages), profile.n)):
-        raise InvalidInputError(f"scheme: encode must return shape {shape}, got {x.shape}")
-    real_channels = [each for each in (profile.channel, profile.design) if each.is_real]
-    is_too_complex = real_channels and np.iscomplexobj(x) and x.imag.any()
-    x = np.ascontiguousarray(x, dtype=np.complex128)
-    shares = energy.shares_of_the_limit(x, profile.design, profile.k, ebn0_db, profile.energy_limit)
-    if is_too_complex:
-        raise InvalidInputError(
-            f"scheme: encode returned complex symbols, but {real_channels[0]} is real; "
-            "send a complex symbol as two channel uses"
-        )
-    return x, shares
-
-
-def check_symbols(scheme: Scheme, profile: Profile) -> None:
-    """Refuses a design for a complex channel on a real one, unless its symbols are real."""
-    if profile.channel.is_real and not profile.design.is_real:
-        rng = np.random.default_rng(0)
-        with GLOBAL_GENERATORS.aside("symbols"):
-            _encoded(scheme, profile, rng.integers(0, 2, (2, profile.k), dtype=np.uint8), 10, rng)
-
-
 def check_mean_energy(
     scheme: Scheme, profile: Profile, experiment: Experiment, spent: energy.MeanEnergy
 ) -> None:
-    rng = np.random.default_rng([experiment.seed, _checks.MAX_TRIALS])
-    while spent.excess > 0 and spent.words < _LEAST_WORDS_FOR_A_MEAN:
+    rng, senders = (
+        np.random.default_rng([experiment.seed, _checks.MAX_TRIALS]),
+        Senders(scheme, profile),
+    )
+    enough = max(_LEAST_WORDS_FOR_A_MEAN, senders.are_tied * _LEAST_FRAMES * experiment.users)
+    while spent.excess > 0 and spent.words < enough:
         spent.check()
-        messages = rng.integers(0, 2, (experiment.users, profile.k), dtype=np.uint8)
         key = experiment.seed, "more", spent.words
         with (
             GLOBAL_GENERATORS.borrowed(),
             GLOBAL_GENERATORS.seeded(key, f"{profile.token} encode"),
         ):
-            _, shares = _encoded(scheme, profile, messages, experiment.ebn0_db, rng)
-        spent += energy.MeanEnergy.of(shares)
+            messages, states = senders.draw(rng, experiment.users, key)
+            _, shares = senders.encode(messages, states, experiment.ebn0_db, rng)
+        spent += energy.MeanEnergy.of(shares, are_tied=senders.are_tied)
     spent.check()
 
 
@@ -186,6 +162,7 @@ class Harness:
         self._takes_only_n = profile.content is not None or profile.source is not None  # as ours do
         self._medium = channels.medium_of(profile.channel)
         self._has_own_channel = channels.is_own(profile.channel)
+        self._senders = Senders(scheme, profile)
         self._takes_rng = "rng" in parameters_of(scheme.decode)
 
     def trial(
@@ -206,16 +183,16 @@ class Harness:
         # The scheme's generators are not the channel's, so it can neither foresee nor shift gains.
         nature, own = stream(0), stream(1)
         users = int(nature.poisson(experiment.users)) if experiment.is_poisson else experiment.users
-        messages = nature.integers(0, 2, (users, profile.k), dtype=np.uint8)
+        messages, states = self._senders.draw(nature, users, (experiment.seed, index))
         # Nor is the decoder's the encoder's, whose draws it may not know.
         options: dict[str, Any] = {"rng": stream(2)} if self._takes_rng else {}
         found, seconds, frame = np.zeros((0, profile.k), np.uint8), 0.0, None
 
         with GLOBAL_GENERATORS.seeded((experiment.seed, index), profile.token):
-            x, shares = _encoded(scheme, profile, messages, ebn0_db, own)
+            x, shares = self._senders.encode(messages, states, ebn0_db, own)
             apart = experiment.seed, index, "channel"
             with GLOBAL_GENERATORS.aside(apart) if self._has_own_channel else nullcontext():
-                y, deep_fades, paths = self._drawn(x, nature, experiment, keeps_frame)
+                y, deep_fades, paths = self._drawn(x, states, nature, experiment, keeps_frame)
             received = sketch_of(y) if self._has_own_channel and is_witnessed else ()
             y = np.ascontiguousarray(y).reshape(profile.design_facts.shape(len(y)))
             if experiment.csi == "full" and paths.gains is not None:
@@ -230,6 +207,7 @@ class Harness:
                     **paths._asdict(),
                     y=y.copy(),
                     listed=None,
+                    states=states,
                     is_cut=not experiment.is_poisson,
                 )
             if decodes:
@@ -244,7 +222,9 @@ class Harness:
         if is_witnessed:
             spent = float(shares.sum()) * profile.design.codeword_energy(profile.k, ebn0_db)
             counts["witness"] = Witness.of(index, x, spent, found, counts["missed"], received)
-        return Trial(counts | energy.fields_of(shares), frame, seconds)
+        return Trial(
+            counts | energy.fields_of(shares, are_tied=self._senders.are_tied), frame, seconds
+        )
 
     def _cpu_seconds(self) -> float:
         scheme = innermost(self._scheme)
@@ -253,6 +233,7 @@ class Harness:
     def _drawn(
         self,
         x: NDArray[np.complex128],
+        states: States | None,
         rng: np.random.Generator,
         experiment: Experiment,
         keeps_frame: bool,
@@ -266,7 +247,9 @@ class Harness:
         is_real, root = bool(profile.channel.is_real), math.sqrt(2)
         if is_crossed := is_real != bool(profile.design.is_real):
             x = x * root if is_real else x / root
-        drawn = self._medium.draw(x, rng, experiment.fade_levels, keeps_paths=keeps_paths)
+        drawn = self._medium.draw(
+            x, rng, experiment.fade_levels, keeps_paths=keeps_paths, states=states
+        )
         if self._takes_only_n and len(drawn.y) != profile.n:
             raise InvalidInputError(
                 f"channel: {profile.channel} gives frames of {len(drawn.y)} samples, but "

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -24,21 +24,29 @@ from racfade.schemes import Scheme
 from racfade.schemes.builtin import is_built_in
 from racfade.schemes.experiment import Experiment
 from racfade.schemes.frame import Frame
+from racfade.schemes.messages import COLUMN, STATES_COLUMN, Messages
 from racfade.schemes.profile import Profile
 from racfade.schemes.protocol import check_channel_attribute, is_given_ka, ka_of
 from racfade.simulation.trials import diagnosis, harness
 from racfade.simulation.trials.counts import Counts, Outcomes, Report, witness_in
 from racfade.simulation.trials.in_the_core import CoreTrials
 from racfade.simulation.trials.origin import REPLAY, Origin
+from racfade.simulation.trials.senders import Senders
 from racfade.simulation.trials.trial import Trial, in_turn, numbered
 from racfade.simulation.trials.witness import Witness
 
 SETTINGS = ["kind", "scheme", "code", "decoder", "csi"]
+SENDER_COLUMNS = [COLUMN, STATES_COLUMN]
+"""A table has each only if some row does."""
 MOST_IN_MEMORY = 6
 """Of a scheme's many combinations of settings."""
 
 # Only a whole process has a CPU time that takes in the threads which a decoder starts.
 _ONE_DIAGNOSIS_AT_A_TIME = threading.RLock()
+
+
+def sender_columns(rows: Sequence[Row]) -> list[str]:
+    return [name for name in SENDER_COLUMNS if any(row.get(name) for row in rows)]
 
 
 @dataclass(frozen=True)
@@ -60,15 +68,16 @@ class SchemeUnderTest:
     channel: Channel | None = None  # that it runs on, if not its own
     asked_ka: Value | None = None  # the setting `ka`, if it was given
     origin: Origin = field(default_factory=Origin)
+    messages: Messages | None = None
 
     def __post_init__(self) -> None:
         scheme = self.scheme
         ours = scheme if is_built_in(scheme) else None
         self.is_built_in = ours is not None
         self.profile: Profile = (
-            ours._profile().on(self.channel)
+            ours._profile().on(self.channel, self.messages)
             if ours
-            else harness.profile_of(scheme, self.token, self.channel)
+            else harness.profile_of(scheme, self.token, self.channel, self.messages)
         )
         self.runs_in_the_core = self.profile.make_core is not None
         run, design = self.profile.channel, self.profile.design
@@ -77,6 +86,7 @@ class SchemeUnderTest:
         self.own_channel = run if channels.is_own(run) else None
         self._own_design = design if channels.is_own(design) and design is not run else None
         self.has_own_code = not self.is_built_in or any(map(channels.is_own, (run, design)))
+        self.has_own_code |= self.messages is not None
         self._is_given_ka = is_given_ka(scheme, self.took_ka)
         self._design_ka = None
         if self._is_given_ka:
@@ -92,7 +102,7 @@ class SchemeUnderTest:
 
     def __reduce__(self) -> tuple[Any, ...]:
         made = self.scheme, self.one_slot, self.took_ka, self.chosen, self.token
-        return type(self), (*made, self.channel, self.asked_ka, self.origin)
+        return type(self), (*made, self.channel, self.asked_ka, self.origin, self.messages)
 
     @property
     def settings(self) -> Row:
@@ -134,12 +144,13 @@ class SchemeUnderTest:
         _checks.received_samples(max(self.profile.n, users), self.profile.channel.antennas)
         if not self.runs_in_the_core:
             harness.check_load(self.profile, users)
-            harness.check_symbols(self.scheme, self.profile)
+            Senders(self.scheme, self.profile).check(max(users, 1))
             check_channel_attribute(self.scheme)
         channels.medium_of(self.profile.channel).try_out(users, self.profile.n)
 
     def check_mean_energy(self, experiment: Experiment, counts: Counts) -> None:
-        if self.profile.energy_limit == "mean" and not self.is_built_in:
+        # A built-in scheme's power levels keep to the mean only if the messages are uniform.
+        if self.profile.energy_limit == "mean" and (self.messages or not self.is_built_in):
             spent = counts.mean_energy(experiment.users)
             harness.check_mean_energy(self.scheme, self.profile, experiment, spent)
 
@@ -148,6 +159,7 @@ class SchemeUnderTest:
         """What a table shows of the scheme beyond its identity."""
         shown = "code", "decoder", "version", "given_ka", "settings", "parameters", "code_key"
         names: Row = {name: self.settings.get(name) for name in shown}
+        names |= {name: self.settings[name] for name in SENDER_COLUMNS if name in self.settings}
         if self.profile.source is not None:
             names |= {"source": self.profile.source, "note": self.profile.note}
         return names
@@ -162,9 +174,10 @@ class SchemeUnderTest:
     @cached_property
     def own_code(self) -> fingerprint.Fingerprint:
         """All that a worker must be sent."""
+        beside = (self.own_channel, self.messages) if self.messages else self.own_channel
         if not self.is_built_in or self.has_own_diagnosis:
-            return fingerprint.of(self.scheme, self.own_channel)
-        return fingerprint.of(self._own_design or self.own_channel, self.own_channel)
+            return fingerprint.of(self.scheme, beside)
+        return fingerprint.of(self._own_design or self.own_channel or self.messages, beside)
 
     @cached_property
     def diagnosis_key(self) -> str:
@@ -185,7 +198,7 @@ class SchemeUnderTest:
     def must_repeat(self) -> bool:
         """Whether its trials are run again, as a check on a checkpoint or a worker."""
         is_ours = self.is_built_in or self.profile.source is not None
-        parts = None if is_ours else self.scheme, self.own_channel, self._own_design
+        parts = None if is_ours else self.scheme, self.own_channel, self._own_design, self.messages
         own = [each for each in parts if each is not None]
         return bool(own) and all(keys.version_of(each) is None for each in own)
 
@@ -229,6 +242,10 @@ class SchemeUnderTest:
         for name, channel in [("channel_key", self.own_channel), ("design_key", self._own_design)]:
             if channel is not None:
                 settings[name] = keys.of(channel, fingerprint.of(channel), "channel").digest
+        if self.messages is not None:
+            settings["messages_key"] = keys.of(
+                self.messages, fingerprint.of(self.messages), COLUMN
+            ).digest
         return {"revision": self.profile.revision, **settings, "content": content}
 
     @cached_property
