@@ -5,7 +5,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::ArrayView2;
 use num_complex::Complex64;
 
 use super::{Channel, Path};
@@ -117,11 +117,16 @@ pub(super) fn gains_at(amplitudes: &[Complex64], tones: &[f64], time: usize) -> 
     amplitudes.chunks_exact(tones.len()).map(gain).collect()
 }
 
+pub(super) fn rows_of(values: &[Complex64], width: usize) -> ArrayView2<'_, Complex64> {
+    ArrayView2::from_shape((values.len() / width, width), values).expect("the rows are whole")
+}
+
 /// Gives the gains at many times.
 pub(super) struct Tones {
     /// A time is a multiple of `STRIDE` and a rest, so two short tables hold all the phases.
-    coarse: Array2<Complex64>,
-    fine: Array2<Complex64>,
+    coarse: Vec<Complex64>,
+    fine: Vec<Complex64>,
+    count: usize,
 }
 
 impl Tones {
@@ -129,25 +134,25 @@ impl Tones {
 
     pub fn new(tones: &[f64], duration: usize) -> Self {
         let table = |rows: usize, step: usize| {
-            let phase = |(row, tone): (usize, usize)| turned(tones[tone] * (row * step) as f64);
-            Array2::from_shape_fn((rows, tones.len()), phase)
+            let row = |row: usize| tones.iter().map(move |tone| turned(tone * (row * step) as f64));
+            (0..rows).flat_map(row).collect()
         };
         let coarse = table(duration.div_ceil(Self::STRIDE), Self::STRIDE);
-        Self { coarse, fine: table(Self::STRIDE.min(duration), 1) }
+        Self { count: tones.len(), coarse, fine: table(Self::STRIDE.min(duration), 1) }
     }
 
     /// For each gain whose `amplitudes` are given, its values at the `times`.
     pub fn gains(&self, amplitudes: &[Complex64], times: &[usize]) -> Vec<Vec<Complex64>> {
-        let count = self.fine.ncols();
-        let amplitudes = ArrayView2::from_shape((amplitudes.len() / count, count), amplitudes)
-            .expect("each gain has an amplitude for each tone");
+        let (count, amplitudes) = (self.count, rows_of(amplitudes, self.count));
         let mut gains = vec![Vec::new(); amplitudes.nrows()];
         for times in times.chunks(Self::STRIDE) {
-            let mut phases = Array2::zeros((times.len(), count));
-            for (mut row, time) in phases.rows_mut().into_iter().zip(times) {
-                row.assign(&self.coarse.row(time / Self::STRIDE));
-                row *= &self.fine.row(time % Self::STRIDE);
+            let mut phases = Vec::with_capacity(times.len() * count);
+            for time in times {
+                let coarse = &self.coarse[time / Self::STRIDE * count..][..count];
+                let fine = &self.fine[time % Self::STRIDE * count..][..count];
+                phases.extend(coarse.iter().zip(fine).map(|(coarse, fine)| coarse * fine));
             }
+            let phases = rows_of(&phases, count);
             for (gain, row) in gains.iter_mut().zip(amplitudes.dot(&phases.t()).rows()) {
                 gain.extend(row);
             }

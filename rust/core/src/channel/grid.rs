@@ -4,9 +4,8 @@
 //! short kernel over a grid of half symbols, and the spectrum is then divided by the kernel's. The
 //! frequency offsets are spread likewise, over a grid of half turns a frame.
 
-use std::cell::Cell;
 use std::f64::consts::PI;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
@@ -50,6 +49,8 @@ struct Spread<'a> {
     strand: Strand<'a>,
     first: i64,
     taps: Vec<Complex64>,
+    /// The same, times i.
+    across: Vec<Complex64>,
 }
 
 impl<'a> Spread<'a> {
@@ -57,25 +58,27 @@ impl<'a> Spread<'a> {
         let kernels: Vec<_> = strand.echoes.iter().map(|(at, _)| kernel_at(2.0 * at)).collect();
         let starts = || kernels.iter().map(|(start, _)| *start);
         let (first, last) = (starts().min().unwrap_or(0), starts().max().unwrap_or(0));
-        let mut taps = vec![Complex64::ZERO; (last - first) as usize + WIDTH];
+        // In whole vectors, so that the loop over them has no slow end.
+        let mut taps = vec![Complex64::ZERO; ((last - first) as usize + WIDTH).next_multiple_of(4)];
         for ((start, values), (_, gain)) in kernels.iter().zip(&strand.echoes) {
             let taps = taps[(start - first) as usize..].iter_mut();
             taps.zip(values).for_each(|(tap, value)| *tap += gain * value);
         }
-        Self { strand, first, taps }
+        let across = taps.iter().map(|tap| tap * Complex64::I).collect();
+        Self { strand, first, taps, across }
     }
 
     /// The grid has room for the taps past its `period`.
     #[inline(always)]
     fn add_to(&self, grid: &mut [Complex64], period: usize, weight: Complex64) {
         let first = self.first.rem_euclid(period as i64) as usize;
-        let parts: &[f64] = bytemuck::cast_slice(&self.taps);
-        let across: Vec<_> = self.taps.iter().flat_map(|tap| [-tap.im, tap.re]).collect();
+        let [parts, across]: [&[f64]; 2] =
+            [&self.taps, &self.across].map(|each| bytemuck::cast_slice(each));
         for (time, symbol) in self.strand.times.iter().zip(&self.strand.symbols) {
             let (start, factor) = (first + 2 * time, symbol * weight);
             let start = if start < period { start } else { start - period };
             let sums: &mut [f64] = bytemuck::cast_slice_mut(&mut grid[start..][..self.taps.len()]);
-            for ((sum, part), across) in sums.iter_mut().zip(parts).zip(&across) {
+            for ((sum, part), across) in sums.iter_mut().zip(parts).zip(across) {
                 *sum += factor.re * part + factor.im * across;
             }
         }
@@ -111,13 +114,14 @@ impl Grid {
         2 + if Self::spreads_offsets(channel) { for_offsets } else { 0 }
     }
 
-    /// Lends one for this `length`. Making it takes as long as using it, so a thread keeps its last.
+    /// Lends one for this `length`. Making one takes as long as using it, so the last are kept.
     pub fn with(length: usize, work: impl FnOnce(&mut Self)) {
-        thread_local!(static LAST: Cell<Option<Grid>> = const { Cell::new(None) });
-        let kept = LAST.take().filter(|grid| grid.length == length);
+        static SPARE: Mutex<Vec<Grid>> = Mutex::new(Vec::new());
+        let spare = || SPARE.lock().expect("no thread panics while it holds the lock");
+        let kept = spare().pop().filter(|grid| grid.length == length);
         let mut grid = kept.unwrap_or_else(|| Self::new(length));
         work(&mut grid);
-        LAST.set((length <= LONGEST_KEPT).then_some(grid));
+        spare().extend((length <= LONGEST_KEPT).then_some(grid));
     }
 
     fn new(length: usize) -> Self {

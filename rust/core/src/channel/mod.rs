@@ -181,6 +181,9 @@ impl Channel {
     /// How many of the `levels` a path's power, over all antennas, is below. Where that varies, it is
     /// taken at this `index` of a frame of this `length`.
     pub fn deep_fades(&self, path: &Path, (index, length): (usize, usize), levels: &[f64]) -> u64 {
+        if levels.is_empty() {
+            return 0;
+        }
         let power: f64 = match self {
             Self::Rayleigh { .. } | Self::Asynchronous | Self::Gaussian => {
                 path.gains.iter().map(Complex64::norm_sqr).sum()

@@ -4,10 +4,10 @@
 
 use std::collections::HashMap;
 
-use ndarray::{Array2, ArrayView2, Axis};
+use ndarray::{Array2, Axis};
 use num_complex::Complex64;
 
-use super::echoes::{Multipath, gains_at, turned};
+use super::echoes::{Multipath, gains_at, rows_of, turned};
 use super::{Path, Word};
 use crate::error::{Result, require};
 
@@ -76,8 +76,7 @@ impl Ofdm {
                 let key = (if self.multipath.moves() { time } else { 0 }, first);
                 let response = responses.entry(key).or_insert_with(|| {
                     let gains = gains_at(&path.gains, &tones, key.0);
-                    let gains = ArrayView2::from_shape((antennas, echoes), &gains)
-                        .expect("there is a gain for each antenna and echo");
+                    let gains = rows_of(&gains, echoes);
                     let mut response =
                         phases.slice_axis(Axis(0), (first..first + BLOCK.0).into()).dot(&gains.t());
                     for (at, mut row) in (first..).zip(response.rows_mut()) {
