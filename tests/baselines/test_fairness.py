@@ -24,7 +24,7 @@ from racfade.baselines import (
 )
 from racfade.channels import facts_of, medium_of
 from racfade.schemes.registry import BASELINES
-from racfade.simulation.trials import harness
+from racfade.simulation.trials.senders import Senders
 
 EIGHT = Rayleigh(antennas=8)
 
@@ -159,7 +159,7 @@ def test_a_lack_of_memory_is_a_refusal(monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr(harness, "_encoded", fail)
+    monkeypatch.setattr(Senders, "encode", fail)
     with pytest.raises(InvalidInputError, match="ka: the memory does not hold 3 codewords"):
         run(TwoStepRach(), 3, 6, 1)
 
@@ -211,11 +211,11 @@ PINNED = {
 }
 # The revision, the users missed, the false alarms, and a digest of the signs of some codewords.
 COUNTS = {
-    "ccs-amp": (2, 13, 13, 3329367319),
+    "ccs-amp": (3, 13, 13, 3329367319),
     "spread-polar": (2, 79, 2, 525469210),
-    "fasura": (2, 58, 3, 3453794953),
+    "fasura": (3, 56, 3, 3453794953),
     "pilot-mrc": (2, 44, 0, 1792961656),
-    "ccs-covariance": (2, 28, 2, 2530449140),
+    "ccs-covariance": (3, 28, 2, 2530449140),
     "odma": (2, 50, 5, 4057121626),
     "musa": (2, 30, 0, 2694398668),
     "scma": (2, 27, 0, 1440441968),

@@ -28,6 +28,32 @@ def test_lmmse_is_the_textbook_filter(rng, rows, columns):
     assert np.linalg.norm(iterated - slow) <= 0.02 * np.linalg.norm(slow)
 
 
+@given(seeds, st.sampled_from("CF"), st.booleans())
+def test_so_it_is_with_many_users_and_a_list_that_grows(rng, order, is_real):
+    matrix, y = normal(rng, 70, 40), normal(rng, 70, 3)
+    matrix = np.asarray(matrix.real if is_real else matrix, order=order)
+
+    def slow(some):
+        return np.linalg.solve(
+            some.conj().T @ some + 0.7 * np.eye(some.shape[1]), some.conj().T @ y
+        )
+
+    assert lmmse(matrix, y, 0.7) == pytest.approx(slow(matrix))
+    fit = blocks.GrowingFit(y, 0.7, lambda messages: matrix[:, blocks.to_numbers(messages)])
+    # The last list does not go on from the one before it.
+    for listed in [range(0), range(3), range(3), range(40), range(5, 9)]:
+        signal = fit.signal_of(blocks.to_bits(np.array(listed, int), 6))
+        assert fit.gains == pytest.approx(slow(matrix[:, listed]))
+        assert signal == pytest.approx(matrix[:, listed] @ fit.gains)
+
+
+@given(seeds, st.integers(1, 40), st.integers(1, 8), st.sampled_from([1, 3, 60]))
+def test_the_pilots_energies_are_those_of_their_correlations(rng, n, bits, antennas):
+    book, y = Pilots(n, bits), normal(rng, n, antennas)
+    slow = np.sum(np.abs(book.columns(np.arange(2**bits)).conj().T @ y) ** 2, axis=1)
+    assert book.energies(y) == pytest.approx(slow, abs=1e-4 * slow.max())
+
+
 def test_lmmse_bears_equal_columns_with_no_noise():
     ones = np.ones((50, 2), np.complex64)
     assert lmmse(ones, ones[:, :1], 1e-20) == pytest.approx(0.5, abs=0.01)

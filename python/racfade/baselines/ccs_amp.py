@@ -45,6 +45,8 @@ class CcsAmp(ToldKa):
     (8, 0, 2)
     """
 
+    _REVISION = 3
+
     def __init__(
         self,
         ka: int,

@@ -47,7 +47,7 @@ class CcsCovariance(Baseline):
     (32, 100)
     """
 
-    given_ka = False
+    _REVISION, given_ka = 3, False
 
     def __init__(
         self,

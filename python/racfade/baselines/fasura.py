@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,13 @@ from racfade.baselines import sizes
 from racfade.baselines.baseline import setting
 from racfade.baselines.signed import Signed
 from racfade.blocks.inputs import Array, Bits, Numbers
+from racfade.blocks.linear import gram_of
 from racfade.channels import Channel, Rayleigh
 
 _DATA_SHARE = 2304 / 3200  # of the channel uses
 _LENGTH_FOR_A_BIT = 512 / 100
 _POOL_BITS = 10
+_RESIDUAL = 0.03  # of the symbols' LMMSE; with less, no more users are decoded
 _HELP_OF_A_BIT = 0.17  # a coded bit helps to find a signature as so much of a pilot's energy does
 
 
@@ -36,7 +37,7 @@ class Fasura(Signed):
     (9, 4)
     """
 
-    _MOST_DATA_SHARE = 0.85
+    _REVISION, _MOST_DATA_SHARE = 3, 0.85
 
     def __init__(
         self,
@@ -120,13 +121,15 @@ class Fasura(Signed):
         energy = self._pilot_length * self._pilot_power
         return self._pilot_book.columns(signatures) * math.sqrt(energy)
 
-    def _signals(self, signatures: Numbers, words: Bits) -> Array:
+    def _data(self, signatures: Numbers, words: Bits) -> Array:
         """A column for each word."""
-        symbols = blocks.qpsk(words) * math.sqrt(self._data_power)
-        return np.vstack([self._pilots(signatures), self._sequences.carrying(signatures, symbols)])
+        return self._sequences.carrying(
+            signatures, blocks.qpsk(words) * math.sqrt(self._data_power)
+        )
 
     def _signals_of(self, messages: Bits) -> Array:
-        return self._signals(self._code.signatures(messages), self._code.encode(messages))
+        signatures, words = self._code.signatures(messages), self._code.encode(messages)
+        return np.vstack([self._pilots(signatures), self._data(signatures, words)])
 
     def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
         return self._signals_of(messages).T
@@ -136,11 +139,15 @@ class Fasura(Signed):
             heard_pilots, heard_data = np.split(residual, [self._pilot_length])
             energies = self._energies(heard_pilots, heard_data)
             signatures = blocks.largest(energies, self._still_sought(room))
-            gains = blocks.lmmse(self._pilots(signatures), heard_pilots, noise)
+            pilots = self._pilots(signatures)
+            of_pilots = self._pilot_book.gram(signatures) * (self._pilot_length * self._pilot_power)
+            gains = blocks.lmmse(pilots, heard_pilots, noise, gram=of_pilots)
             soft = self._soft_bits(heard_data, signatures, gains, noise)
 
             def soft_given(words: Bits) -> Array:
-                gains[:] = blocks.lmmse(self._signals(signatures, words), residual, noise)
+                data = self._data(signatures, words)
+                gram = of_pilots + gram_of(data)
+                gains[:] = blocks.lmmse((pilots, data), residual, noise, gram=gram)
                 return self._soft_bits(heard_data, signatures, gains, noise)
 
             if self.second_estimate:
@@ -151,10 +158,12 @@ class Fasura(Signed):
             self._trace.fits(messages[crc_holds], gains[crc_holds])
             return messages[crc_holds]
 
+        fit = blocks.GrowingFit(y, noise, self._signals_of)
+
         def signal_of(messages: Bits) -> Array:
-            signals = self._signals_of(messages)
-            self._trace.fits(messages, gains := blocks.lmmse(signals, y, noise))
-            return np.asarray(signals @ gains)
+            signal = fit.signal_of(messages)
+            self._trace.fits(messages, fit.gains)
+            return signal
 
         most = self._longest_list
         return blocks.decode_and_cancel(y, decode, signal_of, users=most, rounds=self.rounds)
@@ -169,11 +178,7 @@ class Fasura(Signed):
             level = max(float(blocks.power_of(heard).mean()), 1e-20)
             return energy / (level * (level + energy))
 
-        # With more antennas than pilots, the triangle has the same energies and fewer columns.
-        narrow: Any = heard_pilots.T
-        if len(narrow) > len(heard_pilots):
-            narrow = np.linalg.qr(narrow, mode="r")
-        of_pilots = blocks.power_of(self._pilot_book.H @ narrow.T).sum(axis=1)
+        of_pilots = self._pilot_book.energies(heard_pilots)
         of_data = self._sequences.energies(heard_data)
         ratio = weight(heard_data, self.chips * self._data_power) / weight(
             heard_pilots, self._pilot_length * self._pilot_power
@@ -185,5 +190,7 @@ class Fasura(Signed):
     ) -> Array:
         """LLRs up to a factor, which the list decoder does not need."""
         through = self._sequences.through(signatures, gains)
-        symbols = blocks.lmmse(through, heard_data.ravel(), noise / self._data_power)
+        symbols = blocks.lmmse(
+            through, heard_data.ravel(), noise / self._data_power, residual=_RESIDUAL
+        )
         return blocks.qpsk_llr(symbols.reshape(self._symbols, -1).T, 1)

@@ -10,7 +10,7 @@ They share these conventions.
 - Leading axes are a batch, unless a block says that it takes one frame.
 """
 
-from racfade.blocks.cancellation import decode_and_cancel
+from racfade.blocks.cancellation import GrowingFit, decode_and_cancel
 from racfade.blocks.codebooks import Codebook, Pilots, Sections
 from racfade.blocks.covariance import likeliest_powers
 from racfade.blocks.crc import WithCrc
@@ -30,6 +30,7 @@ from racfade.blocks.tree_code import RingCode, TreeCode
 __all__ = [
     "Codebook",
     "Denoised",
+    "GrowingFit",
     "NrPolarCode",
     "Patterns",
     "Pilots",

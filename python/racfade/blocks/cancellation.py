@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from racfade import _checks
-from racfade.blocks.inputs import Array, Bits, as_bits, as_samples
+from racfade.blocks.inputs import Array, Bits, as_bits, as_one_noise, as_samples
+from racfade.blocks.linear import gram_of, solved
 from racfade.errors import InvalidInputError
 
 
@@ -59,3 +60,35 @@ def decode_and_cancel(
 def _distinct(messages: Bits) -> Bits:
     first_places = {row.tobytes(): place for place, row in reversed(list(enumerate(messages)))}
     return messages[sorted(first_places.values())]
+
+
+class GrowingFit:
+    """The gains of a list of words that only grows, by :func:`lmmse`, without repeating old work.
+
+    ``columns_of`` maps messages to their signals, a column for each. Pass :meth:`signal_of` to
+    :func:`decode_and_cancel`. ``gains`` then has a row for each message of the last call.
+
+    >>> fit = GrowingFit([2.0, 6.0], 1, lambda messages: np.transpose(messages) * 1.0)
+    >>> fit.signal_of([[1, 0]]), fit.signal_of([[1, 0], [0, 1]])
+    (array([1., 0.]), array([1., 3.]))
+    """
+
+    def __init__(self, y: ArrayLike, noise: float, columns_of: Callable[[Bits], ArrayLike]) -> None:
+        self._y, self._noise, self._columns_of = as_samples("y", y), as_one_noise(noise), columns_of
+        self._messages: Bits | None = None
+
+    def signal_of(self, messages: ArrayLike) -> Array:
+        """The part of ``y`` that they explain."""
+        bits, known = as_bits("messages", messages, "k"), self._messages
+        if known is None or not np.array_equal(bits[: len(known)], known):
+            known, self._rows = bits[:0], np.zeros((0, len(self._y)), self._y.dtype)
+            self._gram, self._matched = self._rows[:, :0], self._y[:0]
+        new = as_samples("columns_of: what it returns", self._columns_of(bits[len(known) :]))
+        if new.shape != (shape := (len(self._y), len(bits) - len(known))):
+            raise InvalidInputError(f"columns_of: must return shape {shape}, got {new.shape}")
+        across = (self._rows @ new.conj()).conj()
+        self._gram = np.block([[self._gram, across], [across.conj().T, gram_of(new)]])
+        self._messages, self._rows = bits.copy(), np.vstack([self._rows, new.T])
+        self._matched = np.concatenate([self._matched, (new.T @ self._y.conj()).conj()])
+        self.gains = solved(self._gram.copy(), self._matched, self._noise)
+        return np.asarray(self._rows.T @ self.gains)

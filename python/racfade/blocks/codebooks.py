@@ -1,6 +1,7 @@
 """Codebooks of many columns, as operators. These two are random rows of a fast transform."""
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from racfade.blocks.inputs import (
     check_shape,
     for_each_frame,
 )
+from racfade.blocks.symbols import power_of
 from racfade.errors import InvalidInputError
 
 MOST_COLUMN_BITS = 24
 _LARGEST_FACTOR_BITS = 6
+_PRODUCTS_FOR_A_TRANSFORM = 0.6  # that take as long, for each of its entries
 
 if TYPE_CHECKING:
     Operator = LinearOperator[Any]
@@ -56,6 +59,13 @@ class Codebook(Operator):
         """``A^H A`` for the ``chosen`` columns, of shape ``(users, users)``."""
         columns = self.columns(chosen)
         return np.asarray(columns.conj().T @ columns)
+
+    def energies(self, y: ArrayLike) -> Array:
+        """For every column a, the sum of ``|a^H y|^2`` over the antennas."""
+        return for_each_frame(self._energies, as_heard("y", y, self.shape[0]))
+
+    def _energies(self, y: Array) -> Array:
+        return np.asarray(power_of(self._rmatmat(y)).sum(axis=1))
 
     def __matmul__(self, x: Any) -> Any:
         if isinstance(x, LinearOperator):
@@ -148,6 +158,23 @@ class Pilots(Codebook):
     def columns(self, chosen: ArrayLike) -> Array:
         numbers = as_chosen("chosen", chosen, size := self.shape[1])
         return np.asarray(self._entries[np.outer(self._rows, numbers) & (size - 1)])
+
+    def _energies(self, y: Array) -> Array:
+        """They are one transform of the products of the rows, summed by their difference."""
+        (n, size), antennas = self.shape, y.shape[1]
+        if n * n > _PRODUCTS_FOR_A_TRANSFORM * size * (antennas - 1):
+            return super()._energies(y)
+        firsts, differences = self._pairs
+        products = (y @ y.conj().T).take(firsts)
+        sums = [np.bincount(differences, part, size) for part in (products.real, products.imag)]
+        both_ways = 2 * fft.ifft(sums[0] + 1j * sums[1], norm="forward").real
+        return np.asarray((both_ways + power_of(y).sum()) / n, np.float32)
+
+    @cached_property
+    def _pairs(self) -> tuple[Numbers, Numbers]:
+        """Of rows: each one's place in a square matrix, and the difference of the rows' numbers."""
+        first, second = np.triu_indices(n := self.shape[0], 1)
+        return first * n + second, (self._rows[first] - self._rows[second]) & (self.shape[1] - 1)
 
     def _matmat(self, x: Array) -> Array:
         return fft.fft(x.T)[:, self._rows].T / math.sqrt(len(self._rows))

@@ -1,17 +1,20 @@
 """Finding the words that were sent from the covariance of what many antennas hear."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from scipy import linalg
 
 from racfade import _checks
 from racfade.blocks.codebooks import Codebook, as_codebook
-from racfade.blocks.inputs import Array, as_heard, as_noise, common_shape
+from racfade.blocks.inputs import Array, Numbers, as_heard, as_noise, common_shape
+from racfade.blocks.linear import gram_of
 from racfade.errors import InvalidInputError
 
 # A few long words hardly interact, so they step together: one for so many symbols of a word.
-_SYMBOLS_FOR_EACH_STEP = 6
-_NEW_WORDS_FOR_A_SYMBOL, _NEW_WORDS_FOR_A_RANK = 3, 8  # in one round
-_SETTLED = 0.01  # of a user's power
+_SYMBOLS_FOR_EACH_STEP = 4
+_NEW_WORDS_FOR_A_SYMBOL, _NEW_WORDS_FOR_A_RANK = 2, 8  # in one round
+_WHOLE_EVERY = 3  # rounds
+_SETTLED = 0.1  # of a user's power
 # The strongest ratio of power to noise that single and double precision can follow.
 _RANGE_OF_SINGLE, _RANGE_OF_DOUBLE = 1e3, 1e9
 _MOST_ENTRIES = 2**26
@@ -66,13 +69,23 @@ def _descent(samples: Array, book: Array, noise: Array, rounds: int, rank: int) 
 
     together = max(length // _SYMBOLS_FOR_EACH_STEP, 1)
     most_new = min(_NEW_WORDS_FOR_A_SYMBOL * length, _NEW_WORDS_FOR_A_RANK * (rank + 1))
-    for _ in range(rounds):
+    likely = np.zeros((blocks, 0), np.intp)
+    for index in range(rounds):
         before = powers.copy()
         # Afresh, since the steps' rounding adds up.
         inverses = np.array(
             [_inverse(book, *each) for each in zip(powers, noise, strict=True)], kind
         )
-        order = _worth_a_visit(inverses, samples, book, powers, most_new)
+        # Between looks at the whole book, only the words that came nearest are looked at.
+        is_whole = index % _WHOLE_EVERY == 0
+        slopes = _slopes(
+            inverses @ samples @ inverses - inverses, book, None if is_whole else likely
+        )
+        in_use = powers > 0
+        ranked = np.argsort(np.where(in_use, -np.inf, -slopes), axis=1)
+        wanting = np.minimum((~in_use & (slopes > 0)).sum(axis=1), most_new)
+        order = ranked[:, : max((in_use.sum(axis=1) + wanting).max(), 1)]
+        likely = ranked[:, : order.shape[1] + most_new] if is_whole else likely
         for chosen in np.hsplit(order, range(together, order.shape[1], together)):
             places = np.arange(blocks)[:, None], chosen
             powers[places] += _step(inverses, samples, book[chosen].mT, powers[places])
@@ -83,29 +96,26 @@ def _descent(samples: Array, book: Array, noise: Array, rounds: int, rank: int) 
 
 def _inverse(book: Array, powers: Array, noise: float) -> Array:
     """Of one block's C."""
-    words, used = book[powers > 0].astype(complex), powers[powers > 0]
-    return np.linalg.inv((words.T * used) @ words.conj() + noise * np.eye(book.shape[1]))
+    words = book[powers > 0].conj() * np.sqrt(powers[powers > 0, None])
+    covariance = gram_of(words) + np.diag(np.full(book.shape[1], noise, powers.dtype))
+    return np.asarray(linalg.inv(covariance, check_finite=False))
 
 
-def _worth_a_visit(
-    inverses: Array,
-    samples: Array,
-    book: Array,
-    powers: Array,
-    most_new: int,
-) -> NDArray[np.intp]:
-    """For each block: the words in use, and then others by how fast they raise the likelihood."""
-    matched = book.conj()
-    slopes = np.array(
-        [
-            np.einsum("wl,wl->w", (matched @ each).view(powers.dtype), matched.view(powers.dtype))
-            for each in inverses @ samples @ inverses - inverses
-        ]
-    )
-    in_use = powers > 0
-    wanting = np.minimum((~in_use & (slopes > 0)).sum(axis=1), most_new)
-    count = max((in_use.sum(axis=1) + wanting).max(), 1)
-    return np.argsort(np.where(in_use, -np.inf, -slopes), axis=1, kind="stable")[:, :count]
+def _slopes(rises: Array, book: Array, some: Numbers | None) -> Array:
+    """For each block, how fast each word raises the likelihood: all, or only ``some``."""
+    slopes = np.full((len(rises), len(book)), -np.inf, book.real.dtype)
+    for block, rise in enumerate(rises):
+        words = slice(None) if some is None else some[block]
+        slopes[block, words] = _forms(book[words], rise)
+    return slopes
+
+
+def _forms(words: Array, matrix: Array) -> Array:
+    """``a^H M a`` for each row a. As M is Hermitian, half of it is enough."""
+    half = np.triu(matrix) - np.diag(matrix.diagonal() / 2)
+    products = linalg.get_blas_funcs("trmm", (words,))(2.0, half, words.T).T
+    parts = words.real.dtype
+    return np.asarray(np.einsum("wl,wl->w", products.view(parts), words.view(parts)))
 
 
 def _step(inverses: Array, samples: Array, words: Array, powers: Array) -> Array:

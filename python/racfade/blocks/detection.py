@@ -60,7 +60,7 @@ def omp(y: ArrayLike, book: Codebook | ArrayLike, count: int, steps: int | None 
                 columns, gram = matrix.columns(found), matrix.gram(found)
                 ridge = _LEAST_NOISE * float(gram[0, 0].real) or 1.0
                 residual = heard - columns @ lmmse(columns, heard, ridge, gram=gram)
-            energies = power_of(matrix.H @ residual).sum(axis=1)
+            energies = matrix.energies(residual)
             energies[found] = -1
             found = np.concatenate([found, largest(energies, size)])
         return found

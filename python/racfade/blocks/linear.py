@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
+from racfade import _checks
 from racfade.blocks.inputs import (
     Array,
     as_heard,
@@ -19,18 +20,26 @@ from racfade.errors import InvalidInputError
 
 # In single precision, a ridge below this share of the diagonal is lost to rounding.
 _LEAST_RIDGE = 1e-6
-_TOLERANCE, _MOST_STEPS = 2e-3, 200
+_MOST_STEPS = 200
 _LEAST_SHARE = 1e-20
+_LEAST_FOR_CHOLESKY = 32  # users
 
 
-def lmmse(matrix: Any, y: ArrayLike, noise: float, *, gram: ArrayLike | None = None) -> Array:
+def lmmse(
+    matrix: Any,
+    y: ArrayLike,
+    noise: float,
+    *,
+    gram: ArrayLike | None = None,
+    residual: float = 2e-3,
+) -> Array:
     """The estimate ``(A^H A + noise I)^-1 A^H y`` of x in ``y = A x + z``, where x has power 1.
 
     With pilots as the columns of A, it gives a row of gains for each. ``matrix`` is A, with shape
     ``(..., n, users)``. It may also be a sparse matrix, or a tuple of matrices that stand on top of
     each other, such as pilots and sparse data. A SciPy ``LinearOperator`` is solved by conjugate
-    gradients, until the residual is 0.2%. ``gram`` is one frame's ``A^H A``, if you have a quicker
-    way to it than the product, as :meth:`Pilots.gram` is.
+    gradients, until they leave this share as the ``residual``. ``gram`` is one frame's ``A^H A``,
+    if you have a quicker way to it than the product, as :meth:`Pilots.gram` is.
 
     >>> lmmse([[1.0], [1.0]], [3.0, 3.0], noise=1)
     array([2.])
@@ -38,7 +47,8 @@ def lmmse(matrix: Any, y: ArrayLike, noise: float, *, gram: ArrayLike | None = N
     noise = as_one_noise(noise)
     if isinstance(matrix, LinearOperator):
         heard = as_heard("y", y, matrix.shape[0])
-        estimate = for_each_frame(lambda each: _by_iteration(matrix, each, noise), heard)
+        left = _checks.real("residual", residual, 0, 1)
+        estimate = for_each_frame(lambda each: _by_iteration(matrix, each, noise, left), heard)
     elif isinstance(matrix, tuple) or sparse.issparse(matrix) or gram is not None:
         estimate = _of_parts(matrix if isinstance(matrix, tuple) else (matrix,), y, noise, gram)
     else:
@@ -79,10 +89,37 @@ def _checked(matrix: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
 
 def _filtered(matrix: Array, y: Array, noise: float) -> Array:
     """Of two equal forms, it solves the smaller system."""
+    if matrix.ndim == y.ndim == 2 and _LEAST_FOR_CHOLESKY <= matrix.shape[1] <= len(matrix):
+        return solved(gram_of(matrix), (y.conj().T @ matrix).conj().T, noise)
     adjoint = matrix.conj().mT
     if matrix.shape[-1] <= matrix.shape[-2]:
         return np.linalg.solve(_with_ridge(adjoint @ matrix, noise), adjoint @ y)
     return np.asarray(adjoint @ np.linalg.solve(_with_ridge(matrix @ adjoint, noise), y))
+
+
+def gram_of(matrix: Array) -> Array:
+    """``A^H A``, of which only half takes any work."""
+    if not matrix.size:
+        return np.asarray(matrix.conj().T @ matrix)
+    update = linalg.get_blas_funcs("herk" if np.iscomplexobj(matrix) else "syrk", (matrix,))
+    if matrix.flags.f_contiguous:
+        half = update(1.0, matrix, trans=2)
+    else:
+        half = update(1.0, matrix.T).conj()
+    return np.asarray(half + np.triu(half, 1).conj().T)
+
+
+def solved(gram: Array, matched: Array, noise: float) -> Array:
+    """``(A^H A + noise I)^-1 A^H y``, from those two products. It spoils the ``gram``.
+
+    NumPy would work in double precision, which is needed only if rounding stops Cholesky's method.
+    """
+    gram = _with_ridge(gram, noise)
+    try:
+        root = linalg.cho_factor(gram, check_finite=False)
+    except linalg.LinAlgError:
+        return np.linalg.solve(gram, matched)
+    return np.asarray(linalg.cho_solve(root, matched, check_finite=False))
 
 
 def _of_parts(parts: tuple[Any, ...], y: ArrayLike, noise: float, given: ArrayLike | None) -> Array:
@@ -96,13 +133,13 @@ def _of_parts(parts: tuple[Any, ...], y: ArrayLike, noise: float, given: ArrayLi
     if given is None:
         products = (each.conj().T @ each for each in matrices)
         gram = sum(each if isinstance(each, np.ndarray) else each.toarray() for each in products)
-    elif (gram := as_samples("gram", given).copy()).shape != (square := shapes[0][1:] * 2):
+    elif (gram := as_samples("gram", given)).shape != (square := shapes[0][1:] * 2):
         raise InvalidInputError(f"gram: must have shape {square}, got {gram.shape}")
-    gram = _with_ridge(gram, noise)
 
     def of_a_frame(heard: Array) -> Array:
         pieces = zip(matrices, np.split(heard.conj(), ends[:-1]), strict=True)
-        return np.linalg.solve(gram, np.conj(sum(each.T @ piece for each, piece in pieces)))
+        matched = np.conj(sum(each.T @ piece for each, piece in pieces))
+        return solved(np.array(gram), matched, noise)
 
     return for_each_frame(of_a_frame, as_heard("y", y, ends[-1]))
 
@@ -113,11 +150,11 @@ def _with_ridge(gram: Any, noise: float) -> Any:
     return gram
 
 
-def _by_iteration(matrix: Any, y: Array, noise: float) -> Array:
+def _by_iteration(matrix: Any, y: Array, noise: float, residual: float) -> Array:
     def gram_times(x: Array) -> Array:
         return np.asarray(matrix.rmatvec(matrix.matvec(x)) + noise * x)
 
     size, kind = matrix.shape[1], np.result_type(matrix.dtype, y)
     gram = LinearOperator((size, size), matvec=gram_times, dtype=kind)
-    solved = (cg(gram, matrix.rmatvec(e), rtol=_TOLERANCE, maxiter=_MOST_STEPS)[0] for e in y.T)
+    solved = (cg(gram, matrix.rmatvec(e), rtol=residual, maxiter=_MOST_STEPS)[0] for e in y.T)
     return np.transpose([*solved])

@@ -1,5 +1,7 @@
 """An interleaver and a scrambler for each signature."""
 
+import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +11,6 @@ from racfade import _checks
 from racfade.blocks.inputs import (
     Array,
     Bits,
-    Numbers,
     Truths,
     as_bits,
     as_numbers,
@@ -19,7 +20,7 @@ from racfade.blocks.inputs import (
 from racfade.blocks.symbols import MOST_BITS, bpsk
 from racfade.errors import InvalidInputError
 
-_LONGEST_KEPT = 2**14
+_BITS_KEPT = 2**22
 
 
 class Scrambler:
@@ -61,25 +62,28 @@ class Scrambler:
         orders, masks = self._choices(keys, rows.shape[:-1])
         return np.asarray(np.take_along_axis(rows, orders % self.n, -1) * bpsk(masks), np.float32)
 
-    def _choices(self, keys: ArrayLike, users: tuple[int, ...]) -> tuple[Numbers, Bits]:
+    def _choices(self, keys: ArrayLike, users: tuple[int, ...]) -> tuple[Array, Bits]:
         numbers = as_numbers("keys", keys, 1 << MOST_BITS)
         if common_shape(rows=users, keys=numbers.shape) != users:
             raise InvalidInputError(f"keys: must have shape {users}, got {numbers.shape}")
-        shape = *users, self.sent_bits
-        orders, masks = np.empty(shape, np.int64), np.empty(shape, np.uint8)
-        draw = _kept_draw if self.sent_bits <= _LONGEST_KEPT else _draw
-        for user, key in np.ndenumerate(np.broadcast_to(numbers, users)):
-            orders[user], masks[user] = draw(int(key), self.sent_bits)
-        return orders, masks
+        shape = math.prod(users), self.sent_bits
+        orders, masks = np.empty(shape, np.int32), np.empty(shape, np.uint8)
+        draw = _drawer(self.sent_bits)
+        for user, key in enumerate(np.broadcast_to(numbers, users).ravel().tolist()):
+            orders[user], masks[user] = draw(key)
+        return orders.reshape(*users, self.sent_bits), masks.reshape(*users, self.sent_bits)
 
 
-def _draw(key: int, bits: int) -> tuple[Numbers, Truths]:
-    rng = np.random.default_rng(key)
-    return rng.permutation(bits), rng.random(bits) < 0.5
+@lru_cache(maxsize=2)
+def _drawer(bits: int) -> Callable[[int], tuple[Array, Truths]]:
+    """A receiver comes back to the same keys in every round, so their draws are kept."""
 
+    @lru_cache(maxsize=_BITS_KEPT // max(bits, 256))
+    def draw(key: int) -> tuple[Array, Truths]:
+        rng = np.random.default_rng(key)
+        return rng.permutation(bits).astype(np.int32), rng.random(bits) < 0.5
 
-# A receiver comes back to the same keys in every round.
-_kept_draw = lru_cache(maxsize=256)(_draw)
+    return draw
 
 
 def _real_rows(llr: ArrayLike, width: int) -> Array:

@@ -216,10 +216,15 @@ class RingCode:
 def _best_of_each(roots: Numbers, totals: Array, count: int) -> Numbers:
     """The places of each root's ``count`` best finite totals, the best of all first."""
     finite = np.flatnonzero(np.isfinite(totals))
-    order = finite[np.lexsort((-totals[finite], roots[finite]))]
-    ranks = np.arange(len(order)) - np.searchsorted(roots[order], roots[order])
-    kept = order[ranks < count]
-    return kept[np.argsort(-totals[kept], kind="stable")]
+    best_first = finite[np.argsort(-totals[finite], kind="stable")]
+    # Short whole numbers are sorted by their digits, which is much the quickest.
+    by_root = np.argsort(
+        roots[best_first].astype(np.min_scalar_type(roots.max(initial=0))), kind="stable"
+    )
+    ordered = roots[best_first[by_root]]
+    is_kept = np.ones(len(ordered), bool)
+    is_kept[count:] = ordered[count:] != ordered[:-count]
+    return np.asarray(best_first[np.sort(by_root[is_kept])])
 
 
 def _distributions(spectra: Array) -> Array:

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use self::carrier::Carrier;
-use self::echoes::{Multipath, gains_at};
+use self::echoes::{Multipath, gains_at, rows_of};
 use self::ofdm::Ofdm;
 use crate::error::{Result, require};
 
@@ -225,6 +225,16 @@ impl Channel {
         let paths: Vec<Path> =
             codewords.chunks(length).map(|_| self.path(length, normal)).collect();
         let mut y: Vec<_> = (0..self.antennas() * length).map(|_| self.noise(normal)).collect();
+        let is_dense =
+            || codewords.iter().filter(|x| **x != Complex64::ZERO).count() * 8 > codewords.len();
+        if matches!(self, Self::Rayleigh { antennas: 2.. }) && is_dense() {
+            let gains: Vec<_> = paths.iter().flat_map(|path| path.gains.iter().copied()).collect();
+            let heard = rows_of(&gains, self.antennas()).t().dot(&rows_of(codewords, length));
+            y.iter_mut().zip(&heard).for_each(|(sum, sample)| *sum += sample);
+            let deep_fades =
+                paths.iter().map(|path| self.deep_fades(path, (0, length), levels)).sum();
+            return (y, paths, deep_fades);
+        }
         let mut deep_fades = 0;
         let words = codewords.chunks(length).map(|word| Word::new(0, word));
         let users = words.zip(&paths).inspect(|(word, path)| {
