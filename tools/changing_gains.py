@@ -37,6 +37,8 @@ def main(name: str, checkpoint: str | None = None) -> None:
             print(f"{scheme} cannot run: {error}", flush=True)
             return False
         lost = probe["pupe"].item()
+        if setting.criterion.measure == "md+fa":
+            lost = probe["p_md"].item() + probe["p_fa"].item()
         print(f"{scheme} loses {lost:.3f} of {ka} users at {ample_db} dB", flush=True)
         return bool(lost <= setting.pupe / 2)
 

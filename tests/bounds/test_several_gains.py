@@ -3,12 +3,13 @@
 import itertools
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
-from racfade import BlockFading, InvalidInputError, Multipath, Ofdm, Rayleigh, bound
+from racfade import BlockFading, InvalidInputError, Multipath, Ofdm, Rayleigh, benchmark, bound
 from racfade.bounds.finite.blind_gains import log_tails
 from racfade.bounds.finite.several_gains import least_chance_below
 
@@ -137,3 +138,12 @@ def test_the_two_directions_agree(curve):
     ebn0_db = bound(50, pupe=1e-3, false_alarms=0.01, **options)["ebn0_db"].item()
     found = bound(50, ebn0_db=ebn0_db, false_alarms=0.01, **options)["pupe"].item()
     assert found == pytest.approx(1e-3, rel=1e-3)
+
+
+def test_the_benchmark_of_block_fading_has_them_for_its_own_measure():
+    rows = benchmark("block-fading", ka=100).filter(pl.col("curve").is_not_null())
+    assert rows.select("curve", "measure").rows() == [
+        ("converse", "md+fa"),
+        ("blind-gains", "md+fa"),
+    ]
+    assert rows["ebn0_db"][1] == pytest.approx(-20.1, abs=0.05)

@@ -85,11 +85,13 @@ class Curve:
     is_for_shares: bool = False  # it bounds p_md and p_fa, and only for a Poisson count
     options: Mapping[str, bool] = field(default_factory=dict)
 
-    def holds_for(self, criterion: Criterion) -> bool:
+    def holds_for(self, criterion: Criterion, channel: Facts) -> bool:
         if self.is_for_shares:
             return criterion.is_poisson
-        is_pupe = criterion.measure == "pupe"
-        return criterion.is_the_papers or (self.is_for_any_criterion and is_pupe)
+        if criterion.measure != "pupe":
+            # A list that is cut to Ka at random has a PUPE of at most p_md + p_fa.
+            return _several_gains(channel) and not criterion.is_poisson
+        return criterion.is_the_papers or self.is_for_any_criterion
 
     def module_for(self, channel: Facts) -> str | None:
         return next((module for need, module in self.modules.items() if need(channel)), None)
@@ -246,7 +248,7 @@ def all_for(channel: Facts) -> list[str]:
 
 
 def names_for(channel: Facts, criterion: Criterion = PAPERS_CRITERION) -> list[str]:
-    return [name for name in all_for(channel) if CURVES[name].holds_for(criterion)]
+    return [name for name in all_for(channel) if CURVES[name].holds_for(criterion, channel)]
 
 
 def listed(names: Iterable[str]) -> str:

@@ -106,7 +106,8 @@ def _curve_names(
         )
     if not offered:
         raise InvalidInputError(
-            "measure: the only bound on p_md + p_fa is ngo, for a Poisson count with no fading"
+            "measure: the only bound on p_md + p_fa is ngo, for a Poisson count with no fading; "
+            "gains that change have theirs for a fixed count"
         )
     if curves is None:
         return [name for name in offered if CURVES[name].is_default]
