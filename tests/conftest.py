@@ -45,7 +45,7 @@ def symlinks(tmp_path_factory):
 @pytest.fixture
 def cli(capsys, monkeypatch):
     """Runs a command line in this process, and returns (exit code, stdout, stderr)."""
-    from racfade import _progress
+    from racfade._support import _progress
     from racfade.cli import run
 
     # Or what a command prints would depend on the machine's speed.

@@ -18,8 +18,8 @@ from racfade import (
     Rayleigh,
     Spread,
     _core,
-    _files,
 )
+from racfade._support import _files
 from racfade.bounds.curves import Curve, LimitCurve
 from racfade.bounds.problem import Answer
 from racfade.projection import DEFAULT_MAX_SUBSETS, check_search

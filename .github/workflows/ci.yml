@@ -11,6 +11,18 @@ permissions:
   contents: read
 
 jobs:
+  lint:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: make lint docs
+
   test:
     strategy:
       fail-fast: false
@@ -37,7 +49,7 @@ jobs:
   # One wheel serves every Python from 3.11 on.
   wheel:
     if: github.ref_type == 'tag'
-    needs: test
+    needs: [lint, test]
     strategy:
       fail-fast: false
       matrix:

@@ -9,8 +9,8 @@ are in dB, under names that end in ``_db``.
 
 from typing import TYPE_CHECKING
 
-from racfade import _lazy
 from racfade._core import VERSION as _VERSION
+from racfade._support import _lazy
 from racfade.channels import BlockFading, Channel, Gaussian, Multipath, Ofdm, Rayleigh
 from racfade.errors import Interrupted, InvalidInputError, SignBitWarning
 

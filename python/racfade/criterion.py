@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
-from racfade import _checks
-from racfade._rows import Row
+from racfade._support import _checks
+from racfade._support._rows import Row
 
 MEASURES = ("pupe", "md+fa")
 ACTIVITIES = ("fixed", "poisson")

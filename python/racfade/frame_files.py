@@ -16,7 +16,8 @@ from typing import IO, Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from racfade import _checks, _core, _files, _invocation
+from racfade import _core
+from racfade._support import _checks, _files, _invocation
 from racfade.errors import InvalidInputError
 from racfade.schemes.frame import Frame
 

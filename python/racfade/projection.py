@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks, _core
+from racfade import _core
+from racfade._support import _arrays, _checks
 from racfade.errors import InvalidInputError
 
 DEFAULT_MAX_SUBSETS = 10**10

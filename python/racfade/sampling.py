@@ -14,7 +14,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from racfade import _checks, _core
+from racfade import _core
+from racfade._support import _checks
 from racfade.errors import InvalidInputError
 
 __all__ = ["beta", "chi_squared", "noncentral_chi_squared"]

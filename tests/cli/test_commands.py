@@ -13,7 +13,8 @@ import polars as pl
 import pytest
 
 import racfade
-from racfade import _core, _progress
+from racfade import _core
+from racfade._support import _progress
 from racfade.cli.options import parse_sweep
 
 

@@ -86,7 +86,7 @@ def test_workers_have_one_thread_for_each_library(tmp_path):
 
 def test_the_cores_are_those_that_loky_counts_by_the_quota(monkeypatch):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    assert racfade._checks.threads(None) == 1
+    assert racfade._support._checks.threads(None) == 1
 
 
 class Told(Orthogonal):

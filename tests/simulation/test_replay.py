@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from racfade import InvalidInputError, read_checkpoint, simulate, threshold
-from racfade._libraries import is_library_file
+from racfade._support._libraries import is_library_file
 from racfade.simulation.running import replay
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 from toy_schemes import Lists, Orthogonal, Slotted

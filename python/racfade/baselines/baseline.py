@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks, channels
-from racfade._settings import Value
+from racfade import channels
+from racfade._support import _arrays, _checks
+from racfade._support._settings import Value
 from racfade.baselines.trace import Trace
 from racfade.blocks.inputs import Array, Bits, Numbers
 from racfade.channels import Channel, Facts, steadiness

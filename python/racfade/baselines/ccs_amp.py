@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, special
 
-from racfade import _checks, blocks
-from racfade._settings import Value
+from racfade import blocks
+from racfade._support import _checks
+from racfade._support._settings import Value
 from racfade.baselines.baseline import ToldKa, setting
 from racfade.blocks.inputs import Array, Bits, Numbers
 from racfade.channels import Channel, Gaussian

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from racfade import _checks
-from racfade._settings import Value
+from racfade._support import _checks
+from racfade._support._settings import Value
 from racfade.baselines.baseline import MOST_USERS, Baseline, setting
 from racfade.blocks import TreeCode, likeliest_powers
 from racfade.blocks.inputs import Array, Bits, Numbers

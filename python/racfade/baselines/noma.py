@@ -10,8 +10,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from racfade import _checks, blocks
-from racfade._settings import Value
+from racfade import blocks
+from racfade._support import _checks
+from racfade._support._settings import Value
 from racfade.baselines import sizes
 from racfade.baselines.baseline import ToldKa, setting
 from racfade.blocks.inputs import Array, Bits, Numbers

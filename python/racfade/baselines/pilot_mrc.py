@@ -5,8 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from racfade import _checks, blocks, polar
-from racfade._settings import Value
+from racfade import blocks, polar
+from racfade._support import _checks
+from racfade._support._settings import Value
 from racfade.baselines import sizes
 from racfade.baselines.baseline import setting
 from racfade.baselines.signed import Signed

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.inputs import Array
 from racfade.errors import InvalidInputError
 from racfade.polar import LENGTHS, NR_LONGEST, PolarCode

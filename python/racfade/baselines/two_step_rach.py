@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from racfade import _checks
-from racfade._settings import Value
+from racfade._support import _checks
+from racfade._support._settings import Value
 from racfade.baselines.baseline import Baseline, setting
 from racfade.blocks import decode_and_cancel, lmmse, power_of, qpsk, qpsk_llr
 from racfade.blocks.inputs import Array, Bits, Numbers

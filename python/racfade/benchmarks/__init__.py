@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from racfade import _lazy
+from racfade._support import _lazy
 
 __all__ = ["benchmark"]
 

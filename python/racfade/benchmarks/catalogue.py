@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from racfade import _checks, channels
+from racfade import channels
+from racfade._support import _checks
 from racfade.benchmarks import published
 from racfade.benchmarks.published import Published
 from racfade.channels import BlockFading, Channel, Gaussian, Multipath, Ofdm, Rayleigh

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any, cast
 
-from racfade._rows import Row
+from racfade._support._rows import Row
 from racfade.benchmarks.catalogue import Benchmark
 from racfade.channels import Facts, facts_of, plain_channels
 from racfade.errors import InvalidInputError

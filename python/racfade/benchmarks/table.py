@@ -9,9 +9,10 @@ from typing import Any
 
 import polars as pl
 
-from racfade import _checks, _files, _settings, channels, tables
-from racfade._progress import Progress, progress_bar
-from racfade._rows import Row
+from racfade import channels, tables
+from racfade._support import _checks, _files, _settings
+from racfade._support._progress import Progress, progress_bar
+from racfade._support._rows import Row
 from racfade.benchmarks import catalogue, entrants
 from racfade.benchmarks.catalogue import BENCHMARKS, Benchmark
 from racfade.bounds.curves import CURVES, names_for

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.inputs import Array, Bits, as_bits, as_one_noise, as_samples
 from racfade.blocks.linear import gram_of, solved
 from racfade.errors import InvalidInputError

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy import fft, linalg
 from scipy.sparse.linalg import LinearOperator
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.inputs import (
     Array,
     Numbers,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.codebooks import Codebook, as_codebook
 from racfade.blocks.inputs import Array, Numbers, as_heard, as_noise, common_shape
 from racfade.blocks.linear import gram_of

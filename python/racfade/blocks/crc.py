@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.inputs import Bits, as_bits
 from racfade.blocks.symbols import to_bits
 from racfade.errors import InvalidInputError

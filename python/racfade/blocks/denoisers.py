@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from racfade import _arrays, _checks
+from racfade._support import _arrays, _checks
 from racfade.blocks.inputs import Array, as_one_noise, as_samples
 from racfade.blocks.symbols import power_of
 from racfade.errors import InvalidInputError

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from racfade import _arrays, _checks
+from racfade._support import _arrays, _checks
 from racfade.blocks.codebooks import Codebook, as_codebook
 from racfade.blocks.denoisers import Denoised
 from racfade.blocks.inputs import Array, Numbers, as_heard, check_shape, for_each_frame

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays
+from racfade._support import _arrays
 from racfade.errors import InvalidInputError
 
 Array = NDArray[Any]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.inputs import (
     Array,
     as_heard,

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from racfade import _arrays, _checks
+from racfade._support import _arrays, _checks
 from racfade.blocks.inputs import Bits, Numbers
 from racfade.errors import InvalidInputError
 from racfade.polar import LENGTHS, MAX_CRC, NR_LONGEST, PolarCode, PolarResult, nr_sequence

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.codebooks import Codebook, checked_sizes
 from racfade.blocks.draws import Draws
 from racfade.blocks.inputs import Array, Numbers, as_chosen, as_heard, as_noise, as_samples

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.codebooks import MOST_COLUMN_BITS, Codebook, Operator, checked_sizes
 from racfade.blocks.draws import Draws
 from racfade.blocks.inputs import Array, as_chosen, as_heard, as_samples, for_each_frame

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.inputs import Array, Bits, Numbers, Truths, as_bits, as_numbers
 from racfade.blocks.scrambling import Scrambler
 from racfade.blocks.symbols import MOST_BITS, to_bits, to_numbers

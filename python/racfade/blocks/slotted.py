@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from racfade import _arrays, _checks
-from racfade._user_code import parameters_of
+from racfade._support import _arrays, _checks
+from racfade._support._user_code import parameters_of
 from racfade.blocks.inputs import Array, Bits, as_heard
 from racfade.errors import InvalidInputError
 from racfade.schemes import protocol

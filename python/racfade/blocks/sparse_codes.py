@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.inputs import Array, Numbers, as_heard, as_one_noise, as_samples, common_shape
 from racfade.blocks.linear import equalize
 from racfade.blocks.symbols import power_of

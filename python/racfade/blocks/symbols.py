@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.blocks.inputs import (
     Array,
     Bits,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from racfade import _arrays, _checks
+from racfade._support import _arrays, _checks
 from racfade.blocks.codebooks import MOST_COLUMN_BITS
 from racfade.blocks.inputs import Array, Bits, Numbers, as_bits, as_chosen, as_samples
 from racfade.blocks.symbols import to_bits, to_numbers

@@ -6,8 +6,8 @@ from itertools import product
 
 import polars as pl
 
-from racfade import _checks
-from racfade._rows import Row
+from racfade._support import _checks
+from racfade._support._rows import Row
 from racfade.bounds.curves import LIMIT_CURVES, LimitCurve
 from racfade.bounds.problem import Answer
 from racfade.bounds.table import Question, fill_table

@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from racfade import _checks, _core
-from racfade._rows import Row
+from racfade import _core
+from racfade._support import _checks
+from racfade._support._rows import Row
 from racfade.bounds.finite import projection
 from racfade.bounds.finite.slot_sampling import REPLICATE, Collision, SlotError, SlotSampler
 from racfade.bounds.problem import Problem

@@ -9,10 +9,11 @@ from typing import Any
 
 import polars as pl
 
-from racfade import _checks, _core, _settings, channels, tables
+from racfade import _core, channels, tables
 from racfade import criterion as criteria
-from racfade._progress import progress_bar
-from racfade._rows import Row
+from racfade._support import _checks, _settings
+from racfade._support._progress import progress_bar
+from racfade._support._rows import Row
 from racfade.bounds.curves import CURVES, all_for, names_for
 from racfade.bounds.numerics import HIGHEST_DB, LOWEST_DB
 from racfade.bounds.problem import RULES_OUT_NOTHING, UNPROVEN, Answer, Problem

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from racfade import _checks, _core
-from racfade._settings import Values
+from racfade import _core
+from racfade._support import _checks
+from racfade._support._settings import Values
 from racfade.channels.facts import Facts
 from racfade.channels.labels import Label, title_of
 from racfade.channels.protocol import Channel

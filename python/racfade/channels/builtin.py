@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from racfade import _checks, _core
+from racfade import _core
+from racfade._support import _checks
 from racfade.channels.facts import Facts
 from racfade.channels.in_the_core import InTheCore
 from racfade.channels.labels import Label, title_of

@@ -9,9 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks
-from racfade._generators import GLOBAL_GENERATORS
-from racfade._user_code import call
+from racfade._support import _arrays, _checks
+from racfade._support._generators import GLOBAL_GENERATORS
+from racfade._support._user_code import call
 from racfade.channels import sampling
 from racfade.channels import states as user_states
 from racfade.channels.states import StateLaw, States

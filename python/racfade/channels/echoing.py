@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, ClassVar
 
-from racfade import _checks, _core
-from racfade._settings import Values
+from racfade import _core
+from racfade._support import _checks
+from racfade._support._settings import Values
 from racfade.channels import echo_profiles
 from racfade.channels.echoes import Echoes
 from racfade.channels.in_the_core import InTheCore

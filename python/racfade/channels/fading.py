@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _checks, _core
+from racfade import _core
+from racfade._support import _checks
 from racfade.channels import calling, sampling
 from racfade.channels import states as user_states
 from racfade.channels.facts import Facts

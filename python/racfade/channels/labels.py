@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from racfade._settings import Values
+from racfade._support._settings import Values
 
 COLUMNS = ["channel", "antennas", "energy_limit"]
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _checks
-from racfade._generators import GLOBAL_GENERATORS
-from racfade._user_code import call
+from racfade._support import _checks
+from racfade._support._generators import GLOBAL_GENERATORS
+from racfade._support._user_code import call
 from racfade.channels import calling, sampling
 from racfade.channels import states as user_states
 from racfade.channels.fades import FadeControl, Load

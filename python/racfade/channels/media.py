@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from racfade import _checks, _core
+from racfade import _core
+from racfade._support import _checks
 from racfade.channels import calling
 from racfade.channels.facts import Facts
 from racfade.channels.fades import FadeControl, Load

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.channels.block_fading import BlockFading
 from racfade.channels.builtin import ASYNCHRONOUS, Gaussian, Rayleigh
 from racfade.channels.facts import Facts

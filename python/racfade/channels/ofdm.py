@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.channels.echoes import BLOCK_SUBCARRIERS, BLOCK_SYMBOLS, Grid
 from racfade.channels.echoing import Echoing, in_unit
 from racfade.channels.facts import Facts

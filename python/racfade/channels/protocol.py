@@ -6,7 +6,8 @@ They are functions and not members, since a user's subclass may have a member of
 import math
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from racfade import _checks, _core
+from racfade import _core
+from racfade._support import _checks
 from racfade.channels.facts import Facts
 from racfade.channels.labels import Label, title_of
 from racfade.errors import InvalidInputError

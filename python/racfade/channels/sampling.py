@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from racfade import _progress
+from racfade._support import _progress
 
 T = TypeVar("T")
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays
-from racfade._user_code import call, name_of_maker, parameters_of
+from racfade._support import _arrays
+from racfade._support._user_code import call, name_of_maker, parameters_of
 from racfade.errors import InvalidInputError
 
 PARAMETER = "states"

@@ -11,9 +11,9 @@ from typing import Annotated, Any
 import typer
 
 import racfade
-from racfade import _invocation
-from racfade._libraries import command_line
-from racfade._signals import sigterm_as_ctrl_c
+from racfade._support import _invocation
+from racfade._support._libraries import command_line
+from racfade._support._signals import sigterm_as_ctrl_c
 from racfade.cli import (
     asymptotic,
     benchmark,

@@ -79,7 +79,7 @@ def command(
         )
         deliver(racfade.benchmark, output, view=lambda _: _listing())
         return
-    from racfade._settings import Grid
+    from racfade._support._settings import Grid
     from racfade.own_code.places import places_from
 
     settings = set_flag.parse(set_)

@@ -6,8 +6,9 @@ from typing import Annotated, Any, ClassVar
 
 import typer
 
-from racfade import _files, channels
-from racfade._settings import CHANNEL
+from racfade import channels
+from racfade._support import _files
+from racfade._support._settings import CHANNEL
 from racfade.cli import options
 from racfade.errors import InvalidInputError
 

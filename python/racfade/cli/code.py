@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import racfade
-from racfade._progress import progress_bar
+from racfade._support._progress import progress_bar
 from racfade.cli import options
 from racfade.errors import InvalidInputError
 
@@ -60,7 +60,7 @@ def make(
     seed: Annotated[int, options.count("Picks another lifting.")] = 0,
 ) -> None:
     """Make a shipped code again, design one of any size, or lift a protograph."""
-    from racfade import _files
+    from racfade._support import _files
     from racfade.ldpc.code import made_again
 
     if sum([name is not None, base is not None, (n, k) != (None, None)]) > 1:
@@ -97,7 +97,7 @@ def info(
     """A code's size, rank and degrees."""
     import textwrap
 
-    from racfade import _checks
+    from racfade._support import _checks
     from racfade.ldpc.code import resolve_code
 
     _checks.choice("format", form, ["table", "json"])
@@ -133,7 +133,7 @@ def convert(
     transpose: options.Transpose = False,
 ) -> None:
     """Save a code in another format."""
-    from racfade import _files
+    from racfade._support import _files
     from racfade.ldpc import shipped
     from racfade.ldpc.code import resolve_code
 

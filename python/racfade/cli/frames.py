@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import racfade
-from racfade import _checks
-from racfade._progress import Progress, at_most_every, progress_bar
-from racfade._rows import Row
+from racfade._support import _checks
+from racfade._support._progress import Progress, at_most_every, progress_bar
+from racfade._support._rows import Row
 from racfade.cli import options, set_flag
 from racfade.cli.channel_flags import ChannelFlags, DesignedFor
 from racfade.cli.flag_groups import with_flag_groups

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from racfade import _files
+from racfade._support import _files
 from racfade.errors import InvalidInputError
 
 _outputs: list[Path] = []

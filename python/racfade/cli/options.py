@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from racfade._checks import MAX_SWEEP
+from racfade._support._checks import MAX_SWEEP
 from racfade.errors import InvalidInputError
 from racfade.schemes.registry import OPTIONS
 

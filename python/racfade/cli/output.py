@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import typer
 
-from racfade._progress import progress_bar
+from racfade._support._progress import progress_bar
 from racfade.cli.inputs import guarding
 from racfade.errors import Interrupted, InvalidInputError
 
@@ -52,7 +52,8 @@ def deliver(
 
     ``view`` words the table for the terminal, and ``title`` heads the picture.
     """
-    from racfade import _checks, _files, tables
+    from racfade import tables
+    from racfade._support import _checks, _files
     from racfade.cli.terminal import to_terminal
     from racfade.own_code import prints
     from racfade.plots import drawing

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.schemes.registry import SCHEMES
 
 _MARGIN = 12

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from racfade._settings import CHANNEL, Value
+from racfade._support._settings import CHANNEL, Value
 from racfade.cli.options import parse_sweep
 from racfade.errors import InvalidInputError
 

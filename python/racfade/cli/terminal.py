@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from racfade._rows import Row
+from racfade._support._rows import Row
 from racfade.tables import ORIGIN_COLUMNS
 
 WIDTH = 80

@@ -10,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from racfade import _isolated
+from racfade._support import _isolated
 from racfade.curve_files.headings import Heading
 from racfade.curve_files.table import Table, cell_of, typed
 from racfade.errors import InvalidInputError

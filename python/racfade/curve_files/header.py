@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
-from racfade import _files, tables
+from racfade import tables
+from racfade._support import _files
 from racfade.curve_files.headings import Heading, unit_named
 from racfade.curve_files.table import MISSING, holds_numbers, is_number
 from racfade.errors import InvalidInputError

@@ -12,7 +12,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from racfade import _isolated
+from racfade._support import _isolated
 from racfade.curve_files.headings import NO_CURVE, RATES, Heading
 from racfade.curve_files.table import Cell, Table, cell_of, labelled, typed
 from racfade.errors import InvalidInputError

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from racfade import _files, _formats
+from racfade._support import _files, _formats
 from racfade.curve_files import frames, matlab, pgfplots, spreadsheets, text_files
 from racfade.curve_files.table import Table
 from racfade.errors import InvalidInputError

@@ -10,7 +10,7 @@ from itertools import repeat, zip_longest
 from pathlib import Path
 from typing import Any
 
-from racfade import _files
+from racfade._support import _files
 from racfade.curve_files import text_files
 from racfade.curve_files.table import Table, is_number, labelled
 from racfade.errors import InvalidInputError

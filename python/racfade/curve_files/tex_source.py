@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from racfade import _files
+from racfade._support import _files
 from racfade.curve_files import tex
 from racfade.errors import InvalidInputError
 

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import polars as pl
 
-from racfade import _checks, _files, tables
-from racfade._progress import progress_bar
+from racfade import tables
+from racfade._support import _checks, _files
+from racfade._support._progress import progress_bar
 from racfade.errors import InvalidInputError
 from racfade.figures import recipes
 from racfade.figures.lab import Lab

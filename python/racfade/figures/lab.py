@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from racfade import channels, tables
-from racfade._rows import Row
+from racfade._support._rows import Row
 from racfade.bounds.table import bound
 from racfade.schemes import Scheme
 from racfade.simulation.estimates.estimator import Estimator

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from racfade import _checks, _core, _files, _isolated
+from racfade import _core
+from racfade._support import _checks, _files, _isolated
 from racfade.errors import InvalidInputError
 from racfade.ldpc.graph import Graph
 from racfade.ldpc.number_lines import whole_number, without_comment

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks, _core, _files, _progress
+from racfade import _core
+from racfade._support import _arrays, _checks, _files, _progress
 from racfade.errors import InvalidInputError
 from racfade.ldpc import alist, family, formats, nr, shipped
 from racfade.ldpc.graph import Graph

@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import replace
 from pathlib import Path
 
-from racfade import _files, _formats
+from racfade._support import _files, _formats
 from racfade.errors import InvalidInputError
 from racfade.ldpc import alist, arrays, dense, number_lines, qc
 from racfade.ldpc.graph import Graph

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from racfade import _arrays, _core
+from racfade import _core
+from racfade._support import _arrays
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from racfade import _core, _files
+from racfade import _core
+from racfade._support import _files
 from racfade.errors import InvalidInputError
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")

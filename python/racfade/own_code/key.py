@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from racfade._files import CHECKPOINT_MARK
+from racfade._support._files import CHECKPOINT_MARK
 from racfade.errors import InvalidInputError
 from racfade.own_code.fingerprint import Fingerprint, attributes_of, hashed
 from racfade.own_code.matlab import MatlabScheme

@@ -13,8 +13,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from racfade import _files
-from racfade._user_code import made_by, parameters_of
+from racfade._support import _files
+from racfade._support._user_code import made_by, parameters_of
 from racfade.channels import Channel, checked
 from racfade.errors import InvalidInputError
 from racfade.own_code.matlab import MatlabScheme

@@ -6,8 +6,8 @@ from functools import partial
 from inspect import Parameter, Signature, isfunction, signature
 from typing import Any, NamedTuple
 
-from racfade import _checks
-from racfade._user_code import made_by, parameters_of
+from racfade._support import _checks
+from racfade._support._user_code import made_by, parameters_of
 from racfade.channels import ENERGY_LIMITS, PAPERS, Channel, is_own, same
 from racfade.criterion import DESIGN_PARAMETERS
 from racfade.errors import InvalidInputError

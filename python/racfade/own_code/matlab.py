@@ -16,7 +16,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks, _files, _settings, channels
+from racfade import channels
+from racfade._support import _arrays, _checks, _files, _settings
 from racfade.channels import PAPERS, Channel, Facts, facts_of, label_of
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError

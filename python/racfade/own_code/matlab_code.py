@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from racfade import _files
+from racfade._support import _files
 from racfade.own_code.fingerprint import hashed
 from racfade.own_code.interpreter import Interpreter
 

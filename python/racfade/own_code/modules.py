@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
-from racfade._libraries import is_library_file
+from racfade._support._libraries import is_library_file
 
 _SCRIPTS = ("__main__", "__mp_main__")
 

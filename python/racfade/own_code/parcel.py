@@ -22,7 +22,7 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
-from racfade._libraries import command_line
+from racfade._support._libraries import command_line
 from racfade.own_code import fingerprint
 from racfade.own_code.modules import Boundary, OwnModule
 

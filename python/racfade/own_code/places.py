@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-from racfade import _settings, channels
-from racfade._settings import Value, Values
-from racfade._user_code import made_by, name_of_maker, parameters_of, takes_any_keyword
+from racfade import channels
+from racfade._support import _settings
+from racfade._support._settings import Value, Values
+from racfade._support._user_code import made_by, name_of_maker, parameters_of, takes_any_keyword
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.schemes.messages import Messages

@@ -7,8 +7,8 @@ from functools import partial
 from inspect import isfunction
 from typing import Any
 
-from racfade import _checks, _settings
-from racfade._user_code import name_of_maker, parameters_of, takes_any_keyword
+from racfade._support import _checks, _settings
+from racfade._support._user_code import name_of_maker, parameters_of, takes_any_keyword
 from racfade.channels import PAPERS, Channel
 from racfade.errors import InvalidInputError
 from racfade.own_code.making import made_from, makes_schemes, takes_ka

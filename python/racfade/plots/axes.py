@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from racfade import _settings
+from racfade._support import _settings
 from racfade.curve_files.headings import ANY_RATE, CAPITAL_K, NO_CURVE, RATES, SHARES, Heading
 from racfade.curve_files.table import (
     Cell,

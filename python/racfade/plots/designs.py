@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from racfade import _settings
+from racfade._support import _settings
 from racfade.curve_files.table import Table
 
 _COLUMN = re.compile(rf"(?:{_settings.KA}=(\d+)(?:, |$))?(.*)", re.DOTALL)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import polars as pl
 
-from racfade import _checks, _files
+from racfade._support import _checks, _files
 from racfade.curve_files import frames, reading
 from racfade.curve_files.headings import ANY_RATE, is_rate, quantity
 from racfade.curve_files.table import Table

@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-from racfade import _settings, channels, criterion, tables
+from racfade import channels, criterion, tables
+from racfade._support import _settings
 from racfade.curve_files.headings import CAPITAL_K, RATES, SHARES, alike
 from racfade.curve_files.table import Cell
 from racfade.errors import InvalidInputError

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from racfade import _settings, channels
+from racfade import channels
+from racfade._support import _settings
 from racfade.benchmarks.published import MEASURED_AS
 from racfade.bounds.curves import CURVES, title_of
 from racfade.curve_files.table import Cell, Table

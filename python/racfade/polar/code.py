@@ -10,7 +10,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks, _core
+from racfade import _core
+from racfade._support import _arrays, _checks
 from racfade.errors import InvalidInputError
 from racfade.polar import slips
 

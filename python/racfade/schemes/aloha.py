@@ -5,8 +5,9 @@ from dataclasses import asdict, fields, replace
 from functools import partial
 from typing import Any
 
-from racfade import _checks, _core, _files, channels
-from racfade._rows import Row
+from racfade import _core, channels
+from racfade._support import _checks, _files
+from racfade._support._rows import Row
 from racfade.channels import PAPERS, Channel, Facts, facts_of, steadiness
 from racfade.errors import InvalidInputError
 from racfade.ldpc import family

@@ -8,9 +8,10 @@ from typing import Any, ClassVar, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _arrays, _checks, channels
+from racfade import channels
 from racfade._core import Scheme as CoreScheme
-from racfade._rows import Row
+from racfade._support import _arrays, _checks
+from racfade._support._rows import Row
 from racfade.channels import PAPERS, Channel, facts_of
 from racfade.errors import InvalidInputError, SignBitWarning
 from racfade.ldpc import LdpcCode

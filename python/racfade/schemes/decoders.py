@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from racfade import _checks
+from racfade._support import _checks
 
 
 def _setting(default: object, meaning: str) -> Any:

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any, Self
 
 from racfade import _core, channels
-from racfade._rows import Row
-from racfade._settings import Value
+from racfade._support._rows import Row
+from racfade._support._settings import Value
 from racfade.channels import PAPERS, Channel, Facts, facts_of, label_of, same
 from racfade.errors import InvalidInputError
 from racfade.schemes.messages import COLUMN, STATES_COLUMN, Messages

@@ -8,8 +8,8 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _checks
-from racfade._user_code import parameters_of
+from racfade._support import _checks
+from racfade._support._user_code import parameters_of
 from racfade.channels import ENERGY_LIMITS, PAPERS, Channel, checked
 from racfade.errors import InvalidInputError
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.errors import InvalidInputError
 
 MAX_ENTRIES = 2**24

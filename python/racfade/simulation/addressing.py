@@ -4,8 +4,8 @@ import contextlib
 import warnings
 from collections.abc import Mapping, Sequence
 
-from racfade import _settings
-from racfade._settings import Value
+from racfade._support import _settings
+from racfade._support._settings import Value
 from racfade.channels import Channel
 from racfade.errors import InvalidInputError
 from racfade.own_code import making

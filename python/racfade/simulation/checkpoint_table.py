@@ -7,8 +7,9 @@ from typing import Any
 
 import polars as pl
 
-from racfade import _files, channels, tables
-from racfade._rows import Row
+from racfade import channels, tables
+from racfade._support import _files
+from racfade._support._rows import Row
 from racfade.ldpc import LdpcCode, shipped
 from racfade.schemes.registry import SCHEMES
 from racfade.simulation import error_table

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from racfade import _checks, channels
-from racfade._rows import Row
+from racfade import channels
+from racfade._support import _checks
+from racfade._support._rows import Row
 from racfade.bounds.finite import lone_user
 from racfade.bounds.problem import Problem
 from racfade.channels import Load

@@ -8,9 +8,10 @@ from typing import Any
 
 import polars as pl
 
-from racfade import _checks, _files, _settings, channels, tables
-from racfade._progress import at_most_every, progress_bar
-from racfade._rows import Row
+from racfade import channels, tables
+from racfade._support import _checks, _files, _settings
+from racfade._support._progress import at_most_every, progress_bar
+from racfade._support._rows import Row
 from racfade.channels import sampling
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError

@@ -4,7 +4,7 @@ import math
 import sys
 import time
 
-from racfade._progress import duration
+from racfade._support._progress import duration
 from racfade.simulation.running.runner import Runner
 
 _LEAST_SECONDS_MEASURED = 2.0

@@ -3,7 +3,7 @@
 import math
 import warnings
 
-from racfade import _checks, _progress
+from racfade._support import _checks, _progress
 from racfade.criterion import Criterion
 from racfade.schemes.experiment import Experiment
 from racfade.simulation.first_guess import first_guess_db

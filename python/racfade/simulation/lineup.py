@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any
 
-from racfade import _settings, channels
-from racfade._settings import Value, Values
+from racfade import channels
+from racfade._support import _settings
+from racfade._support._settings import Value, Values
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.own_code import making

@@ -6,9 +6,10 @@ from functools import partial
 from inspect import signature
 from typing import Any
 
-from racfade import _settings, channels
-from racfade._settings import CHANNEL, Values
-from racfade._user_code import parameters_of
+from racfade import channels
+from racfade._support import _settings
+from racfade._support._settings import CHANNEL, Values
+from racfade._support._user_code import parameters_of
 from racfade.channels import Channel
 from racfade.errors import InvalidInputError
 from racfade.own_code import fingerprint, making

@@ -6,7 +6,8 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from racfade import _checks, _settings, channels
+from racfade import channels
+from racfade._support import _checks, _settings
 from racfade.channels import sampling
 from racfade.errors import InvalidInputError
 from racfade.own_code.places import places_from

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Sequence
 
-from racfade._progress import Progress, at_most_every
+from racfade._support._progress import Progress, at_most_every
 from racfade.simulation.estimates.race import Pace, Race
 from racfade.simulation.forecast import Forecast
 from racfade.simulation.running.runner import Runner

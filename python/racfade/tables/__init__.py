@@ -10,8 +10,8 @@ from pathlib import Path
 
 import polars as pl
 
-from racfade import _files, _settings, _signals
-from racfade._rows import Row
+from racfade._support import _files, _settings, _signals
+from racfade._support._rows import Row
 from racfade.errors import Interrupted, InvalidInputError
 from racfade.tables import mat_files
 

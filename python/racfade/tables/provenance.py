@@ -12,7 +12,7 @@ from typing import Any, ParamSpec
 
 import polars as pl
 
-from racfade import _checks, _invocation
+from racfade._support import _checks, _invocation
 from racfade.errors import Interrupted, InvalidInputError
 from racfade.ldpc import LdpcCode, shipped
 from racfade.polar import PolarCode

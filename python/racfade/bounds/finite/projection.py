@@ -17,7 +17,8 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from racfade import _core, _progress
+from racfade import _core
+from racfade._support import _progress
 from racfade.bounds import numerics
 from racfade.bounds.finite import lone_user
 from racfade.bounds.finite.slot_sampling import REPLICATE, log_counts

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from racfade import _checks, _core, _progress
-from racfade._generators import GLOBAL_GENERATORS
+from racfade import _core
+from racfade._support import _checks, _progress
+from racfade._support._generators import GLOBAL_GENERATORS
 from racfade.channels import Facts
 from racfade.schemes.experiment import CoreExperiment
 from racfade.schemes.spread.channel_facts import weak_db

@@ -7,10 +7,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
-from racfade import _arrays, _checks, _core, _files, channels
-from racfade._rows import Row
-from racfade._settings import Value
-from racfade._user_code import parameters_of, takes_any_keyword
+from racfade import _core, channels
+from racfade._support import _arrays, _checks, _files
+from racfade._support._rows import Row
+from racfade._support._settings import Value
+from racfade._support._user_code import parameters_of, takes_any_keyword
 from racfade.channels import PAPERS, Channel, Facts, facts_of, steadiness
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from scipy import special
 
-from racfade._rows import Row
+from racfade._support._rows import Row
 from racfade.schemes.findings import SIGNATURE_SHARES
 from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.interval import Sample, cluster_in

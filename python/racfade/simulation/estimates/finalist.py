@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from racfade._rows import Row
+from racfade._support._rows import Row
 from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.interval import weighted_sum
 from racfade.simulation.estimates.search import Crossing, Search

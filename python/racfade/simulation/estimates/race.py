@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from racfade._rows import Row
+from racfade._support._rows import Row
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError
 from racfade.simulation.estimates import measures

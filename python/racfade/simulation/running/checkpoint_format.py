@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
 
-from racfade._files import CHECKPOINT_MARK
+from racfade._support._files import CHECKPOINT_MARK
 from racfade.errors import InvalidInputError
 from racfade.simulation.trials import energy
 from racfade.simulation.trials.counts import FIELDS, LATER_FIELDS, PAIRS, Counts

@@ -7,7 +7,7 @@ from concurrent.futures import Executor, Future
 from contextlib import ExitStack
 from typing import Any
 
-from racfade import _signals
+from racfade._support import _signals
 from racfade.own_code import interpreter
 
 _THREADED = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")

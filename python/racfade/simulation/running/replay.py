@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import chain, zip_longest
 
-from racfade import _progress
+from racfade._support import _progress
 from racfade.schemes.experiment import Experiment
 from racfade.simulation.running.checkpoint_format import Record
 from racfade.simulation.trials.scheme_under_test import SchemeUnderTest

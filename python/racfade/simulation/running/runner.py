@@ -10,7 +10,7 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import Self
 
-from racfade import _checks, _files
+from racfade._support import _checks, _files
 from racfade.errors import InvalidInputError
 from racfade.own_code import matlab_code, prints
 from racfade.simulation.running.checkpoint import Checkpoint

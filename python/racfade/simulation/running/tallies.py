@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from racfade import _invocation
+from racfade._support import _invocation
 from racfade.errors import InvalidInputError
 from racfade.schemes.experiment import Experiment
 from racfade.simulation.trials.counts import MISSED, Counts, Outcomes

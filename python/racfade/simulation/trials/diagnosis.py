@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from racfade._user_code import call
+from racfade._support._user_code import call
 from racfade.errors import InvalidInputError
 from racfade.schemes.frame import Frame, is_among, is_repeated
 

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from racfade import _arrays, _checks, _core, channels
-from racfade._generators import GLOBAL_GENERATORS
-from racfade._user_code import call, parameters_of
+from racfade import _core, channels
+from racfade._support import _arrays, _checks
+from racfade._support._generators import GLOBAL_GENERATORS
+from racfade._support._user_code import call, parameters_of
 from racfade.channels.media import Drawn
 from racfade.channels.states import States
 from racfade.errors import InvalidInputError

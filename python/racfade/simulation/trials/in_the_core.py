@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from racfade import _core, channels
-from racfade._generators import GLOBAL_GENERATORS
+from racfade._support._generators import GLOBAL_GENERATORS
 from racfade.channels.media import paths_of
 from racfade.schemes.builtin import BuiltIn
 from racfade.schemes.experiment import CoreExperiment, Experiment

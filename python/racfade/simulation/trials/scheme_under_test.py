@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from racfade import _checks, _core, _settings, channels
-from racfade._generators import GLOBAL_GENERATORS
-from racfade._rows import Row
-from racfade._settings import Value
+from racfade import _core, channels
+from racfade._support import _checks, _settings
+from racfade._support._generators import GLOBAL_GENERATORS
+from racfade._support._rows import Row
+from racfade._support._settings import Value
 from racfade.channels import Channel
 from racfade.criterion import Criterion
 from racfade.errors import InvalidInputError

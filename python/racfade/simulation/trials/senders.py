@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from racfade import _arrays, channels
-from racfade._generators import GLOBAL_GENERATORS
-from racfade._user_code import call, name_of_maker
+from racfade import channels
+from racfade._support import _arrays
+from racfade._support._generators import GLOBAL_GENERATORS
+from racfade._support._user_code import call, name_of_maker
 from racfade.channels import calling
 from racfade.channels import states as user_states
 from racfade.channels.states import States

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from racfade._generators import GLOBAL_GENERATORS
+from racfade._support._generators import GLOBAL_GENERATORS
 from racfade.errors import InvalidInputError
 from racfade.schemes.frame import Frame
 from racfade.simulation.trials.counts import Report, outcomes_of

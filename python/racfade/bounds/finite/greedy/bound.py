@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 from scipy import optimize, special
 
-from racfade import _checks, _core
+from racfade import _core
+from racfade._support import _checks
 from racfade.bounds.finite import lone_user
 from racfade.bounds.finite.greedy.gains import gains_of
 from racfade.bounds.finite.greedy.lists import ListSampler, SharedSampler

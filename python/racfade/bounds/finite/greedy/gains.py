@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from racfade._generators import GLOBAL_GENERATORS
+from racfade._support._generators import GLOBAL_GENERATORS
 from racfade.bounds.numerics import PRECISION_DB, UNSEEN, Floats
 from racfade.bounds.problem import Problem
 from racfade.channels.law import Law

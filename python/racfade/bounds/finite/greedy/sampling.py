@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from racfade import _core, _progress
+from racfade import _core
+from racfade._support import _progress
 from racfade.bounds.finite.greedy.gains import Controls, CoreGains, gains_of
 from racfade.bounds.finite.greedy.moments import LEAST_PUPE, Loss, Margins, Sums
 from racfade.bounds.finite.greedy.tilts import Tilt, aimed, most_users

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from racfade._files import CHECKPOINT_MARK
+from racfade._support._files import CHECKPOINT_MARK
 
 PARQUET = "a Parquet table"
 JSON = "a JSON table"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.errors import InvalidInputError
 
 

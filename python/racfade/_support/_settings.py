@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, Self
 
-from racfade import _checks
+from racfade._support import _checks
 from racfade.errors import InvalidInputError
 
 Value = bool | int | float | str | tuple[Any, ...]

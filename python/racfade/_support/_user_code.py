@@ -7,8 +7,8 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from racfade._generators import GLOBAL_GENERATORS
-from racfade._libraries import is_library_file
+from racfade._support._generators import GLOBAL_GENERATORS
+from racfade._support._libraries import is_library_file
 from racfade.errors import InvalidInputError
 
 

@@ -14,7 +14,7 @@ _FOLDERS = {
     # On Windows these include the environment's root, which may be the user's project.
     *({*map(Path, site.getsitepackages())} - {Path(sys.prefix)}),
     Path(site.getusersitepackages()),
-    Path(__file__).parent,
+    Path(__file__).parents[1],
 }
 
 
