@@ -7,7 +7,6 @@ use pulp::Simd;
 
 use super::PolarCode;
 use super::kernels::{add, charge, check_node, choose, variable_node};
-use super::list::Decided;
 use super::program::BLOCK;
 use super::selection::{self, Births, Counts};
 use crate::shuffles::{permuted, sums_of, transposed};
@@ -34,6 +33,14 @@ pub(super) struct Paths {
     wanted: usize,
     /// Forks that the channel said nothing about.
     pub blind_forks: usize,
+}
+
+/// The paths that left a node.
+pub(super) struct Decided {
+    /// For each, the lane in which it entered.
+    pub origins: [u8; PolarCode::MAX_LIST],
+    /// For each, the node's codeword.
+    pub bits: Vec<u8>,
 }
 
 /// A node of a block.

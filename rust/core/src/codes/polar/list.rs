@@ -6,7 +6,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::block::Paths;
+use super::block::{Decided, Paths};
 use super::kernels::{SIGNS, charge, check_node, variable_node};
 use super::program::{BLOCK, Step};
 use super::{PolarCode, is_odd, transform};
@@ -23,14 +23,6 @@ pub struct Candidate {
     /// Whether the CRC holds, but perhaps for its last bit, and whether it holds whole.
     pub fits_with_either_sign: bool,
     pub fits: bool,
-}
-
-/// The paths that left a node.
-pub(super) struct Decided {
-    /// For each, the lane in which it entered.
-    pub origins: [u8; PolarCode::MAX_LIST],
-    /// For each, the node's codeword.
-    pub bits: Vec<u8>,
 }
 
 /// The nodes of one size.
