@@ -48,7 +48,7 @@ class Finalist:
     def false_alarms(self) -> Row:
         """On the line between the interval's ends."""
         found, measure = self.crossing(), measures.false_alarm_rate(self.search.estimator.ka)
-        samples = self.search.samples(measure)
+        samples = self.search.looks.samples(measure)
         if found.value is None or not {found.low, found.high} <= samples.keys():
             return {}
         part = (found.value - found.low) / (found.high - found.low)
@@ -73,7 +73,7 @@ class Finalist:
             return IMPRECISE if found.high - found.low > 2 * search.precision else None
         edge = max(search.limits) if found.value > 0 else min(search.limits)
         measure = max(search.targets, key=lambda each: search.excess(edge, [each]))
-        samples = search.samples(measure)
+        samples = search.looks.samples(measure)
         both = "no energy tried meets both targets: " if measure != search.estimator.measure else ""
         said = f"{both}{measure.name} is still {samples[edge].mean:.3g} at {edge:g} dB"
         said += ", where the search ends"

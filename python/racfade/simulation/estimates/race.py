@@ -164,7 +164,7 @@ class Race:
 
     def telling_point(self) -> tuple[TallyBook, float] | None:
         """The winner, and its least energy; or if none is enough, that at which it came nearest."""
-        if (best := self._best) is None or not self.is_finished or not best.search.tallies:
+        if (best := self._best) is None or not self.is_finished or not best.search.looks.tallies:
             return None
         value = best.crossing().value
         if value is None or math.isinf(value):
@@ -172,20 +172,20 @@ class Race:
         return best.search.estimator.book, round(value, 2)
 
     def _tallies(self) -> list[Tally]:
-        return [tally for search in self._searches for tally in search.tallies]
+        return [tally for search in self._searches for tally in search.looks.tallies]
 
     def frames(self) -> tuple[float, float]:
         """Those run, and roughly those still needed."""
         done = sum(tally.counts.trials for tally in self._tallies()) / self.trials_in_a_frame
         if best := self._best:
-            return done, best.search.frames_left()
-        return done, 2 * (self._tuning.leader.frames_left() + self._tuning.untried)
+            return done, best.search.effort.frames_left()
+        return done, 2 * (self._tuning.leader.effort.frames_left() + self._tuning.untried)
 
     def is_slowed_by_false_alarms(self) -> bool:
         if self._false_alarms is None:
             return False
         search = best.search if (best := self._best) else self._tuning.leader
-        for_the_first, for_false_alarms = search.frames_needed().values()
+        for_the_first, for_false_alarms = search.effort.frames_needed().values()
         return for_false_alarms > 2 * for_the_first
 
     def status(self) -> str:
@@ -206,14 +206,14 @@ class Race:
             notes = [f"{cause} before the best scheme was chosen"]
         search, found, book = best.search, best.crossing(), best.search.estimator.book
         spent = sum(
-            (t.counts.mean_energy(t.experiment.users) for t in search.tallies), MeanEnergy()
+            (t.counts.mean_energy(t.experiment.users) for t in search.looks.tallies), MeanEnergy()
         )
         if self._untried:
             notes.append(f"the budget left {self._untried} of the entrants untried")
         notes += [NARROW_NOTE if self._narrow and found.binds else None, spent.note]
         notes.append(book.frames.profile.note)
-        if found.value == math.inf and search.tallies and not book.by_slot:
-            most_run = max(search.tallies, key=lambda each: each.counts.trials)
+        if found.value == math.inf and search.looks.tallies and not book.by_slot:
+            most_run = max(search.looks.tallies, key=lambda each: each.counts.trials)
             point = most_run.experiment
             notes.append(most_run.counts.note_on_the_cut(point.users, point.activity))
         trials = sum(tally.counts.trials for tally in self._tallies())

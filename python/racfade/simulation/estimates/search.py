@@ -9,15 +9,17 @@ A search runs no trial: it yields the quotas that it needs next, and then reads 
 
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 from racfade.simulation.estimates import steering
+from racfade.simulation.estimates.effort import Effort
 from racfade.simulation.estimates.estimator import Estimator
-from racfade.simulation.estimates.interval import SURE, Sample, cluster_in
+from racfade.simulation.estimates.interval import SURE
+from racfade.simulation.estimates.looks import Looks
 from racfade.simulation.estimates.measures import Measure
 from racfade.simulation.running.runner import Runner
-from racfade.simulation.running.tallies import Quota, Tally
+from racfade.simulation.running.tallies import Quota
 
 _RANGE_DB = 40.0  # tried above the start
 # The most effort, over that for an ordinary curve. False alarms often lie flat along their target.
@@ -56,8 +58,10 @@ class Search:
         *,
         narrow: bool,
     ) -> None:
-        self.estimator, self.precision, self._is_narrow = estimator, precision, narrow
+        self.estimator, self.precision = estimator, precision
         self.targets = self._pursued = dict(targets)
+        self.looks = Looks(estimator, narrow=narrow)
+        self.effort = Effort(self.looks, self.targets, precision, lambda each: self._fit(each)[1])
         self.first_target = self.targets[estimator.measure]
         profile = estimator.book.frames.profile
         least, most = profile.energies_db()
@@ -67,9 +71,6 @@ class Search:
         self.first_met_db = math.inf
         """Where the first target is surely met, once the search has gone on to false alarms."""
         self._has_looked_between = False
-        self._frames: dict[float, int] = {}  # asked for at each energy
-        self.tallies: dict[Tally, None] = {}
-        self._samples: dict[Measure, tuple[object, dict[float, Sample]]] = {}
 
     @property
     def is_on_false_alarms(self) -> bool:
@@ -104,7 +105,7 @@ class Search:
     def _gap(self) -> float | None:
         """An energy that is too far from those tried: below them all, or in their widest gap."""
         least_db = self.first_met_db if self.is_on_false_alarms else self.limits[0]
-        rates, best = self.samples(self.estimator.measure), self.best_db()
+        rates, best = self.looks.samples(self.estimator.measure), self.best_db()
         tried = sorted(db for db in rates if least_db <= db <= self.limits[1])
         if tried[0] > least_db and rates[tried[0]].mean <= _LOST:
             return max(tried[0] - max((tried[-1] - tried[0]) / 4, 4), least_db)
@@ -118,9 +119,12 @@ class Search:
 
     def _is_enough(self, ebn0_db: float) -> Generator[list[Quota], None, bool]:
         """Surely. It gives up as soon as that looks unlikely."""
-        frames, most = self.frames_for(2), self._frames_needed(self._pursued, 4 * self.precision)
+        frames, most = (
+            self.frames_for(2),
+            self.effort.frames_to_prove(self._pursued, 4 * self.precision),
+        )
         while True:
-            yield self.ask({ebn0_db: frames})
+            yield self.looks.ask({ebn0_db: frames})
             if self._evidence(self._pursued)[ebn0_db] <= -SURE:
                 return True
             if max(self._hints(ebn0_db)) >= _LIKELY / 2 or frames > 4 * most:
@@ -140,28 +144,18 @@ class Search:
             for quota in self.estimator.quotas(ebn0_db, 1):
                 runner.resume_all(quota.tally)
             if frames := self.estimator.frames_held(ebn0_db):
-                self.ask({ebn0_db: frames})
+                self.looks.ask({ebn0_db: frames})
         evidence = self._evidence(self.targets).items()
         if sure := [db for db, nats in evidence if nats <= -SURE]:
             self.centre = min(sure)
-        return any(tally.counts.trials for tally in self.tallies)
+        return any(tally.counts.trials for tally in self.looks.tallies)
 
     def _settle(self, ebn0_db: float) -> Iterator[list[Quota]]:
         """Stays here until false alarms are surely few or many, since there may be no way back."""
         while abs(nats := self._evidence(self.targets)[ebn0_db]) < SURE:
-            if (done := self._frames[ebn0_db]) > max(self.frames_needed().values()):
+            if (done := self.looks.frames[ebn0_db]) > max(self.effort.frames_needed().values()):
                 return
-            yield self.ask({ebn0_db: math.ceil(done * _growth(abs(nats)))})
-
-    def ask(self, frames: Mapping[float, int]) -> list[Quota]:
-        """The quotas that bring each energy to so many frames."""
-        self._frames |= {db: max(count, self._frames.get(db, 0)) for db, count in frames.items()}
-        quotas = [each for db in frames for each in self.estimator.quotas(db, frames[db])]
-        self.tallies |= dict.fromkeys(quota.tally for quota in quotas)
-        return quotas
-
-    def has_asked_for(self, ebn0_db: float) -> bool:
-        return ebn0_db in self._frames
+            yield self.looks.ask({ebn0_db: math.ceil(done * _growth(abs(nats)))})
 
     def frames_for(self, errors: float) -> int:
         """Those that hold so many errors at the first target."""
@@ -173,7 +167,7 @@ class Search:
         """1 if this energy is clearly too low, -1 if clearly enough, and 0 if it is near."""
         ebn0_db, frames = self._clipped(ebn0_db), max(self.frames_for(2), least_frames)
         while True:
-            yield self.ask({ebn0_db: frames})
+            yield self.looks.ask({ebn0_db: frames})
             if abs(hint := self._hint(ebn0_db)) >= SURE:
                 return 1 if hint > 0 else -1
             if frames >= self.frames_for(errors):
@@ -210,29 +204,23 @@ class Search:
             if high - low <= 2 * goal or is_out_of_range or goal > 2 * _RANGE_DB:
                 return goal
             times = _MOST_EFFORT if len(self._pursued) == 1 else _MOST_EFFORT_FOR_BOTH
-            effort = min(times * self._frames_needed(self._pursued, self.precision), most_frames)
-            if sum(self._frames.values()) > allowed * effort:
+            most = min(
+                times * self.effort.frames_to_prove(self._pursued, self.precision), most_frames
+            )
+            if sum(self.looks.frames.values()) > allowed * most:
                 self._radius = goal = 2 * goal
                 allowed *= 1.15
-            if not is_hurried and not can_afford(self._seconds_for(self.frames_left())):
-                is_hurried, self._radius = True, self._affordable_radius(goal, can_afford)
+            if not is_hurried and not can_afford(self.effort.seconds_left()):
+                is_hurried, self._radius = True, self.effort.affordable_radius(goal, can_afford)
             # A wide interval is proven on the way only if that is cheap, or time is short.
             is_proven = self._radius <= goal or 16 * goal <= self._radius <= 2 or is_hurried
             if wanted := self._next_frames(low, high, is_proven=is_proven):
-                yield self.ask(wanted)
+                yield self.looks.ask(wanted)
                 self._follow_the_fit(self._radius / 4)
             else:
                 smaller = max(self._radius / (2 if is_hurried else 4), goal)
                 self._follow_the_fit(0.0)
                 self._radius = smaller
-
-    def _affordable_radius(self, radius: float, can_afford: Callable[[float], bool]) -> float:
-        """The least that fits well in the time left; or else about the cheapest."""
-        while True:
-            here, wider = (sum(self.frames_needed(each).values()) for each in (radius, 2 * radius))
-            if can_afford(2 * self._seconds_for(here)) or wider > 0.7 * here:
-                return radius
-            radius *= 2
 
     def _next_frames(self, low: float, high: float, *, is_proven: bool) -> dict[float, int]:
         """More for each end that is not yet sure, or if it is not to be proven, not yet likely."""
@@ -241,10 +229,10 @@ class Search:
         evidence, wanted = self._evidence(self._pursued), {}
         for side, known in [(-1, low), (1, high)]:
             end = self._clipped(centre + side * reach)
-            done, nats = self._frames.get(end, 0), -side * evidence.get(end, 0.0)
+            done, nats = self.looks.frames.get(end, 0), -side * evidence.get(end, 0.0)
             is_likely = not is_proven and done and -side * self._hint(end) >= _LIKELY
             if side * known > side * end and not is_likely:
-                least = max(sum(self._frames.values()) / 16, self.frames_for(2))
+                least = max(sum(self.looks.frames.values()) / 16, self.frames_for(2))
                 wanted[end] = math.ceil(max(_growth(nats) * done, least))
         return wanted
 
@@ -260,27 +248,12 @@ class Search:
     def _clipped(self, ebn0_db: float) -> float:
         return min(max(ebn0_db, self.limits[0]), self.limits[1])
 
-    def samples(self, measure: Measure) -> dict[float, Sample]:
-        """At each energy that has frames."""
-        state = len(self._frames), sum(tally.counts.trials for tally in self.tallies)
-        if self._samples.get(measure, (None,))[0] != state:
-            self._samples[measure] = state, self._read(measure)
-        return self._samples[measure][1]
-
-    def _read(self, measure: Measure) -> dict[float, Sample]:
-        found = {db: self.estimator.sample(measure, db) for db in self._frames}
-        known = {db: sample for db, sample in found.items() if sample is not None}
-        if not self._is_narrow:
-            return known
-        cluster = cluster_in(known.values(), is_poisson=self.estimator.book.activity == "poisson")
-        return {db: replace(sample, cluster=cluster) for db, sample in known.items()}
-
     def _evidence(self, targets: Mapping[Measure, float]) -> dict[float, float]:
         """That a target is missed; if negative, that all are met."""
-        each = [(self.samples(measure), target) for measure, target in targets.items()]
+        each = [(self.looks.samples(measure), target) for measure, target in targets.items()]
         return {
             db: max(samples[db].evidence(target) for samples, target in each)
-            for db in self._frames
+            for db in self.looks.frames
             if all(db in samples for samples, _ in each)
         }
 
@@ -290,9 +263,9 @@ class Search:
         return max([first, *(hint for hint in others if hint >= SURE)])
 
     def _hints(self, ebn0_db: float) -> list[float]:
-        users = self._frames[ebn0_db] * self.estimator.ka
+        users = self.looks.frames[ebn0_db] * self.estimator.ka
         return [
-            steering.hint(self.samples(measure)[ebn0_db], users, target)
+            steering.hint(self.looks.samples(measure)[ebn0_db], users, target)
             for measure, target in self._pursued.items()
         ]
 
@@ -321,7 +294,7 @@ class Search:
     def excess(self, ebn0_db: float, measures: Iterable[Measure] = ()) -> float:
         """The largest ratio of a rate to its target."""
         chosen = measures or self.targets
-        return max(self.samples(each)[ebn0_db].mean / self.targets[each] for each in chosen)
+        return max(self.looks.samples(each)[ebn0_db].mean / self.targets[each] for each in chosen)
 
     def _ends(self, targets: Mapping[Measure, float]) -> tuple[float, float]:
         evidence = self._evidence(targets).items()
@@ -331,10 +304,10 @@ class Search:
 
     def _fit(self, measure: Measure, reach: float = 0.0) -> tuple[float, float]:
         reach = max(reach, 5 * self._radius)
-        samples = self.samples(measure).items()
+        samples = self.looks.samples(measure).items()
         near = {db: sample for db, sample in samples if abs(db - self.centre) <= reach}
         near = {db: sample for db, sample in near.items() if db <= self.limits[1]}
-        users = {db: self._frames[db] * self.estimator.ka for db in near}
+        users = {db: self.looks.frames[db] * self.estimator.ka for db in near}
         if not near:
             return self.centre, 0.0
         return steering.fitted_crossing(near, users, self.targets[measure])
@@ -356,30 +329,3 @@ class Search:
         reach = self.precision if high - low <= 2 * self.precision else high - low
         value = min(max(fits[binds], low, high - reach), high, low + reach)
         return Crossing(value, low, high, binds)
-
-    def frames_needed(self, radius: float | None = None) -> dict[Measure, float]:
-        """Roughly, for each target alone."""
-        return {
-            each: self._frames_needed({each: target}, radius or self.precision, self._fit(each)[1])
-            for each, target in self.targets.items()
-        }
-
-    def frames_left(self) -> float:
-        at_the_ends = sum(sorted(self._frames.values())[-2:])
-        return max(*(each - at_the_ends for each in self.frames_needed().values()), at_the_ends / 8)
-
-    def _seconds_for(self, frames: float) -> float:
-        seconds = sum(tally.seconds for tally in self.tallies)
-        return frames * seconds / sum(self._frames.values())
-
-    def _frames_needed(
-        self, targets: Mapping[Measure, float], radius: float, fall: float = 0.0
-    ) -> float:
-        needed = 0.0
-        for measure, target in targets.items():
-            like, frames = Sample(target, target / self.estimator.ka, 1, measure.worst), 1
-            if samples := self.samples(measure):
-                most_run = max(samples, key=self._frames.__getitem__)
-                like, frames = samples[most_run], self._frames[most_run]
-            needed += steering.frames_needed(like, frames, target, radius, fall)
-        return needed

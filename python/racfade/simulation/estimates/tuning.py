@@ -38,9 +38,11 @@ class Tuning:
         left = [self.leader]
         while self._waiting:
             rival, bar = self._waiting[-1], self.leader.centre
-            if not rival.has_asked_for(bar):
+            if bar not in rival.looks.frames:
                 first = {bar: max(rival.frames_for(2), self._least_frames)}
-                yield [quota for each in self._waiting[-_AT_ONCE:] for quota in each.ask(first)]
+                yield [
+                    quota for each in self._waiting[-_AT_ONCE:] for quota in each.looks.ask(first)
+                ]
             side = yield from rival.look(bar, self._least_frames)
             self._waiting.pop()
             if side < 0:
@@ -54,7 +56,9 @@ class Tuning:
         for side in (-1, 1):
             yield from self.leader.look(self.leader.centre + side * 3 * self._precision)
         searches = min(len(left) / 2, _MOST_SEARCHES_FOR_THE_FINALS)
-        in_all = min(searches * next(iter(self.leader.frames_needed().values())), most_frames)
+        in_all = min(
+            searches * next(iter(self.leader.effort.frames_needed().values())), most_frames
+        )
         in_a_round = in_all / math.ceil(math.log2(len(left)))
         while len(left) > 1:
             frames = math.ceil(in_a_round / len(left))
@@ -67,7 +71,7 @@ class Tuning:
                 done = min(
                     math.ceil(max(done * _GROWTH, self.leader.frames_for(ERRORS_IN_A_LOOK))), frames
                 )
-                yield [quota for each in left for quota in each.ask({bar: done})]
+                yield [quota for each in left for quota in each.looks.ask({bar: done})]
             left = sorted(left, key=lambda each: each.standing(bar))[: math.ceil(len(left) / 2)]
             self.leader = left[0]
             self.leader.centre = bar
