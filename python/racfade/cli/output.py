@@ -4,6 +4,7 @@ import io
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -33,7 +34,12 @@ class OutputFlags:
     SECTION: ClassVar[str] = "Output"
 
     form: Annotated[
-        str, typer.Option("--format", metavar="table|csv|json", help="The form of stdout.")
+        str,
+        typer.Option(
+            "--format",
+            metavar="table|full|csv|json",
+            help="What is printed. full adds more error rates.",
+        ),
     ] = "table"
     out: Annotated[
         Path | None, _file("Also save the table: .csv, .json, .parquet, .dat or .mat.")
@@ -61,6 +67,7 @@ def deliver(
     form, out, plot = output.form, output.out, output.plot
     renderers: dict[str, Callable[[pl.DataFrame], str]] = {
         "table": view or to_terminal,
+        "full": view or partial(to_terminal, is_full=True),
         "csv": tables.to_csv,
         "json": tables.to_json,
     }
@@ -85,7 +92,7 @@ def deliver(
     if stop:
         print("racfade: stopped early; the table holds what was finished", file=sys.stderr)
     try:
-        _print(render(table), is_data=form != "table")
+        _print(render(table), is_data=form in ("csv", "json"))
     finally:
         # A broken run must not replace the results of a whole one.
         if out is not None and not (stop and out.exists()):

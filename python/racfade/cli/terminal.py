@@ -54,10 +54,13 @@ def _interval(name: str, low: Any, high: Any) -> str:
     return f"{_cell(name, low, measured=True)} to {_cell(name, high, measured=True)}"
 
 
-def to_terminal(table: pl.DataFrame, headings: Mapping[int, str] | None = None) -> str:
+def to_terminal(
+    table: pl.DataFrame, headings: Mapping[int, str] | None = None, *, is_full: bool = False
+) -> str:
     """What all rows share goes in a caption, notes go below, and a wide table is cut in parts.
 
-    ``headings`` stand above the rows with these indices.
+    ``headings`` stand above the rows with these indices. Beside the counts of a fixed number of
+    users, the rates of false alarms are shown only if it ``is_full``.
     """
     if table.is_empty():
         return "no results\n"
@@ -71,9 +74,8 @@ def to_terminal(table: pl.DataFrame, headings: Mapping[int, str] | None = None) 
     keys: list[_Column] = []
     results: list[list[_Column]] = []
     columns = table.to_dict(as_series=False)
-    # With no false alarm, a fixed count's other rates only repeat the counts and the PUPE.
-    has_false_alarms = any(columns.get("false_alarms", [True]))
-    is_plain = not has_false_alarms and "poisson" not in columns.get("activity", ())
+    has_counts = "false_alarms" in columns and "poisson" not in columns.get("activity", ())
+    is_plain = has_counts and not is_full
     for name, values in columns.items():
         is_unknown = set(values) <= _USUAL.get(name, {None}) and name != "ebn0_db"
         is_usual = is_unknown or (is_plain and name in _FROM_FALSE_ALARMS)
