@@ -212,15 +212,15 @@ PINNED = {
 # The revision, the users missed, the false alarms, and a digest of the signs of some codewords.
 COUNTS = {
     "ccs-amp": (3, 13, 13, 3329367319),
-    "spread-polar": (2, 79, 2, 525469210),
+    "spread-polar": (3, 79, 2, 525469210),
     "fasura": (3, 56, 3, 3453794953),
-    "pilot-mrc": (2, 44, 0, 1792961656),
+    "pilot-mrc": (3, 44, 0, 1792961656),
     "ccs-covariance": (3, 28, 2, 2530449140),
-    "odma": (2, 50, 5, 4057121626),
-    "musa": (2, 30, 0, 2694398668),
-    "scma": (2, 27, 0, 1440441968),
-    "rsma": (2, 45, 0, 3498153615),
-    "two-step-rach": (2, 107, 2, 898162158),
+    "odma": (3, 50, 5, 4057121626),
+    "musa": (3, 30, 0, 2694398668),
+    "scma": (3, 27, 0, 1440441968),
+    "rsma": (3, 45, 0, 3498153615),
+    "two-step-rach": (3, 107, 2, 898162158),
 }
 
 

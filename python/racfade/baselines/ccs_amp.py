@@ -46,8 +46,6 @@ class CcsAmp(ToldKa):
     (8, 0, 2)
     """
 
-    _REVISION = 3
-
     def __init__(
         self,
         ka: int,

@@ -47,7 +47,7 @@ class CcsCovariance(Baseline):
     (32, 100)
     """
 
-    _REVISION, given_ka = 3, False
+    given_ka = False
 
     def __init__(
         self,

@@ -38,7 +38,7 @@ class Fasura(Signed):
     (9, 4)
     """
 
-    _REVISION, _MOST_DATA_SHARE = 3, 0.85
+    _MOST_DATA_SHARE = 0.85
 
     def __init__(
         self,
