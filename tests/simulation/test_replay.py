@@ -186,7 +186,7 @@ def test_numpy_on_the_python_path_is_no_code_of_the_users(symlinks, tmp_path):
         (tmp_path / each.name).symlink_to(each)
     script = (
         "import numpy, sys, toy_schemes; from racfade.own_code import fingerprint\n"
-        "from racfade import _libraries as libraries\n"
+        "from racfade._support import _libraries as libraries\n"
         "libraries._FOLDERS = [f for f in libraries._FOLDERS if 'site-packages' not in f.parts]\n"
         "assert numpy.__file__.startswith(sys.argv[1])\n"
         "print(*(each.name for each in fingerprint.of(toy_schemes.Orthogonal()).modules))"

@@ -9,7 +9,6 @@ from racfade.channels.builtin import PAPERS, Gaussian, Rayleigh, plain_channels
 from racfade.channels.facts import Facts
 from racfade.channels.fades import FadeControl, Load
 from racfade.channels.labels import COLUMNS, title_of
-from racfade.channels.likeness import same
 from racfade.channels.multipath import Multipath
 from racfade.channels.names import NAMES, facts_by_name, named
 from racfade.channels.ofdm import Ofdm
@@ -24,6 +23,7 @@ from racfade.channels.protocol import (
     lifted_facts,
     loss_db,
     medium_of,
+    same,
     state_law_of,
 )
 

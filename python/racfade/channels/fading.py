@@ -38,7 +38,8 @@ class Fading(Channel):
     Fading(line_of_sight, antennas=1)
     """
 
-    _given_states: StateLaw | None = None
+    states: StateLaw | None = None
+    _given_states: StateLaw | None = None  # since a subclass may use the other name for itself
 
     def __init__(
         self,
@@ -59,7 +60,7 @@ class Fading(Channel):
                 f"states: must be a function of (rng, users), got a {type(states).__name__}"
             )
         if states is not None:
-            self._given_states = states
+            self.states = self._given_states = states
         self.gains = gains
         self.antennas = _checks.integer("antennas", antennas, 1, _core.MAX_ANTENNAS)
         function = gains.func if isinstance(gains, partial) else gains
@@ -72,16 +73,6 @@ class Fading(Channel):
     def transmit(self, x: NDArray[Any], rng: np.random.Generator) -> NDArray[np.complex128]:
         y: NDArray[np.complex128] = np.asarray(x).T @ _law_of(self).draw(rng, len(x))
         return y
-
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        antennas = None if self.antennas == 1 else self.antennas
-        return {
-            "gains": self.gains,
-            "antennas": antennas,
-            "name": self.name,
-            "states": self._given_states,
-        }
 
     def _state_law(self) -> StateLaw | None:
         return self._given_states or super()._state_law()

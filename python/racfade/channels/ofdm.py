@@ -63,7 +63,7 @@ class Ofdm(Echoing):
         self._warn_if_unfair()
 
     def _warn_if_unfair(self) -> None:
-        latest, prefix = self._grid.echoes.latest, _PREFIX / self.spacing
+        latest, prefix = self._resources.echoes.latest, _PREFIX / self.spacing
         offset, problems = self.max_frequency_offset + self.max_doppler, []
         if latest > prefix:
             problems.append(
@@ -80,8 +80,8 @@ class Ofdm(Echoing):
             warnings.warn(message, RuntimeWarning, stacklevel=4)
 
     @property
-    def _grid(self) -> Grid:
+    def _resources(self) -> Grid:
         return Grid(self._echoes_at(self.spacing / (1 + _PREFIX)), self.subcarriers, self.spacing)
 
     def _facts(self) -> Facts:
-        return Facts(antennas=self.antennas, is_rayleigh=True, ofdm=self._grid)
+        return Facts(antennas=self.antennas, is_rayleigh=True, ofdm=self._resources)

@@ -120,6 +120,15 @@ def is_own(channel: Channel) -> bool:
     return not channel._is_built_in
 
 
+def same(first: Channel, second: Channel) -> bool:
+    """A user's may have been made twice, or loaded twice."""
+    if first._is_built_in or second._is_built_in:
+        return first._is_built_in and second._is_built_in and first == second
+    from racfade._support._fingerprint import are_alike
+
+    return are_alike(first, second)
+
+
 def loss_db(channel: Channel, n: int) -> float:
     return medium_of(channel).loss_db(n)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from racfade._support._files import CHECKPOINT_MARK
+from racfade._support._fingerprint import Fingerprint, attributes_of, hashed
 from racfade.errors import InvalidInputError
-from racfade.own_code.fingerprint import Fingerprint, attributes_of, hashed
 from racfade.own_code.matlab import MatlabScheme
 from racfade.schemes.protocol import innermost
 

@@ -14,11 +14,11 @@ from types import ModuleType
 from typing import Any
 
 from racfade._support import _files
+from racfade._support._modules import without_bytecode
 from racfade._support._user_code import made_by, parameters_of
 from racfade.channels import Channel, checked
 from racfade.errors import InvalidInputError
 from racfade.own_code.matlab import MatlabScheme
-from racfade.own_code.modules import without_bytecode
 from racfade.own_code.recipe import Recipe
 from racfade.schemes.messages import Messages
 

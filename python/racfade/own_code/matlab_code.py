@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from racfade._support import _files
-from racfade.own_code.fingerprint import hashed
+from racfade._support._fingerprint import hashed
 from racfade.own_code.interpreter import Interpreter
 
 _CODE = re.compile(r"\.(m|p|oct|mex\w*)")

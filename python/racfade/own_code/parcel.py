@@ -22,9 +22,9 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
+from racfade._support._fingerprint import GENERATORS, Fingerprint
 from racfade._support._libraries import command_line
-from racfade.own_code import fingerprint
-from racfade.own_code.modules import Boundary, OwnModule
+from racfade._support._modules import Boundary, OwnModule
 
 _THIS_INTERPRETER = uuid.uuid4().hex
 
@@ -41,13 +41,13 @@ class Parcel:
     """The sender's command line, which a module may parse when it is imported."""
 
     @classmethod
-    def of(cls, content: object, code: fingerprint.Fingerprint | None) -> "Parcel":
+    def of(cls, content: object, code: Fingerprint | None) -> "Parcel":
         """``code`` is that of the scheme within ``content``, or None if it is built in."""
         own = code.modules if code else []
         variables = {}
         for path, (digest, value) in code.variables.items() if code else ():
             # Copies of one generator would repeat each other's draws.
-            if not isinstance(value, fingerprint.GENERATORS) and not _is_defined_at(path, value):
+            if not isinstance(value, GENERATORS) and not _is_defined_at(path, value):
                 with contextlib.suppress(Exception):
                     variables[path] = digest, _pickled(value)
         boundary = code.boundary if code else Boundary("")
@@ -145,7 +145,7 @@ class _Importer(MetaPathFinder, Loader):
         for (module_name, *classes, name), (digest, pickled) in parcel.variables.items():
             owner = functools.reduce(getattr, classes, importlib.import_module(module_name))
             own = vars(owner).get(name, _IMPORTER)
-            if own is _IMPORTER or fingerprint.Fingerprint(parcel.boundary).digest(own) != digest:
+            if own is _IMPORTER or Fingerprint(parcel.boundary).digest(own) != digest:
                 setattr(owner, name, pickle.loads(pickled))
         self._key = parcel._code_key
 

@@ -1,7 +1,7 @@
 """What the built-in schemes share: a Rust core that encodes, decodes and runs trials."""
 
 import warnings
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar, TypeGuard
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from racfade import channels
 from racfade._core import Scheme as CoreScheme
 from racfade._support import _arrays, _checks
+from racfade._support._fingerprint import Revised
 from racfade._support._rows import Row
 from racfade.channels import PAPERS, Channel, facts_of
 from racfade.errors import InvalidInputError, SignBitWarning
@@ -22,7 +23,7 @@ from racfade.schemes.protocol import channel_of, energy_limit_of
 from racfade.schemes.random_codebook import RandomCodebook
 
 
-class BuiltIn(ABC):
+class BuiltIn(Revised):
     _NAME: ClassVar[str]
     _core: CoreScheme
     _n: int
@@ -94,6 +95,11 @@ class BuiltIn(ABC):
         return {
             name: value for name, value in vars(self).items() if name not in ("_core", "_trace")
         }
+
+    def _revision_and_state(self) -> tuple[int, dict[str, Any]]:
+        state = self.__getstate__()
+        state.pop("_ka", None)
+        return self._profile().revision, state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -8,6 +8,7 @@ from typing import Any
 
 from racfade import channels
 from racfade._support import _settings
+from racfade._support._fingerprint import attributes_of, hashed
 from racfade._support._settings import CHANNEL, Values
 from racfade._support._user_code import parameters_of
 from racfade.channels import Channel
@@ -67,7 +68,7 @@ class Origins:
             # A file that is missing is an error only where a checkpoint depends on it.
             with contextlib.suppress(InvalidInputError):
                 found += keys.files_of(scheme).values()
-            self._keys[kind] = fingerprint.hashed(found)[:_KEY_DIGITS] if any(found) else None
+            self._keys[kind] = hashed(found)[:_KEY_DIGITS] if any(found) else None
         return self._keys[kind]
 
     def _keywords(self, options: Mapping[str, Any], settings: Values) -> tuple[str, ...]:
@@ -117,7 +118,7 @@ def _parameters(recipe: Recipe, settings: Values, scheme: Any) -> str | None:
         if making.makes_schemes(recipe.given) and parameters_of(recipe.given):
             listed = signature(recipe.given).parameters.items()
             found = {name: each.default for name, each in listed if each.default is not None}
-        found |= settings | fingerprint.attributes_of(scheme)
+        found |= settings | attributes_of(scheme)
         found = {
             name: value
             for name, value in found.items()

@@ -174,7 +174,10 @@ def _arguments_of(value: Any) -> tuple[dict[str, Any], bool]:
         parameters = signature(type(value)).parameters
     except (TypeError, ValueError):
         return {}, False
-    kept = getattr(value, "__dict__", {})
+    usual = {
+        n: e.default for n, e in parameters.items() if getattr(type(value), n, ...) is e.default
+    }
+    kept = usual | getattr(value, "__dict__", {})
     unusual = {
         name: kept[name]
         for name, parameter in parameters.items()

@@ -13,6 +13,7 @@ import numpy as np
 
 from racfade import _core, channels
 from racfade._support import _checks, _settings
+from racfade._support._fingerprint import Fingerprint, hashed
 from racfade._support._generators import GLOBAL_GENERATORS
 from racfade._support._rows import Row
 from racfade._support._settings import Value
@@ -173,7 +174,7 @@ class SchemeUnderTest:
         return not str(getattr(own, "__module__", "")).startswith("racfade.")
 
     @cached_property
-    def own_code(self) -> fingerprint.Fingerprint:
+    def own_code(self) -> Fingerprint:
         """All that a worker must be sent."""
         beside = (self.own_channel, self.messages) if self.messages else self.own_channel
         if not self.is_built_in or self.has_own_diagnosis:
@@ -186,7 +187,7 @@ class SchemeUnderTest:
         if not self.has_own_diagnosis:
             return diagnosis.REVISION
         own = sorted(self.own_code.settings.items()), self.own_code.source
-        return f"{diagnosis.REVISION}-{fingerprint.hashed(own)[:16]}"
+        return f"{diagnosis.REVISION}-{hashed(own)[:16]}"
 
     @cached_property
     def key(self) -> keys.Key:
