@@ -225,6 +225,8 @@ class Rule:
         spare, room = self._k - self._slot_bits - family.LEAST_MESSAGE_BITS, self._room
         wanted = math.ceil(self._uncrowded_bits() - math.log2(self._slots))
         most = min(most, spare)
+        # In a short slot, users who share a signature are most of those who are lost.
+        wanted = most if self._parts > 1 else wanted
         if room > _LONGEST_DENSE_CODE and self.usual is not None:
             return None
         # More signature bits leave the code fewer, which may be all that a short slot holds.
