@@ -186,12 +186,14 @@ impl Grid {
         let (steps, past_the_end) = self.steps.split_at_mut(period);
         past_the_end.iter().enumerate().for_each(|(step, value)| steps[step % period] += value);
         self.forward.process_with_scratch(steps, &mut self.scratch);
-        let lowest = self.length / 2;
-        let band = steps[period - lowest..].iter().chain(&steps[..self.length - lowest]);
-        let mut place = (half_turns - 2 * lowest as i64).rem_euclid(period as i64) as usize;
-        band.enumerate().for_each(|(bin, value)| {
-            self.spectrum[place] += value * self.mends[2 * bin.abs_diff(lowest)];
-            place = if place + 2 < period { place + 2 } else { place + 2 - period };
-        });
+        // The offset moves each bin of the band, and the frame's bins are every other one.
+        let (lowest, signed_period) = (self.length as i64 / 2, period as i64);
+        let wrapped = |place: i64| (if place < 0 { place + signed_period } else { place }) as usize;
+        let shift = half_turns.rem_euclid(signed_period);
+        for bin in -lowest..self.length as i64 - lowest {
+            let place = wrapped(wrapped(2 * bin) as i64 + shift - signed_period);
+            self.spectrum[place] +=
+                steps[wrapped(bin)] * self.mends[2 * bin.unsigned_abs() as usize];
+        }
     }
 }

@@ -18,6 +18,7 @@ use self::carrier::Carrier;
 use self::echoes::{Multipath, gains_at, rows_of};
 use self::ofdm::Ofdm;
 use crate::error::{Result, require};
+use crate::simd::widely;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Channel {
@@ -64,18 +65,25 @@ pub struct Word {
 impl Word {
     /// From its symbols at the time `first` and after.
     pub fn new(first: usize, symbols: &[Complex64]) -> Self {
-        const RUN: usize = 16;
-        let mut word = Self { times: Vec::new(), symbols: Vec::new() };
-        for (start, run) in (first..).step_by(RUN).zip(symbols.chunks(RUN)) {
-            // With no branch in it, this test of a whole run is much the quicker.
-            if bytemuck::cast_slice::<_, u64>(run).iter().fold(0, |any, bits| any | bits) != 0 {
-                for (time, &symbol) in (start..).zip(run).filter(|(_, x)| **x != Complex64::ZERO) {
-                    word.times.push(time);
-                    word.symbols.push(symbol);
+        const RUN: usize = u64::BITS as usize;
+        let mut times = Vec::new();
+        widely(
+            #[inline(always)]
+            || {
+                for (start, run) in (first..).step_by(RUN).zip(symbols.chunks(RUN)) {
+                    // A bit for each symbol, since a branch for each would be mispredicted.
+                    let mut sent = 0_u64;
+                    for (place, x) in run.iter().enumerate() {
+                        sent |= u64::from((x.re != 0.0) | (x.im != 0.0)) << place;
+                    }
+                    while sent != 0 {
+                        times.push(start + sent.trailing_zeros() as usize);
+                        sent &= sent - 1;
+                    }
                 }
-            }
-        }
-        word
+            },
+        );
+        Self { symbols: times.iter().map(|time| symbols[time - first]).collect(), times }
     }
 }
 
