@@ -51,15 +51,20 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
-extra_css: [manual.css]
+extra_css: [manual.css, code.css]
 
 theme:
   name: readthedocs
   navigation_depth: 3
+  highlightjs: false  # it would come from the network; Pygments colours the code
 
 markdown_extensions:
   - toc:
       permalink: true
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.highlight
+  - pymdownx.superfences
 
 hooks: [tools/manual/pages.py]
 
@@ -71,7 +76,8 @@ plugins:
           paths: [python]
           options:
             extensions: [tools/manual/docstrings.py]
-            docstring_style: null
+            docstring_style: google
+            docstring_section_style: list
             heading_level: 3
             inherited_members: true
             filters: ["!^_"]
@@ -81,5 +87,5 @@ plugins:
             show_bases: false
             show_if_no_docstring: true
             show_root_heading: true
-            show_signature_annotations: true
+            show_signature_annotations: false
             show_source: false

@@ -75,25 +75,23 @@ def benchmark(
 ) -> pl.DataFrame:
     """The least Eb/N0 against Ka at a standard setting: bounds, published points, and schemes.
 
-    ``name`` is ``fading``, ``gaussian``, ``antennas-8``, ``antennas-50``, ``asynchronous``,
-    ``activity``, ``gaussian-128``, ``block-fading``, ``multipath``, ``motion`` or ``ofdm``. With
-    none, the table lists them. :func:`plot` draws the result, a curve for each ``label``.
+    :func:`plot` draws the result. Rows whose ``kind`` is ``published`` are quoted from their
+    ``source``. An argument that changes the setting leaves out the bounds and the published points
+    that no longer apply, and ``messages`` leave out all. Those that are not described here are as
+    in :func:`threshold`.
 
-    ``scheme`` is one scheme, or a list with a curve for each, which ``labels`` may name. Each is
-    a name such as ``"spread"`` or ``"fasura"``, a :class:`Scheme`, or a class or function that
-    makes one; that is passed ``ka``, ``n``, ``k`` and ``channel`` if it has such parameters.
-    ``"baselines"`` stands for all of those that fit the setting. Each is measured as by
-    :func:`threshold`, to within ``precision`` dB: 0.25, or 0.5 if ``quick``. ``narrow``,
-    ``near_db``, ``budget``, ``settings``, ``tune``, ``designed_for`` and ``diagnose`` are as
-    there. A setting goes to the schemes that take it, or to one if it is written as
-    ``"fasura.rounds"``.
-
-    ``n``, ``k``, ``pupe``, ``channel``, ``false_alarms``, ``measure`` and ``activity`` replace the
-    benchmark's own. Bounds and published points that then no longer apply are left out.
-    All of them are, if ``messages`` are given as in :func:`simulate`.
-
-    Bounds and schemes are at the values ``ka``: by default the benchmark's, or three of them if
-    ``quick``. Rows whose ``kind`` is ``published`` are quoted from their ``source``, at its own.
+    Args:
+        name: The benchmark, such as ``"fading"``. With none, the table lists them.
+        scheme: One scheme as in :func:`simulate`, or a list with a curve for each. What makes it is
+            passed ``n`` and ``k`` too. ``"baselines"`` stands for all that fit the setting.
+        ka: The numbers of users; by default the benchmark's.
+        n: The channel uses of a frame, in place of the benchmark's.
+        k: The bits of a message, in place of the benchmark's.
+        pupe: The target, in place of the benchmark's.
+        channel: The channel, in place of the benchmark's.
+        labels: A name for each scheme's curve.
+        precision: The half width of the intervals, in dB: 0.25, or 0.5 if ``quick``.
+        quick: Whether to take only three numbers of users, less precisely.
 
     >>> table = benchmark("gaussian", ka=50)
     >>> table.filter(ka=50, kind="published").select("label", "ebn0_db").row(0)

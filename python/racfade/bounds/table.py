@@ -154,20 +154,27 @@ def bound(
     threads: int | None = None,
     progress: bool = False,
 ) -> pl.DataFrame:
-    """The least Eb/N0 for a ``pupe`` (0.1 if not given) or, with ``ebn0_db``, the PUPE there.
+    """The least Eb/N0 for a target PUPE, with a row for each curve and combination of values.
 
-    ``ka`` users each send ``k`` bits in ``n`` uses of the ``channel``. There is a row for each
-    curve and combination of values; its ``kind`` says what may be claimed (see docs/curves.md). By
-    default the curves are those for the channel, with ``greedy`` only where it is cheap.
+    A row's ``kind`` says what may be claimed: see docs/curves.md. A PUPE that no energy reaches
+    gives ``inf`` and a ``note``. ``false_alarms``, ``measure`` and ``activity`` are as in
+    :func:`threshold`, and leave only the curves that hold for them.
 
-    ``false_alarms``, ``measure`` and ``activity`` are as in :func:`threshold`, and leave only the
-    curves that hold for them.
-
-    ``settings`` are the channel's, as in :func:`simulate`, and add a column of that name.
-
-    ``fold`` (1 and 4) and ``slots`` (optimised) apply to the ALOHA curves. ``samples`` is the
-    Monte Carlo size, for ALOHA that for each number of users in a slot; by default it is enough for
-    about +-0.025 dB. A PUPE that no energy reaches gives ``inf`` and a ``note``.
+    Args:
+        ka: The numbers of users.
+        curves: Their names. By default they are those for the channel, with ``greedy`` only where
+            it is cheap.
+        n: The channel uses of a frame.
+        k: The bits of a message.
+        pupe: The target; 0.1 if not given.
+        ebn0_db: The energies at which to give the PUPE, in place of a target.
+        channel: The channel.
+        settings: The channel's settings, as in :func:`simulate`.
+        fold: The T of the ALOHA curves; by default 1 and 4.
+        slots: The slots of the ALOHA curves; by default the best number.
+        samples: The Monte Carlo size; for ALOHA, that for each number of users in a slot. By
+            default it is enough for about +-0.025 dB.
+        seed: Fixes the samples.
 
     >>> table = bound(ka=100, curves=["converse", "tin"])
     >>> table["ebn0_db"].round(2).to_list()

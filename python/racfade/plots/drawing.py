@@ -75,15 +75,17 @@ def plot(
 ) -> "Figure":
     """Draws result tables, and files of the user's own curves, and returns the Matplotlib figure.
 
-    A table is a Polars or pandas frame. ``out`` also saves the picture, as .png, .pdf or .svg.
-    ``x`` and ``y`` name the columns to draw, or number them from 1; by default ``y`` is the
-    measured quantity and ``x`` the one swept. ``labels`` has a name for each source, or for
-    each curve, drawn as typed. Infinite points are left out, and an interval with one end is an
-    arrow there.
+    Infinite points are left out, and an interval with one end is an arrow there.
 
-    The ``title`` is by default the setting that all result tables share; ``""`` gives none.
-    ``width`` is in inches, or ``"column"`` for a journal's 3.5. The file then has just that width,
-    so its type keeps its size on the page.
+    Args:
+        sources: Polars or pandas frames, or files.
+        out: A .png, .pdf or .svg file to save the picture in.
+        x: The column to draw across, or its number from 1; by default the one swept.
+        y: The column to draw upwards; by default the measured quantity.
+        labels: A name for each source, or for each curve, drawn as typed.
+        title: By default the setting that all result tables share; ``""`` gives none.
+        width: In inches, or ``"column"`` for a journal's 3.5. The file then has just that width, so
+            its type keeps its size on the page.
     """
     from matplotlib import rc_context
 

@@ -14,21 +14,23 @@ class Frame:
 
     Each user has the same row in ``messages``, ``x``, ``gains``, ``delays`` and ``offsets``.
 
-    - ``index``: the trial's number, from 0; and ``ebn0_db``: its energy.
-    - ``messages``: ``(users, k)`` bits.
-    - ``x``: the ``(users, n)`` codewords that ``encode`` returned.
-    - ``gains``: ``(users, antennas)``. Under block fading it is ``(users, blocks, antennas)``,
-      with echoes ``(users, echoes, antennas)``, and for your own ``transmit`` None. If users move,
-      it is ``(users, instants, echoes, antennas)``, at even steps from the first symbol to the
-      last; under OFDM, that is at every symbol.
-    - ``delays``, in symbols: ``(users,)`` with no beacon, ``(users, echoes)`` with echoes, and
-      otherwise None. Under OFDM their unit is one over the spacing.
-    - ``offsets``: with echoes, ``(users,)`` frequency offsets in turns a symbol, or else None.
-    - ``y``: the ``(n,)`` or ``(n, antennas)`` samples that ``decode`` was given.
-    - ``listed``: the ``(m, k)`` bits that it returned, or None if nothing was decoded.
-    - ``is_cut``: whether only the first ``users`` of that list count, as with a fixed count.
-    - ``diagnosis``: with ``diagnose=True``, this trial's numbers by name, or else None.
-    - ``states``: what the channel drew for each user before it sent, or None if it drew none.
+    Args:
+        index: The trial's number, from 0.
+        ebn0_db: Its energy.
+        messages: ``(users, k)`` bits.
+        x: The ``(users, n)`` codewords that ``encode`` returned.
+        gains: ``(users, antennas)``. Under block fading it is ``(users, blocks, antennas)``, with
+            echoes ``(users, echoes, antennas)``, and for your own ``transmit`` None. If users move,
+            it is ``(users, instants, echoes, antennas)``, at even steps from the first symbol to
+            the last; under OFDM, that is at every symbol.
+        delays: In symbols: ``(users,)`` with no beacon, ``(users, echoes)`` with echoes, and
+            otherwise None. Under OFDM their unit is one over the spacing.
+        offsets: With echoes, ``(users,)`` frequency offsets in turns a symbol, or else None.
+        y: The ``(n,)`` or ``(n, antennas)`` samples that ``decode`` was given.
+        listed: The ``(m, k)`` bits that it returned, or None if nothing was decoded.
+        is_cut: Whether only the first ``users`` of that list count, as with a fixed count.
+        diagnosis: With ``diagnose=True``, this trial's numbers by name, or else None.
+        states: What the channel drew for each user before it sent, or None if it drew none.
     """
 
     index: int

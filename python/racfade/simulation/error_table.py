@@ -75,48 +75,38 @@ def simulate(
 ) -> pl.DataFrame:
     """Measures PUPE and false alarms, with a row for each Ka and energy.
 
-    ``scheme`` is built in, any object that fits :class:`Scheme`, or a function of ``ka`` that makes
-    one. Give ``ka`` for whole frames, or ``users`` for one slot of
-    ALOHA. ``csi`` is what its receiver is told of each slot: nothing
-    (``blind``), the number of users (``count``) or their gains (``full``).
+    docs/tables.md explains the columns. Ctrl-C raises :class:`Interrupted`, which carries the
+    trials so far.
 
-    ``settings`` are keywords for a class or function that makes the scheme, or for a name such as
-    ``"spread"`` or ``"fasura"``, as in ``{"head": [10, 12]}``.
-    Each combination has its rows, and with ``tune`` so has each design of a built-in scheme's own
-    grid. In a list of schemes, a setting goes to those that take it, or to one if it is written as
-    ``"fasura.rounds"``. A name such as ``"channel.antennas"`` goes to the channel, or to a
-    function given in its place.
-
-    A scheme runs on its own channel, or on ``channel``, or on each of a list. What makes it is
-    passed that channel and Ka. To design it for others, give ``designed_for``, a channel or its
-    name, or the setting ``ka``. The column ``designed_for`` says where a design and its run differ.
-
-    ``diagnose=True`` adds the columns that say why users were missed, and the numbers of the
-    scheme's own ``diagnose(frame)``. It changes no count.
-
-    ``messages(rng, users)`` gives each frame's ``(users, k)`` bits, in place of uniform ones. It is
-    also passed ``k``, and the channel's ``states``, if it has such parameters.
-
-    With ``activity="poisson"``, ``ka`` is the mean of each frame's count, and no list is cut.
-    ``false_alarms`` is the target that a scheme is to be designed for: it is only passed to what
-    makes the scheme. ``p_md`` and ``p_fa`` are the means of each trial's shares: of its users that
-    the whole list lacks, and of that list that is false.
-
-    A point stops after ``trials`` frames or slots, or with the trial that brings the missed
-    users to ``errors``, whichever is first. With neither, it runs 10 frames or 100 slots, and 20
-    times as many for ``joint``; with ``errors`` alone, at most a million trials. The ``seed``
-    fixes the counts for any ``threads``.
-
-    The interval allows for lost frames that the run has not yet met. ``narrow=True`` assumes
-    none much worse than those seen, and adds a ``note`` that says so.
-
-    If the scheme has a ``fold``, ``pupe_fold`` is the paper's T-fold bound (Section III): every
-    user of a slot with more than T is lost, and a list longer than its slot's users loses the
-    frame.
-
-    ``checkpoint`` is a file that keeps the counts, so that a run can be resumed or extended.
-    ``executor`` runs the trials elsewhere. Neither changes the counts. Ctrl-C raises
-    :class:`Interrupted`, which carries the trials so far.
+    Args:
+        scheme: A name such as ``"spread"``, a :class:`Scheme`, or a class or function that makes
+            one, and is passed the run's ``ka`` and ``channel``. A list gives rows for each.
+        ebn0_db: The energies, in dB.
+        ka: The numbers of users in a frame.
+        users: In place of ``ka``, the numbers of users in one slot of ALOHA.
+        csi: What ALOHA's receiver is told of each slot: nothing (``blind``), the number of users
+            (``count``) or their gains (``full``).
+        activity: With ``"poisson"``, ``ka`` is the mean of each frame's count, and no list is cut.
+        false_alarms: The target that is passed to what makes the scheme.
+        settings: Keywords for what makes the scheme, as in ``{"head": [10, 12]}``; each combination
+            has its rows. ``"fasura.rounds"`` goes to one scheme of a list, and
+            ``"channel.antennas"`` to the channel.
+        channel: The channel to run on, or a list of them; by default the scheme's own.
+        trials: The frames or slots of a point. By default they are 10 frames or 100 slots, and 20
+            times as many for ``joint``; with ``errors``, at most a million.
+        errors: Stops a point sooner, with the trial that brings the missed users to so many.
+        narrow: Whether the interval assumes that no frame is much worse than those seen.
+        seed: Fixes the counts, for any ``threads``.
+        threads: The number of cores to use; by default all.
+        checkpoint: A file that keeps the counts, so that a run can be resumed or extended.
+        executor: Runs the trials elsewhere, such as on a cluster. It changes no count.
+        progress: Whether to show the progress on stderr.
+        tune: Whether each design of a built-in scheme's own grid is run too.
+        designed_for: The channel to design for, or its name, if it is not that of the run. The
+            setting ``ka`` does the same for Ka.
+        diagnose: Whether to add the columns that say why users were missed. It changes no count.
+        messages: A function of ``rng`` and ``users`` that gives each frame's ``(users, k)`` bits.
+            It is also passed ``k`` and the channel's ``states``, if it has such parameters.
 
     >>> from racfade import Aloha
     >>> table = simulate(Aloha(), users=2, ebn0_db=[12, 20], trials=20)

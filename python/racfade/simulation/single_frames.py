@@ -44,12 +44,19 @@ def frames(
 ) -> Iterator[Frame]:
     """Each :class:`Frame` that :func:`simulate` counts when it is given the same arguments.
 
-    ``trials`` is their number, or their indices. A trial depends on no other, so a late one costs
-    no more than the first. Each is run when it is asked for, in this process.
+    A trial depends on no other, so a late one costs no more than the first. Each is run when it is
+    asked for, in this process.
 
-    With ``decode=False`` nothing is decoded, and ``listed`` is None. With ``diagnose=True``, each
-    frame has its ``diagnosis``. ``n`` and ``k`` are passed to what makes the scheme, as a benchmark
-    passes them.
+    Args:
+        scheme: One scheme, as in :func:`simulate`.
+        ebn0_db: The energy, in dB.
+        ka: The number of users in a frame.
+        channel: The channel to run on; by default the scheme's own.
+        trials: The number of trials, or their indices.
+        decode: Whether to decode. If not, ``listed`` is None.
+        diagnose: Whether each frame has its ``diagnosis``.
+        n: The channel uses of a frame, for what makes the scheme.
+        k: The bits of a message, for what makes the scheme.
 
     >>> for frame in frames("aloha", ka=3, ebn0_db=20, trials=[0, 10**6]):
     ...     print(frame.index, frame.messages.shape, frame.y.shape, frame.gains.shape)

@@ -73,37 +73,28 @@ def threshold(
     diagnose: bool = False,
     messages: Callable[..., Any] | None = None,
 ) -> pl.DataFrame:
-    """The least Eb/N0 at which the scheme's PUPE is ``pupe``, to within ``precision`` dB.
+    """The least Eb/N0 at which the scheme's PUPE is ``pupe``, with a row for each Ka.
 
-    In place of a scheme, a function of ``ka`` may make one for each Ka.
-    ``settings`` are keywords for a class or function that makes it, or for a name such as
-    ``"spread"``, as in ``{"head": [10, 12, 14]}``. Given several values, or several schemes, each
-    row reports the best for its Ka, measured on frames that took no part in choosing it. With
-    ``tune``, a built-in scheme's design also competes with a small grid of its own.
-    ``channel``, its settings, ``designed_for`` and ``messages`` are as in :func:`simulate`, and
-    each value of the setting ``ka`` has rows of its own. With ``diagnose``, a few more frames are
-    diagnosed at each row's energy. If a
-    scheme has a ``fold``, the PUPE is the paper's T-fold bound. ALOHA is measured slot by slot,
-    and all Ka share those trials; ``frames=True`` runs whole frames instead.
-    ``checkpoint`` and ``executor`` are as in :func:`simulate`.
+    Given several schemes or ``settings``, a row reports the best, measured on frames that took no
+    part in choosing it. Only the setting ``ka`` gives rows for each value. If a scheme has a
+    ``fold``, the PUPE is the paper's T-fold bound. One that no energy reaches gives ``inf`` and a
+    ``note``. Ctrl-C raises :class:`Interrupted`, which carries the finished rows and the interval
+    so far. The arguments that are not described here are as in :func:`simulate`.
 
-    ``false_alarms`` is a second target, on false alarms over users sent, and ``binds`` says which
-    of the two sets the energy. With ``measure="md+fa"``, ``pupe`` is the target for ``p_md +
-    p_fa``. With ``activity="poisson"``, ``ka`` is the mean of each frame's count, no list is cut,
-    and a PUPE's target is that of the false alarms too, unless one is given. Each runs whole
-    frames.
-
-    The interval allows for lost frames that the run has not yet met, which takes about
-    ``20 / (pupe * precision)`` frames. ``narrow=True`` assumes none much worse than those seen,
-    and ``note`` says so.
-
-    The search starts at ``near_db``, if given. ``budget`` is the most seconds for all rows
-    together, after which each gives its interval so far. ``ebn0_db`` is null until that has both
-    ends.
-
-    A row gives the ``frames`` of its whole search, and under the limit on the mean what they spent,
-    as ``mean_energy``. A PUPE that no energy reaches gives ``inf`` and a ``note``. Ctrl-C raises
-    :class:`Interrupted`, which carries the finished rows and the interval so far.
+    Args:
+        pupe: The target.
+        false_alarms: A second target, on false alarms over users sent. The column ``binds`` says
+            which sets the energy. With a Poisson count, it is by default that of the PUPE.
+        measure: With ``"md+fa"``, ``pupe`` is the target for ``p_md + p_fa``.
+        settings: Keywords for what makes the scheme, or for the channel, as in :func:`simulate`.
+        precision: The half width of the interval, in dB. Unless it is ``narrow``, that takes about
+            ``20 / (pupe * precision)`` frames.
+        frames: Whether ALOHA runs whole frames. Otherwise all Ka share trials of single slots.
+        near_db: The energy at which the search starts.
+        budget: The most seconds for all rows together. Each then gives its interval so far, and
+            ``ebn0_db`` is null until that has both ends.
+        tune: Whether a built-in scheme's design competes with a small grid of its own.
+        diagnose: Whether a few more frames are diagnosed at each row's energy.
 
     >>> from racfade import Aloha
     >>> table = threshold(Aloha(), ka=100, precision=0.2)
