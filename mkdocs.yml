@@ -36,6 +36,7 @@ nav:
       - checkpoints.md
       - codes.md
       - performance.md
+      - sources.md
       - development.md
   - Methods:
       - derivations.md

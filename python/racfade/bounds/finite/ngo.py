@@ -1,5 +1,5 @@
 """Theorem 1 of K.-H. Ngo, A. Lancho, G. Durisi and A. Graell i Amat, "Unsourced multiple access
-with random user activity", without its term q_t. docs/derivations.md gives the terms.
+with random user activity", without its term q_t. The core's ngo.rs gives the terms.
 
 It bounds p_md and p_fa for a Poisson count. The Rust core adds up the terms; here the codebook's
 power and the receiver's radius are chosen.

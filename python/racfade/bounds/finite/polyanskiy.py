@@ -4,7 +4,15 @@ For a Gaussian codebook of any power P' < P, and a decoder that is told Ka,
 
     PUPE <= p0 + sum over t of (t / Ka) min(p_t, q_t).
 
-docs/derivations.md gives the terms. As in the published curves, q_t is used for t = 1 alone.
+As in the published curves, q_t is used for t = 1 alone. With x = P' t,
+
+    p0  = C(Ka, 2) / M + Ka P[chi2_n > n P / P']
+    p_t = exp(-max over r, r1 in [0, 1] of  n E0 - r r1 (t ln M - ln t!) - r1 ln C(Ka, t))
+    E0  = r1 a + ln(1 - 2 b r1) / 2,    a = (r / 2) ln(1 + 2 x l) + ln(1 + 2 x m) / 2
+    b   = r l - m / (1 + 2 x m),        m = r l / (1 + 2 x l)
+    l   = (x - 1 + sqrt((x - 1)^2 + 4 x (1 + r r1) / (1 + r))) / (4 (1 + r r1) x)
+    q_1 = min over g of  P[I <= g] + M Ka exp(-g)
+    I   = min over the users of  (n / 2) ln(1 + P') + (|z + c|^2 / (1 + P') - |z|^2) / 2
 """
 
 import math

@@ -1,5 +1,23 @@
 //! The sums of Theorem 1 of Ngo, Lancho, Durisi and Graell i Amat.
-//! docs/derivations.md has the terms.
+//!
+//! There are m complex channel uses, and the codebook's power is P' < P. If K users sent and the
+//! estimate is K', the list has from lo to hi words. That forces a = max(K - hi, 0) misses or
+//! b = max(lo - K, 0) false words. Gallager's method bounds the chance of t more misses and u more
+//! false words by `p_tu`:
+//!
+//! ```text
+//! p_md <= p0 + sum over K >= 1, K', t  of  P(K) (t + a) / K min(xi, sum over u of p_tu)
+//! p_fa <= p0 + sum over K, K', t, u  of  P(K) (u + b) / (K - t - a + u + b) min(xi, p_tu)
+//! p0   = P[K is not considered] + P[a repeated message] + Ka P[Gamma(m) > m P / P']
+//! p_tu = exp(-max over rho, rho1 in [0, 1] of
+//!            m E0 - rho rho1 (u ln M - ln u!) - rho1 ln C(min(K, hi), t))
+//! E0   = max over l of  rho1 (rho - 1) ln(1 + l P' u) + (rho1 - 1) ln(1 + l P3)
+//!            + ln(1 + l P3 - l^2 rho rho1 P2 P3)
+//! P2   = 1 + (a + b) P',    P3 = (u + rho t) P'
+//! ```
+//!
+//! Here xi is the chance that K' is likelier than K. The authors' program divides by zero where no
+//! false word is listed, which makes its whole array complex.
 //!
 //! An exponent depends on the count and its estimate only through their gap and one binomial, in
 //! which it is linear for a fixed rho1. So it is kept as a few lines, which many counts share.
