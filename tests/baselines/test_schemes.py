@@ -180,3 +180,11 @@ def test_the_published_point_is_within_three_tenths_of_a_decibel(label, trials):
         threads=1,
     )["pupe"]
     assert below > 0.05 > above
+
+
+def test_odma_drops_words_that_only_fit_the_noise_of_many_antennas():
+    channel = BlockFading(100, antennas=300)
+    scheme = Odma(24, n=800, k=96, channel=channel, crc=12)
+    table = racfade.simulate(scheme, ka=24, ebn0_db=-12, trials=4, threads=1)
+    assert table["missed"].item() <= 2
+    assert table["false_alarms"].item() <= 4

@@ -25,6 +25,7 @@ _AMPLE_PILOTS, _AMPLE_PILOTS_FOR_A_USER = 300, 12
 _HELP_OF_A_BIT = 0.1  # a pilot that only just stands out will do, since the word must decode too
 _MOST_STEPS = 8  # of OMP
 _LEAST_GAIN = 0.5  # that a fit gives a true word, where every gain is 1
+_NOISE_MARGIN = 1.5  # a false word was chosen to fit the noise
 _LEAST_ENERGY_FOR_A_BIT = 0.5  # over the noise; so far below Shannon's ln 2, a word is a false one
 
 
@@ -217,7 +218,9 @@ class Odma(Signed):
             self._trace.fits(found, gains)
         arriving = gains * self._amplitudes[self._code.signatures(found), None]
         energies = blocks.power_of(arriving).sum(axis=1) * self._places / noise
-        is_true = energies > _LEAST_ENERGY_FOR_A_BIT * self._coded_bits
+        # At each antenna the fit takes up some noise too, as far as LMMSE does not shrink it.
+        of_noise = self.channel.antennas * (self._places / (self._places + noise)) ** 2
+        is_true = energies > _LEAST_ENERGY_FOR_A_BIT * self._coded_bits + _NOISE_MARGIN * of_noise
         is_true &= self._has_fading or gains[:, 0] > _LEAST_GAIN
         return found[np.flatnonzero(is_true)[blocks.largest(energies[is_true], self._longest_list)]]
 
