@@ -21,6 +21,7 @@ from racfade.schemes.registry import SCHEMES
 
 SEED, AMPLE_DB, USERS_OF_A_PROBE = 2026, 20, 600
 FOR_NO_FADING = ("ccs-amp", "spread-polar")
+COARSER_DB = {("block-fading", "spread"): 0.5}  # its errors fall slowly there
 
 
 def main(name: str, checkpoint: str | None = None) -> None:
@@ -45,7 +46,8 @@ def main(name: str, checkpoint: str | None = None) -> None:
     parts = []
     for scheme in (each for each in SCHEMES if each not in FOR_NO_FADING):
         if loads := list(takewhile(lambda ka, scheme=scheme: is_served(scheme, ka), setting.loads)):
-            table = racfade.benchmark(name, scheme, ka=loads, narrow=True, **options)
+            search = {"narrow": True, "precision": COARSER_DB.get((name, scheme), 0.25)}
+            table = racfade.benchmark(name, scheme, ka=loads, **search, **options)
             parts.append(table.filter(kind="simulation"))
             print(*parts[-1].select("label", "ka", "ebn0_db", "frames").rows(), flush=True)
     whole = pl.concat([*parts, others], how="diagonal_relaxed").drop("series", "seconds")
