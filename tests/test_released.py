@@ -39,10 +39,9 @@ COUNTS = ["trials", "missed", "false_alarms"]
             Aloha(decoder="projection", k=4, slot_length=8, n=80),
             {"ka": 3, "ebn0_db": 8, "trials": 50},
         ),
-        (3, Spread(), {"ka": 100, "ebn0_db": 9, "trials": 4}),
         (4, Orthogonal(), {"ka": 2, "ebn0_db": 8, "trials": 200}),
     ],
-    ids=["joint", "projection", "spread", "harness"],
+    ids=["joint", "projection", "harness"],
 )
 @pytest.mark.filterwarnings("ignore:aloha cannot serve")
 def test_each_schemes_revision_stands_for_its_trials(tmp_path, capsys, row, scheme, options):
@@ -69,11 +68,19 @@ def test_gms_first_revision_still_opens_and_is_not_mixed_with_its_second(tmp_pat
     assert rows["note"].str.contains("outdated").to_list() == [True, None, None]
 
 
+def test_the_first_spreads_records_open_and_are_not_mixed_with_its_second(tmp_path):
+    old = shutil.copy(RELEASED / "every-scheme.checkpoint", tmp_path / "old")
+    simulate(Spread(), ka=100, ebn0_db=9, trials=4, checkpoint=old)
+    rows = read_checkpoint(old).filter(scheme="spread")
+    assert rows.select(*COUNTS, "revision").rows() == [(4, 40, 2, 1), (4, 40, 2, 2)]
+    assert rows["note"].str.contains("outdated").to_list() == [True, None]
+
+
 def test_the_polar_spreads_revision_stands_for_its_trials(tmp_path):
     code = racfade.PolarCode.design(256, 48, crc=10)
     scheme = Spread(n=6000, k=60, signature_bits=12, code=code, levels=[(0.2, 0.25), (0.8, 1)])
     simulate(scheme, ka=200, ebn0_db=10, trials=6, checkpoint=tmp_path / "c")
-    assert read_checkpoint(tmp_path / "c").select(*COUNTS, "revision").rows() == [(6, 159, 5, 1)]
+    assert read_checkpoint(tmp_path / "c").select(*COUNTS, "revision").rows() == [(6, 159, 8, 2)]
 
 
 @pytest.mark.parametrize("name", ["threshold.checkpoint", "0.2-e983c3d/slots.checkpoint"])
@@ -125,8 +132,9 @@ def gaussian_spread():
 
 @pytest.fixture
 def as_revision_1(monkeypatch):
-    """So that the old files of `spread` on the Gaussian channel still test how a format resumes."""
-    monkeypatch.setitem(racfade.schemes.spread.scheme._REVISIONS, "gaussian", 1)
+    """So that the old files of `spread` still test how a format resumes."""
+    for receiver in ("gaussian", "one-antenna"):
+        monkeypatch.setitem(racfade.schemes.spread.scheme._REVISIONS, receiver, 1)
 
 
 @pytest.mark.parametrize("release", ["0.2", "0.2-e983c3d"])
@@ -135,7 +143,7 @@ def test_the_first_gaussian_receivers_records_open_and_are_not_mixed(tmp_path, r
     activity = read_checkpoint(file)["activity"][0]
     simulate(gaussian_spread(), ka=10, ebn0_db=0, trials=25, activity=activity, checkpoint=file)
     rows = read_checkpoint(file).filter(scheme="spread", channel="gaussian", ebn0_db=0)
-    assert rows.select("trials", "revision").rows() == [(20, 1), (25, 5)]
+    assert rows.select("trials", "revision").rows() == [(20, 1), (25, 6)]
     assert rows["note"].str.contains("outdated").to_list() == [True, None]
 
 
@@ -228,6 +236,7 @@ def test_a_guess_that_was_saved_as_an_energy_is_not_drawn_as_one(suffix):
 WITH_SETTINGS = RELEASED / "0.3"
 
 
+@pytest.mark.usefixtures("as_revision_1")
 def test_a_checkpoint_of_0_3_resumes_but_for_the_baseline_that_has_changed(tmp_path, capsys):
     file = shutil.copy(WITH_SETTINGS / "run.checkpoint", tmp_path / "old")
     assert read_checkpoint(file)["trials"].to_list() == [1, 30, 10]

@@ -172,6 +172,30 @@ class PolarCode:
     ) -> tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.bool_], NDArray[np.bool_]]: ...
 
 @final
+class Pool:
+    def __new__(cls, sequences: NDArray[np.float32]) -> Self: ...
+    def spread(
+        self, draws: NDArray[np.uint32], weights: NDArray[np.float32]
+    ) -> NDArray[np.float32]: ...
+    def correlate(
+        self, draws: NDArray[np.uint32], heard: NDArray[np.float32]
+    ) -> NDArray[np.float32]: ...
+
+def sections_times(
+    rows: NDArray[np.uint32],
+    signs: NDArray[np.float32],
+    size: int,
+    values: NDArray[np.float32],
+    is_transposed: bool,
+) -> NDArray[np.float32]: ...
+def drawn_places(
+    shuffles: NDArray[np.uint32], starts: NDArray[np.uint32], signatures: NDArray[np.uint32]
+) -> NDArray[np.uint32]: ...
+def drawn_totals(
+    values: NDArray[np.float32], shuffles: NDArray[np.uint32], starts: NDArray[np.uint32]
+) -> NDArray[np.float32]: ...
+
+@final
 class Scheme:
     @staticmethod
     def aloha(code: Code, slots: int, decoder: object, users: int) -> Scheme: ...

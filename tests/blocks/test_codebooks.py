@@ -10,19 +10,20 @@ from scipy.sparse.linalg import lsqr
 from block_samples import normal
 from racfade import blocks
 from racfade.blocks import Patterns, Pilots, Sections, Sequences
-from racfade.blocks.codebooks import walsh_hadamard
 
 
-@pytest.mark.parametrize("size_bits", [1, 5, 7, 10])
-def test_the_fast_transform_is_sylvesters_matrix(size_bits):
-    x = np.random.default_rng(0).normal(size=(2, 2**size_bits)).astype(np.float32)
-    assert walsh_hadamard(x) == pytest.approx(x @ linalg.hadamard(2**size_bits), abs=1e-3)
+@pytest.mark.parametrize("size_bits", [1, 5, 6, 7, 10])
+def test_a_full_section_has_the_rows_of_sylvesters_matrix(size_bits):
+    size = 2**size_bits
+    rows = Sections(size, size_bits) @ np.eye(size) * size**0.5
+    unsigned = (rows * rows[:, :1]).round(3)
+    assert sorted(map(tuple, unsigned)) == sorted(map(tuple, linalg.hadamard(size)))
 
 
-def test_a_transform_of_three_factors_keeps_its_order():
-    x = np.zeros((1, 2**14), np.float32)
-    x[0, 9876] = 1
-    assert (walsh_hadamard(x)[0] == (-1.0) ** np.bitwise_count(np.arange(2**14) & 9876)).all()
+def test_a_long_transform_agrees_with_the_columns_made_bit_by_bit():
+    book, x = Sections(300, 14, 2), np.zeros(2**15)
+    x[[9876, 2**14 + 123]] = 1
+    assert book @ x == pytest.approx(book.sums([9876, 123]), abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -183,10 +183,10 @@ def test_the_channel_does_delay_the_words():
 @pytest.mark.parametrize(
     ("flags", "channel", "pinned"),
     [
-        ("--channel gaussian --energy-limit mean --ebn0 1.5", GAUSSIAN, (75, 3, 5)),
-        ("--antennas 8 --ebn0 -6", EIGHT, (75, 4, 3)),
-        ("--asynchronous --ebn0 9", NO_BEACON, (75, 1, 1)),
-        ("--channel multipath --ebn0 6", Multipath(), (87, 4, 4)),
+        ("--channel gaussian --energy-limit mean --ebn0 1.5", GAUSSIAN, (73, 1, 6)),
+        ("--antennas 8 --ebn0 -6", EIGHT, (73, 4, 4)),
+        ("--asynchronous --ebn0 9", NO_BEACON, (76, 1, 2)),
+        ("--channel multipath --ebn0 6", Multipath(), (80, 1, 5)),
     ],
     ids=["gaussian", "antennas", "asynchronous", "multipath"],
 )

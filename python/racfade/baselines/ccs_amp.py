@@ -24,6 +24,7 @@ _MOST_LISTED = 1024
 _LEAST_CHANCE = 1e-20
 _SUREST = 1 - 1e-6
 _RARELY = 0.005
+_RARE = 0.01  # below it, a mean count is within 1% of the odds that the count is not 0
 _RIDGE = 1e-4  # of a word's energy
 
 
@@ -169,12 +170,12 @@ class CcsAmp(ToldKa):
         blind_prior = _log_odds_of_any(self._chances, count).ravel()
         denoise = partial(self._denoise, count=count, blind_prior=blind_prior)
         _, log_odds = blocks.amp(y, self._matrix, denoise, self.rounds, _SETTLED)
-        scores = special.log_expit(log_odds).reshape(self._sections, -1)
-        scores[~self._is_possible] = -np.inf
+        scores = np.where(self._is_possible, log_odds.reshape(self._sections, -1), -np.inf)
         lists = [blocks.largest(scores[0], count + self.extra)]
         lists += [blocks.largest(section, self.list_size) for section in scores[1:]]
         for section, values in enumerate(lists):
             self._trace.tries(values, section)
+            scores[section, values] = special.log_expit(scores[section, values])
         if not self.cancel and not self._is_count_random:
             return self._outer_code.decode(scores, lists)
         # With short pieces, several users often share a root.
@@ -207,8 +208,12 @@ class CcsAmp(ToldKa):
 
 def _log_odds_of_any(chances: Array, count: int) -> Array:
     """That some of ``count`` users picks a value, which each does with these ``chances``."""
-    log_none = count * np.log1p(-chances.clip(_LEAST_CHANCE, _SUREST))
-    log_odds: Array = np.log(-np.expm1(log_none)) - log_none
+    expected = count * chances.clip(_LEAST_CHANCE, _SUREST)
+    log_odds: Array = np.log(expected)
+    # Nearly all are so rare that the odds are the expected number.
+    likely = np.flatnonzero(expected > _RARE)
+    log_none = count * np.log1p(-expected.take(likely) / count)
+    log_odds.put(likely, np.log(-np.expm1(log_none)) - log_none)
     return log_odds
 
 

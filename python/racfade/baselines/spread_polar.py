@@ -120,25 +120,23 @@ class SpreadPolar(Signed):
         bits = self.signature_bits
         return blocks.Sequences(self.length, self._chips, bits, pool_bits=bits, is_real=True)
 
-    def _signals(self, messages: Bits) -> Array:
-        symbols = blocks.bpsk(self._code.encode(messages))
-        return self._book.carrying(self._code.signatures(messages), symbols)
-
     def _words(self, messages: Bits, rng: np.random.Generator, power: float) -> Array:
-        return self._signals(messages).T
+        symbols = blocks.bpsk(self._code.encode(messages))
+        return self._book.carrying(self._code.signatures(messages), symbols).T
 
     def _receive(self, y: Array, noise: float) -> Bits:
         def decode(residual: Array, room: int) -> Bits:
             signatures, log_odds = self._likeliest(residual, self._still_sought(room))
-            sequences = self._book.sequences(signatures)
-            sequences *= sizes.by_log_odds(log_odds)
-            symbols = blocks.lmmse(sequences, residual.reshape(self.length, -1, 1), noise)
-            messages, crc_holds = self._code.decode(symbols[:, :, 0].T, signatures)
+            through = self._book.through(signatures, sizes.by_log_odds(log_odds))
+            symbols = blocks.lmmse(through, residual, noise).reshape(self.length, -1)
+            messages, crc_holds = self._code.decode(symbols.T, signatures)
             self._trace.tries(signatures)
             return messages[crc_holds]
 
         def signal_of(messages: Bits) -> Array:
-            return np.asarray(self._signals(messages).sum(axis=1))
+            book = self._book.of_some(self._code.signatures(messages))
+            sent = book @ blocks.bpsk(self._code.encode(messages))
+            return np.ravel(sent.T) * math.sqrt(self._chips)
 
         heard, most = y[: self._symbols_sent], self._longest_list
         return blocks.decode_and_cancel(heard, decode, signal_of, users=most, rounds=most)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
-from scipy import fft, linalg
+from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 
+from racfade import _core
 from racfade._support import _checks
 from racfade.blocks.inputs import (
     Array,
@@ -24,7 +25,7 @@ from racfade.blocks.symbols import power_of
 from racfade.errors import InvalidInputError
 
 MOST_COLUMN_BITS = 24
-_LARGEST_FACTOR_BITS = 6
+_DIGIT_BITS = 4
 _PRODUCTS_FOR_A_TRANSFORM = 0.6  # that take as long, for each of its entries
 
 if TYPE_CHECKING:
@@ -188,18 +189,6 @@ class Pilots(Codebook):
         return fft.ifft(spread, norm="forward", overwrite_x=True).T
 
 
-def walsh_hadamard(x: Array) -> Array:
-    """Each row times Sylvester's matrix, which is a Kronecker product of small ones."""
-    rows, size = x.shape
-    bits = size.bit_length() - 1
-    factors = math.ceil(bits / _LARGEST_FACTOR_BITS)
-    for index in range(factors):
-        side = 1 << (bits + index) // factors
-        # This transforms the leading digit of a column's number, and moves it to the end.
-        x = np.matmul(x.reshape(rows, side, -1).mT, linalg.hadamard(side, np.float32))
-    return x.reshape(rows, size)
-
-
 class Sections(Codebook):
     """For sparse regression codes: ``sections`` real books of ``2^bits`` columns, side by side.
 
@@ -216,34 +205,46 @@ class Sections(Codebook):
         sections = _checks.integer("sections", sections, 1, _checks.MAX_ARRAY // max(n, size))
         super().__init__(np.float32, (n, sections * size))
         self._sizes = sections, size
-        self._rows = np.array([_random_rows(rng, n, size) for _ in range(sections)])
-        self._places = self._rows + np.arange(sections)[:, None] * size
+        self._rows = np.array([_random_rows(rng, n, size) for _ in range(sections)], np.uint32)
         # Without these signs, all sections would have the same first column.
         self._signs = (rng.choice([-1, 1], (sections, n)) / math.sqrt(n)).astype(np.float32)
 
     def sums(self, values: ArrayLike) -> NDArray[np.float32]:
         """Maps ``(..., sections)`` values to ``(..., n)``: the sum of their columns."""
         (sections, size), n = self._sizes, self.shape[0]
-        kind = np.min_scalar_type(size - 1)
         check_shape("values", numbers := as_numbers("values", values, size), sections)
-        rows, is_negative = self._rows.astype(kind), self._signs < 0
         sums = np.empty((*numbers.shape[:-1], n), np.float32)
+        each, digits = np.arange(sections), self._signs_by_digit
         for user in np.ndindex(numbers.shape[:-1]):
-            ones = np.bitwise_count(rows & numbers[user].astype(kind)[:, None])
-            negatives = ((ones & 1) ^ is_negative).sum(axis=0, dtype=np.min_scalar_type(sections))
-            sums[user] = sections - 2.0 * negatives
-        sums /= math.sqrt(n)
+            is_negative = digits[0][numbers[user] % len(digits[0]), each]
+            for place, table in enumerate(digits[1:], 1):
+                is_negative ^= table[(numbers[user] >> place * _DIGIT_BITS) % len(table), each]
+            negatives = np.unpackbits(is_negative, axis=1, count=n)
+            count = negatives.sum(axis=0, dtype=np.min_scalar_type(sections))
+            sums[user] = (sections - 2 * count.astype(np.float32)) / math.sqrt(n)
         return sums
 
-    def _matmat(self, x: Array) -> Array:
-        y = np.empty((x.shape[1], self.shape[0]), np.result_type(x, self.dtype))
-        for heard, sent in zip(y, x.T, strict=True):
-            transformed = walsh_hadamard(sent.reshape(self._sizes))
-            heard[:] = (transformed.take(self._places) * self._signs).sum(axis=0)
-        return y.T
+    @cached_property
+    def _signs_by_digit(self) -> list[Array]:
+        """A column's signs, packed, are the sum modulo 2 of a row of each table."""
+        start, tables = np.packbits(self._signs < 0, axis=1), []
+        for first in range(0, self._sizes[1].bit_length() - 1, _DIGIT_BITS):
+            table = start[None] if first == 0 else np.zeros_like(start[None])
+            for bit in range(first, first + _DIGIT_BITS):
+                table = np.vstack([table, table ^ np.packbits(self._rows >> bit & 1, axis=1)])
+            tables.append(table)
+        return tables
+
+    def _matmat(self, x: Array, *, is_transposed: bool = False) -> Array:
+        if np.iscomplexobj(x):
+            re, im = (self._matmat(e, is_transposed=is_transposed) for e in (x.real, x.imag))
+            return re + 1j * im
+        matrix, columns = (
+            (self._rows, self._signs, self._sizes[1]),
+            x.T.astype(np.float32, "C", copy=False),
+        )
+        products = [_core.sections_times(*matrix, each, is_transposed) for each in columns]
+        return np.reshape(products, (len(columns), self.shape[is_transposed])).T
 
     def _rmatmat(self, y: Array) -> Array:
-        spread = np.zeros((y.shape[1], self.shape[1]), np.result_type(y, self.dtype))
-        for row, heard in zip(spread, y.T, strict=True):
-            np.add.at(row, self._places.ravel(), (self._signs * heard).ravel())
-        return walsh_hadamard(spread.reshape(-1, self._sizes[1])).reshape(spread.shape).T
+        return self._matmat(y, is_transposed=True)

@@ -70,6 +70,7 @@ def _descent(samples: Array, book: Array, noise: Array, rounds: int, rank: int) 
     together = max(length // _SYMBOLS_FOR_EACH_STEP, 1)
     most_new = min(_NEW_WORDS_FOR_A_SYMBOL * length, _NEW_WORDS_FOR_A_RANK * (rank + 1))
     likely = np.zeros((blocks, 0), np.intp)
+    going, found = np.arange(blocks), powers.copy()
     for index in range(rounds):
         before = powers.copy()
         # Afresh, since the steps' rounding adds up.
@@ -87,11 +88,17 @@ def _descent(samples: Array, book: Array, noise: Array, rounds: int, rank: int) 
         order = ranked[:, : max((in_use.sum(axis=1) + wanting).max(), 1)]
         likely = ranked[:, : order.shape[1] + most_new] if is_whole else likely
         for chosen in np.hsplit(order, range(together, order.shape[1], together)):
-            places = np.arange(blocks)[:, None], chosen
+            places = np.arange(len(going))[:, None], chosen
             powers[places] += _step(inverses, samples, book[chosen].mT, powers[places])
-        if (np.abs(powers - before) <= _SETTLED * np.maximum(powers, min(powers.max(), 1))).all():
+        found[going] = powers
+        allowed = _SETTLED * np.maximum(powers, min(found.max(), 1))
+        moves = (np.abs(powers - before) > allowed).any(axis=1)
+        if not moves.any():
             break
-    return powers
+        going, powers, samples, noise, likely = (
+            each[moves] for each in (going, powers, samples, noise, likely)
+        )
+    return found
 
 
 def _inverse(book: Array, powers: Array, noise: float) -> Array:

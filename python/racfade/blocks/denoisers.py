@@ -66,9 +66,14 @@ def on_or_off(observed: ArrayLike, noise: float, *, amplitude: float, prior: Arr
         raise InvalidInputError(f"prior: must be a number or have shape ({len(rows)},)")
     log_odds = (rows[:, 0] - amplitude / 2) * (amplitude / noise)
     log_odds += before
-    sent = 1 / (1 + np.exp(-log_odds.clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS)))
-    slope = amplitude**2 / noise * float(np.vdot(sent, 1 - sent))
-    return Denoised(amplitude * sent[:, None], slope, log_odds)
+    # In place, since there may be millions.
+    odds = log_odds.clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+    np.exp(odds, out=odds)
+    unsent = np.reciprocal(1 + odds)
+    sent = np.multiply(odds, unsent, out=odds)
+    slope = amplitude**2 / noise * float(np.vdot(sent, unsent))
+    sent *= amplitude
+    return Denoised(sent[:, None], slope, log_odds)
 
 
 def soft_threshold(observed: ArrayLike, noise: float, *, deviations: float = 2) -> Denoised:

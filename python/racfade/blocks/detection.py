@@ -79,8 +79,8 @@ def amp(
 
     A round sets ``x = denoise(x + A^H r, the power of r)``, and then ``r = y - A x + r slope / n``.
     The last term is Onsager's, by which the denoiser sees x in white noise. The columns must have
-    energy 1. It stops when a round changes the power of r by less than the share ``settled``. With
-    few users the rounds may diverge, so it returns the one with the least noise.
+    energy 1. It stops when the next round is likely to change the power of r by less than the share
+    ``settled``. With few users the rounds may diverge, so it returns the one with the least noise.
 
     >>> from functools import partial
     >>> from racfade.blocks import Pilots, gaussian_rows
@@ -104,6 +104,7 @@ def amp(
 
     residual, noise = heard, max(float(power_of(heard).mean()), _LEAST_NOISE)
     least, lowest, estimate = _LEAST_NOISE * noise, math.inf, np.zeros(1, heard.dtype)
+    change = 0.0
     for _ in range(rounds):
         observed = estimate + matrix.H @ residual
         estimate, slope, scored = denoise(observed, noise)
@@ -115,6 +116,8 @@ def amp(
             lowest, best = noise, (estimate[:, 0] if np.ndim(y) == 1 else estimate, scored)
         residual = heard - matrix @ estimate + residual * (slope / len(heard))
         before, noise = noise, max(float(power_of(residual).mean()), least)
-        if abs(noise - before) < settled * before or noise > lowest / _LEAST_NOISE:
+        last_change, change = change, abs(noise - before)
+        expected = change * change / last_change if last_change > change else change
+        if expected < settled * before or noise > lowest / _LEAST_NOISE:
             break
     return best

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from racfade import _core
 from racfade.blocks.inputs import Array, Numbers
 
 
@@ -17,28 +17,20 @@ class Draws:
     """
 
     def __init__(self, rng: np.random.Generator, symbols: int, signatures: int, pool: int) -> None:
-        self._signatures, self._pool = signatures, pool
-        self._shuffles = rng.permuted(
-            np.tile(np.arange(pool, dtype=np.int32), (symbols, 1)), axis=1
-        )
-        self._starts = rng.integers(pool, size=(symbols, math.ceil(signatures / pool)))
+        self._signatures = signatures
+        in_order = np.tile(np.arange(pool, dtype=np.uint32), (symbols, 1))
+        self._shuffles = rng.permuted(in_order, axis=1)
+        groups = math.ceil(signatures / pool)
+        self._starts = rng.integers(pool, size=(symbols, groups)).astype(np.uint32)
 
     def of(self, signatures: Numbers) -> Array:
         """With a row for each symbol."""
-        groups, members = np.divmod(signatures, self._pool)
-        ranks = (self._starts[:, groups] + members) % self._pool
-        return _from_each_row(self._shuffles, ranks)
+        return _core.drawn_places(self._shuffles, self._starts, signatures.astype(np.uint32))
 
-    def totals(self, values: Array) -> Array:
+    def totals(self, values: Array, symbols: slice = slice(None)) -> Array:
         """For every signature, the sum of the ``(symbols, pool)`` values that it draws."""
-        shuffled = _from_each_row(values, self._shuffles)
-        from_each_start = sliding_window_view(np.tile(shuffled, 2), self._pool, axis=1)
-        totals = np.zeros((self._starts.shape[1], self._pool), values.dtype)
-        for windows, starts in zip(from_each_start, self._starts, strict=True):
-            totals += windows[starts]
-        return totals.ravel()[: self._signatures]
-
-
-def _from_each_row(table: Array, places: Array) -> Array:
-    """As ``np.take_along_axis`` on the last axis, in half the time."""
-    return np.asarray(table.take(places + table.shape[1] * np.arange(len(table))[:, None]))
+        if np.iscomplexobj(values):
+            return self.totals(values.real, symbols) + 1j * self.totals(values.imag, symbols)
+        rows = np.ascontiguousarray(values, np.float32)
+        totals = _core.drawn_totals(rows, self._shuffles[symbols], self._starts[symbols])
+        return totals[: self._signatures]

@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
+from racfade import _core
 from racfade._support import _checks
 from racfade.blocks.codebooks import MOST_COLUMN_BITS, Codebook, Operator, checked_sizes
 from racfade.blocks.draws import Draws
 from racfade.blocks.inputs import Array, as_chosen, as_heard, as_samples, for_each_frame
 from racfade.blocks.symbols import power_of
 from racfade.errors import InvalidInputError
+
+_ENTRIES_AT_ONCE = 2**18  # which stay in the cache
 
 
 class Sequences:
@@ -55,21 +58,31 @@ class Sequences:
 
     def carrying(self, chosen: ArrayLike, symbols: ArrayLike) -> Array:
         """Maps ``(users, symbols)`` to what the users send, with shape ``(n, users)``."""
-        sequences = self.sequences(chosen)
-        rows = as_samples("symbols", symbols, users := sequences.shape[2], self.symbols)
-        spread = sequences * rows.mT[..., None, :]
-        return np.reshape(spread, (*rows.shape[:-2], self.n, users))
+        draws = self._draws.of(as_chosen("chosen", chosen, self._count)).T
+        rows = as_samples("symbols", symbols, *draws.shape)
+        spread = self._pool.take(draws, axis=0) * rows[..., None]
+        return np.reshape(spread, (*rows.shape[:-1], self.n)).mT
 
     def energies(self, y: ArrayLike) -> Array:
         """For every signature, the sum of ``|s[t]^H y[t]|^2`` over symbols t and antennas."""
 
         def of_a_frame(heard: Array) -> Array:
-            # The triangle has the same correlations' energy, and no more rows than chips.
-            rows: Any = np.linalg.qr(heard.reshape(self.symbols, self.chips, -1).mT, mode="r")
-            powers = power_of(rows.reshape(-1, self.chips) @ self._pool.conj().T)
-            return self._draws.totals(powers.reshape(len(rows), -1, len(self._pool)).sum(axis=1))
+            rows: Any = heard.reshape(self.symbols, self.chips, -1).mT
+            if rows.shape[1] > self.chips:
+                # The triangle has the same correlations' energy, and no more rows than chips.
+                rows = np.linalg.qr(rows, mode="r")
+            totals, matched = np.zeros(self._count, np.float32), self._pool.conj().T
+            for some in self._in_parts(rows.shape[1] * len(self._pool)):
+                powers = power_of(rows[some].reshape(-1, self.chips) @ matched)
+                powers = powers.reshape(-1, rows.shape[1], len(self._pool))
+                totals += self._draws.totals(np.einsum("trp->tp", powers), some)
+            return totals
 
         return for_each_frame(of_a_frame, as_heard("y", y, self.n))
+
+    def _in_parts(self, entries_for_a_symbol: int) -> list[slice]:
+        step = max(_ENTRIES_AT_ONCE // max(entries_for_a_symbol, 1), 1)
+        return [slice(first, first + step) for first in range(0, self.symbols, step)]
 
     def through(self, chosen: ArrayLike, gains: ArrayLike) -> Operator:
         """The map from the users' symbols to the antennas, by ``(users, antennas)`` gains.
@@ -77,20 +90,37 @@ class Sequences:
         It takes ``(symbols, users)`` and gives ``(n, antennas)``, both flattened. :func:`lmmse`
         inverts it over chips and antennas at once.
         """
-        sequences = np.ascontiguousarray(self.sequences(chosen))
-        paths = as_heard("gains", gains, users := sequences.shape[2])
+        numbers = as_chosen("chosen", chosen, self._count)
+        paths = as_heard("gains", gains, users := len(numbers))
+        shape = self.n * paths.shape[1], self.symbols * users
+        kind = np.result_type(self._pool, paths)
+        if paths.shape[1] == 1:
+            book, weights = self.of_some(numbers), paths * math.sqrt(self.chips)
+            return LinearOperator(
+                shape,
+                lambda x: book._matmat(x.reshape(self.symbols, users).T * weights).T.ravel(),
+                lambda y: (book._rmatmat(y.reshape(-1, self.chips).T) * weights.conj()).T.ravel(),
+                dtype=kind,
+            )
+        sequences = np.ascontiguousarray(self.sequences(numbers))
         matched_sequences, matched_paths = sequences.conj(), paths.conj().T
+        parts = self._in_parts(self.chips * users)
 
         def forward(symbols: Array) -> Array:
-            sent = sequences * symbols.reshape(self.symbols, 1, users)
-            return np.ravel(sent.reshape(self.n, users) @ paths)
+            rows = symbols.reshape(self.symbols, 1, users)
+            heard = [np.tensordot(sequences[some] * rows[some], paths, 1) for some in parts]
+            return np.concatenate(heard).ravel()
 
         def adjoint(heard: Array) -> Array:
-            combined = (heard.reshape(self.n, -1) @ matched_paths).reshape(sequences.shape)
-            return np.ravel((combined * matched_sequences).sum(axis=1))
+            rows, sums = heard.reshape(self.symbols, self.chips, -1), []
+            for some in parts:
+                combined = np.tensordot(rows[some], matched_paths, 1)
+                combined = combined.astype(np.result_type(combined, kind), copy=False)
+                combined *= matched_sequences[some]
+                sums.append(combined.sum(axis=1))
+            return np.concatenate(sums).ravel()
 
-        shape = self.n * paths.shape[1], self.symbols * users
-        return LinearOperator(shape, forward, adjoint, dtype=np.result_type(sequences, paths))
+        return LinearOperator(shape, forward, adjoint, dtype=kind)
 
     def of_some(self, chosen: ArrayLike) -> Codebook:
         """For :func:`amp` at one antenna: a book of ``chips`` rows that changes with the symbol.
@@ -98,27 +128,36 @@ class Sequences:
         The symbols stand in place of the antennas, so it maps ``(users, symbols)`` to
         ``(chips, symbols)``.
         """
-        if len(self._pool) < self._count:
-            raise InvalidInputError("pool_bits: of_some needs at least as many as the bits")
         return _ForEachSymbol(self._pool, self._draws.of(as_chosen("chosen", chosen, self._count)))
 
 
 class _ForEachSymbol(Codebook):
-    def __init__(self, pool: Array, places: Array) -> None:
-        super().__init__(pool.dtype, (pool.shape[1], places.shape[1]))
-        self._pool = pool / math.sqrt(pool.shape[1])
-        self._places = places + np.arange(len(places))[:, None] * len(pool)
+    """The core's sequences are real, so a complex one is its parts, and has twice the chips."""
+
+    def __init__(self, pool: Array, draws: Array) -> None:
+        super().__init__(pool.dtype, (pool.shape[1], draws.shape[1]))
+        self._pool, self._draws = _core.Pool(pool.view(np.float32) / pool.shape[1] ** 0.5), draws
 
     def _matmat(self, x: Array) -> Array:
-        weights = np.zeros(len(self._places) * len(self._pool), x.dtype)
-        weights[self._places] = self._by_symbol(x)
-        return np.asarray(weights.reshape(len(self._places), -1) @ self._pool).T
+        def spread(weights: Array) -> Array:
+            rows = np.ascontiguousarray(weights, np.float32)
+            return self._pool.spread(self._draws, rows).view(self.dtype).T
+
+        rows = self._by_symbol(x)
+        return spread(rows.real) + 1j * spread(rows.imag) if np.iscomplexobj(x) else spread(rows)
 
     def _rmatmat(self, y: Array) -> Array:
-        return np.asarray((self._by_symbol(y) @ self._pool.conj().T).take(self._places)).T
+        def real_part(heard: Array) -> Array:
+            rows = np.ascontiguousarray(heard if self.dtype.kind == "c" else heard.real, self.dtype)
+            return self._pool.correlate(self._draws, rows.view(np.float32)).T
+
+        rows = self._by_symbol(y)
+        if np.result_type(y, self.dtype).kind == "c":
+            return real_part(rows) + 1j * real_part(rows * -1j)
+        return real_part(rows)
 
     def _by_symbol(self, array: Array) -> Array:
-        if array.shape[1] != (symbols := len(self._places)):
+        if array.shape[1] != (symbols := len(self._draws)):
             raise InvalidInputError(
                 f"y: must have a column for each of {symbols} symbols, got shape {array.shape}"
             )

@@ -197,18 +197,17 @@ class RingCode:
         totals = scores[0, paths[:, 0]].astype(float)
         for piece in range(1, len(self._widths)):
             ends, values = np.unique(paths[:, -1]), allowed[piece]
-            end, value = np.nonzero(
-                of_sums[piece - 1, (ends[:, None] + values) % self._size] > -np.inf
-            )
+            is_a_sum = np.tile(of_sums[piece - 1] > -np.inf, 2)
+            end, value = np.nonzero(is_a_sum.take(ends[:, None] + values))
             path, step = equal_pairs(paths[:, -1], ends[end])
-            paths = np.column_stack([paths[path], values[value[step]]])
-            totals = totals[path] + of_pieces[piece, paths[:, -1]]
+            news = values[value[step]]
+            totals = totals[path] + of_pieces[piece, news]
             for check in np.flatnonzero(np.maximum(self._firsts, self._seconds) == piece):
-                sums = paths[:, self._firsts[check]] + paths[:, self._seconds[check]]
-                totals += of_sums[check, sums % self._size]
+                partners = paths[:, min(self._firsts[check], self._seconds[check])].take(path)
+                totals += of_sums[check].take(partners + news, mode="wrap")
             is_last = piece == len(of_pieces) - 1
-            kept = _best_of_each(paths[:, 0], totals, each if is_last else self.BEAM)
-            paths, totals = paths[kept], totals[kept]
+            kept = _best_of_each(paths[:, 0].take(path), totals, each if is_last else self.BEAM)
+            paths, totals = np.column_stack([paths[path[kept]], news[kept]]), totals[kept]
         pieces = zip(self._values, paths.T, self._widths, strict=True)
         return np.hstack([to_bits(values.searchsorted(own), bits) for values, own, bits in pieces])
 
@@ -216,7 +215,7 @@ class RingCode:
 def _best_of_each(roots: Numbers, totals: Array, count: int) -> Numbers:
     """The places of each root's ``count`` best finite totals, the best of all first."""
     finite = np.flatnonzero(np.isfinite(totals))
-    best_first = finite[np.argsort(-totals[finite], kind="stable")]
+    best_first = finite[np.argsort(-totals[finite])]
     # Short whole numbers are sorted by their digits, which is much the quickest.
     by_root = np.argsort(
         roots[best_first].astype(np.min_scalar_type(roots.max(initial=0))), kind="stable"
@@ -229,4 +228,5 @@ def _best_of_each(roots: Numbers, totals: Array, count: int) -> Numbers:
 
 def _distributions(spectra: Array) -> Array:
     """Rounding leaves some chances below zero, and none is to be quite ruled out."""
-    return np.maximum(fft.irfft(spectra), 1e-12)
+    chances = fft.irfft(spectra, overwrite_x=True)
+    return np.maximum(chances, 1e-12, out=chances)

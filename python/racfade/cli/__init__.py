@@ -1,6 +1,7 @@
 """The ``racfade`` command: a module for each subcommand, each a thin call of the library."""
 
 import contextlib
+import gc
 import io
 import os
 import shlex
@@ -64,6 +65,7 @@ def _root(
         raise typer.Exit
 
 
+_NEW_OBJECTS_FOR_A_COLLECTION = 100_000
 _FLAG_NAMES = {"ebn0_db": "ebn0", "curves": "curve", "labels": "label", "executor": "scheduler"}
 _FLAG_NAMES |= {"near_db": "near", "settings": "set"}
 _NO_PART_IN_THE_RESULT = ("--threads", "--checkpoint", "--scheduler", "--format", "--out", "--plot")
@@ -129,7 +131,10 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
+    # Importing makes many objects that all last, and looking through them is a tenth of its time.
+    gc.set_threshold(_NEW_OBJECTS_FOR_A_COLLECTION)
     status = run()
+    gc.freeze()
     # Compiled code may keep what it printed in a buffer until the process ends.
     with contextlib.suppress(OSError):
         sys.stdout.flush()

@@ -62,7 +62,6 @@ def deliver(
     from racfade._support import _checks, _files
     from racfade.cli.terminal import to_terminal
     from racfade.own_code import prints
-    from racfade.plots import drawing
 
     form, out, plot = output.form, output.out, output.plot
     renderers: dict[str, Callable[[pl.DataFrame], str]] = {
@@ -75,6 +74,8 @@ def deliver(
     if out is not None:
         tables.check_destination(out)
     if plot is not None:
+        from racfade.plots import drawing
+
         drawing.check_destination(plot)
     destinations = [path for path in (out, plot) if path is not None]
     if out is not None and plot is not None:

@@ -1,5 +1,6 @@
 //! `racfade._core`: conversions between Python and `racfade-core`, and nothing else.
 
+mod blocks;
 mod bounds;
 mod calls;
 mod channel;
@@ -15,6 +16,7 @@ mod trials;
 mod _core {
     #[pymodule_export]
     use crate::{
+        blocks::{Pool, drawn_places, drawn_totals, sections_times},
         bounds::{frame_bound_samples, greedy_samples, ngo_sums, slot_bound_samples},
         calls::InvalidInputError,
         channel::{Channel, codeword_energy},

@@ -4,11 +4,11 @@
 //! for the wireless uplink", arXiv:1907.09448. A sample of noise has variance 1, so energies
 //! are in noise variances.
 
+pub mod blocks;
 pub mod bounds;
 pub mod channel;
 pub mod codes;
 mod error;
-mod matrix;
 pub mod mixture;
 mod parallel;
 pub mod projection;
@@ -18,6 +18,7 @@ pub mod schemes;
 mod shuffles;
 mod simd;
 pub mod trials;
+mod vectors;
 
 pub use error::{Error, Result};
 pub use parallel::{Cancel, MAX_THREADS};

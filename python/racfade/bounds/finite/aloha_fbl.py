@@ -38,7 +38,7 @@ from racfade.bounds.numerics import (
 )
 from racfade.bounds.problem import Answer, Problem
 
-_PILOT = range(32)
+_PILOT, _LEAST_REPLICATES = range(8), 32
 _MOST_REPLICATES = 2**14
 # Slot counts whose guess is worse than the best guess by more than this are not sampled.
 _GUESS_SLACK_DB = 0.7
@@ -112,6 +112,9 @@ class _Estimate:
 
     def refine(self, ebn0_db: float) -> None:
         """Replaces the pilot by fresh samples at this energy, most where they help most."""
+        # The pilot is enough to compare slot counts on the same draws, but not to tell a deviation.
+        for users, sampler in self._samplers.items():
+            self._errors[users] = sampler.estimate(self.centre_db, range(_LEAST_REPLICATES))
         deviations = self._deviations(ebn0_db)
         step = 0.05
         slope = (self.pupe(ebn0_db - step) - self.pupe(ebn0_db + step)) / (2 * step)
@@ -120,7 +123,7 @@ class _Estimate:
         wanted = deviations * deviations.sum() * (1.96 / allowed) ** 2
         for (users, sampler), count in zip(self._samplers.items(), wanted, strict=True):
             if self._samples is None:
-                replicates = math.ceil(min(max(count, len(_PILOT)), _MOST_REPLICATES))
+                replicates = math.ceil(min(max(count, _LEAST_REPLICATES), _MOST_REPLICATES))
             else:
                 replicates = math.ceil(self._samples / REPLICATE)
             self._errors[users] = sampler.tuned_estimate(ebn0_db, replicates)

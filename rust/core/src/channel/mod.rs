@@ -19,6 +19,7 @@ use self::echoes::{Multipath, gains_at, rows_of};
 use self::ofdm::Ofdm;
 use crate::error::{Result, require};
 use crate::simd::widely;
+use crate::vectors::add_multiple;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Channel {
@@ -235,12 +236,23 @@ impl Channel {
         let mut y: Vec<_> = (0..self.antennas() * length).map(|_| self.noise(normal)).collect();
         let is_dense =
             || codewords.iter().filter(|x| **x != Complex64::ZERO).count() * 8 > codewords.len();
-        if matches!(self, Self::Rayleigh { antennas: 2.. }) && is_dense() {
+        let steady_fades =
+            || paths.iter().map(|path| self.deep_fades(path, (0, length), levels)).sum();
+        if matches!(self, Self::Gaussian | Self::Rayleigh { antennas: 1 }) {
+            for (word, path) in codewords.chunks(length).zip(&paths) {
+                widely(
+                    #[inline(always)]
+                    || add_multiple(&mut y, path.gains[0], word),
+                );
+            }
+            let deep_fades = steady_fades();
+            return (y, paths, deep_fades);
+        }
+        if matches!(self, Self::Rayleigh { .. }) && is_dense() {
             let gains: Vec<_> = paths.iter().flat_map(|path| path.gains.iter().copied()).collect();
             let heard = rows_of(&gains, self.antennas()).t().dot(&rows_of(codewords, length));
             y.iter_mut().zip(&heard).for_each(|(sum, sample)| *sum += sample);
-            let deep_fades =
-                paths.iter().map(|path| self.deep_fades(path, (0, length), levels)).sum();
+            let deep_fades = steady_fades();
             return (y, paths, deep_fades);
         }
         let mut deep_fades = 0;

@@ -32,11 +32,18 @@ pub trait BlindCode: Send + Sync {
     }
 }
 
+/// How slow a method is worth trying.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Depth {
+    Quick,
+    Fair,
+    Thorough,
+}
+
 /// What the caller thinks of some samples.
 #[derive(Clone, Copy, Debug)]
 pub struct Suspect {
-    /// Whether slow methods are worth trying.
-    pub is_thorough: bool,
+    pub depth: Depth,
     /// The nats by which a word must beat ln(words). About one word of noise in a frame reaches
     /// ln(words), and each nat more makes that e times rarer.
     pub margin: f64,
@@ -72,7 +79,7 @@ pub struct Pace {
     /// the noise has fallen by the factor `review`.
     pub doubtful: f64,
     pub review: f32,
-    /// Whether a thorough call may find what a quick one did not.
+    /// Whether a deeper call may find what a quicker one did not.
     pub has_depth: bool,
     /// Whether one call finds all the words at one antenna, or only the strongest.
     pub finds_all: bool,

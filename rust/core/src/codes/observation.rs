@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::simd::{Buffer, Lanes, dot};
+use crate::simd::{Buffer, Lanes, dot, widely};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Gain {
@@ -58,6 +58,18 @@ impl Observation {
 
     pub fn has_one_unknown_gain(&self) -> bool {
         self.columns.len() == 2
+    }
+
+    /// Multiplies each coded bit's samples by its factor.
+    pub fn multiply(&mut self, factors: &[f32]) {
+        widely(
+            #[inline(always)]
+            || {
+                for column in &mut self.columns {
+                    column.iter_mut().zip(factors).for_each(|(sample, factor)| *sample *= factor);
+                }
+            },
+        );
     }
 
     /// Sets the correlations and the strength from the word's symbols.

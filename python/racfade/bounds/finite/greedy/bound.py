@@ -29,9 +29,10 @@ from racfade.bounds.problem import IMPRECISE, TOO_FLAT, UNPROVEN, Answer, Proble
 MAX_USERS = _core.GREEDY_MAX_USERS
 
 # In seconds of one core, by the formula: the least that is spent, and the most.
-_LEAST_WORK, _MOST_WORK = 0.25, 40.0
+_LEAST_WORK, _MOST_WORK = 0.18, 40.0
 _MOST_WORK_AMONG_THE_PAPERS_CURVES = 2.0
-_MOST_WORK_FOR_THE_FINEST = 2.0  # past this, twice the usual width will do
+# Past these, twice the usual width will do: among the default curves, and if it is asked for.
+_MOST_WORK_FOR_THE_FINEST = 2.0, 8.0
 _LEAST_SAMPLES, _LEAST_PILOT = 48, 6
 _LEAST_UNLUCKY_USERS, _UNLUCKY_USERS_IN_A_PILOT = 800, 200
 _RELATIVE_PRECISION = 0.01
@@ -61,7 +62,7 @@ class _Sizes:
         # A tilted sample is drawn anew at each energy, and tiny ones cost more than the formula.
         work = _most_work(problem) / (4 if sampler.is_tilted and problem.is_named else 1)
         self.most = max(int(work / cost), _LEAST_SAMPLES)
-        self._fine = _MOST_WORK_FOR_THE_FINEST / cost
+        self._fine = _MOST_WORK_FOR_THE_FINEST[problem.is_named] / cost
         wanted = max(_LEAST_WORK / cost, _LEAST_UNLUCKY_USERS / unlucky, _LEAST_SAMPLES)
         gains = gains_of(problem)
         self.precision_db = gains.precision_db

@@ -29,7 +29,7 @@ class CoreGains:
     """Their law is known, so samples can be tilted, and their tails need no allowance."""
 
     is_known = True
-    precision_db, first_reach_db, lift_db = PRECISION_DB, 0.15, 0.0
+    precision_db, first_reach_db, lift_db = PRECISION_DB, 0.2, 0.0
     cause_of_a_floor = "past the number of users that greedy can carry"
 
     def __init__(self, problem: Problem) -> None:

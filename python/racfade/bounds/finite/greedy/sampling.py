@@ -57,7 +57,9 @@ def seconds_for_a_sample(problem: Problem) -> float:
         return 2e-6 + users * (6e-7 + users * (8e-9 + users * 1.2e-11))
     size = users + antennas
     law = gains_of(problem).seconds_for_a_frame()
-    return law + 8e-6 + 4e-7 * size + 2e-10 * users**3 + size**2 * (2.5e-8 + 2.2e-9 * antennas)
+    # The more alike the users' powers are, the more rotations a path takes.
+    rotations = 2e-11 * math.sqrt(antennas) * users**3
+    return law + 4e-6 + 1e-6 * size + size**2 * (2e-8 + 3.5e-9 * antennas) + rotations
 
 
 def _controls_around(gains: CoreGains, pupe: float) -> Controls:

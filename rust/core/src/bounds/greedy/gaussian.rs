@@ -2,19 +2,17 @@
 
 use std::f64::consts::LN_2;
 
+use ndarray::Array2;
+
 use super::{Greedy, Losses, Tilt, Walk, gram, tail, tilt};
-use crate::matrix::{self, Matrix, column};
 use crate::random::{Stream, normals};
 
 /// The inner products of the unit words and, last, the noise; and the words' norms as drawn.
-fn draw<'a>(problem: &'a Greedy, rng: &mut Stream) -> (Matrix<f64>, Vec<f64>, Option<&'a Tilt>) {
+fn draw<'a>(problem: &'a Greedy, rng: &mut Stream) -> (Array2<f64>, Vec<f64>, Option<&'a Tilt>) {
     let users = problem.users;
     let noise = |rng: &mut Stream| problem.channel.noise(&mut normals(rng)).re;
-    let (upper, mut norms) = gram::coordinates((users, 1), problem.length, rng, noise);
-    let mut gram = matrix::inner_products(&upper, users + 1);
-    for column in 1..=users {
-        (0..column).for_each(|row| gram[(row, column)] = gram[(column, row)]);
-    }
+    let (vectors, mut norms) = gram::coordinates((users, 1), problem.length, rng, noise);
+    let mut gram = gram::inner_products(&vectors);
     let drawn = tilt::draw(&problem.tilts, rng);
     if let Some(tilt) = drawn {
         (0..tilt.users).for_each(|word| scale(&mut gram, word, norms[word]));
@@ -27,7 +25,7 @@ fn draw<'a>(problem: &'a Greedy, rng: &mut Stream) -> (Matrix<f64>, Vec<f64>, Op
     (gram, norms, drawn)
 }
 
-fn scale(gram: &mut Matrix<f64>, word: usize, factor: f64) {
+fn scale(gram: &mut Array2<f64>, word: usize, factor: f64) {
     for other in 0..gram.nrows() {
         gram[(word, other)] *= factor;
         gram[(other, word)] *= factor;
@@ -36,7 +34,8 @@ fn scale(gram: &mut Matrix<f64>, word: usize, factor: f64) {
 
 pub(super) fn walks(problem: &Greedy, energies: &[f64], rng: &mut Stream) -> Vec<Walk> {
     let (users, (gram, norms, drawn)) = (problem.users, draw(problem, rng));
-    let (luck, noise_energy) = (&column(&gram, users)[..users], gram[(users, users)]);
+    let with_each_word = |one| &gram.row(one).to_slice().expect("it is stored by rows")[..users];
+    let (luck, noise_energy) = (with_each_word(users), gram[(users, users)]);
     let weight = |path: &[usize]| {
         let last = |tilt: &Tilt| &path[users - tilt.users..];
         if drawn.is_some_and(|tilt| last(tilt).iter().any(|&word| word >= tilt.users)) {
@@ -48,7 +47,7 @@ pub(super) fn walks(problem: &Greedy, energies: &[f64], rng: &mut Stream) -> Vec
         let log_ratio = |tilt: &Tilt| tilt.log_ratio(as_drawn, last(tilt), users, problem.length);
         tilt::weight(&problem.tilts, users, log_ratio)
     };
-    let overlaps: Vec<f64> = (0..users).map(|j| column(&gram, j)[..users].iter().sum()).collect();
+    let overlaps: Vec<f64> = (0..users).map(|j| with_each_word(j).iter().sum()).collect();
     let tail = tail::LogBeta::new(0.5, (problem.length as f64 - 1.0) / 2.0);
 
     let walk = |energy: &f64| {
@@ -72,7 +71,7 @@ pub(super) fn walks(problem: &Greedy, energies: &[f64], rng: &mut Stream) -> Vec
                 break;
             }
             left += energy - 2.0 * amplitude * along;
-            seen.iter_mut().zip(column(&gram, best)).for_each(|(s, x)| *s -= amplitude * x);
+            seen.iter_mut().zip(with_each_word(best)).for_each(|(s, x)| *s -= amplitude * x);
             seen[best] = f64::NEG_INFINITY;
         }
         Walk {

@@ -9,6 +9,7 @@ mod gram;
 mod list;
 mod tail;
 mod tilt;
+mod triangle;
 
 use std::ops::Range;
 

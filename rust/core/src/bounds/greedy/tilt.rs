@@ -3,9 +3,9 @@
 //! A tilt makes a few given users unlucky together. Its sample is kept only if they are the last on
 //! the path. So a weight needs the likelihood ratio of the path's last users, not of every subset.
 
+use ndarray::Array2;
 use rand::RngExt;
 
-use crate::matrix::Matrix;
 use crate::random::Stream;
 
 #[derive(Clone, Copy, Debug)]
@@ -50,7 +50,7 @@ impl Tilt {
     }
 
     /// Tilts the first words.
-    pub(super) fn correlate(&self, gram: &mut Matrix<f64>) {
+    pub(super) fn correlate(&self, gram: &mut Array2<f64>) {
         let (last, users) = (gram.nrows() - 1, self.users as f64);
         let (common, own) = (self.size.sqrt(), self.spread().sqrt());
         // The columns, and then the rows.

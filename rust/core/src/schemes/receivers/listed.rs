@@ -9,12 +9,12 @@ use std::f64::consts::LN_2;
 use num_complex::Complex32;
 
 use crate::codes::polar::{Candidate, ListDecoder, PolarCode};
-use crate::codes::{BlindCode, Detection, Finder, Gain, Match, Observation, Pace, Suspect};
+use crate::codes::{BlindCode, Depth, Detection, Finder, Gain, Match, Observation, Pace, Suspect};
 use crate::simd::Buffer;
 use crate::{Cancel, Result};
 
 /// A word that is so many nats past both bars ends the tries.
-const SURE: f64 = 8.0;
+const SURE: f64 = 4.0;
 
 struct Try {
     paths: usize,
@@ -23,30 +23,32 @@ struct Try {
     turn: f32,
     /// How far the best path may be below ln(words) for this try to be made, in roots of that.
     shortfall: f64,
+    /// From which it is made.
+    depth: Depth,
 }
 
-const fn attempt(paths: usize, turn: f32, shortfall: f64) -> Try {
-    Try { paths, turn, shortfall }
+const fn fair(paths: usize, shortfall: f64) -> Try {
+    Try { paths, turn: 0.0, shortfall, depth: Depth::Fair }
 }
 
-const FIRST: Try = attempt(8, 0.0, f64::INFINITY);
+const fn thorough(paths: usize, turn: f32, shortfall: f64) -> Try {
+    Try { paths, turn, shortfall, depth: Depth::Thorough }
+}
+
+const FIRST: Try = Try { paths: 8, turn: 0.0, shortfall: f64::INFINITY, depth: Depth::Quick };
 /// By effort.
 const TRIES: [&[Try]; 3] = [
     &[FIRST],
-    &[FIRST, attempt(32, 0.0, 1.0), attempt(128, 0.0, 0.3)],
-    &[
-        FIRST,
-        attempt(32, 0.0, 1.3),
-        attempt(32, 1.0, 0.6),
-        attempt(32, -1.0, 0.6),
-        attempt(256, 0.0, 0.5),
-    ],
+    &[FIRST, fair(32, 1.0), fair(128, 0.3)],
+    &[FIRST, fair(32, 1.5), thorough(32, 1.0, 1.0), thorough(32, -1.0, 1.0), fair(256, 0.8)],
 ];
+/// A longer list also mends a poor guess at many gains. With only one, it helps so much less.
+const LESS_FOR_ONE_GAIN: f64 = 0.45;
 /// With the gain known, and no deep fades, the list's length is most of what is lost.
 const TRIES_AT_A_KNOWN_GAIN: [&[Try]; 3] = [
     &[FIRST],
-    &[FIRST, attempt(32, 0.0, 1.2), attempt(256, 0.0, 0.5)],
-    &[FIRST, attempt(64, 0.0, 1.8), attempt(256, 0.0, 1.0)],
+    &[FIRST, fair(32, 0.65), thorough(256, 0.0, 0.1)],
+    &[FIRST, fair(64, 1.8), thorough(256, 0.0, 1.0)],
 ];
 
 impl BlindCode for PolarCode {
@@ -139,10 +141,13 @@ impl Finder for ListFinder<'_> {
         let mut surplus = f64::NEG_INFINITY;
         self.best_path.strength = f64::MIN;
         let tries = if seen.gain == Gain::Unknown { TRIES } else { TRIES_AT_A_KNOWN_GAIN };
-        let tries = if suspect.is_thorough { tries[self.effort] } else { &[FIRST] };
-        for each in tries.iter().filter(|each| each.turn == 0.0 || seen.has_one_unknown_gain()) {
+        let has_one_gain = seen.has_one_unknown_gain();
+        let less = if has_one_gain { LESS_FOR_ONE_GAIN } else { 0.0 };
+        let is_due =
+            |each: &&Try| each.depth <= suspect.depth && (each.turn == 0.0 || has_one_gain);
+        for each in tries[self.effort].iter().filter(is_due) {
             cancel.check()?;
-            let hopeless = self.nats - each.shortfall * self.nats.sqrt();
+            let hopeless = self.nats - (each.shortfall - less) * self.nats.sqrt();
             if self.best_path.strength < hopeless || surplus.min(word.strength - bar) > SURE {
                 break;
             }

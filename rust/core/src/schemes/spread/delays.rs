@@ -82,7 +82,7 @@ mod tests {
     fn both_scanners_give_the_plain_sums() {
         let (rng, cancel) = (&mut stream(Purpose::Trial, 0, 0), &Cancel::default());
         let terms: Vec<_> = (0..1009).map(|_| [(); 3].map(|()| normals(rng)() as f32)).collect();
-        let check = |signatures: &Signatures, site: usize, sums: [f32; 3]| {
+        let check = |signatures: &Signatures, site: usize, sums: [f32; 3], allowed: f32| {
             for (kind, sum) in sums.into_iter().enumerate() {
                 let sign = |is_turned| if is_turned && kind > 0 { -1.0 } else { 1.0 };
                 // From the taps themselves, so that the list of places is checked too.
@@ -98,13 +98,13 @@ mod tests {
                     assert_eq!((place.index(), place.turns() == 1), (at, tap.is_turned()));
                     plain += terms[at][kind] * sign(tap.is_turned());
                 }
-                assert!((sum - plain).abs() < 1e-3, "site {site}");
+                assert!((sum - plain).abs() < allowed, "site {site}");
             }
         };
 
         let (rolled, mut visited) = (Signatures::new(4, 4, (33, 30), Timing::Rolled(1009)), 0);
         let visit = |site, sums| {
-            check(&rolled, site, sums);
+            check(&rolled, site, sums, 1e-3);
             visited += 1;
         };
         DelayScanner::new(&rolled).add_up(|place| terms[place], visit, cancel).unwrap();
@@ -115,7 +115,8 @@ mod tests {
         scanner.add_up(|place| terms[place], cancel).unwrap();
         let mut sites = Vec::new();
         scanner.read(41..128, |site, sums| {
-            check(&aligned, site, sums);
+            // Its terms are rounded to bytes, by 0.008 on average, and this is 6 deviations.
+            check(&aligned, site, sums, 0.05 * 33f32.sqrt());
             sites.push(site);
         });
         assert!(sites.into_iter().eq(41..128));

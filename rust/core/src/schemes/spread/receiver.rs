@@ -1,8 +1,8 @@
 //! The blind receiver: scan for signatures, decode the strongest, subtract, and scan again.
 //!
-//! While cancellation still lowers the noise, a pass tries only the clear candidates. Then one
-//! thorough pass tries the faint ones too. Every pass has a budget of failures and the passes are
-//! limited, so an overloaded slot ends in bounded time.
+//! At first a pass tries only the clear candidates. Once those no longer lower the noise, it tries the
+//! likely ones, and only when those stall too the faint ones and the slow methods. Every pass has a
+//! budget of failures and the passes are limited, so an overloaded slot ends in bounded time.
 
 use std::collections::HashMap;
 
@@ -10,13 +10,15 @@ use num_complex::Complex64;
 
 use super::Spread;
 use super::residual::{Candidate, Residual};
-use crate::codes::{Finder, Observation, Pace, Suspect};
+use crate::codes::{Depth, Finder, Observation, Pace, Suspect};
 use crate::schemes::{Detection, Scheme, SideInformation, SlotReceiver, Trace};
 use crate::{Cancel, Result};
 
-const MOST_PASSES: usize = 100;
+const MOST_PASSES: usize = 150;
 /// A candidate is clear if its score beats even odds by this many nats.
 const CLEAR: f32 = 10.0;
+/// A fair pass goes this share of the slack below even odds, and skips as much of the scan's faint end.
+const FAIR_SHARE: f32 = 0.25;
 /// Above this noise, a stall leaves many users. The pace then slows until it has fallen by the factor.
 const CROWDED: f32 = 1.5;
 const CRAWL_FACTOR: f32 = 0.9;
@@ -41,8 +43,8 @@ pub(super) struct SpreadReceiver<'a, R> {
     candidates: Vec<Candidate>,
     /// In the residual's order.
     words: Vec<Word>,
-    /// The noise at which each site last failed, and whether nothing more could be tried.
-    failed_at: HashMap<usize, (f32, bool)>,
+    /// The noise at which each site last failed, and at which depth.
+    failed_at: HashMap<usize, (f32, Depth)>,
     /// The sites that the finder has seen, some of them several times.
     tried: Vec<usize>,
 }
@@ -84,11 +86,12 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
     }
 
     /// Decodes whoever is at this site, and returns false if that was tried in vain. Below the
-    /// `least` score it is not tried.
+    /// `least` score it is not tried. If it `seeks_more`, each word found is followed by a try for another.
     fn attempt(
         &mut self,
         site: usize,
-        (mut least, is_thorough): (f32, bool),
+        (mut least, depth): (f32, Depth),
+        seeks_more: bool,
         cancel: &Cancel,
     ) -> Result<bool> {
         let doubtful = self.pace.doubtful * self.scheme.code.capacity_energy();
@@ -101,17 +104,16 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
             }
             self.tried.push(site);
             // Where there are signs, a further guess changes only the direction.
-            for column in &mut self.seen.columns {
-                let signs = self.scheme.signs(site).unwrap_or_default();
-                column.iter_mut().zip(signs).for_each(|(sample, sign)| *sample *= sign);
+            if let Some(signs) = self.scheme.signs(site) {
+                self.seen.multiply(signs);
             }
             let (noise, mut is_new) = (self.residual.noise(), false);
             let (caution, margin) = (self.scheme.caution, self.residual.margin(site));
             // Cancelling a near miss does harm, so that bar is never lowered.
             let least_surplus = caution.max(0.0);
-            let suspect = Suspect { is_thorough, margin: margin + caution, least_surplus };
+            let suspect = Suspect { depth, margin: margin + caution, least_surplus };
             let mut found = self.finder.find(&self.seen, suspect, cancel)?;
-            if is_thorough && score > self.even_odds {
+            if depth == Depth::Thorough && score > self.even_odds {
                 let mut rank = 1;
                 while found.is_empty() && self.residual.write_guess(site, rank, &mut self.seen) {
                     found = self.finder.find(&self.seen, suspect, cancel)?;
@@ -124,26 +126,32 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
             }
             any_new |= is_new;
             let finds_all = self.pace.finds_all && self.seen.has_one_unknown_gain();
-            if !is_new || finds_all || self.is_full() {
+            if !is_new || finds_all || !seeks_more || self.is_full() {
                 return Ok(any_new);
             }
             least = least.max(self.faint);
         }
     }
 
-    fn pass(&mut self, progress: f32, is_thorough: bool, cancel: &Cancel) -> Result<()> {
-        let least = if is_thorough { self.faint } else { self.even_odds + CLEAR };
+    fn pass(&mut self, progress: f32, depth: Depth, cancel: &Cancel) -> Result<()> {
+        let spared = FAIR_SHARE * self.pace.slack;
+        let (least, least_scanned) = match depth {
+            Depth::Quick => (self.even_odds + CLEAR, self.even_odds + CLEAR - self.pace.drift),
+            Depth::Fair => (self.even_odds - spared, self.faint + spared),
+            Depth::Thorough => (self.faint, self.faint - self.pace.drift),
+        };
         let (has_depth, mut failures) = (self.pace.has_depth, 0);
         for rank in 0..self.candidates.len() {
             let ((scanned, site), noise) = (self.candidates[rank], self.residual.noise());
-            if scanned < least - self.pace.drift {
+            if scanned < least_scanned {
                 break;
             }
-            let is_due = self.failed_at.get(&site).is_none_or(|&(then, was_exhausted)| {
-                noise < progress * then || is_thorough && !was_exhausted
-            });
-            if is_due && !self.attempt(site, (least, is_thorough), cancel)? {
-                self.failed_at.insert(site, (noise, is_thorough || !has_depth));
+            let is_due = self
+                .failed_at
+                .get(&site)
+                .is_none_or(|&(then, tried)| noise < progress * then || has_depth && depth > tried);
+            if is_due && !self.attempt(site, (least, depth), true, cancel)? {
+                self.failed_at.insert(site, (noise, depth));
                 failures += 1;
                 if failures == self.pace.failures_per_pass {
                     break;
@@ -159,7 +167,7 @@ impl<'a, R: Residual> SpreadReceiver<'a, R> {
             if self.words[index].doubted_at.is_some_and(|then| then > self.pace.review * noise) {
                 self.residual.restore(index);
                 let site = self.words.swap_remove(index).site;
-                self.attempt(site, (f32::MIN, true), cancel)?;
+                self.attempt(site, (f32::MIN, Depth::Thorough), false, cancel)?;
             }
         }
         Ok(())
@@ -196,8 +204,8 @@ impl<R: Residual> SlotReceiver for SpreadReceiver<'_, R> {
         self.words.clear();
         self.failed_at.clear();
         self.tried.clear();
-        let (mut scanned_at, mut stalled_at, mut is_thorough) =
-            (f32::INFINITY, f32::INFINITY, false);
+        let (mut scanned_at, mut stalled_at, mut depth) =
+            (f32::INFINITY, f32::INFINITY, Depth::Quick);
         for _ in 0..MOST_PASSES {
             if !self.residual.is_fitted() {
                 self.refit();
@@ -210,17 +218,21 @@ impl<R: Residual> SlotReceiver for SpreadReceiver<'_, R> {
                 self.scan(cancel)?;
                 scanned_at = before;
             }
-            self.pass(progress, is_thorough, cancel)?;
+            self.pass(progress, depth, cancel)?;
             let is_stuck = self.residual.noise() >= progress * before;
-            if is_stuck && is_thorough {
+            if is_stuck && depth == Depth::Thorough {
                 if crawl.is_some() || self.pace.crawl.is_none() || before < CROWDED {
                     break;
                 }
                 stalled_at = before;
                 continue;
             }
-            is_thorough = is_stuck;
-            if is_thorough {
+            depth = match (depth, is_stuck) {
+                (Depth::Quick, false) => Depth::Quick,
+                (Depth::Quick, true) | (Depth::Fair | Depth::Thorough, false) => Depth::Fair,
+                (Depth::Fair | Depth::Thorough, true) => Depth::Thorough,
+            };
+            if depth > Depth::Quick {
                 self.review(cancel)?;
             }
         }

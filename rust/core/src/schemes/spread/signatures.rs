@@ -104,12 +104,16 @@ pub(super) struct Signatures {
     scramblers: Vec<Complex32>,
     /// By family, then by segment.
     taps: Vec<Tap>,
+    /// The same by tile, then by family, in the order in which a scan reads them.
+    tiled: Vec<Tap>,
     /// Each +1 or -1. A signature takes the stretch that starts at its shift.
     signs: Vec<f32>,
 }
 
 impl Signatures {
     pub const MAX_WIDTH: usize = 1 << 15;
+    /// The segments whose samples stay in the first-level cache while every family passes over them.
+    pub const TILE: usize = 32;
 
     pub fn new(
         count: usize,
@@ -124,9 +128,14 @@ impl Signatures {
             (0..count.max(pilot_length)).map(|_| Complex32::new(part(), part())).collect();
         let tap = |_| Tap(rng.random_range(0..2 * width as u32) as u16);
         let families = if timing == Timing::Aligned { count.div_ceil(width) } else { count };
-        let taps = (0..families * segments).map(tap).collect();
+        let taps: Vec<_> = (0..families * segments).map(tap).collect();
+        let mut tiled = Vec::with_capacity(taps.len());
+        for first in (0..segments).step_by(Self::TILE) {
+            let tile = first..segments.min(first + Self::TILE);
+            taps.chunks_exact(segments).for_each(|taps| tiled.extend(&taps[tile.clone()]));
+        }
         let signs = (0..segments + width).map(|_| if rng.random() { 1.0 } else { -1.0 }).collect();
-        Self { count, pilot_length, segments, width, timing, scramblers, taps, signs }
+        Self { count, pilot_length, segments, width, timing, scramblers, taps, tiled, signs }
     }
 
     /// A factor for each coded bit, if frames are aligned. Without them, a word that came a sample
@@ -176,6 +185,12 @@ impl Signatures {
 
     pub fn families(&self) -> std::slice::ChunksExact<'_, Tap> {
         self.taps.chunks_exact(self.segments)
+    }
+
+    /// Each family's taps in the tile that starts at this segment.
+    pub fn tile(&self, first: usize) -> std::slice::ChunksExact<'_, Tap> {
+        let (families, size) = (self.families().len(), Self::TILE.min(self.segments - first));
+        self.tiled[first * families..][..size * families].chunks_exact(size)
     }
 
     /// The place of each coded bit.

@@ -24,7 +24,7 @@ use crate::{Cancel, Result};
 /// A signature whose power is so many deviations below the noise's is not looked at.
 const DIMMEST: f32 = -1.0;
 /// Lanczos steps from the last vector, in a scan and before a try.
-const SCAN_STEPS: usize = 4;
+const SCAN_STEPS: usize = 3;
 const TRY_STEPS: usize = 2;
 /// While the noise is so many times its floor, a scan refines only the signatures whose outlook
 /// passes the bar. Each deviation of a signature's power adds a little to that.
@@ -279,7 +279,7 @@ impl Residual for Antennas<'_> {
         self.choose(signature);
         self.rows.subtract(&symbols, &gain);
         self.data_energy += f64::from(dot(&gain, &gain)) * self.scheme.code.length() as f64;
-        self.directions.forget(signature);
+        self.directions.start_from(signature, &gain);
     }
 
     fn refit(&mut self) {

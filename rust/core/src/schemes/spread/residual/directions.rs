@@ -6,8 +6,8 @@ use super::whitening::Whitener;
 use crate::simd::{Buffer, dot, widely};
 
 /// Lanczos steps from nothing, and for a second vector.
-const COLD_STEPS: usize = 11;
-const SECOND_STEPS: usize = 8;
+const COLD_STEPS: usize = 10;
+const SECOND_STEPS: usize = 7;
 
 /// What a signature showed when it was last refined.
 #[derive(Clone, Copy)]
@@ -22,6 +22,8 @@ pub(super) struct Directions {
     /// For each signature, a unit vector and its look, or zeros and none.
     vectors: Buffer,
     looks: Vec<Option<Look>>,
+    /// A signature's vector and look, from before its user was put back.
+    set_aside: Option<(usize, Vec<f32>, Option<Look>)>,
     solver: Solver,
 }
 
@@ -52,18 +54,44 @@ impl Directions {
             stride: rows.stride,
             vectors: Buffer::new(signatures * rows.stride),
             looks: vec![None; signatures],
-            solver: Solver { lanczos: Lanczos::new(rows.stride), edge, scatter },
+            set_aside: None,
+            solver: Solver {
+                lanczos: Lanczos::new(rows.stride).expecting((places + 2 * rows.antennas) as f32),
+                edge,
+                scatter,
+            },
         }
     }
 
     pub fn clear(&mut self) {
         self.vectors.fill(0.0);
         self.looks.fill(None);
+        self.set_aside = None;
     }
 
+    /// For a signature whose user was just taken out. If that had been put back, all is as before.
     pub fn forget(&mut self, signature: usize) {
-        self.vectors[signature * self.stride..][..self.stride].fill(0.0);
+        let vector = &mut self.vectors[signature * self.stride..][..self.stride];
+        if let Some((_, before, look)) = self.set_aside.take().filter(|kept| kept.0 == signature) {
+            vector.copy_from_slice(&before);
+            self.looks[signature] = look;
+        } else {
+            vector.fill(0.0);
+            self.looks[signature] = None;
+        }
+    }
+
+    /// For a signature whose user was just put back, with this gain.
+    pub fn start_from(&mut self, signature: usize, gain: &[f32]) {
+        self.set_aside = Some((signature, self.of(signature).to_vec(), self.looks[signature]));
+        let vector = &mut self.vectors[signature * self.stride..][..self.stride];
+        vector.fill(0.0);
         self.looks[signature] = None;
+        if dot(gain, gain).is_normal() {
+            vector.copy_from_slice(gain);
+            normalise(vector);
+            self.looks[signature] = Some(Look { excess: f32::INFINITY, log_noise: 0.0 });
+        }
     }
 
     pub fn of(&self, signature: usize) -> &[f32] {
@@ -95,6 +123,7 @@ impl Directions {
     }
 
     pub fn whiten(&mut self, whitener: &Whitener, antennas: usize) {
+        self.set_aside = None;
         let is_warm = |vector: &&mut [f32]| dot(vector, vector) > 0.0;
         whitener.apply(antennas, self.vectors.chunks_exact_mut(self.stride).filter(is_warm));
         self.vectors.chunks_exact_mut(self.stride).filter(is_warm).for_each(normalise);

@@ -10,11 +10,18 @@ const EXHAUSTED: f32 = 1e-3;
 
 pub(super) struct Lanczos {
     basis: Vec<Buffer>,
+    usual_diagonal: Option<f32>,
 }
 
 impl Lanczos {
     pub fn new(dimension: usize) -> Self {
-        Self { basis: vec![Buffer::new(dimension); MOST_STEPS + 1] }
+        Self { basis: vec![Buffer::new(dimension); MOST_STEPS + 1], usual_diagonal: None }
+    }
+
+    /// For a matrix that is mostly noise, the method's diagonal soon settles at a known value. Taking
+    /// that for the next entry gains a step, which needs no product.
+    pub fn expecting(self, usual_diagonal: f32) -> Self {
+        Self { usual_diagonal: Some(usual_diagonal), ..self }
     }
 
     /// Improves the unit `vector`, and returns its value. The matrix is `scale` times the one by
@@ -27,7 +34,7 @@ impl Lanczos {
         mut multiply: impl FnMut(&[f32], &mut [f32]),
     ) -> f32 {
         // The matrix in the basis is tridiagonal. Each entry has the diagonal and what follows it.
-        let (mut entries, mut size) = ([(0.0, 0.0); MOST_STEPS], 0);
+        let (mut entries, mut size) = ([(0.0, 0.0); MOST_STEPS + 1], 0);
         self.basis[0].copy_from_slice(vector);
         while size < steps.min(MOST_STEPS) {
             let (known, rest) = self.basis.split_at_mut(size + 1);
@@ -45,9 +52,13 @@ impl Lanczos {
             }
             let shrink = beside.recip();
             next.iter_mut().for_each(|part| *part *= shrink);
+            if let Some(usual) = self.usual_diagonal.filter(|_| size == steps) {
+                entries[size] = (usual.min(diagonal), 0.0);
+                size += 1;
+            }
         }
 
-        let (entries, mut pivots) = (&entries[..size], [0.0; MOST_STEPS]);
+        let (entries, mut pivots) = (&entries[..size], [0.0; MOST_STEPS + 1]);
         let most = |part: fn(&(f32, f32)) -> f32| entries.iter().map(part).fold(0.0, f32::max);
         let mut low = most(|entry| entry.0);
         let mut high = 1.001 * (low + 2.0 * most(|entry| entry.1)) + f32::EPSILON;

@@ -8,6 +8,7 @@ use super::super::delays::DelayScanner;
 use super::super::scan::Scanner;
 use super::super::signatures::Places;
 use super::stretch::{self, Probe, Sighting};
+use super::sweeps::is_fresh;
 use super::{Candidate, Residual, margin_for_few};
 use crate::codes::{Observation, Pace};
 use crate::simd::{self, Buffer, dot, widely};
@@ -36,6 +37,8 @@ pub(in super::super) struct OneAntenna<'a> {
     received_pilot: Vec<Complex32>,
     data: Vec<Complex32>,
     data_energy: f64,
+    /// That energy after the last refit.
+    refitted_at: f64,
     /// The correlation with each pilot at the last refit, in units of its noise.
     pilots: Vec<Complex32>,
     users: Vec<User>,
@@ -62,6 +65,7 @@ impl<'a> OneAntenna<'a> {
             received_pilot: Vec::new(),
             data: Vec::new(),
             data_energy: 0.0,
+            refitted_at: 0.0,
             pilots: vec![Complex32::ZERO; scheme.signatures.pilots()],
             users: Vec::new(),
             places: Places::new(&scheme.signatures),
@@ -117,7 +121,7 @@ impl Residual for OneAntenna<'_> {
         let skipped = if signatures.roll().is_some() { 0 } else { signatures.pilot_length };
         self.data = self.received_pilot.split_off(skipped);
         self.data.truncate(signatures.span());
-        self.data_energy = energy_of(&self.data);
+        (self.data_energy, self.refitted_at) = (energy_of(&self.data), f64::INFINITY);
         self.users.clear();
     }
 
@@ -208,10 +212,15 @@ impl Residual for OneAntenna<'_> {
         Pace { progress: if is_patient { pace.progress.powf(0.25) } else { pace.progress }, ..pace }
     }
 
+    fn is_fitted(&self) -> bool {
+        is_fresh(self.data_energy, self.refitted_at)
+    }
+
     /// Refits every gain in turn, which converges on least squares, and updates the pilots.
     fn refit(&mut self) {
         (0..self.users.len()).for_each(|index| self.refit_user(index));
         self.data_energy = energy_of(&self.data);
+        self.refitted_at = self.data_energy;
 
         if self.scheme.pilot_share == 0.0 {
             return;

@@ -6,11 +6,11 @@ use num_complex::Complex64;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::super::signatures::Place;
-use crate::shuffles::transposed;
+use crate::shuffles::{sums_of, transposed};
 use crate::simd::{Buffer, Lanes, MAX_LANES, energy_of};
 
 /// Rows taken together, so that each load of a gain or a sum serves several.
-const GROUP: usize = 4;
+const GROUP: usize = MAX_LANES;
 /// After the last place come rows of zeros, which fill up the groups and may be read into.
 const SPARE_ROWS: usize = 2;
 
@@ -207,33 +207,48 @@ impl Kernel<'_> {
             }
             for group in list.as_chunks::<GROUP>().0 {
                 let mut rows = [gain; GROUP];
-                let mut weights = [Lanes::splat(simd, 0.0); GROUP];
                 for (row, &(place, _)) in rows.iter_mut().zip(group) {
                     *row = &data[place as usize * width..][..width];
                 }
+                let mut factors = [0.0; GROUP];
                 if let Task::Correlate(symbols) = self.task {
-                    for (weight, &(_, bit)) in weights.iter_mut().zip(group) {
-                        *weight = Lanes::splat(simd, symbols[bit as usize]);
+                    for (factor, &(_, bit)) in factors.iter_mut().zip(group) {
+                        *factor = symbols[bit as usize];
                     }
                 } else {
-                    for (at, &gain) in gain.iter().enumerate() {
-                        for (weight, row) in weights.iter_mut().zip(rows) {
-                            weight.raw = simd.mul_add_e_f32s(row[at], gain, weight.raw);
-                        }
-                    }
-                    for weight in &mut weights {
-                        *weight = Lanes::splat(simd, weight.sum());
-                    }
+                    factors = inner_products(simd, rows, gain);
                 }
-                for (at, sum) in sum.iter_mut().enumerate() {
+                let mut weights = [Lanes::splat(simd, 0.0); GROUP];
+                for (weight, factor) in weights.iter_mut().zip(factors) {
+                    *weight = Lanes::splat(simd, factor);
+                }
+                for at in 0..width {
                     let term = |row: usize| Lanes::new(simd, rows[row][at]);
-                    let first = term(1).mul_add(weights[1], term(0) * weights[0]);
-                    let second = term(3).mul_add(weights[3], term(2) * weights[2]);
-                    *sum = (Lanes::new(simd, *sum) + (first + second)).raw;
+                    let (mut even, mut odd) = (Lanes::new(simd, sum[at]), term(1) * weights[1]);
+                    even = term(0).mul_add(weights[0], even);
+                    for row in [2, 4, 6] {
+                        even = term(row).mul_add(weights[row], even);
+                        odd = term(row + 1).mul_add(weights[row + 1], odd);
+                    }
+                    sum[at] = (even + odd).raw;
                 }
             }
         }
     }
+}
+
+#[inline(always)]
+fn inner_products<S: Simd>(simd: S, rows: [&[S::f32s]; GROUP], gain: &[S::f32s]) -> [f32; GROUP] {
+    let (mut sums, mut lanes) = ([simd.splat_f32s(0.0); GROUP], [[0.0; MAX_LANES]; GROUP]);
+    for (at, &gain) in gain.iter().enumerate() {
+        for (sum, row) in sums.iter_mut().zip(rows) {
+            *sum = simd.mul_add_e_f32s(row[at], gain, *sum);
+        }
+    }
+    for (lanes, sum) in lanes.iter_mut().zip(sums) {
+        S::as_mut_simd_f32s(lanes).0[0] = sum;
+    }
+    sums_of(simd, &lanes)
 }
 
 #[cfg(test)]

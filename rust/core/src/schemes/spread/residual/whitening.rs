@@ -3,11 +3,12 @@
 //! The transform has determinant 1. So the noise's variance, if that is then the same everywhere,
 //! is the geometric mean of the old ones, and keeps its floor.
 
+use ndarray::Array2;
 use num_complex::Complex64;
 
 use super::rows::Rows;
-use crate::matrix::{self, Factor, Matrix, add_multiple, column, column_mut};
 use crate::simd::dot;
+use crate::vectors::add_multiple;
 
 /// Below this squared spread of the antennas' eigenvalues, whitening would gain under 0.15 dB.
 const LEAST_COLOUR: f64 = 0.07;
@@ -16,7 +17,8 @@ const PARTNERS: usize = 4;
 /// Of the mean variance, added to each antenna's. It keeps single precision enough.
 const LEAST_LOADING: f64 = 1e-3;
 
-pub(super) struct Whitener(Factor);
+/// It acts on a row's parts, since ndarray multiplies real matrices faster than complex ones.
+pub(super) struct Whitener(Array2<f64>);
 
 impl Whitener {
     /// False also if the rows are too few to tell, or to learn the covariance from. That costs a
@@ -29,32 +31,41 @@ impl Whitener {
     /// None for rows of zeros.
     pub fn of(rows: &Rows) -> Option<Self> {
         let (antennas, places) = (rows.antennas, rows.places());
-        let samples =
-            matrix::from_fn((antennas, places), |(a, place)| entry(rows.row(place), a, antennas));
-        let mut covariance = matrix::zeros(antennas, antennas);
-        matrix::add_outer(&mut covariance, 1.0, &samples);
+        let samples = as_matrix(&(0..places).map(|at| rows.row(at)).collect::<Vec<_>>(), antennas);
+        let parts = samples.t().dot(&samples);
+        let product = |i: usize, j: usize| {
+            let (k, l) = (antennas + i, antennas + j);
+            Complex64::new(parts[(i, j)] + parts[(k, l)], parts[(k, j)] - parts[(i, l)])
+        };
+        let mut covariance: Vec<Vec<_>> =
+            (0..antennas).map(|j| (0..antennas).map(|i| product(i, j)).collect()).collect();
         // Shrunk towards white, the more so the fewer rows there are for each antenna.
-        let mean = (0..antennas).map(|a| covariance[(a, a)].re).sum::<f64>() / antennas as f64;
+        let mean = parts.diag().sum() / antennas as f64;
         let loading = (2.0 * antennas as f64 / places as f64).powi(2).max(LEAST_LOADING);
-        (0..antennas).for_each(|a| covariance[(a, a)] += loading * mean);
+        (0..antennas).for_each(|a| covariance[a][a] += loading * mean);
         let inverse = inverse_root(covariance);
-        let log_size = (0..antennas).map(|a| inverse[(a, a)].re.ln()).sum::<f64>();
+        let log_size = (0..antennas).map(|a| inverse[a][a].re.ln()).sum::<f64>();
         let scale = (-log_size / antennas as f64).exp();
-        scale.is_finite().then(|| Self(Factor::new(inverse.dim(), |i, j| inverse[(i, j)] * scale)))
+        let part = |(from, to): (usize, usize)| {
+            let turn = if from < antennas { Complex64::ONE } else { Complex64::I };
+            let value = inverse[from % antennas][to % antennas] * turn * scale;
+            if to < antennas { value.re } else { value.im }
+        };
+        scale.is_finite().then(|| Self(Array2::from_shape_fn(parts.dim(), part)))
     }
 
     /// To rows, or to gains.
     pub fn apply<'a>(&self, antennas: usize, vectors: impl Iterator<Item = &'a mut [f32]>) {
         let vectors: Vec<_> = vectors.collect();
-        let before =
-            matrix::from_fn((antennas, vectors.len()), |(a, j)| entry(vectors[j], a, antennas));
-        let after = self.0.times(&before, 0..vectors.len());
-        for (index, vector) in vectors.into_iter().enumerate() {
-            for (a, value) in column(&after, index).iter().enumerate() {
-                (vector[a], vector[antennas + a]) = (value.re as f32, value.im as f32);
-            }
+        let after = as_matrix(&vectors, antennas).dot(&self.0);
+        for (vector, row) in vectors.into_iter().zip(after.rows()) {
+            vector.iter_mut().zip(row).for_each(|(part, &value)| *part = value as f32);
         }
     }
+}
+
+fn as_matrix(rows: &[impl AsRef<[f32]>], antennas: usize) -> Array2<f64> {
+    Array2::from_shape_fn((rows.len(), 2 * antennas), |(row, part)| rows[row].as_ref()[part].into())
 }
 
 /// All the whitenings so far, as what they have made of each antenna alone.
@@ -106,32 +117,28 @@ fn colour(rows: &Rows) -> f64 {
     antennas as f64 * ratio - 1.0
 }
 
-/// The inverse of Cholesky's factor, from the lower triangle of a positive definite matrix.
-fn inverse_root(mut matrix: Matrix<Complex64>) -> Matrix<Complex64> {
-    let size = matrix.ncols();
+/// The inverse of Cholesky's factor, of a positive definite matrix. Both are lists of columns.
+fn inverse_root(mut matrix: Vec<Vec<Complex64>>) -> Vec<Vec<Complex64>> {
+    let size = matrix.len();
     for j in 0..size {
-        let scale = matrix[(j, j)].re.sqrt().recip();
-        let root: Vec<_> = column(&matrix, j).iter().map(|entry| entry * scale).collect();
-        column_mut(&mut matrix, j).copy_from_slice(&root);
+        let scale = matrix[j][j].re.sqrt().recip();
+        let root: Vec<_> = matrix[j].iter().map(|entry| entry * scale).collect();
         for later in j + 1..size {
-            add_multiple(
-                &mut column_mut(&mut matrix, later)[later..],
-                -root[later].conj(),
-                &root[later..],
-            );
+            add_multiple(&mut matrix[later][later..], -root[later].conj(), &root[later..]);
         }
+        matrix[j] = root;
     }
-    let mut inverse =
-        matrix::from_fn((size, size), |(i, j)| Complex64::from(f64::from(u8::from(i == j))));
-    for j in 0..size {
-        let solution = column_mut(&mut inverse, j);
+    let column = |j: usize| {
+        let mut solution = vec![Complex64::ZERO; size];
+        solution[j] = Complex64::ONE;
         for i in j..size {
-            let value = solution[i] / matrix[(i, i)].re;
+            let value = solution[i] / matrix[i][i].re;
             solution[i] = value;
-            add_multiple(&mut solution[i + 1..], -value, &column(&matrix, i)[i + 1..]);
+            add_multiple(&mut solution[i + 1..], -value, &matrix[i][i + 1..]);
         }
-    }
-    inverse
+        solution
+    };
+    (0..size).map(column).collect()
 }
 
 #[cfg(test)]

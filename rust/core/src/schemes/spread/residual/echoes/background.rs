@@ -24,7 +24,7 @@ impl Background {
     pub fn along(&self, gains: &[Complex32], length: usize, work: &mut Split) -> f32 {
         let mut energy = 0.0;
         for columns in &self.samples {
-            combine(columns, gains.iter().copied(), work);
+            combine(columns, gains, work);
             energy += work.energy();
         }
         (energy / (Self::SAMPLES * length) as f32 - DOUBT).max(1.0)

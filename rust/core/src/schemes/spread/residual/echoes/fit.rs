@@ -14,6 +14,8 @@ use crate::simd::{dot, widely};
 
 /// An offset may be fitted so far past the channel's, in turns a word.
 const OFFSET_SLACK: f32 = 0.25;
+/// It is left as it is if mending it would cancel less than this energy, in noise variances.
+const HARMLESS_SLIP: f32 = 0.25;
 
 pub(super) struct User {
     pub signature: usize,
@@ -53,6 +55,8 @@ pub(super) struct Fitter {
     plain: Vec<Split>,
     drifts: Vec<Drift>,
     plain_changes: Vec<Split>,
+    /// Taps and then changes, which the samples have yet to get.
+    owed: Vec<Split>,
     part: Split,
 }
 
@@ -65,9 +69,9 @@ impl Fitter {
     ) -> Self {
         let part = Split::new(modes.list[0].shape.len() + delays - 1);
         let max_offset = if max_offset > 0.0 { max_offset + OFFSET_SLACK } else { 0.0 };
-        let [plain, plain_changes] =
-            [1, drifts.len()].map(|each| vec![part.clone(); antennas * each]);
-        Self { modes, delays, max_offset, span, plain, drifts, plain_changes, part }
+        let [plain, plain_changes, owed] =
+            [1, drifts.len(), 1 + drifts.len()].map(|each| vec![part.clone(); antennas * each]);
+        Self { modes, delays, max_offset, span, plain, drifts, plain_changes, owed, part }
     }
 
     /// The lags of a user's taps, at whatever delay.
@@ -123,27 +127,42 @@ impl Fitter {
         }
     }
 
-    /// Adds the user, as it is fitted, times the `sign`.
-    pub fn add(&mut self, user: &User, sign: f32, samples: &mut Samples) {
+    /// Puts the user back, as it is fitted.
+    pub fn restore(&mut self, user: &User, samples: &mut Samples) {
+        self.note(user, 1.0);
+        self.settle(user, samples);
+    }
+
+    /// Adds the user's fit, times the `sign`, to what is owed to the samples.
+    fn note(&mut self, user: &User, sign: f32) {
+        for (owed, fitted) in self.owed.iter_mut().zip(user.taps.iter().chain(&user.changes)) {
+            owed.add_from(sign.into(), fitted, 0);
+        }
+    }
+
+    /// Adds the user's symbols to the samples, through the taps that are owed.
+    fn settle(&mut self, user: &User, samples: &mut Samples) {
         let size = user.places.len().div_ceil(PARTS);
-        for (antenna, (row, taps)) in samples.rows.iter_mut().zip(&user.taps).enumerate() {
-            let changes = &user.changes[antenna * self.drifts.len()..];
+        let (taps, changes) = self.owed.split_at(samples.rows.len());
+        for (antenna, (row, taps)) in samples.rows.iter_mut().zip(taps).enumerate() {
+            let changes = &changes[antenna * self.drifts.len()..];
             widely(
                 #[inline(always)]
                 || {
                     let parts = user.places.chunks(size).zip(user.sent.chunks(size));
                     for (index, (places, symbols)) in parts.enumerate() {
-                        self.part.clone_from(taps);
+                        self.part.copy_from(taps);
                         for (drift, change) in self.drifts.iter().zip(changes) {
                             self.part.add_from(drift.shape[index].into(), change, 0);
                         }
-                        for (place, symbol) in places.iter().zip(symbols) {
-                            row.add_at(place.index(), symbol * sign, &self.part);
+                        for (place, &symbol) in places.iter().zip(symbols) {
+                            row.add_at(place.index(), symbol, &self.part);
                         }
                     }
                 },
             );
         }
+        self.owed.iter_mut().for_each(Split::clear);
     }
 
     /// Improves the fit from what is left in the samples. The delay may move by `leeway`.
@@ -152,11 +171,12 @@ impl Fitter {
             #[inline(always)]
             || self.correlate(user, samples),
         );
-        if user.energy > 0.0 {
-            self.add(user, 1.0, samples);
-        }
-        if self.max_offset > 0.0 {
-            user.offset = (user.offset + slip).clamp(-self.max_offset, self.max_offset);
+        self.note(user, 1.0);
+        let offset = (user.offset + slip).clamp(-self.max_offset, self.max_offset);
+        let left = (TAU * (offset - user.offset)).powi(2) / 12.0 * user.energy;
+        if left > HARMLESS_SLIP * noise {
+            self.settle(user, samples);
+            user.offset = offset;
             self.turn(user);
         }
         let delays = user.delay.saturating_sub(leeway)..(user.delay + leeway + 1).min(self.delays);
@@ -168,7 +188,8 @@ impl Fitter {
                 self.shrink_changes(user, error);
             },
         );
-        self.add(user, -1.0, samples);
+        self.note(user, -1.0);
+        self.settle(user, samples);
     }
 
     /// Sets the plain taps, and returns Newton's step for the offset.
@@ -177,11 +198,11 @@ impl Fitter {
         let length = user.places.len();
         let size = length.div_ceil(PARTS);
         let (mut slope, mut power) = (0.0, f32::MIN_POSITIVE);
-        self.plain_changes.clone_from(&user.changes);
+        self.plain_changes.iter_mut().zip(&user.changes).for_each(|(to, from)| to.copy_from(from));
         let antennas = samples.rows.iter().zip(&user.taps).zip(&mut self.plain);
         for (antenna, ((row, taps), plain)) in antennas.enumerate() {
             let changes = &mut self.plain_changes[antenna * self.drifts.len()..];
-            plain.clone_from(taps);
+            plain.copy_from(taps);
             let parts = user.places.chunks(size).zip(user.sent.chunks(size));
             for (index, (places, symbols)) in parts.enumerate() {
                 self.part.clear();

@@ -7,14 +7,16 @@
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
+use pulp::{Arch, Simd, WithSimd};
 
 use super::super::super::signatures::Place;
 use super::super::lanczos::Lanczos;
 use super::background::Background;
-use super::modes::{Mode, Modes};
+use super::modes::Modes;
 use super::samples::Samples;
 use super::split::{Split, combine, multiply, write_tone};
 use crate::codes::Observation;
+use crate::shuffles::transposed;
 use crate::simd::{Buffer, MAX_LANES, Vector, dot, widely};
 
 /// Between the offsets that are tried, in turns a word.
@@ -48,10 +50,8 @@ pub(super) struct Guess {
 
 pub(super) struct Guesser {
     length: usize,
-    modes: usize,
-    lead: usize,
-    /// For each group of modes, and each lag, the modes' taps.
-    taps: Vec<Vec<Vector>>,
+    /// The samples at a few places, by part and then by lag.
+    by_lag: [Vec<Vector>; 2],
     /// For each gain, one over its mean power for a typical user, less the least of those.
     stiffness: Vec<f32>,
     /// What fitting so many unknowns gains from noise, in nats.
@@ -105,9 +105,8 @@ impl Guesser {
         (0..length).for_each(|bit| times[bit] = (bit as f32 + 0.5) / length as f32 - 0.5);
         Self {
             length,
-            modes: modes.list.len(),
-            lead: modes.lead,
-            taps: Vec::new(),
+            by_lag: [modes.lags.next_multiple_of(MAX_LANES); 2]
+                .map(|lags| vec![Vector::default(); lags]),
             stiffness: powers.iter().map(|power| power.recip() - powers[0].recip()).collect(),
             flattery: FLATTERY_SHARE * for_gains + cells.ln(),
             least_snr,
@@ -124,15 +123,6 @@ impl Guesser {
         }
     }
 
-    /// Must be called before any samples are gathered.
-    pub fn use_filters(&mut self, filters: &Modes) {
-        let by_lag = |group: &[Mode]| {
-            let tap = |lag, lane| group.get(lane).map_or(0.0, |mode: &Mode| mode.shape[lag]);
-            (0..filters.lags).map(|lag| std::array::from_fn(|lane| tap(lag, lane))).collect()
-        };
-        self.taps = filters.list.chunks(MAX_LANES).map(by_lag).collect();
-    }
-
     fn gains(&self) -> usize {
         self.columns.len()
     }
@@ -146,17 +136,19 @@ impl Guesser {
         2 * self.gains() + usize::from(self.max_offset > 0.0)
     }
 
-    /// Reads the modes at a signature's places and this delay, times the `scale`.
-    pub fn gather(&mut self, samples: &Samples, places: &[Place], delay: usize, scale: f32) {
+    /// Reads the filters at a signature's places and this delay, times the `scale`.
+    pub fn gather(
+        &mut self,
+        (samples, filters): (&Samples, &Modes),
+        places: &[Place],
+        delay: usize,
+        scale: f32,
+    ) {
         self.delay = delay;
-        let first = samples.lead - self.lead + delay;
-        for (row, columns) in samples.rows.iter().zip(self.columns.chunks_exact_mut(self.modes)) {
-            for (taps, columns) in self.taps.iter().zip(columns.chunks_mut(MAX_LANES)) {
-                widely(
-                    #[inline(always)]
-                    || project(row, (first, places), (taps, scale), columns),
-                );
-            }
+        let first = samples.lead - filters.lead + delay;
+        for (row, columns) in samples.rows.iter().zip(self.columns.chunks_mut(filters.list.len())) {
+            let by_lag = &mut self.by_lag;
+            Arch::new().dispatch(Project { row, first, places, filters, scale, by_lag, columns });
         }
     }
 
@@ -177,7 +169,7 @@ impl Guesser {
     #[inline(always)]
     fn try_offsets(&mut self, least: f32, found: &mut Vec<Guess>) {
         let direction = self.strongest_direction();
-        combine(&self.columns, direction.iter().copied(), &mut self.combined);
+        combine(&self.columns, &direction, &mut self.combined);
         let (power, mut bar) = (self.combined.energy(), least - MOST_RISE);
         for (offset, stretch) in self.offsets() {
             let score = self.score_of((power + stretch.norm()) / 2.0, &direction);
@@ -242,7 +234,7 @@ impl Guesser {
             |gains: &[f32], out: &mut [f32]| {
                 let gains: &[Complex32] = bytemuck::cast_slice(gains);
                 let out: &mut [Complex32] = bytemuck::cast_slice_mut(out);
-                combine(columns, gains.iter().copied(), &mut self.combined);
+                combine(columns, gains, &mut self.combined);
                 for (index, column) in columns.iter().enumerate() {
                     out[index] = column.along(&self.combined) - gains[index] * strain(index);
                 }
@@ -273,7 +265,7 @@ impl Guesser {
     #[inline(always)]
     fn align(&mut self, guess: &Guess) {
         write_tone(guess.offset, self.length, &mut self.turning);
-        combine(&self.columns, guess.gains.iter().copied(), &mut self.weights);
+        combine(&self.columns, &guess.gains, &mut self.weights);
         multiply(&self.weights, &self.turning, -1.0, &mut self.combined);
     }
 
@@ -335,27 +327,72 @@ impl Guesser {
     }
 }
 
-#[inline(always)]
-fn project(
-    row: &Split,
-    (first, places): (usize, &[Place]),
-    (taps, scale): (&[Vector], f32),
-    columns: &mut [Split],
-) {
-    for (bit, place) in places.iter().enumerate() {
-        let start = first + place.index();
-        let parts = [&row.re[start..], &row.im[start..]];
-        let (along, across) = (parts[place.turns()], parts[1 - place.turns()]);
-        let (mut re, mut im) = ([0.0; MAX_LANES], [0.0; MAX_LANES]);
-        for ((taps, along), across) in taps.iter().zip(along).zip(across) {
-            for lane in 0..MAX_LANES {
-                re[lane] += taps[lane] * along;
-                im[lane] += taps[lane] * across;
+/// Their sums fill half of the registers.
+const MODES_AT_ONCE: usize = 4;
+
+/// Filters one antenna's samples at each place.
+struct Project<'a> {
+    row: &'a Split,
+    first: usize,
+    places: &'a [Place],
+    filters: &'a Modes,
+    scale: f32,
+    by_lag: &'a mut [Vec<Vector>; 2],
+    columns: &'a mut [Split],
+}
+
+impl WithSimd for Project<'_> {
+    type Output = ();
+
+    /// A lane is a place.
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { row, first, places, filters, scale, by_lag, columns } = self;
+        let (parts, last) = ([&row.re[first..], &row.im[first..]], filters.list.len() - 1);
+        for (block, places) in places.chunks(MAX_LANES).enumerate() {
+            let (mut scales, width) = ([[0.0; MAX_LANES]; 2], by_lag[0].len());
+            for (part, scales) in scales.iter_mut().enumerate() {
+                let mut windows = [parts[0][..width].as_chunks().0; MAX_LANES];
+                for ((window, signed), place) in windows.iter_mut().zip(scales).zip(places) {
+                    *window = parts[place.turns() ^ part][place.index()..][..width].as_chunks().0;
+                    *signed = if part == 0 { scale } else { place.signed(scale) };
+                }
+                for (at, lags) in by_lag[part].as_chunks_mut().0.iter_mut().enumerate() {
+                    let mut tile = [[0.0; MAX_LANES]; MAX_LANES];
+                    (0..MAX_LANES).for_each(|lane| tile[lane] = windows[lane][at]);
+                    *lags = transposed(simd, &tile);
+                }
             }
-        }
-        let signed = place.signed(scale);
-        for ((column, re), im) in columns.iter_mut().zip(re).zip(im) {
-            column.set(bit, Complex32::new(scale * re, signed * im));
+            let (lags, [re, im]) = (filters.lags, &*by_lag);
+            for (mode, columns) in
+                (0..).step_by(MODES_AT_ONCE).zip(columns.chunks_mut(MODES_AT_ONCE))
+            {
+                let mut shapes = [&filters.list[last].shape[..lags]; MODES_AT_ONCE];
+                for (shape, mode) in shapes.iter_mut().zip(&filters.list[mode..]) {
+                    *shape = &mode.shape[..lags];
+                }
+                for piece in 0..MAX_LANES / S::F32_LANES {
+                    let mut sums = [[simd.splat_f32s(0.0); 2]; MODES_AT_ONCE];
+                    for lag in 0..lags {
+                        let samples = [&re[..lags][lag], &im[..lags][lag]];
+                        for (sums, shape) in sums.iter_mut().zip(shapes) {
+                            for (sum, samples) in sums.iter_mut().zip(samples) {
+                                let samples = S::as_simd_f32s(samples).0[piece];
+                                *sum =
+                                    simd.mul_add_e_f32s(simd.splat_f32s(shape[lag]), samples, *sum);
+                            }
+                        }
+                    }
+                    let at = block * MAX_LANES / S::F32_LANES + piece;
+                    for (column, sums) in columns.iter_mut().zip(sums) {
+                        for (part, out) in [&mut column.re, &mut column.im].into_iter().enumerate()
+                        {
+                            let scales = S::as_simd_f32s(&scales[part]).0[piece];
+                            out.vectors_mut::<S>()[at] = simd.mul_f32s(sums[part], scales);
+                        }
+                    }
+                }
+            }
         }
     }
 }

@@ -130,7 +130,6 @@ impl<'a> Echoes<'a> {
         let noise = self.noise();
         if (self.whitened_at / noise - 1.0).abs() > NEW_COLOUR {
             self.filters = self.modes.whitened(&self.samples.covariance(self.modes.lags, noise));
-            self.guesser.use_filters(&self.filters);
             self.whitened_at = noise;
         }
     }
@@ -148,7 +147,12 @@ impl<'a> Echoes<'a> {
 
     fn gather(&mut self, signature: usize, delay: usize) {
         let scale = self.noise().sqrt().recip();
-        self.guesser.gather(&self.samples, self.places.of(signature), delay, scale);
+        self.guesser.gather(
+            (&self.samples, &self.filters),
+            self.places.of(signature),
+            delay,
+            scale,
+        );
     }
 
     /// It is nothing until they are louder than the noise.
@@ -262,7 +266,7 @@ impl Residual for Echoes<'_> {
 
     fn restore(&mut self, index: usize) {
         let user = self.users.swap_remove(index);
-        self.fitter.add(&user, 1.0, &mut self.samples);
+        self.fitter.restore(&user, &mut self.samples);
         self.measure_energy();
         // The last scan did not see it.
         let leads = &mut self.search.leads[user.signature];

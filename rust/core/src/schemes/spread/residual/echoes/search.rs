@@ -35,7 +35,7 @@ pub(super) struct Search<'a> {
     has_narrow_segments: bool,
     /// For each sample, the energy of a symbol that would start there.
     energies: Buffer,
-    /// For each signature, the best first.
+    /// For each signature that the last scan listed, the best first.
     pub leads: Vec<[Lead; KEPT]>,
 }
 
@@ -68,16 +68,19 @@ impl<'a> Search<'a> {
         self.scanner.add_up(|place| [energies[place]], cancel)?;
         let handicap = HANDICAP + HANDICAP_FOR_DELAYS * (self.delays as f32).ln();
         for (signature, leads) in self.leads.iter_mut().enumerate() {
+            let excesses = self.scanner.of_family(signature).as_flattened();
+            let best = excesses.iter().copied().fold(f32::MIN, f32::max);
+            let score = best * best.abs() / 2.0 - handicap;
             *leads = NO_LEADS;
-            for (delay, &excess) in self.scanner.by_delay(signature).iter().enumerate() {
+            if score <= least {
+                continue;
+            }
+            found.push((score, signature));
+            for (delay, &excess) in excesses.iter().enumerate() {
                 if excess > leads[KEPT - 1].excess {
                     leads[KEPT - 1] = Lead { delay, excess };
                     leads.sort_unstable_by(|a, b| b.excess.total_cmp(&a.excess));
                 }
-            }
-            let score = leads[0].excess * leads[0].excess.abs() / 2.0 - handicap;
-            if score > least {
-                found.push((score, signature));
             }
         }
         Ok(())

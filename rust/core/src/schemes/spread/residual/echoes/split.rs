@@ -3,8 +3,9 @@
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
+use pulp::{Arch, Simd, WithSimd};
 
-use crate::simd::{Buffer, MAX_LANES, dot};
+use crate::simd::{Buffer, Lanes, MAX_LANES, Vector};
 
 /// Complex numbers, with their parts apart.
 #[derive(Clone)]
@@ -24,22 +25,29 @@ impl Split {
     }
 
     #[inline(always)]
+    pub fn copy_from(&mut self, other: &Self) {
+        self.re.copy_from_slice(&other.re);
+        self.im.copy_from_slice(&other.im);
+    }
+
+    #[inline(always)]
+    fn vectors<S: Simd>(&self, count: usize) -> [&[S::f32s]; 2] {
+        [&self.re.vectors::<S>()[..count], &self.im.vectors::<S>()[..count]]
+    }
+
+    #[inline(always)]
     pub fn set(&mut self, index: usize, value: Complex32) {
         (self.re[index], self.im[index]) = (value.re, value.im);
     }
 
     #[inline(always)]
     pub fn energy(&self) -> f32 {
-        dot(&self.re, &self.re) + dot(&self.im, &self.im)
+        self.along(self).re
     }
 
     /// The sum of its entries times the conjugates of the `other`'s.
-    #[inline(always)]
     pub fn along(&self, other: &Self) -> Complex32 {
-        Complex32::new(
-            dot(&self.re, &other.re) + dot(&self.im, &other.im),
-            dot(&self.im, &other.re) - dot(&self.re, &other.im),
-        )
+        Arch::new().dispatch(Along(self, other))
     }
 
     /// Adds `factor` times the entries of `terms` from `first` on.
@@ -65,13 +73,22 @@ impl Split {
 
 #[inline(always)]
 fn add_multiple([re, im]: [&mut [f32]; 2], factor: Complex32, [term_re, term_im]: [&[f32]; 2]) {
-    let count = re.len().min(term_re.len());
-    for (sum, (a, b)) in re[..count].iter_mut().zip(term_re.iter().zip(term_im)) {
-        *sum += factor.re * a - factor.im * b;
+    let sums = re.as_chunks_mut::<MAX_LANES>().0.iter_mut().zip(im.as_chunks_mut().0);
+    let terms = term_re.as_chunks().0.iter().zip(term_im.as_chunks().0);
+    for ((re, im), (&a, &b)) in sums.zip(terms) {
+        [*re, *im] = plus_multiple([*re, *im], factor, [a, b]);
     }
-    for (sum, (a, b)) in im[..count].iter_mut().zip(term_re.iter().zip(term_im)) {
-        *sum += factor.re * b + factor.im * a;
-    }
+}
+
+#[inline(always)]
+fn plus_multiple(
+    [mut re, mut im]: [Vector; 2],
+    factor: Complex32,
+    [a, b]: [Vector; 2],
+) -> [Vector; 2] {
+    (0..MAX_LANES).for_each(|at| re[at] += factor.re * a[at] - factor.im * b[at]);
+    (0..MAX_LANES).for_each(|at| im[at] += factor.re * b[at] + factor.im * a[at]);
+    [re, im]
 }
 
 /// Writes `exp(2 pi i turns t)` for so many times `t`, which are evenly spread from -1/2 to 1/2.
@@ -92,12 +109,68 @@ pub(super) fn write_tone(turns: f32, length: usize, out: &mut Split) {
     }
 }
 
+struct Along<'a>(&'a Split, &'a Split);
+
+impl WithSimd for Along<'_> {
+    type Output = Complex32;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Complex32 {
+        let count = self.0.re.len().min(self.1.re.len()) / S::F32_LANES;
+        let ([a, b], [c, d]) = (self.0.vectors::<S>(count), self.1.vectors::<S>(count));
+        let [mut ac, mut bd, mut bc, mut ad] = [Lanes::splat(simd, 0.0); 4];
+        for at in 0..count {
+            ac.raw = simd.mul_add_e_f32s(a[at], c[at], ac.raw);
+            bd.raw = simd.mul_add_e_f32s(b[at], d[at], bd.raw);
+            bc.raw = simd.mul_add_e_f32s(b[at], c[at], bc.raw);
+            ad.raw = simd.mul_add_e_f32s(a[at], d[at], ad.raw);
+        }
+        Complex32::new((ac + bd).sum(), (bc - ad).sum())
+    }
+}
+
 /// Writes the sum of the columns, each times the conjugate of its gain.
-#[inline(always)]
-pub(super) fn combine(columns: &[Split], gains: impl Iterator<Item = Complex32>, out: &mut Split) {
-    out.clear();
-    for (column, gain) in columns.iter().zip(gains) {
-        out.add_from(gain.conj(), column, 0);
+pub(super) fn combine(columns: &[Split], gains: &[Complex32], out: &mut Split) {
+    Arch::new().dispatch(Combine { columns, gains, out });
+}
+
+struct Combine<'a> {
+    columns: &'a [Split],
+    gains: &'a [Complex32],
+    out: &'a mut Split,
+}
+
+impl WithSimd for Combine<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        self.out.clear();
+        let count = self.out.re.len() / S::F32_LANES;
+        let re = &mut self.out.re.vectors_mut::<S>()[..count];
+        let im = &mut self.out.im.vectors_mut::<S>()[..count];
+        // In pairs, to halve the stores. An odd one is paired with itself, times zero.
+        for (columns, gains) in
+            self.columns.chunks(2).zip(self.gains[..self.columns.len()].chunks(2))
+        {
+            let [a, b] = columns[0].vectors::<S>(count);
+            let [c, d] = columns[columns.len() - 1].vectors::<S>(count);
+            let (first, second) = (gains[0], gains.get(1).copied().unwrap_or_default());
+            let mut factors = [simd.splat_f32s(0.0); 6];
+            let parts = [first.re, first.im, -first.im, second.re, second.im, -second.im];
+            for (factor, part) in factors.iter_mut().zip(parts) {
+                *factor = simd.splat_f32s(part);
+            }
+            let [p, q, minus_q, r, s, minus_s] = factors;
+            for at in 0..count {
+                for (term, factor) in [(a[at], p), (b[at], q), (c[at], r), (d[at], s)] {
+                    re[at] = simd.mul_add_e_f32s(term, factor, re[at]);
+                }
+                for (term, factor) in [(b[at], p), (a[at], minus_q), (d[at], r), (c[at], minus_s)] {
+                    im[at] = simd.mul_add_e_f32s(term, factor, im[at]);
+                }
+            }
+        }
     }
 }
 

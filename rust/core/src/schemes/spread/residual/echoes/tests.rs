@@ -1,7 +1,5 @@
 use std::sync::Arc;
 
-use super::super::super::scan::Scanner;
-use super::super::super::signatures::{Signatures, Timing};
 use super::super::super::{EnergyLimit, SpreadSettings};
 use super::*;
 use crate::channel::echoes::{Echo, sinc};
@@ -55,21 +53,6 @@ fn whitened_modes_turn_coloured_noise_white() {
         for (j, second) in filters.list.iter().enumerate() {
             let found = form(&first.shape, &second.shape, modes.lags, |i, j| entry(i, j).into());
             assert!((found - f64::from(i == j)).abs() < 1e-4, "{i} {j} {found}");
-        }
-    }
-}
-
-#[test]
-fn the_scan_sums_each_signature_at_each_delay() {
-    let term = |place: usize| (place * place % 97) as f32;
-    for (width, delays) in [(2, 1), (3, 70), (117, 16)] {
-        let signatures = Signatures::new(8, 4, (64, width), Timing::Late(delays));
-        let mut scanner = Scanner::new(&signatures);
-        scanner.add_up(|place| [term(place)], &Cancel::default()).unwrap();
-        for signature in 0..8 {
-            let places = signatures.places(signature);
-            let sum = |delay| places.iter().map(|place| term(place.index() + delay)).sum();
-            assert_eq!(scanner.by_delay(signature), (0..delays).map(sum).collect::<Vec<f32>>());
         }
     }
 }

@@ -140,15 +140,25 @@ impl<'a> Gaussian<'a> {
             let snr = self.power * (power * weights / variances) as f32;
             let slope = 0.5 * places * snr / (1.0 + snr);
             let (offset, slope) = (slope - 0.5 * places * snr.ln_1p(), slope / expected);
-            self.scanner.read(signatures, |signature, [sum]| {
-                let score = offset + slope * sum;
-                let chance = self.chances[signature];
-                if chance > FAINT_CHANCE || is_dense {
-                    found.push((f32::MAX, signature));
-                } else if score > least || chance > 0.0 {
-                    found.push((score, signature));
+            let is_listed = |(&[sum], &chance): (&[f32; 1], &f32)| {
+                (offset + slope * sum > least) | (chance > 0.0) | is_dense
+            };
+            for (first, sums) in self.scanner.runs(signatures) {
+                let run = sums.iter().zip(&self.chances[first..]);
+                // Most runs have nobody, which a loop with no branch soon shows.
+                if !run.clone().fold(false, |any, each| any | is_listed(each)) {
+                    continue;
                 }
-            });
+                for (signature, (&[sum], &chance)) in
+                    (first..).zip(run).filter(|&(_, each)| is_listed(each))
+                {
+                    let is_believed = chance > FAINT_CHANCE || is_dense;
+                    found.push((
+                        if is_believed { f32::MAX } else { offset + slope * sum },
+                        signature,
+                    ));
+                }
+            }
         }
         Ok(())
     }
