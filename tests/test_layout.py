@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -20,9 +21,12 @@ FILES = {
 
 
 def imports_of(file):
-    """Also those inside functions, and those for type checking."""
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+    """Also those inside functions, those for type checking, and those of its stub."""
+    stub, package = file.with_suffix(".pyi"), ".".join(file.relative_to(PACKAGE.parent).parts[:-1])
+    texts = [each.read_text("utf-8") for each in (file, stub) if each.exists()]
+    for node in ast.walk(ast.parse("\n".join(texts))):
         if isinstance(node, ast.ImportFrom):
+            node.module = resolve_name("." * node.level + (node.module or ""), package)
             for alias in node.names:
                 inner = f"{node.module}.{alias.name}"
                 names = (inner, f"{inner}.__init__", node.module, f"{node.module}.__init__")

@@ -10,55 +10,6 @@ They share these conventions.
 - Leading axes are a batch, unless a block says that it takes one frame.
 """
 
-from racfade.blocks.cancellation import GrowingFit, decode_and_cancel
-from racfade.blocks.codebooks import Codebook, Pilots, Sections
-from racfade.blocks.covariance import likeliest_powers
-from racfade.blocks.crc import WithCrc
-from racfade.blocks.denoisers import Denoised, gaussian_rows, on_or_off, soft_threshold
-from racfade.blocks.detection import amp, largest, omp
-from racfade.blocks.linear import equalize, lmmse
-from racfade.blocks.nr_polar import NrPolarCode
-from racfade.blocks.patterns import Patterns
-from racfade.blocks.scrambling import Scrambler
-from racfade.blocks.sequences import Sequences
-from racfade.blocks.signed_code import SignedCode
-from racfade.blocks.slotted import Slotted
-from racfade.blocks.sparse_codes import expectation_propagation, message_passing
-from racfade.blocks.symbols import bpsk, bpsk_llr, power_of, qpsk, qpsk_llr, to_bits, to_numbers
-from racfade.blocks.tree_code import RingCode, TreeCode
+import lazy_loader
 
-__all__ = [
-    "Codebook",
-    "Denoised",
-    "GrowingFit",
-    "NrPolarCode",
-    "Patterns",
-    "Pilots",
-    "RingCode",
-    "Scrambler",
-    "Sections",
-    "Sequences",
-    "SignedCode",
-    "Slotted",
-    "TreeCode",
-    "WithCrc",
-    "amp",
-    "bpsk",
-    "bpsk_llr",
-    "decode_and_cancel",
-    "equalize",
-    "expectation_propagation",
-    "gaussian_rows",
-    "largest",
-    "likeliest_powers",
-    "lmmse",
-    "message_passing",
-    "omp",
-    "on_or_off",
-    "power_of",
-    "qpsk",
-    "qpsk_llr",
-    "soft_threshold",
-    "to_bits",
-    "to_numbers",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,21 +1,5 @@
 """Bounds on the energy per bit. ``curves`` lists them; each has a module of its own."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from racfade._support import _lazy
-
-__all__ = ["asymptotic", "bound", "projection_bound"]
-
-if TYPE_CHECKING:
-    from racfade.bounds.asymptotic_table import asymptotic
-    from racfade.bounds.projection_subsets import projection_bound
-    from racfade.bounds.table import bound
-else:
-    __getattr__ = _lazy.members(
-        __name__,
-        {
-            "asymptotic": "asymptotic_table",
-            "bound": "table",
-            "projection_bound": "projection_subsets",
-        },
-    )
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

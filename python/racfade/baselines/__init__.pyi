@@ -1,0 +1,10 @@
+from .ccs_amp import CcsAmp as CcsAmp
+from .ccs_covariance import CcsCovariance as CcsCovariance
+from .fasura import Fasura as Fasura
+from .musa import Musa as Musa
+from .odma import Odma as Odma
+from .pilot_mrc import PilotMrc as PilotMrc
+from .rsma import Rsma as Rsma
+from .scma import Scma as Scma
+from .spread_polar import SpreadPolar as SpreadPolar
+from .two_step_rach import TwoStepRach as TwoStepRach
