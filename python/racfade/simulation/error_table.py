@@ -24,7 +24,7 @@ from racfade.simulation.addressing import addressed
 from racfade.simulation.estimates import diagnoses, measures
 from racfade.simulation.estimates.interval import NARROW_NOTE
 from racfade.simulation.estimates.measures import Measure
-from racfade.simulation.forecast import Forecast
+from racfade.simulation.forecast import Forecast, work_for
 from racfade.simulation.lineup import Lineup, report_refusal
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Budget, Quota, Tally, culprit_of, with_its_settings
@@ -39,11 +39,12 @@ DEFAULT_TRIALS_FOR_ERRORS = 1_000_000
 
 _SETTINGS = [*SETTINGS, "users", "ka", "n", "k", "slots", "fold"]
 _RESULTS = ["ebn0_db", "trials", "sent", "missed", "false_alarms", "pupe", "pupe_low", "pupe_high"]
-COLUMNS = [*_SETTINGS, "seed", "version", *_RESULTS, "seconds"]
-FOLD_COLUMNS = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
+COLUMNS: list[str] = [*_SETTINGS, "seed", "version", *_RESULTS, "seconds"]
+FOLD_COLUMNS: list[str] = ["pupe_fold", "pupe_fold_low", "pupe_fold_high"]
 _ENDS = ("", "_low", "_high")
 _LAST_RATES = ("p_md", "p_fa", "false_alarm_rate")
-LAST_COLUMNS = ["given_ka", "activity", *(name + end for name in _LAST_RATES for end in _ENDS)]
+LAST_COLUMNS: list[str] = ["given_ka", "activity"]
+LAST_COLUMNS += [name + end for name in _LAST_RATES for end in _ENDS]
 LAST_COLUMNS += [_settings.COLUMN, "source", "designed_for", "parameters", "code_key"]
 
 
@@ -172,10 +173,14 @@ def simulate(
         def show(tally: Tally) -> None:
             point, missed = tally.experiment, tally.counts.total(MISSED)
             label = f"{point.users} users, {point.ebn0_db:g} dB: {missed} missed"
-            left = sum(
-                budget.trials_left(each.counts, tally.counts) for each, budget in budgets.items()
-            )
-            label += f" in {tally.counts.trials} {unit}{forecast.time_left(left, unit)}"
+            label += f" in {tally.counts.trials} {unit}"
+            if (each := forecast.seconds_for_a_trial((tally.tested, point.users))) is not None:
+                left = {
+                    t: budget.trials_left(t.counts, tally.counts) for t, budget in budgets.items()
+                }
+                work = sum(count * work_for(t.experiment.users) for t, count in left.items())
+                seconds = each * work / work_for(point.users)
+                label += forecast.time_left(sum(left.values()), unit, seconds)
             update(
                 label,
                 sum(budget.share_used(each.counts) for each, budget in budgets.items())

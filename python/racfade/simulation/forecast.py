@@ -11,32 +11,35 @@ _LEAST_SECONDS_MEASURED = 2.0
 _LONG_SECONDS = 60.0
 
 
+def work_for(users: int) -> float:
+    """Of a frame, up to a factor. Some decoders' hardly grows with Ka, and some grows faster."""
+    return float(max(users, 1) ** 0.75)
+
+
 class Forecast:
     """``advice`` names what would shorten the run. Nothing is printed unless it ``is_shown``."""
 
     def __init__(self, runner: Runner, advice: str, *, is_shown: bool) -> None:
         self._runner, self._advice, self._may_speak = runner, advice, is_shown
-        self._first: tuple[float, int] | None = None
+        self._firsts: dict[object, tuple[float, int]] = {}
         self._started, self._before = time.monotonic(), runner.new_trials
 
-    def time_left(
-        self,
-        count: float,
-        unit: str,
-        most_seconds: float = math.inf,
-        trials_in_a_unit: int = 1,
-        why: str = "",
-    ) -> str:
-        """The end of a line of progress, where so many frames or slots are still to run."""
+    def seconds_for_a_trial(self, kind: object) -> float | None:
+        """By the clock since the trials of this ``kind`` began; None if it is too soon to say."""
         now, done = time.monotonic(), self._runner.new_trials
         if done == self._before or now - self._started < _LEAST_SECONDS_MEASURED:
-            return ""
-        since, before = self._first = self._first or (now, done)
+            return None
+        self._firsts = {kind: self._firsts.get(kind, (now, done))}
+        since, before = self._firsts[kind]
         is_steady = (
             done >= before + 4 * self._runner.threads and now > since + _LEAST_SECONDS_MEASURED
         )
-        each = (now - since) / (done - before) if is_steady else self._runner.seconds_for_a_trial
-        seconds = count * trials_in_a_unit * each
+        return (now - since) / (done - before) if is_steady else self._runner.seconds_for_a_trial
+
+    def time_left(
+        self, count: float, unit: str, seconds: float, most_seconds: float = math.inf, why: str = ""
+    ) -> str:
+        """The end of a line of progress, where so many frames or slots are still to run."""
         if self._may_speak and min(seconds, most_seconds) > _LONG_SECONDS:
             self._may_speak = False
             rounded = float(f"{count:.2g}")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from racfade._support._progress import Progress, at_most_every
 from racfade.simulation.estimates.race import Pace, Race
-from racfade.simulation.forecast import Forecast
+from racfade.simulation.forecast import Forecast, work_for
 from racfade.simulation.running.runner import Runner
 from racfade.simulation.running.tallies import Quota, Tally
 
@@ -29,11 +29,13 @@ class Timetable:
             self._extend, lambda: self._turn_ends - time.monotonic(), lambda: runner.workers
         )
         self._races: Sequence[tuple[str, Race]] = ()
+        self._costs: dict[str, float] = {}  # of each curve's latest search, for a unit of work
         self._show = at_most_every(_SHOW_SECONDS)(self._show_now)
 
     def run(self, races: Sequence[tuple[str, Race]]) -> None:
         """Each gets an equal share of the time left. What the quick ones save goes round again."""
-        self._races = waiting = races
+        # With the fewest users first, every curve soon shows what its searches cost.
+        self._races = waiting = sorted(races, key=lambda each: each[1].ka)
         while waiting:
             for index, (self._lead, self._race) in enumerate(waiting):
                 left = self._deadline - (now := time.monotonic())
@@ -64,11 +66,19 @@ class Timetable:
     def _show_now(self, tally: Tally) -> None:
         label, (done, left) = self._race.status(), self._race.frames()
         share = done / max(done + left, 1)
-        finished = sum(race.is_finished for _, race in self._races)
-        # Searches not yet begun are taken to need as much as this one.
-        left += (len(self._races) - finished - 1) * (done + left)
+        later = [e for e in self._races if not e[1].is_finished and e[1] is not self._race]
         label += f", frame {math.ceil(done)} at {tally.experiment.ebn0_db:g} dB"
-        most = max(self._deadline - time.monotonic(), 0)
-        why = _FALSE_ALARMS if self._race.is_slowed_by_false_alarms() else ""
-        label += self._forecast.time_left(left, "frames", most, self._race.trials_in_a_frame, why)
-        self._update(self._lead + label, (finished + share) / len(self._races))
+        if (each := self._forecast.seconds_for_a_trial(self._race)) is not None:
+            each *= self._race.trials_in_a_frame
+            own = self._costs[self._lead] = each * (done + left) / _work_of(self._race)
+            seconds = sum(self._costs.get(lead, own) * _work_of(race) for lead, race in later)
+            most = max(self._deadline - time.monotonic(), 0)
+            why = _FALSE_ALARMS if self._race.is_slowed_by_false_alarms() else ""
+            frames = left + len(later) * (done + left)
+            label += self._forecast.time_left(frames, "frames", seconds + each * left, most, why)
+        self._update(self._lead + label, 1 - (len(later) + 1 - share) / len(self._races))
+
+
+def _work_of(race: Race) -> float:
+    """A search by single slots costs no more for more users."""
+    return work_for(race.ka if race.trials_in_a_frame == 1 else 1)

@@ -50,7 +50,7 @@ class Race:
         near_db: float | None = None,
         false_alarms: float | None = None,
     ) -> None:
-        self._ka, self._pupe, self._precision, self._narrow = ka, pupe, precision, narrow
+        self.ka, self._pupe, self._precision, self._narrow = ka, pupe, precision, narrow
         self._pace, self._most_errors, self._false_alarms = pace, most_errors, false_alarms
         self._step_db = 1.0 if near_db is None else 0.25
         profile = self._profile = contenders[0].frames.profile
@@ -69,11 +69,11 @@ class Race:
     def _search(self, book: TallyBook, start_db: float, *, is_tuning: bool) -> Search:
         spacing = min(2.0 ** math.floor(math.log2(5 * self._precision)), 1.0)
         estimator = Estimator(
-            book, self._ka, self._pupe, spacing, is_tuning=is_tuning, channel=self._profile.channel
+            book, self.ka, self._pupe, spacing, is_tuning=is_tuning, channel=self._profile.channel
         )
         targets = {estimator.measure: self._pupe}
         if self._false_alarms is not None:
-            targets[measures.false_alarm_rate(self._ka)] = self._false_alarms
+            targets[measures.false_alarm_rate(self.ka)] = self._false_alarms
         return Search(estimator, targets, self._precision, start_db, narrow=self._narrow)
 
     def _finalist(self, entrant: Search, step_db: float) -> Finalist:
@@ -85,7 +85,7 @@ class Race:
         steps = search.steps(
             step_db,
             lambda seconds: seconds <= pace.seconds_left() * pace.workers(),
-            self._most_errors / (self._ka * room),
+            self._most_errors / (self.ka * room),
         )
         return Finalist(search, steps)
 
@@ -116,7 +116,7 @@ class Race:
             raise with_its_settings(error)
         # Otherwise it was a trial that ran ahead for another row, which will meet it again.
         if (entrants, finalists) != (self._entrants, self._finalists):
-            report_refusal(culprit.chosen, self._ka, error)
+            report_refusal(culprit.chosen, self.ka, error)
             self._entrants, self._finalists, self._steps = entrants, finalists, self._all_steps()
             self._due = [quota for quota in self._due if quota.tally.tested is not culprit]
 
@@ -133,7 +133,7 @@ class Race:
     def _choose(self) -> Iterator[list[Quota]]:
         self._tuning = Tuning(self._entrants, self._precision, narrow=self._narrow)
         reserve = _SHARE_FOR_MEASURING * self._pace.seconds_left()
-        for quotas in self._tuning.steps(self._step_db, self._most_errors / self._ka / self._pupe):
+        for quotas in self._tuning.steps(self._step_db, self._most_errors / self.ka / self._pupe):
             if self._pace.seconds_left() < reserve:
                 break
             yield quotas
@@ -195,7 +195,7 @@ class Race:
             found, known = best.crossing(), f"looking near {best.search.centre:.2f} dB"
             if math.isfinite(found.high - found.low):
                 known = f"{found.low:.2f} to {found.high:.2f} dB"
-        return f"{self._ka} users: {known}"
+        return f"{self.ka} users: {known}"
 
     def row(self, cause: str = "stopped early") -> Row:
         """The result; or, if the race was stopped by that ``cause``, what is known so far."""
@@ -219,10 +219,10 @@ class Race:
         trials = sum(tally.counts.trials for tally in self._tallies())
         binds = book.measure if found.binds == search.estimator.measure else "false_alarms"
         return book.frames.settings | {
-            **book.frames.told(self._ka, book.csi, book.activity),
+            **book.frames.told(self.ka, book.csi, book.activity),
             **Criterion(self._false_alarms, book.measure, book.activity).columns(),
             "binds": binds if found.binds and self._false_alarms is not None else None,
-            "ka": self._ka,
+            "ka": self.ka,
             "pupe": self._pupe,
             "ebn0_db": found.value,
             "ebn0_db_low": found.low,
