@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 TURNS = 3
 FRAMES = "decode-sim --threads 1 --seed 2026 --scheme"
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 FIFTY = "--antennas 50 --n 3200 --ka 800"
 ROWS = {
     "fasura": f"{FRAMES} fasura --set rounds=100 {FIFTY} --ebn0 -10.8 --trials 2",
@@ -37,9 +38,12 @@ class Run(NamedTuple):
 
 
 def run(python: str, line: str) -> Run:
-    started, words = time.perf_counter(), [python, "-m", "racfade", *line.split()]
+    started, words = time.perf_counter(), [python, "-P", "-m", "racfade", *line.split()]
     with subprocess.Popen(
-        [*words, "--format", "json"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        [*words, "--format", "json"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | (ONE_THREAD if line.startswith(FRAMES) else {}),
     ) as process:
         assert process.stdout is not None
         rows, usage = json.load(process.stdout), os.wait4(process.pid, 0)[2]

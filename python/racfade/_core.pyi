@@ -191,6 +191,9 @@ def sections_times(
 def drawn_places(
     shuffles: NDArray[np.uint32], starts: NDArray[np.uint32], signatures: NDArray[np.uint32]
 ) -> NDArray[np.uint32]: ...
+def equalize(
+    columns: NDArray[np.complex64], heard: NDArray[np.complex64], noise: float
+) -> tuple[NDArray[np.complex64], NDArray[np.float32]]: ...
 def drawn_totals(
     values: NDArray[np.float32], shuffles: NDArray[np.uint32], starts: NDArray[np.uint32]
 ) -> NDArray[np.float32]: ...

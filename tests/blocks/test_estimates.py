@@ -70,6 +70,18 @@ def test_equalizing_whitens_the_others_and_matches_the_user(rng, antennas, users
         assert errors[1, user] == pytest.approx(1 / (weights @ own).real)
 
 
+@pytest.mark.parametrize(("antennas", "users"), [(1, 1), (1, 4), (8, 3), (8, 8), (8, 13), (50, 90)])
+@pytest.mark.parametrize("snr", [0.3, 3, 100])
+def test_the_cores_equalizer_agrees_with_double_precision(monkeypatch, antennas, users, snr):
+    rng = np.random.default_rng(0)
+    gains, y = np.exp(2j * np.pi * rng.random((11, antennas, users))), normal(rng, 11, antennas, 1)
+    exact = equalize(gains, y, antennas / snr)
+    monkeypatch.delattr(blocks.linear, "_by_inverses")
+    found = equalize(gains.astype(np.complex64), y.astype(np.complex64), antennas / snr)
+    assert found[0] == pytest.approx(exact[0], rel=1e-3, abs=1e-4)
+    assert found[1] == pytest.approx(exact[1], rel=1e-3)
+
+
 def test_a_user_with_no_gain_gets_no_llr():
     llr = blocks.qpsk_llr(*equalize(np.array([[1, 0]], np.complex64), np.ones(1, np.complex64), 1))
     assert (llr[0] > 0, *llr[2:]) == (True, 0, 0)

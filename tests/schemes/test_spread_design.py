@@ -147,21 +147,3 @@ def test_a_maker_keeps_a_target_of_its_own():
 
     threshold(make, ka=1, pupe=[0.1, 0.2], precision=2, narrow=True, threads=1)
     assert seen == [0.5]
-
-
-def test_a_refused_setting_is_reported_once_for_all_targets():
-    def make(size):
-        if size == 2:
-            raise ValueError("too large")
-        return Orthogonal()
-
-    options = {"ka": 1, "pupe": [0.1, 0.2], "precision": 2, "narrow": True, "threads": 1}
-    with pytest.warns(RuntimeWarning, match="size=2 is skipped") as caught:
-        threshold(make, settings={"size": [1, 2]}, **options)
-    assert len(caught) == 1
-
-
-def test_a_checkpoint_does_not_take_another_design_for_another_version(cli, tmp_path):
-    line = "decode-sim --scheme spread --n 3000 --k 40 --ka 2 --trials 1 --threads 1 --checkpoint"
-    cli(line, tmp_path / "c", "--effort", 0)
-    assert "another design of the scheme" in cli(line, tmp_path / "c")[2]

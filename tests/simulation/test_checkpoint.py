@@ -420,3 +420,9 @@ def test_sigterm_stops_the_library_as_ctrl_c_does_and_is_then_given_back():
 def test_a_checkpoints_table_has_no_mean_energy_under_the_peak_limit(tmp_path):
     simulate(Orthogonal(), ka=2, ebn0_db=5, trials=5, threads=1, checkpoint=tmp_path / "c")
     assert read_checkpoint(tmp_path / "c").select("trials", "mean_energy").row(0) == (5, None)
+
+
+def test_a_checkpoint_does_not_take_another_design_for_another_version(cli, tmp_path):
+    line = "decode-sim --scheme spread --n 3000 --k 40 --ka 2 --trials 1 --threads 1 --checkpoint"
+    cli(line, tmp_path / "c", "--effort", 0)
+    assert "another design of the scheme" in cli(line, tmp_path / "c")[2]

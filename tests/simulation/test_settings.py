@@ -13,7 +13,7 @@ import racfade
 from racfade import Gaussian, InvalidInputError, Rayleigh, read_checkpoint, simulate, threshold
 from racfade.simulation.trials import harness
 from racfade.simulation.trials.counts import outcomes_of
-from toy_schemes import Beacon, Lists, OnAnyChannel
+from toy_schemes import Beacon, Lists, OnAnyChannel, Orthogonal
 
 
 class Shifted:
@@ -265,3 +265,15 @@ def test_a_scheme_that_spends_little_of_its_energy_is_told(share, note):
 
     row = simulate(Faint(Gaussian()), ka=2, ebn0_db=5, threads=1).row(0, named=True)
     assert (note in row["note"]) if note else "note" not in row
+
+
+def test_a_refused_setting_is_reported_once_for_all_targets():
+    def make(size):
+        if size == 2:
+            raise ValueError("too large")
+        return Orthogonal()
+
+    options = {"ka": 1, "pupe": [0.1, 0.2], "precision": 2, "narrow": True, "threads": 1}
+    with pytest.warns(RuntimeWarning, match="size=2 is skipped") as caught:
+        threshold(make, settings={"size": [1, 2]}, **options)
+    assert len(caught) == 1

@@ -13,6 +13,7 @@ from racfade.baselines import sizes
 from racfade.baselines.baseline import setting
 from racfade.baselines.signed import Signed
 from racfade.blocks.inputs import Array, Bits, Numbers, Truths
+from racfade.blocks.linear import gram_of
 from racfade.channels import ENERGY_LIMITS, Channel, Gaussian
 
 _LENGTH_FOR_A_BIT = 512 / 100
@@ -23,6 +24,7 @@ _LEVELS_FROM, _WIDEST_STEP_DB = {"mean": 0.42, "peak": 0.58}, 2.5
 _MOST_PILOT_USES = 0.28  # of the frame
 _AMPLE_PILOTS, _AMPLE_PILOTS_FOR_A_USER = 300, 12
 _HELP_OF_A_BIT = 0.1  # a pilot that only just stands out will do, since the word must decode too
+_DENSE_SHARE = 0.06  # of the places; from there on, a dense product is the quicker
 _MOST_STEPS = 8  # of OMP
 _LEAST_GAIN = 0.5  # that a fit gives a true word, where every gain is 1
 _NOISE_MARGIN = 1.5  # a false word was chosen to fit the noise
@@ -177,7 +179,9 @@ class Odma(Signed):
             return blocks.lmmse(parts, y, noise)
         amplitudes = self._pilot_amplitudes(signatures)
         gram = self._pilot_book.gram(signatures) * np.outer(amplitudes, amplitudes)
-        gram += sum((data.conj().T @ data).toarray() for data in parts[1:])
+        for data in parts[1:]:
+            is_dense = self._places > _DENSE_SHARE * data.shape[0]
+            gram += gram_of(data.toarray()) if is_dense else (data.conj().T @ data).toarray()
         return blocks.lmmse(parts, y, noise, gram=gram)
 
     def _data_sizes(self, signatures: Numbers) -> Array:

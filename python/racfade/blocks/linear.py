@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
+from racfade import _core
 from racfade._support import _checks
 from racfade.blocks.inputs import (
     Array,
@@ -23,6 +24,8 @@ _LEAST_RIDGE = 1e-6
 _MOST_STEPS = 200
 _LEAST_SHARE = 1e-20
 _LEAST_FOR_CHOLESKY = 32  # users
+# Of a column's energy over the noise. Within it, single precision gives shares to about 0.1%.
+_RANGE_OF_SINGLE = 1e-3, 1e3
 
 
 def lmmse(
@@ -68,16 +71,34 @@ def equalize(matrix: ArrayLike, y: ArrayLike, noise: float) -> tuple[Array, Arra
     (array([3., 3.]), array([1.5, 1.5]))
     """
     (dense, heard), noise = _checked(matrix, y), as_one_noise(noise)
-    adjoint = dense.conj().mT
-    if dense.shape[-1] <= dense.shape[-2]:
-        gram = adjoint @ dense
-        filters = np.linalg.inv(_with_ridge(gram, noise)) @ adjoint
-    else:
-        filters = adjoint @ np.linalg.inv(_with_ridge(dense @ adjoint, noise))
-    shares = np.einsum("...un,...nu->...u", filters, dense).real[..., None].clip(_LEAST_SHARE)
-    estimate = filters @ heard / shares
+    estimate, shares = _in_the_core(dense, heard, noise) or _by_inverses(dense, heard, noise)
+    shares = shares[..., None].clip(_LEAST_SHARE)
+    estimate = estimate / shares
     errors = np.broadcast_to(np.maximum(1 - shares, _LEAST_RIDGE) / shares, estimate.shape).copy()
     return (estimate[..., 0], errors[..., 0]) if np.ndim(y) == 1 else (estimate, errors)
+
+
+def _in_the_core(matrix: Array, y: Array, noise: float) -> tuple[Array, Array] | None:
+    """For a batch of problems with one y each, where single precision is given and is enough."""
+    is_single = matrix.dtype == y.dtype == np.complex64
+    if not (is_single and matrix.ndim == 3 and matrix.size and y.shape == (*matrix.shape[:2], 1)):
+        return None
+    columns, (least, most) = np.ascontiguousarray(matrix.mT), _RANGE_OF_SINGLE
+    parts = columns.view(np.float32)
+    energies = np.vecdot(parts, parts) / noise
+    if energies.min() < least or energies.max() > most:
+        return None
+    estimate, shares = _core.equalize(columns, np.ascontiguousarray(y[:, :, 0]), noise)
+    return estimate[:, :, None], shares
+
+
+def _by_inverses(matrix: Array, y: Array, noise: float) -> tuple[Array, Array]:
+    adjoint = matrix.conj().mT
+    if matrix.shape[-1] <= matrix.shape[-2]:
+        filters = np.linalg.inv(_with_ridge(adjoint @ matrix, noise)) @ adjoint
+    else:
+        filters = adjoint @ np.linalg.inv(_with_ridge(matrix @ adjoint, noise))
+    return filters @ y, np.einsum("...un,...nu->...u", filters, matrix).real
 
 
 def _checked(matrix: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:

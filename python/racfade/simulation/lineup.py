@@ -95,7 +95,7 @@ class Lineup:
     def _tested(
         self, entry: _Entry, ka: int, criterion: Criterion, pupe: float | None, one_slot: bool
     ) -> list[SchemeUnderTest]:
-        """Targets and loads share the schemes, and so the frames, that a maker gives them alike."""
+        """Targets and Kas share the schemes, and so the frames, that a maker gives them alike."""
         if entry.takes is None:
             maker = self._made(entry).maker
             entry.takes = {each for each in ("pupe", "false_alarms") if making.takes(maker, each)}

@@ -1,13 +1,13 @@
 //! The inner loops of `racfade.blocks`.
 
 use numpy::{
-    IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
-    PyUntypedArrayMethods,
+    Complex32, IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
+    PyReadonlyArray3, PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
 use racfade_core::blocks::draws::Draws;
-use racfade_core::blocks::pool;
 use racfade_core::blocks::sections::Sections;
+use racfade_core::blocks::{equalizer, pool};
 
 use crate::calls::{rows, to_python};
 
@@ -79,4 +79,19 @@ pub fn sections_times<'py>(
     let matrix = Sections { rows: rows.as_slice()?, signs: signs.as_slice()?, length, size };
     let product = if is_transposed { matrix.transposed_times(given) } else { matrix.times(given) };
     Ok(product.map_err(to_python)?.into_pyarray(values.py()))
+}
+
+type Equalized<'py> = (Bound<'py, PyArray2<Complex32>>, Bound<'py, PyArray2<f32>>);
+
+#[pyfunction]
+pub fn equalize<'py>(
+    columns: PyReadonlyArray3<'py, Complex32>,
+    heard: PyReadonlyArray2<'py, Complex32>,
+    noise: f32,
+) -> PyResult<Equalized<'py>> {
+    let (py, sizes) = (heard.py(), (columns.shape()[2], columns.shape()[1]));
+    let (columns, heard) = (columns.as_slice()?, heard.as_slice()?);
+    let (estimates, shares) =
+        py.detach(|| equalizer::equalize(columns, heard, sizes, noise)).map_err(to_python)?;
+    Ok((rows(py, estimates, sizes.1)?, rows(py, shares, sizes.1)?))
 }

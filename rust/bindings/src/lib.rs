@@ -16,7 +16,7 @@ mod trials;
 mod _core {
     #[pymodule_export]
     use crate::{
-        blocks::{Pool, drawn_places, drawn_totals, sections_times},
+        blocks::{Pool, drawn_places, drawn_totals, equalize, sections_times},
         bounds::{frame_bound_samples, greedy_samples, ngo_sums, slot_bound_samples},
         calls::InvalidInputError,
         channel::{Channel, codeword_energy},

@@ -1,4 +1,4 @@
-"""Trying a design out. With few users, chance decides more than the load, and no rule can say."""
+"""Trying a design out. With few users, chance decides more than Ka, and no rule can say."""
 
 from collections.abc import Mapping
 from functools import partial

@@ -36,7 +36,7 @@ def rows() -> list[Tuned]:
 
 
 def nearest(receiver: str, taps: int, load: float) -> Tuned:
-    """By the ratio of the taps, where a tie goes to the fewer; and then by that of the loads."""
+    """By the ratio of the taps, where a tie goes to the fewer; and then by that of Ka k / n."""
 
     def distance(row: Tuned) -> tuple[float, int, float]:
         ratios = taps / row.taps, load / (row.ka * row.k / row.n)

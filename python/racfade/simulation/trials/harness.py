@@ -152,7 +152,15 @@ def run_trials(
     def run(index: int, is_witnessed: bool) -> Trial:
         return harness.trial(experiment, index, is_witnessed=is_witnessed)
 
-    in_turn(run, trials, report)
+    # A baseline's matrices are too small for BLAS's threads, which a worker does not have either.
+    with _one_blas_thread() if profile.source is not None else nullcontext():
+        in_turn(run, trials, report)
+
+
+def _one_blas_thread() -> Any:
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
 
 
 class Harness:
