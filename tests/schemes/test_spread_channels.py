@@ -184,8 +184,8 @@ def test_the_channel_does_delay_the_words():
     ("flags", "channel", "pinned"),
     [
         ("--channel gaussian --energy-limit mean --ebn0 1.5", GAUSSIAN, (73, 1, 6)),
-        ("--antennas 8 --ebn0 -6", EIGHT, (73, 4, 4)),
-        ("--asynchronous --ebn0 9", NO_BEACON, (76, 1, 2)),
+        ("--antennas 8 --ebn0 -6", EIGHT, (73, 3, 4)),
+        ("--asynchronous --ebn0 9", NO_BEACON, (72, 1, 2)),
         ("--channel multipath --ebn0 6", Multipath(), (80, 1, 5)),
     ],
     ids=["gaussian", "antennas", "asynchronous", "multipath"],

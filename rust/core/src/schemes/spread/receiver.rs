@@ -214,6 +214,8 @@ impl<R: Residual> SlotReceiver for SpreadReceiver<'_, R> {
             let crawl = self.pace.crawl.filter(|_| before > CRAWL_FACTOR * stalled_at);
             let [rescan, progress] = [self.pace.rescan, self.pace.progress]
                 .map(|usual| crawl.unwrap_or(usual.powf(self.residual.visibility())));
+            // What may be the last pass must not miss a user for a stale scan.
+            let rescan = if depth == Depth::Thorough { rescan.max(progress) } else { rescan };
             if before < rescan * scanned_at {
                 self.scan(cancel)?;
                 scanned_at = before;
