@@ -14,7 +14,7 @@ from racfade.errors import InvalidInputError
 _SYMBOLS_FOR_EACH_STEP = 4
 _NEW_WORDS_FOR_A_SYMBOL, _NEW_WORDS_FOR_A_RANK = 2, 8  # in one round
 _WHOLE_EVERY = 3  # rounds
-_SETTLED = 0.1  # of a user's power
+_SETTLED = 0.2  # of a user's power
 # The strongest ratio of power to noise that single and double precision can follow.
 _RANGE_OF_SINGLE, _RANGE_OF_DOUBLE = 1e3, 1e9
 _MOST_ENTRIES = 2**26
