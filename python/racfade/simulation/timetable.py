@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import statistics
 import time
 from collections.abc import Sequence
 
@@ -65,6 +66,9 @@ class Timetable:
 
     def _show_now(self, tally: Tally) -> None:
         label, (done, left) = self._race.status(), self._race.frames()
+        # A young search's few frames say less of its length than the finished searches do.
+        if lengths := [race.frames()[0] for _, race in self._races if race.is_finished]:
+            left = max(left, statistics.median(lengths) - done)
         share = done / max(done + left, 1)
         later = [e for e in self._races if not e[1].is_finished and e[1] is not self._race]
         label += f", frame {math.ceil(done)} at {tally.experiment.ebn0_db:g} dB"

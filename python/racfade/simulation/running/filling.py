@@ -29,7 +29,7 @@ class Filling:
             ledger is not None and tested.must_repeat and not tested.runs_in_the_core
         )
         self.resumed = self.added = 0
-        self.last_seconds = 0.0  # of one new trial
+        self.added_seconds = 0.0
         self.ahead: list[Record] = []
         """The records to be used once the gaps before them have been run."""
         self.resume()
@@ -91,7 +91,7 @@ class Filling:
         counts, last = Counts.of(kept), int(kept["missed"][-1]) if len(kept) else old.last_missed
         self.tally.counts += counts
         self.added += counts.trials
-        self.last_seconds = seconds / counts.trials if counts.trials else self.last_seconds
+        self.added_seconds += seconds
         self.tally.seconds += seconds
         self._unsaved = Record(
             old.start,

@@ -79,9 +79,8 @@ class Runner:
     @property
     def seconds_for_a_trial(self) -> float:
         """Of the clock, by the latest trials' own time, which leaves out starting the workers."""
-        self._seconds = (
-            max((each.last_seconds for each in self._fillings), default=0) or self._seconds
-        )
+        latest = [each.added_seconds / each.added for each in self._fillings if each.added]
+        self._seconds = latest[-1] if latest else self._seconds
         return self._seconds / self.workers
 
     def admit(self, schemes: Iterable[SchemeUnderTest]) -> None:
