@@ -19,9 +19,13 @@ __all__ = [
     "InvalidInputError",
     "Mixture",
     "PolarCode",
+    "Pool",
     "Scheme",
     "check_matrix_size",
     "codeword_energy",
+    "drawn_places",
+    "drawn_totals",
+    "equalize",
     "fill_with_samples",
     "frame_bound_samples",
     "greedy_samples",
@@ -30,6 +34,7 @@ __all__ = [
     "polar_frozen_set",
     "projection_search",
     "score",
+    "sections_times",
     "slot_bound_samples",
 ]
 
