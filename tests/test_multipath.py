@@ -132,7 +132,7 @@ def test_known_gains_is_the_converse_where_each_echo_is_an_antenna():
 
 @pytest.mark.slow
 def test_known_gains_is_an_approximation_that_a_sample_of_users_confirms():
-    (row,) = racfade.bound(100, channel=Multipath()).to_dicts()
+    (row,) = racfade.bound(100, channel=Multipath()).filter(curve="known-gains").to_dicts()
     assert (row["curve"], row["kind"], row["channel"]) == (
         "known-gains",
         "approximation",

@@ -100,7 +100,8 @@ def test_users_far_apart_in_power(code):
 def test_the_design_rule_works_at_other_sizes(ka, n, k, slots):
     scheme = Spread.for_load(ka, n=n, k=k)
     assert (scheme.n, scheme.k, scheme.slots) == (n, k, slots)
-    row = simulate(scheme, ka=ka, ebn0_db=12, trials=max(150_000 // k // ka, 3)).row(0, named=True)
+    # False alarms are a few in a thousand, so a few frames could not tell their rate.
+    row = simulate(scheme, ka=ka, ebn0_db=12, trials=max(150_000 // k // ka, 20)).row(0, named=True)
     assert row["pupe"] < 0.08
     assert row["false_alarms"] <= 0.005 * row["sent"]
 
