@@ -24,7 +24,7 @@ _MOST_LISTED = 1024
 _LEAST_CHANCE = 1e-20
 _SUREST = 1 - 1e-6
 _RARELY = 0.005
-_RARE = 0.01  # below it, a mean count is within 1% of the odds that the count is not 0
+_SMALL_MEAN = 0.01  # below it, a mean count is within 1% of the odds that the count is not 0
 _RIDGE = 1e-4  # of a word's energy
 
 
@@ -211,7 +211,7 @@ def _log_odds_of_any(chances: Array, count: int) -> Array:
     expected = count * chances.clip(_LEAST_CHANCE, _SUREST)
     log_odds: Array = np.log(expected)
     # Nearly all are so rare that the odds are the expected number.
-    likely = np.flatnonzero(expected > _RARE)
+    likely = np.flatnonzero(expected > _SMALL_MEAN)
     log_none = count * np.log1p(-expected.take(likely) / count)
     log_odds.put(likely, np.log(-np.expm1(log_none)) - log_none)
     return log_odds

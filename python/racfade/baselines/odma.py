@@ -24,7 +24,6 @@ _LEVELS_FROM, _WIDEST_STEP_DB = {"mean": 0.42, "peak": 0.58}, 2.5
 _MOST_PILOT_USES = 0.28  # of the frame
 _AMPLE_PILOTS, _AMPLE_PILOTS_FOR_A_USER = 300, 12
 _HELP_OF_A_BIT = 0.1  # a pilot that only just stands out will do, since the word must decode too
-_DENSE_SHARE = 0.06  # of the places; from there on, a dense product is the quicker
 _MOST_STEPS = 8  # of OMP
 _LEAST_GAIN = 0.5  # that a fit gives a true word, where every gain is 1
 _NOISE_MARGIN = 1.5  # a false word was chosen to fit the noise
@@ -179,9 +178,7 @@ class Odma(Signed):
             return blocks.lmmse(parts, y, noise)
         amplitudes = self._pilot_amplitudes(signatures)
         gram = self._pilot_book.gram(signatures) * np.outer(amplitudes, amplitudes)
-        for data in parts[1:]:
-            is_dense = self._places > _DENSE_SHARE * data.shape[0]
-            gram += gram_of(data.toarray()) if is_dense else (data.conj().T @ data).toarray()
+        gram += sum(map(gram_of, parts[1:]))
         return blocks.lmmse(parts, y, noise, gram=gram)
 
     def _data_sizes(self, signatures: Numbers) -> Array:

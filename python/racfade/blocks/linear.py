@@ -1,5 +1,6 @@
 """Linear estimates with the least mean square error (LMMSE)."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ _LEAST_RIDGE = 1e-6
 _MOST_STEPS = 200
 _LEAST_SHARE = 1e-20
 _LEAST_FOR_CHOLESKY = 32  # users
+_DENSE_SHARE = 0.06  # of the entries; from there on, a dense product is the quicker
 # Of a column's energy over the noise. Within it, single precision gives shares to about 0.1%.
 _RANGE_OF_SINGLE = 1e-3, 1e3
 
@@ -118,8 +120,12 @@ def _filtered(matrix: Array, y: Array, noise: float) -> Array:
     return np.asarray(adjoint @ np.linalg.solve(_with_ridge(matrix @ adjoint, noise), y))
 
 
-def gram_of(matrix: Array) -> Array:
-    """``A^H A``, of which only half takes any work."""
+def gram_of(matrix: Any) -> Array:
+    """``A^H A``, of which only half takes any work. A may be sparse."""
+    if not isinstance(matrix, np.ndarray):
+        if matrix.nnz <= _DENSE_SHARE * math.prod(matrix.shape):
+            return np.asarray((matrix.conj().T @ matrix).toarray())
+        matrix = matrix.toarray()
     if not matrix.size:
         return np.asarray(matrix.conj().T @ matrix)
     update = linalg.get_blas_funcs("herk" if np.iscomplexobj(matrix) else "syrk", (matrix,))

@@ -1,5 +1,6 @@
 //! A place in a pool for every symbol of every signature, without a table of them all.
 
+use super::are_below;
 use crate::error::{Result, require};
 
 /// Each symbol has its own shuffle of the `pool`. The signatures come in `groups` of that size, and
@@ -9,10 +10,6 @@ pub struct Draws<'a> {
     pub starts: &'a [u32],
     pub pool: usize,
     pub groups: usize,
-}
-
-fn are_below(numbers: &[u32], end: usize) -> bool {
-    (numbers.iter().copied().fold(0, u32::max) as usize) < end
 }
 
 impl Draws<'_> {

@@ -2,6 +2,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::are_below;
 use crate::error::{Result, require};
 use crate::shuffles::sums_of;
 use crate::simd::{Buffer, MAX_LANES as LANES, Vector};
@@ -38,8 +39,7 @@ impl Pool {
 
     /// Returns the users, of whom `draws` has a row for each symbol.
     fn checked(&self, draws: &[u32], symbols: usize) -> Result<usize> {
-        let last = draws.iter().copied().fold(0, u32::max) as usize;
-        require!(last < self.size, "draws", "must be below {}", self.size);
+        require!(are_below(draws, self.size), "draws", "must be below {}", self.size);
         require!(symbols > 0 && draws.len().is_multiple_of(symbols), "draws", "must be whole rows");
         Ok(draws.len() / symbols)
     }

@@ -2,6 +2,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::are_below;
 use crate::error::{Result, require};
 use crate::shuffles::transposed;
 use crate::simd::{MAX_LANES as LANES, Vector};
@@ -16,8 +17,8 @@ pub struct Sections<'a> {
 
 impl Sections<'_> {
     fn each(&self) -> Result<impl ExactSizeIterator<Item = (&[u32], &[f32])>> {
-        let last = self.rows.iter().copied().fold(0, u32::max) as usize;
-        let fits = self.length > 0 && self.size.is_power_of_two() && last < self.size;
+        let fits =
+            self.length > 0 && self.size.is_power_of_two() && are_below(self.rows, self.size);
         require!(fits, "rows", "must be those of a Hadamard matrix");
         Ok(self.rows.chunks_exact(self.length).zip(self.signs.chunks_exact(self.length)))
     }

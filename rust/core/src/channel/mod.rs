@@ -236,23 +236,22 @@ impl Channel {
         let mut y: Vec<_> = (0..self.antennas() * length).map(|_| self.noise(normal)).collect();
         let is_dense =
             || codewords.iter().filter(|x| **x != Complex64::ZERO).count() * 8 > codewords.len();
-        let steady_fades =
-            || paths.iter().map(|path| self.deep_fades(path, (0, length), levels)).sum();
-        if matches!(self, Self::Gaussian | Self::Rayleigh { antennas: 1 }) {
-            for (word, path) in codewords.chunks(length).zip(&paths) {
-                widely(
-                    #[inline(always)]
-                    || add_multiple(&mut y, path.gains[0], word),
-                );
-            }
-            let deep_fades = steady_fades();
-            return (y, paths, deep_fades);
-        }
-        if matches!(self, Self::Rayleigh { .. }) && is_dense() {
+        let has_one_gain = matches!(self, Self::Gaussian | Self::Rayleigh { antennas: 1 });
+        if has_one_gain || matches!(self, Self::Rayleigh { .. }) && is_dense() {
             let gains: Vec<_> = paths.iter().flat_map(|path| path.gains.iter().copied()).collect();
-            let heard = rows_of(&gains, self.antennas()).t().dot(&rows_of(codewords, length));
-            y.iter_mut().zip(&heard).for_each(|(sum, sample)| *sum += sample);
-            let deep_fades = steady_fades();
+            if has_one_gain {
+                for (word, &gain) in codewords.chunks(length).zip(&gains) {
+                    widely(
+                        #[inline(always)]
+                        || add_multiple(&mut y, gain, word),
+                    );
+                }
+            } else {
+                let heard = rows_of(&gains, self.antennas()).t().dot(&rows_of(codewords, length));
+                y.iter_mut().zip(&heard).for_each(|(sum, sample)| *sum += sample);
+            }
+            let deep_fades =
+                paths.iter().map(|path| self.deep_fades(path, (0, length), levels)).sum();
             return (y, paths, deep_fades);
         }
         let mut deep_fades = 0;
