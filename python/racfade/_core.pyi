@@ -53,8 +53,6 @@ class InvalidInputError(ValueError):
     """An argument or a file is unusable. The message starts with its name."""
 
     table: pl.DataFrame  # if it ended a computation: the rows that were finished
-    _tested: object  # if a scheme raised it in a trial: that scheme
-    _trial: int  # and that trial, until the message names it
 
 def check_matrix_size(rows: int, columns: int, ones: int) -> None: ...
 def codeword_energy(is_real: bool, k: int, ebn0_db: float) -> float: ...
@@ -197,7 +195,10 @@ def drawn_places(
     shuffles: NDArray[np.uint32], starts: NDArray[np.uint32], signatures: NDArray[np.uint32]
 ) -> NDArray[np.uint32]: ...
 def equalize(
-    columns: NDArray[np.complex64], heard: NDArray[np.complex64], noise: float
+    columns: NDArray[np.complex64],
+    chosen: NDArray[np.uint32],
+    heard: NDArray[np.complex64],
+    noises: NDArray[np.float32],
 ) -> tuple[NDArray[np.complex64], NDArray[np.float32]]: ...
 def drawn_totals(
     values: NDArray[np.float32], shuffles: NDArray[np.uint32], starts: NDArray[np.uint32]

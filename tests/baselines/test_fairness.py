@@ -211,16 +211,16 @@ PINNED = {
 }
 # The revision, the users missed, the false alarms, and a digest of the signs of some codewords.
 COUNTS = {
-    "ccs-amp": (4, 13, 13, 3329367319),
-    "spread-polar": (4, 79, 2, 525469210),
-    "fasura": (4, 56, 3, 3453794953),
-    "pilot-mrc": (4, 44, 0, 1792961656),
-    "ccs-covariance": (4, 28, 3, 2530449140),
-    "odma": (4, 50, 5, 4057121626),
-    "musa": (4, 30, 0, 2694398668),
-    "scma": (4, 27, 0, 1440441968),
-    "rsma": (4, 45, 0, 3498153615),
-    "two-step-rach": (4, 107, 2, 898162158),
+    "ccs-amp": (5, 13, 13, 3329367319),
+    "spread-polar": (5, 79, 2, 525469210),
+    "fasura": (5, 56, 3, 3453794953),
+    "pilot-mrc": (5, 44, 0, 1792961656),
+    "ccs-covariance": (5, 28, 3, 2530449140),
+    "odma": (5, 50, 5, 4057121626),
+    "musa": (5, 30, 0, 2694398668),
+    "scma": (5, 27, 0, 1440441968),
+    "rsma": (5, 45, 0, 3498153615),
+    "two-step-rach": (5, 107, 2, 898162158),
 }
 
 

@@ -74,12 +74,19 @@ def test_equalizing_whitens_the_others_and_matches_the_user(rng, antennas, users
 @pytest.mark.parametrize("snr", [0.3, 3, 100])
 def test_the_cores_equalizer_agrees_with_double_precision(monkeypatch, antennas, users, snr):
     rng = np.random.default_rng(0)
-    gains, y = np.exp(2j * np.pi * rng.random((11, antennas, users))), normal(rng, 11, antennas, 1)
-    exact = equalize(gains, y, antennas / snr)
+    columns = np.exp(2j * np.pi * rng.random((users + 5, antennas))).astype(np.complex64)
+    chosen = np.array([rng.permutation(len(columns))[:users] for _ in range(11)])
+    y, noises = (
+        normal(rng, 11, antennas).astype(np.complex64),
+        rng.uniform(1, 2, 11) * antennas / snr,
+    )
+    exact = [
+        equalize(columns[c].T.astype(complex), *e) for c, *e in zip(chosen, y, noises, strict=True)
+    ]
     monkeypatch.delattr(blocks.linear, "_by_inverses")
-    found = equalize(gains.astype(np.complex64), y.astype(np.complex64), antennas / snr)
-    assert found[0] == pytest.approx(exact[0], rel=1e-3, abs=1e-4)
-    assert found[1] == pytest.approx(exact[1], rel=1e-3)
+    found = blocks.linear.equalize_each(columns, chosen, y, noises)
+    assert found[0] == pytest.approx(np.array(exact)[:, 0], rel=1e-3, abs=1e-4)
+    assert found[1] == pytest.approx(np.array(exact)[:, 1].real, rel=1e-3)
 
 
 def test_a_user_with_no_gain_gets_no_llr():

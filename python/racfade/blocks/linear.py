@@ -12,12 +12,14 @@ from racfade import _core
 from racfade._support import _checks
 from racfade.blocks.inputs import (
     Array,
+    Numbers,
     as_heard,
     as_one_noise,
     as_samples,
     common_shape,
     for_each_frame,
 )
+from racfade.blocks.symbols import power_of
 from racfade.errors import InvalidInputError
 
 # In single precision, a ridge below this share of the diagonal is lost to rounding.
@@ -73,25 +75,32 @@ def equalize(matrix: ArrayLike, y: ArrayLike, noise: float) -> tuple[Array, Arra
     (array([3., 3.]), array([1.5, 1.5]))
     """
     (dense, heard), noise = _checked(matrix, y), as_one_noise(noise)
-    estimate, shares = _in_the_core(dense, heard, noise) or _by_inverses(dense, heard, noise)
-    shares = shares[..., None].clip(_LEAST_SHARE)
-    estimate = estimate / shares
-    errors = np.broadcast_to(np.maximum(1 - shares, _LEAST_RIDGE) / shares, estimate.shape).copy()
+    estimate, errors = _unbiased(*_by_inverses(dense, heard, noise))
     return (estimate[..., 0], errors[..., 0]) if np.ndim(y) == 1 else (estimate, errors)
 
 
-def _in_the_core(matrix: Array, y: Array, noise: float) -> tuple[Array, Array] | None:
-    """For a batch of problems with one y each, where single precision is given and is enough."""
-    is_single = matrix.dtype == y.dtype == np.complex64
-    if not (is_single and matrix.ndim == 3 and matrix.size and y.shape == (*matrix.shape[:2], 1)):
-        return None
-    columns, (least, most) = np.ascontiguousarray(matrix.mT), _RANGE_OF_SINGLE
-    parts = columns.view(np.float32)
-    energies = np.vecdot(parts, parts) / noise
-    if energies.min() < least or energies.max() > most:
-        return None
-    estimate, shares = _core.equalize(columns, np.ascontiguousarray(y[:, :, 0]), noise)
-    return estimate[:, :, None], shares
+def equalize_each(columns: Array, chosen: Numbers, y: Array, noises: Array) -> tuple[Array, Array]:
+    """:func:`equalize` for each row of ``y``, whose matrix is the ``chosen`` rows of ``columns``.
+
+    The core does it where single precision is given, and is enough.
+    """
+    ratios, (least, most) = power_of(columns).sum(1)[chosen] / noises[:, None], _RANGE_OF_SINGLE
+    if columns.dtype == y.dtype == np.complex64 and least <= ratios.min() <= ratios.max() <= most:
+        numbers, powers = chosen.astype(np.uint32), noises.astype(np.float32)
+        estimate, shares = _core.equalize(np.ascontiguousarray(columns), numbers, y, powers)
+        estimate = estimate[..., None]
+    else:
+        scales = (noises[:, None, None] ** -0.5).astype(y.real.dtype)
+        estimate, shares = _by_inverses(columns[chosen].mT * scales, y[..., None] * scales, 1.0)
+    estimate, errors = _unbiased(estimate, shares)
+    return estimate[..., 0], errors[..., 0]
+
+
+def _unbiased(estimate: Array, shares: Array) -> tuple[Array, Array]:
+    shares = shares[..., None].clip(_LEAST_SHARE)
+    estimate = estimate / shares
+    errors = np.maximum(1 - shares, _LEAST_RIDGE) / shares
+    return estimate, np.broadcast_to(errors, estimate.shape).copy()
 
 
 def _by_inverses(matrix: Array, y: Array, noise: float) -> tuple[Array, Array]:
@@ -158,8 +167,7 @@ def _of_parts(parts: tuple[Any, ...], y: ArrayLike, noise: float, given: ArrayLi
         raise InvalidInputError(f"matrix: each part must have shape (rows, users), got {shapes}")
     ends = np.cumsum([shape[0] for shape in shapes]).tolist()
     if given is None:
-        products = (each.conj().T @ each for each in matrices)
-        gram = sum(each if isinstance(each, np.ndarray) else each.toarray() for each in products)
+        gram: Any = sum(map(gram_of, matrices))
     elif (gram := as_samples("gram", given)).shape != (square := shapes[0][1:] * 2):
         raise InvalidInputError(f"gram: must have shape {square}, got {gram.shape}")
 

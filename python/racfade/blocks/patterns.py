@@ -10,7 +10,7 @@ from racfade._support import _checks
 from racfade.blocks.codebooks import Codebook, checked_sizes
 from racfade.blocks.draws import Draws
 from racfade.blocks.inputs import Array, Numbers, as_chosen, as_heard, as_noise, as_samples
-from racfade.blocks.linear import equalize
+from racfade.blocks.linear import equalize_each
 from racfade.errors import InvalidInputError
 
 _LEAST_POOL, _POOL_FOR_A_PLACE = 1024, 8
@@ -75,14 +75,13 @@ class Patterns(Codebook):
             )
         if np.shape(powers := as_noise(noise)) not in ((), (n,)):
             raise InvalidInputError(f"noise: must be a number or have shape ({n},)")
-        scales = np.broadcast_to(powers**-0.5, n).astype(heard.real.dtype)
+        noises = np.broadcast_to(powers, n)
 
         symbols = np.zeros(places.size, np.result_type(heard, paths))
         errors = np.zeros(places.size, symbols.real.dtype)
         for here, entries in _crowds(places.ravel(), paths.shape[1]):
-            matrices = paths[entries // self.length].mT * scales[here, None, None]
-            found = equalize(matrices, (heard[here] * scales[here, None])[:, :, None], 1.0)
-            symbols[entries], errors[entries] = (each[:, :, 0] for each in found)
+            found = equalize_each(paths, entries // self.length, heard[here], noises[here])
+            symbols[entries], errors[entries] = found
         return symbols.reshape(places.shape), errors.reshape(places.shape)
 
     def _matmat(self, x: Array) -> Array:
@@ -99,7 +98,9 @@ class Patterns(Codebook):
 
 def _crowds(places: Numbers, antennas: int) -> list[tuple[Numbers, Numbers]]:
     """Batches of places that have equally many users, each with where it stands in ``places``."""
-    order, counts = np.argsort(places, kind="stable"), np.bincount(places)
+    # NumPy sorts 16-bit numbers by their digits, which is far quicker.
+    small = places.astype(np.min_scalar_type(places.max(initial=0)))
+    order, counts = np.argsort(small, kind="stable"), np.bincount(places)
     starts, batches = np.cumsum(counts) - counts, []
     for count in np.unique(counts[counts > 0]):
         alike = np.flatnonzero(counts == count)

@@ -2,7 +2,7 @@
 
 use numpy::{
     Complex32, IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
-    PyReadonlyArray3, PyUntypedArrayMethods,
+    PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
 use racfade_core::blocks::draws::Draws;
@@ -85,13 +85,20 @@ type Equalized<'py> = (Bound<'py, PyArray2<Complex32>>, Bound<'py, PyArray2<f32>
 
 #[pyfunction]
 pub fn equalize<'py>(
-    columns: PyReadonlyArray3<'py, Complex32>,
+    columns: PyReadonlyArray2<'py, Complex32>,
+    chosen: PyReadonlyArray2<'py, u32>,
     heard: PyReadonlyArray2<'py, Complex32>,
-    noise: f32,
+    noises: PyReadonlyArray1<'py, f32>,
 ) -> PyResult<Equalized<'py>> {
-    let (py, sizes) = (heard.py(), (columns.shape()[2], columns.shape()[1]));
-    let (columns, heard) = (columns.as_slice()?, heard.as_slice()?);
-    let (estimates, shares) =
-        py.detach(|| equalizer::equalize(columns, heard, sizes, noise)).map_err(to_python)?;
-    Ok((rows(py, estimates, sizes.1)?, rows(py, shares, sizes.1)?))
+    let (py, users) = (heard.py(), chosen.shape()[1]);
+    let problems = equalizer::Problems {
+        rows: columns.shape()[1],
+        users,
+        columns: columns.as_slice()?,
+        chosen: chosen.as_slice()?,
+        heard: heard.as_slice()?,
+        noises: noises.as_slice()?,
+    };
+    let (estimates, shares) = py.detach(|| problems.equalize()).map_err(to_python)?;
+    Ok((rows(py, estimates, users)?, rows(py, shares, users)?))
 }
