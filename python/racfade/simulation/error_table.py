@@ -27,7 +27,7 @@ from racfade.simulation.estimates.measures import Measure
 from racfade.simulation.forecast import Forecast, work_for
 from racfade.simulation.lineup import Lineup, report_refusal
 from racfade.simulation.running.runner import Runner
-from racfade.simulation.running.tallies import Budget, Quota, Tally, culprit_of, with_its_settings
+from racfade.simulation.running.tallies import Budget, Quota, SchemeFailedError, Tally
 from racfade.simulation.trials.counts import FALSE_ALARMS, MISSED, Counts
 from racfade.simulation.trials.scheme_under_test import SETTINGS, sender_columns
 from racfade.tables import provenance
@@ -191,7 +191,7 @@ def simulate(
             try:
                 runner.extend([Quota(*item) for item in budgets.items()], show)
                 break
-            except InvalidInputError as error:
+            except SchemeFailedError as error:
                 _drop_or_raise(error, budgets)
     return table()
 
@@ -217,13 +217,13 @@ def check_target_is_taken(false_alarms: float | None, lineups: Iterable[Lineup])
         )
 
 
-def _drop_or_raise(error: InvalidInputError, budgets: dict[Tally, Budget]) -> None:
+def _drop_or_raise(error: SchemeFailedError, budgets: dict[Tally, Budget]) -> None:
     """A combination of settings that fails in a trial loses its rows, and the others go on."""
-    own = [tally for tally in budgets if tally.tested is culprit_of(error)]
-    if not own or not own[0].tested.has_rivals or len(own) == len(budgets):
-        raise with_its_settings(error)
+    own = [tally for tally in budgets if tally.tested is error.tested]
+    if not own or not error.tested.has_rivals or len(own) == len(budgets):
+        error.end_the_run()
     for users in dict.fromkeys(tally.experiment.users for tally in own):
-        report_refusal(own[0].tested.chosen, users, error)
+        report_refusal(error.tested.chosen, users, error)
     for tally in own:
         del budgets[tally]
 

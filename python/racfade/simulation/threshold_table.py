@@ -30,7 +30,7 @@ from racfade.simulation.estimates.tally_book import TallyBook
 from racfade.simulation.forecast import Forecast
 from racfade.simulation.lineup import Lineup
 from racfade.simulation.running.runner import Runner
-from racfade.simulation.running.tallies import Budget, Quota, Tally, with_its_settings
+from racfade.simulation.running.tallies import Budget, Quota, SchemeFailedError, Tally
 from racfade.simulation.timetable import Timetable
 from racfade.simulation.trials.scheme_under_test import SETTINGS, SchemeUnderTest, sender_columns
 from racfade.tables import provenance
@@ -227,8 +227,8 @@ class Thresholds:
             update(f"{load} users: diagnosing {frames} frames at {ebn0_db:g} dB", 1.0)
             try:
                 runner.extend([Quota(tally, Budget(frames))])
-            except InvalidInputError as error:
-                raise with_its_settings(error) from error.__cause__
+            except SchemeFailedError as error:
+                error.end_the_run()
 
     def races(self, pace: Pace) -> list[Race]:
         self._races = [

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 from racfade._support._rows import Row
 from racfade.criterion import Criterion
-from racfade.errors import InvalidInputError
 from racfade.simulation.estimates import measures
 from racfade.simulation.estimates.estimator import Estimator
 from racfade.simulation.estimates.finalist import Finalist
@@ -20,7 +19,7 @@ from racfade.simulation.estimates.tuning import Tuning
 from racfade.simulation.first_guess import first_guess_db
 from racfade.simulation.lineup import report_refusal
 from racfade.simulation.running.runner import Runner
-from racfade.simulation.running.tallies import Quota, Tally, culprit_of, with_its_settings
+from racfade.simulation.running.tallies import Quota, SchemeFailedError, Tally
 from racfade.simulation.trials.energy import MeanEnergy
 
 # Choosing stops with this share of the time left. With its last step, that makes about half.
@@ -101,19 +100,18 @@ class Race:
             try:
                 self._pace.run(due)
                 self._due = []
-            except InvalidInputError as error:
+            except SchemeFailedError as error:
                 self._drop_or_raise(error)
         self.is_finished = True
         return self.row()
 
-    def _drop_or_raise(self, error: InvalidInputError) -> None:
+    def _drop_or_raise(self, error: SchemeFailedError) -> None:
         """Settings that fail in a trial drop out. The others' frames are kept."""
-        if (culprit := culprit_of(error)) is None or not culprit.has_rivals:
-            raise with_its_settings(error)
+        culprit = error.tested
         entrants = [each for each in self._entrants if each.estimator.book.tested is not culprit]
         finalists = [e for e in self._finalists if e.search.estimator.book.tested is not culprit]
-        if not (entrants or finalists):
-            raise with_its_settings(error)
+        if not (culprit.has_rivals and (entrants or finalists)):
+            error.end_the_run()
         # Otherwise it was a trial that ran ahead for another row, which will meet it again.
         if (entrants, finalists) != (self._entrants, self._finalists):
             report_refusal(culprit.chosen, self.ka, error)

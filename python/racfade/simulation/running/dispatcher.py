@@ -15,7 +15,7 @@ from racfade.simulation.running import executors
 from racfade.simulation.running.filling import Filling
 from racfade.simulation.running.local_pool import LocalPool
 from racfade.simulation.running.patience import Patience
-from racfade.simulation.running.tallies import Tally, blame
+from racfade.simulation.running.tallies import SchemeFailedError, Tally
 from racfade.simulation.running.worker_check import WorkerCheck
 from racfade.simulation.trials.counts import Outcomes, witness_in
 from racfade.simulation.trials.scheme_under_test import MOST_IN_MEMORY, SchemeUnderTest
@@ -145,7 +145,7 @@ class Dispatcher:
                     problem = (
                         f"scheme: a trial seems to hang, since it gave nothing in {allowed:.2g} s"
                     )
-                    raise blame(InvalidInputError(problem), batch.tested)
+                    raise SchemeFailedError(problem, batch.tested)
                 for each in lost:
                     self._submit(each)
                 return
@@ -155,7 +155,8 @@ class Dispatcher:
         is_known = all(each.tested is batch.tested for each in self._flying.values())
         lost = [batch] * batch.is_wanted + self._start_again()
         if is_known and lost:
-            raise blame(executors.explained(self._executor, error), batch.tested) from error
+            explained = executors.explained(self._executor, error)
+            raise SchemeFailedError(explained, batch.tested) from error
         self._suspects += lost
 
     def _count_workers(self) -> None:
@@ -210,7 +211,7 @@ class Dispatcher:
             if not executors.is_lost_with_workers(error) or batch.attempt == MOST_RESUBMISSIONS:
                 explained = executors.explained(self._executor, error)
                 if executors.is_lost_with_workers(error):
-                    blame(explained, batch.tested)
+                    raise SchemeFailedError(explained, batch.tested) from error
                 raise explained from (error.__cause__ if explained is error else error)
             self._submit(replace(batch, attempt=batch.attempt + 1))
         else:

@@ -5,7 +5,7 @@ from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -20,20 +20,18 @@ from racfade.simulation.trials.scheme_under_test import SchemeUnderTest
 _LONGEST_COMMAND = 2000  # a checkpoint repeats it for each point
 
 
-def blame(error: InvalidInputError, tested: SchemeUnderTest) -> InvalidInputError:
-    error._tested = tested
-    return error
+class SchemeFailedError(InvalidInputError):
+    """The fault of one scheme, without which a run of several may go on."""
 
+    def __init__(self, problem: object, tested: SchemeUnderTest) -> None:
+        super().__init__(str(problem))
+        self.tested = tested
 
-def culprit_of(error: InvalidInputError) -> SchemeUnderTest | None:
-    return getattr(error, "_tested", None)
-
-
-def with_its_settings(error: InvalidInputError) -> InvalidInputError:
-    if (culprit := culprit_of(error)) is not None and culprit.chosen:
-        problem, *replay = str(error).partition(REPLAY)
-        error.args = ("".join([f"{problem} (with {culprit.chosen})", *replay]),)
-    return error
+    def end_the_run(self) -> NoReturn:
+        """With a plain error, which names the scheme's settings."""
+        problem, *replay = str(self).partition(REPLAY)
+        settings = f" (with {self.tested.chosen})" if self.tested.chosen else ""
+        raise InvalidInputError("".join([problem, settings, *replay])) from self.__cause__
 
 
 @dataclass(frozen=True)
@@ -93,10 +91,9 @@ class Tally:
         try:
             yield
         except InvalidInputError as error:
-            if str(error).startswith("scheme: ") and not isinstance(
-                error.__cause__, BrokenExecutor
-            ):
-                blame(error, self.tested)
+            is_its_own = not isinstance(error.__cause__, BrokenExecutor)
+            if is_its_own and str(error).startswith("scheme: "):
+                raise SchemeFailedError(error, self.tested) from error.__cause__
             raise
 
     def check(self) -> None:

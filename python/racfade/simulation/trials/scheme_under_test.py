@@ -34,7 +34,7 @@ from racfade.simulation.trials.counts import Counts, Outcomes, Report, witness_i
 from racfade.simulation.trials.in_the_core import CoreTrials
 from racfade.simulation.trials.origin import REPLAY, Origin
 from racfade.simulation.trials.senders import Senders
-from racfade.simulation.trials.trial import Trial, in_turn, numbered
+from racfade.simulation.trials.trial import FailedTrialError, Trial, in_turn, numbered
 from racfade.simulation.trials.witness import Witness
 
 SETTINGS = ["kind", "scheme", "code", "decoder", "csi"]
@@ -307,8 +307,7 @@ class SchemeUnderTest:
                 f"ka: the memory does not hold {experiment.users} codewords of {self.profile.n} "
                 "symbols; use fewer users, or fewer threads"
             ) from None
-        except InvalidInputError as error:
-            if (index := vars(error).pop("_trial", None)) is not None:
-                line = self.origin.replay(experiment, index, one_slot=self.one_slot)
-                error.args = (f"{error} (in trial {index}){REPLAY}{line}",)
-            raise
+        except FailedTrialError as failed:
+            line = self.origin.replay(experiment, failed.index, one_slot=self.one_slot)
+            problem = f"{failed.error} (in trial {failed.index}){REPLAY}{line}"
+            raise InvalidInputError(problem) from failed.error.__cause__

@@ -19,14 +19,19 @@ class Trial(NamedTuple):
     decode_seconds: float = 0.0  # of the whole process's CPU, if the frame was kept
 
 
+class FailedTrialError(Exception):
+    """Carries an error out to the scheme under test, which knows how to run that trial again."""
+
+    def __init__(self, index: int, error: InvalidInputError) -> None:
+        self.index, self.error = index, error
+
+
 @contextmanager
 def numbered(index: int) -> Iterator[None]:
-    """An error within this block says which trial it is of."""
     try:
         yield
     except InvalidInputError as error:
-        error._trial = index
-        raise
+        raise FailedTrialError(index, error) from None
 
 
 def in_turn(run: Callable[[int, bool], Trial], trials: range, report: Report) -> None:
