@@ -172,3 +172,20 @@ def test_a_frozen_set_in_another_order_gets_a_warning(n):
 def test_a_setting_in_the_wrong_unit_is_named_with_its_unit(settings, message):
     with pytest.raises(InvalidInputError, match=f"^{message}"):
         Multipath(**settings)
+
+
+TALKING_CHANNEL = """
+import racfade
+
+def make(antennas=1):
+    print("making", antennas)
+    return racfade.Rayleigh(antennas)
+"""
+
+
+def test_a_benchmark_makes_each_channel_once_and_keeps_its_prints_out_of_the_table(cli, tmp_path):
+    (file := tmp_path / "talking.py").write_text(TALKING_CHANNEL)
+    flags = "--n 200 --k 20 --ka 2 --set channel.antennas=1,2 --format json --channel"
+    status, out, err = cli(f"benchmark fading {flags}", f"{file}:make")
+    assert (status, err.count("making 1"), err.count("making 2")) == (0, 1, 1)
+    assert {row["antennas"] for row in json.loads(out)} == {1, 2}

@@ -8,11 +8,11 @@ import typer
 import racfade
 from racfade.benchmarks import catalogue
 from racfade.benchmarks.catalogue import BENCHMARKS, PRECISION_DB, QUICK_PRECISION_DB
-from racfade.cli import long_runs, options, set_flag
-from racfade.cli.channel_flags import ChannelFlags, DesignedFor
+from racfade.cli import long_runs, options
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
-from racfade.cli.scheme_flags import SCHEME_HELP, EntrantFlags, build_entrants, load_messages
+from racfade.cli.scheme_flags import SCHEME_HELP, EntrantFlags, build_entrants
+from racfade.cli.setup_flags import SetupFlags
 
 if TYPE_CHECKING:
     import polars as pl
@@ -53,12 +53,8 @@ def command(
     quick: Annotated[
         bool, typer.Option("--quick", help="Three values of Ka, and wider intervals.")
     ] = False,
-    set_: set_flag.Set = None,
     tune: options.Tune = False,
-    diagnose: options.Diagnose = False,
-    messages: options.Messages = None,
-    where: ChannelFlags,
-    designed_for: DesignedFor = None,
+    setup: SetupFlags,
     search: long_runs.SearchFlags,
     output: OutputFlags,
     running: long_runs.RunFlags,
@@ -68,38 +64,39 @@ def command(
     changes: dict[str, Any] = {"n": n, "k": k, "pupe": pupe}
     changes |= {"false_alarms": false_alarms, "measure": measure, "activity": activity}
     if name is None:
-        catalogue.check_only_listed(
-            scheme or None,
-            set_ or None,
-            ka,
-            messages,
-            output.plot,
-            where.chosen({}),
-            *changes.values(),
-        )
+        of_setup = setup.set_ or None, setup.messages, setup.chosen({})
+        catalogue.check_only_listed(scheme or None, ka, output.plot, *of_setup, *changes.values())
         deliver(racfade.benchmark, output, view=lambda _: _listing())
         return
     from racfade._support._settings import Grid
-    from racfade.own_code.places import places_from
+    from racfade.own_code.places import Places, places_from
 
-    settings = set_flag.parse(set_)
-    channel = where.applied_to(catalogue.named(name).channel, settings)
-    titles = dict.fromkeys(
-        catalogue.named(name, channel=each.channel, **changes).title
-        for each in places_from(channel, Grid.checked(settings).channel)
-    )
-    given = options.parse_sweeps(ka=ka) | changes | search.arguments()
-    given |= {"channel": channel, "settings": settings, "labels": label, "precision": precision}
+    options_given = options.parse_sweeps(ka=ka) | changes | search.arguments()
+    options_given |= {"labels": label, "precision": precision, "quick": quick, "tune": tune}
+    titles: list[str] = []
 
     def compute() -> "pl.DataFrame":
+        given = setup.arguments(catalogue.named(name).channel)
+        places = given["channel"] = Places(
+            places_from(
+                given["channel"],
+                Grid.checked(given["settings"]).channel,
+                designed_for=given["designed_for"],
+                messages=given["messages"],
+            )
+        )
+        settings = (catalogue.named(name, channel=each.channel, **changes) for each in places)
+        titles.extend(dict.fromkeys(each.title for each in settings))
         schemes = build_entrants(scheme or [], flags)
-        given.update(designed_for=where.design(designed_for), diagnose=diagnose)
-        given.update(messages=load_messages(messages))
         with running.arguments() as arguments:
-            return racfade.benchmark(name, schemes, **given, quick=quick, tune=tune, **arguments)
+            return racfade.benchmark(name, schemes, **given, **options_given, **arguments)
 
-    title = next(iter(titles)) if len(titles) == 1 else None
-    deliver(compute, output, view=lambda table: _sections("\n".join(titles), table), title=title)
+    deliver(
+        compute,
+        output,
+        view=lambda table: _sections("\n".join(titles), table),
+        title=lambda: titles[0] if len(titles) == 1 else None,
+    )
 
 
 def _listing() -> str:

@@ -13,14 +13,6 @@ from racfade.cli import options
 from racfade.errors import InvalidInputError
 
 _NAMES = f"{', '.join(channels.NAMES)}, or file.py:Name. A,B runs both. [default: rayleigh]"
-DesignedFor = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help="Design the schemes for this channel, and not for that of the run.",
-        rich_help_panel="Channel",
-    ),
-]
 
 
 @dataclass(frozen=True)
@@ -37,7 +29,7 @@ class ChannelFlags:
         """None if no flag was given. If it has ``settings``, it may be what makes the channel."""
         if self.antennas is not None and f"{CHANNEL}antennas" in settings:
             raise InvalidInputError("antennas: is also given by --set")
-        if self == ChannelFlags():
+        if (self.channel, self.antennas, self.asynchronous) == (None, None, False):
             return None
         has_settings = any(name.startswith(CHANNEL) for name in settings)
         # A comma separates channels, unless it is part of a file's name.

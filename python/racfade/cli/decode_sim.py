@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Annotated
 
 import racfade
-from racfade.cli import long_runs, options, set_flag
-from racfade.cli.channel_flags import ChannelFlags, DesignedFor
+from racfade.cli import long_runs, options
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.output import OutputFlags, deliver
-from racfade.cli.scheme_flags import SchemeFlags, build, load_messages
+from racfade.cli.scheme_flags import SchemeFlags, build
+from racfade.cli.setup_flags import SetupFlags
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
@@ -28,13 +28,9 @@ def command(
     ] = None,
     errors: Annotated[int | None, options.count("Stop a point at so many missed users.")] = None,
     narrow: long_runs.Narrow = False,
-    set_: set_flag.Set = None,
     tune: options.Tune = False,
-    diagnose: options.Diagnose = False,
-    messages: options.Messages = None,
     running: long_runs.RunFlags,
-    where: ChannelFlags,
-    designed_for: DesignedFor = None,
+    setup: SetupFlags,
     output: OutputFlags,
     flags: SchemeFlags,
 ) -> None:
@@ -44,15 +40,13 @@ def command(
     if ka is None and flags.n is not None:
         raise InvalidInputError("n: is a frame's length, and needs --ka; a slot's is --slot-length")
     sweeps = options.parse_sweeps(ebn0_db=ebn0, ka=ka, users="4" if ka is users is None else users)
-    settings = set_flag.parse(set_)
 
     def compute() -> "pl.DataFrame":
-        channel, recipe = where.chosen(settings), build(flags)
+        given, recipe = setup.arguments(), build(flags)
         with running.arguments() as arguments:
             return racfade.simulate(
                 recipe,
-                settings=settings,
-                channel=channel,
+                **given,
                 **sweeps,
                 csi=csi,
                 activity=activity,
@@ -61,9 +55,6 @@ def command(
                 errors=errors,
                 narrow=narrow,
                 tune=tune,
-                designed_for=where.design(designed_for),
-                diagnose=diagnose,
-                messages=load_messages(messages),
                 **arguments,
             )
 

@@ -11,11 +11,11 @@ import racfade
 from racfade._support import _checks
 from racfade._support._progress import Progress, at_most_every, progress_bar
 from racfade._support._rows import Row
-from racfade.cli import options, set_flag
-from racfade.cli.channel_flags import ChannelFlags, DesignedFor
+from racfade.cli import options
 from racfade.cli.flag_groups import with_flag_groups
 from racfade.cli.inputs import guarding
-from racfade.cli.scheme_flags import SchemeFlags, build, load_messages
+from racfade.cli.scheme_flags import SchemeFlags, build
+from racfade.cli.setup_flags import SetupFlags
 from racfade.errors import InvalidInputError
 
 if TYPE_CHECKING:
@@ -36,8 +36,6 @@ def command(
     only: Annotated[str | None, options.sweep("These trials, as in 17,40. The first is 0.")] = None,
     seed: Annotated[int, options.count("That of the run whose trials these are.")] = 0,
     decode: Annotated[bool, typer.Option(help="Run the decoder too.")] = True,
-    diagnose: options.Diagnose = False,
-    messages: options.Messages = None,
     csi: options.Csi = "blind",
     activity: options.Activity = "fixed",
     false_alarms: options.DesignTarget = None,
@@ -47,9 +45,7 @@ def command(
     without: Annotated[
         list[str] | None, options.names("Arrays not to be saved, such as x, which is the largest.")
     ] = None,
-    set_: set_flag.Set = None,
-    where: ChannelFlags,
-    designed_for: DesignedFor = None,
+    setup: SetupFlags,
     flags: SchemeFlags,
 ) -> None:
     """The very frames that decode-sim counts, to look at or to save."""
@@ -57,7 +53,7 @@ def command(
     from racfade.cli.terminal import each_column
     from racfade.own_code import prints
 
-    indices, settings = _indices(trials, only), set_flag.parse(set_)
+    indices = _indices(trials, only)
     if without and out is None:
         raise InvalidInputError("without: needs --out")
     if len(indices) > _MOST_ROWS and out is None:
@@ -65,7 +61,7 @@ def command(
     saver = None if out is None else frame_files.Saver(out, options.parse_names(without) or [])
     rows: list[Row] = []
     with guarding([] if out is None else [out]), prints.diverted():
-        channel, design, recipe = where.chosen(settings), where.design(designed_for), build(flags)
+        given, recipe = setup.arguments(), build(flags)
         frames = racfade.frames(
             recipe,
             ebn0_db=ebn0,
@@ -74,14 +70,10 @@ def command(
             trials=indices,
             seed=seed,
             decode=decode,
-            diagnose=diagnose,
-            messages=load_messages(messages),
             csi=csi,
             activity=activity,
             false_alarms=false_alarms,
-            settings=settings,
-            channel=channel,
-            designed_for=design,
+            **given,
         )
         with progress_bar(shown=True) as update:
             seen = _summed_up(frames, rows, update, len(indices))

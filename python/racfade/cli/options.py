@@ -59,15 +59,6 @@ Tune = Annotated[
         "--tune", help="Also try a small grid around a built-in design.", rich_help_panel="Settings"
     ),
 ]
-Diagnose = Annotated[
-    bool, typer.Option("--diagnose", help="Add columns that say why users were missed.")
-]
-Messages = Annotated[
-    str | None,
-    typer.Option(
-        metavar="file.py:name", help="A function that draws the messages. [default: uniform]"
-    ),
-]
 DesignTarget = Annotated[
     float | None, typer.Option(metavar="F", help="The target that the scheme is made for.")
 ]

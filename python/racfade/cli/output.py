@@ -52,7 +52,7 @@ def deliver(
     output: OutputFlags,
     *,
     view: Callable[["pl.DataFrame"], str] | None = None,
-    title: str | None = None,
+    title: Callable[[], str | None] = lambda: None,
 ) -> None:
     """Checks the destinations first. Prints before it saves, so a full disk loses nothing.
 
@@ -101,4 +101,4 @@ def deliver(
     if stop:
         raise stop
     if plot is not None:
-        drawing.plot(table, out=plot, title=title)
+        drawing.plot(table, out=plot, title=title())

@@ -76,13 +76,6 @@ def build_entrants(names: list[str], flags: Any) -> list["Recipe | str"]:
     return [each for name in names for each in ([ALL] if name == ALL else _recipes(name, given))]
 
 
-def load_messages(reference: str | None) -> Any:
-    """What the library takes as ``messages``."""
-    from racfade.own_code import loading
-
-    return loading.load_messages(reference)
-
-
 def _given(flags: Any) -> dict[str, Any]:
     return {
         name: each for name, each in asdict(flags).items() if each is not None and each is not False

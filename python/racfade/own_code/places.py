@@ -44,6 +44,10 @@ class Place:
             raise InvalidInputError(f"designed_for: {str(error).partition(': ')[2]}") from None
 
 
+class Places(tuple[Place, ...]):
+    """Stands for the channels that it was made from, so that they are not made again."""
+
+
 def _unwrapped(given: Any) -> Any:
     return given.given if isinstance(given, Loaded) else given
 
@@ -67,6 +71,8 @@ def places_from(
     messages: object = None,
 ) -> list[Place]:
     """One for each channel that is ``given``, in each combination of the settings that it takes."""
+    if isinstance(given, Places):
+        return list(given)
     sent = Messages.checked(messages)
     if given is None and not grid:
         place = Place(designed_for=designed_for, messages=sent)
