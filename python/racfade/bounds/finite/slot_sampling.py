@@ -5,7 +5,9 @@ function within ``REACH_DB`` of it, so one set of samples serves a whole root se
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -49,21 +51,26 @@ class Collision:
     gaussian: bool = False
 
 
+def _polynomial(coefficients: Sequence[float], x: float) -> float:
+    """At one point, where NumPy's takes ten times as long."""
+    return reduce(lambda value, coefficient: value * x + coefficient, coefficients)
+
+
 @dataclass(frozen=True)
 class SlotError:
     """A slot's per-user error near one energy, as means of independent replicates."""
 
     constant: float
-    log_mean: Floats  # polynomials in the offset in dB
-    log_variance: Floats
+    log_mean: Sequence[float]  # polynomials in the offset in dB
+    log_variance: Sequence[float]
     replicates: int
 
     def mean(self, offset_db: float) -> float:
-        return self.constant + math.exp(np.polyval(self.log_mean, offset_db))
+        return self.constant + math.exp(_polynomial(self.log_mean, offset_db))
 
     def deviation(self, offset_db: float) -> float:
         """The standard deviation of one replicate."""
-        return math.exp(np.polyval(self.log_variance, offset_db) / 2)
+        return math.exp(_polynomial(self.log_variance, offset_db) / 2)
 
 
 class SlotSampler:
@@ -102,7 +109,7 @@ class SlotSampler:
             constant += float(self._shares @ (self._subsets * np.exp(-self._cutoffs)))
         moments = (means.mean(axis=0), means.var(axis=0, ddof=1))
         log_mean, log_variance = (_TO_POLYNOMIAL @ np.log(moment + TINY) for moment in moments)
-        return SlotError(constant, log_mean, log_variance, len(replicates))
+        return SlotError(constant, log_mean.tolist(), log_variance.tolist(), len(replicates))
 
     def _draw(self, ebn0_db: float, replicates: range) -> Floats:
         problem = self._problem
@@ -124,8 +131,9 @@ class SlotSampler:
             loss = ((margins <= self._cutoffs) * self._shares).sum(axis=1)
         # The same received energies are likelier or rarer at another Eb/N0.
         ratios = 10 ** (-OFFSETS_DB[:, None] / 10)
-        terms = weight * loss * np.exp(power * (1 - ratios)) * ratios**self._collision.users
-        means: Floats = terms.reshape(len(ratios), -1, REPLICATE).mean(axis=2).T
+        changes = np.exp(power * (1 - ratios)).reshape(len(ratios), -1, REPLICATE)
+        sums = np.vecdot(changes, (weight * loss).reshape(-1, REPLICATE))
+        means: Floats = (sums * ratios**self._collision.users).T / REPLICATE
         return means
 
 
