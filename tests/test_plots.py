@@ -132,6 +132,19 @@ def test_the_simulated_figures_have_their_curves(monkeypatch, name, curves):
     assert len(FIGURES) == 8
 
 
+def test_a_figure_says_which_ka_each_of_two_like_designs_was_for():
+    from racfade.figures.lab import Lab
+    from racfade.simulation.running.runner import Runner
+
+    designs = {ka: racfade.Spread.for_load(ka, n=2000, k=40) for ka in (3, 4)}
+    assert repr(designs[3]) == repr(designs[4])
+    with Runner(1, None, None) as runner:
+        lab = Lab(True, 0, runner, lambda step: None)
+        table = pl.concat(lab.thresholds([each], [ka], 2.0) for ka, each in designs.items())
+    assert table["given_ka"].all()
+    assert table["designed_for"].is_null().all()
+
+
 def test_our_curves_have_their_titles_and_the_picture_its_setting():
     table = racfade.bound([50, 100], n=3200, channel=racfade.Rayleigh(4), curves="converse-blind")
     figure = racfade.plot([table, pl.DataFrame({"ka": [50, 100], "EbN0": [1, 2]})])

@@ -78,7 +78,8 @@ def reproduce(
     with provenance.recording(reproduce, asked) as text, runner, progress_bar(progress) as update:
 
         def announce(step: str) -> None:
-            update(f"{names[len(results)]}: {step}", len(results) / len(names))
+            done = len(results)
+            update(f"{names[done]}, figure {done + 1} of {len(names)}: {step}", done / len(names))
 
         lab = Lab(bool(quick), seed, runner, announce)
         for name in names:

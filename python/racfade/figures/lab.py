@@ -12,6 +12,7 @@ from racfade import channels, tables
 from racfade._support._rows import Row
 from racfade.bounds.table import bound
 from racfade.schemes import Scheme
+from racfade.schemes.protocol import ka_of
 from racfade.simulation.estimates.estimator import Estimator
 from racfade.simulation.estimates.race import Pace, Race
 from racfade.simulation.estimates.tally_book import TallyBook
@@ -31,7 +32,7 @@ class Lab:
     runner: Runner
     announce: Callable[[str], None]
     # Kept between figures, which need some of the same trials.
-    _known: dict[tuple[str, str], TallyBook] = field(default_factory=dict)
+    _known: dict[tuple[str, int | None, str], TallyBook] = field(default_factory=dict)
 
     def bound(self, ka: int | Sequence[int], curve: str, **options: Any) -> pl.DataFrame:
         self.announce(curve)
@@ -41,7 +42,8 @@ class Lab:
         # The paper measured q as zero, so its curves hold none.
         tested = SchemeUnderTest(scheme)
         fresh = TallyBook(tested, csi=csi, seed=self.seed, whole_frames=False, counts_q=False)
-        return self._known.setdefault((repr(scheme), csi), fresh)
+        # Designs for several Ka can be alike, and a row says which Ka its own was for.
+        return self._known.setdefault((repr(scheme), ka_of(scheme), csi), fresh)
 
     def thresholds(
         self,
