@@ -34,9 +34,10 @@ class CcsCovariance(Baseline):
     A tree code cuts the message into ``blocks`` values of ``bits`` each, and each value picks a
     random word of ``length`` symbols. The early blocks get a little more power, by ``decay``. For
     each block, at most ``rounds`` of coordinate descent estimate the power of every word from the
-    sample covariance. Words above ``threshold`` times a user's power are listed, and a tree search
-    joins them, keeping the ``most_paths`` likeliest. The receiver uses neither ``ka`` nor gains.
-    The design takes ``ka`` only where so few users can do with fewer ``blocks``.
+    sample covariance. Words above ``threshold`` times the power of the weakest 1% of users are
+    listed, and a tree search joins them, keeping the ``most_paths`` likeliest. The receiver uses
+    neither ``ka`` nor gains. The design takes ``ka`` only where so few users can do with fewer
+    ``blocks``.
 
     The sizes, and the way that the power falls over the blocks, are those of Fengler's program. It
     gives up where there are too many paths, and so needs a higher threshold. The published curve
