@@ -14,7 +14,9 @@ from racfade.errors import InvalidInputError
 _SYMBOLS_FOR_EACH_STEP = 4
 _NEW_WORDS_FOR_A_SYMBOL, _NEW_WORDS_FOR_A_RANK = 2, 8  # in one round
 _WHOLE_EVERY = 3  # rounds
-_SETTLED = 0.2  # of a user's power
+# Of a user's power. With few antennas for a word's length the powers creep, and are far from their
+# ends when the steps are already small.
+_SETTLED, _SETTLED_AT_LOW_RANK, _AMPLE_RANK_FOR_A_SYMBOL = 0.2, 0.1, 2
 # The strongest ratio of power to noise that single and double precision can follow.
 _RANGE_OF_SINGLE, _RANGE_OF_DOUBLE = 1e3, 1e9
 _MOST_ENTRIES = 2**26
@@ -69,6 +71,7 @@ def _descent(samples: Array, book: Array, noise: Array, rounds: int, rank: int) 
 
     together = max(length // _SYMBOLS_FOR_EACH_STEP, 1)
     most_new = min(_NEW_WORDS_FOR_A_SYMBOL * length, _NEW_WORDS_FOR_A_RANK * (rank + 1))
+    settled = _SETTLED if rank >= _AMPLE_RANK_FOR_A_SYMBOL * length else _SETTLED_AT_LOW_RANK
     likely = np.zeros((blocks, 0), np.intp)
     going, found = np.arange(blocks), powers.copy()
     for index in range(rounds):
@@ -91,7 +94,7 @@ def _descent(samples: Array, book: Array, noise: Array, rounds: int, rank: int) 
             places = np.arange(len(going))[:, None], chosen
             powers[places] += _step(inverses, samples, book[chosen].mT, powers[places])
         found[going] = powers
-        allowed = _SETTLED * np.maximum(powers, min(found.max(), 1))
+        allowed = settled * np.maximum(powers, min(found.max(), 1))
         moves = (np.abs(powers - before) > allowed).any(axis=1)
         if not moves.any():
             break
