@@ -137,6 +137,12 @@ def test_ccs_covariance_is_the_same_on_a_channel_and_on_its_law():
     assert 0.02 < own == pytest.approx(law, abs=0.05)
 
 
+@pytest.mark.slow
+def test_the_covariance_descent_does_not_end_early_at_few_antennas():
+    # Run to its end it loses 1.3%, and a few rounds too soon, 6%.
+    assert pupe(CcsCovariance(20, k=100, channel=EIGHT), 20, 2, 15)[0] < 0.035
+
+
 def test_ccs_covariance_bears_few_antennas_and_much_energy():
     assert pupe(CcsCovariance(2, n=600, k=32, bits=8, channel=Rayleigh(2)), 2, [40, 90], 8) == [
         0,
@@ -211,16 +217,16 @@ PINNED = {
 }
 # The revision, the users missed, the false alarms, and a digest of the signs of some codewords.
 COUNTS = {
-    "ccs-amp": (5, 13, 13, 3329367319),
-    "spread-polar": (5, 79, 2, 525469210),
-    "fasura": (5, 56, 3, 3453794953),
-    "pilot-mrc": (5, 44, 0, 1792961656),
-    "ccs-covariance": (5, 28, 3, 2530449140),
-    "odma": (5, 50, 5, 4057121626),
-    "musa": (5, 30, 0, 2694398668),
-    "scma": (5, 27, 0, 1440441968),
-    "rsma": (5, 45, 0, 3498153615),
-    "two-step-rach": (5, 107, 2, 898162158),
+    "ccs-amp": (6, 13, 13, 3329367319),
+    "spread-polar": (6, 79, 2, 525469210),
+    "fasura": (6, 56, 3, 3453794953),
+    "pilot-mrc": (6, 44, 0, 1792961656),
+    "ccs-covariance": (6, 28, 2, 2530449140),
+    "odma": (6, 50, 5, 4057121626),
+    "musa": (6, 30, 0, 2694398668),
+    "scma": (6, 27, 0, 1440441968),
+    "rsma": (6, 45, 0, 3498153615),
+    "two-step-rach": (6, 107, 2, 898162158),
 }
 
 

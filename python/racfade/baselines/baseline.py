@@ -34,7 +34,7 @@ class Baseline:
     channel's gains to hold in each, and so only one where they are constant.
     """
 
-    _REVISION: ClassVar[int] = 5
+    _REVISION: ClassVar[int] = 6
     """Rises with any change to the outcome of a trial, so that old counts are not mixed in."""
 
     def __init__(self, n: int, k: int, channel: Channel, slots: int | None) -> None:
