@@ -184,11 +184,12 @@ def test_the_channel_does_delay_the_words():
     ("flags", "channel", "pinned"),
     [
         ("--channel gaussian --energy-limit mean --ebn0 1.5", GAUSSIAN, (73, 1, 6)),
-        ("--antennas 8 --ebn0 -6", EIGHT, (73, 3, 4)),
+        ("--antennas 8 --ebn0 -6", EIGHT, (73, 3, 5)),
+        ("--antennas 40 --ebn0 -12.5", Rayleigh(antennas=40), (58, 2, 5)),
         ("--asynchronous --ebn0 9", NO_BEACON, (72, 1, 2)),
         ("--channel multipath --ebn0 6", Multipath(), (80, 1, 5)),
     ],
-    ids=["gaussian", "antennas", "asynchronous", "multipath"],
+    ids=["gaussian", "antennas", "rounded rows", "asynchronous", "multipath"],
 )
 def test_the_flags_checkpoints_pickles_and_revision(cli, tmp_path, flags, channel, pinned):
     """If the pinned counts differ, a trial has changed: raise the revision, and pin it anew."""

@@ -27,7 +27,7 @@ from racfade.schemes.slots import MOST_SLOTS, Slots, bits_in
 from racfade.schemes.spread import diagnosis, rehearsal, usual_slots
 from racfade.schemes.spread.design import ldpc_code, rule_for, usual_ldpc_slots
 
-_REVISIONS = {"one-antenna": 2, "gaussian": 6, "antennas": 4, "delays": 2, "echoes": 5}
+_REVISIONS = {"one-antenna": 2, "gaussian": 6, "antennas": 5, "delays": 2, "echoes": 5}
 _MOST_LEVELS = 64
 _SIGNATURE_BITS = {"one-antenna": 16, "gaussian": 16, "antennas": 14, "delays": 5, "echoes": 13}
 _ADJUSTABLE = ("signature_bits", "length", "crc", "caution")

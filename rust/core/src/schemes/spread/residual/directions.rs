@@ -157,7 +157,7 @@ impl Solver {
             normalise(vector);
         }
         let mut multiply = |gain: &[f32], out: &mut [f32]| {
-            rows.stretch(gain, out);
+            rows.stretch(gain, noise, out);
             deflate(out);
         };
         let steps = steps.min(parts - usize::from(avoided.is_some()));

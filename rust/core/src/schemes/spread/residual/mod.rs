@@ -6,6 +6,7 @@ mod echoes;
 mod gaussian;
 mod lanczos;
 mod one_antenna;
+mod rounded_rows;
 mod rows;
 mod stretch;
 mod sweeps;

@@ -6,6 +6,7 @@ use num_complex::Complex64;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::super::signatures::Place;
+use super::rounded_rows::{PIECE, RoundedRows, Stretch};
 use crate::shuffles::{sums_of, transposed};
 use crate::simd::{Buffer, Lanes, MAX_LANES, energy_of};
 
@@ -18,6 +19,8 @@ pub(super) struct Rows {
     pub antennas: usize,
     pub stride: usize,
     data: Buffer,
+    /// Kept only if a row fills over half a piece of it, which is from 33 antennas.
+    rounded: Option<RoundedRows>,
     /// The chosen signature's straight places and its turned ones, each with its coded bit.
     chosen: [Vec<(u32, u32)>; 2],
     /// A gain and a sum, each as the straight and the turned places see it.
@@ -42,6 +45,7 @@ impl Rows {
             antennas,
             stride,
             data: Buffer::new((places + SPARE_ROWS) * stride),
+            rounded: (stride > PIECE / 2).then(|| RoundedRows::new(places + SPARE_ROWS, stride)),
             chosen: Default::default(),
             gains: [stride; 2].map(Buffer::new),
             sums: [stride; 2].map(Buffer::new),
@@ -55,10 +59,10 @@ impl Rows {
 
     /// `y` has one antenna after the other, and each starts with `skipped` samples.
     pub fn load(&mut self, y: &[Complex64], skipped: usize) {
-        let (length, places) = (y.len() / self.antennas, self.places());
-        for (place, row) in self.data.chunks_exact_mut(self.stride).take(places).enumerate() {
+        let (length, antennas) = (y.len() / self.antennas, self.antennas);
+        for (place, row) in self.all_mut().enumerate() {
             for (antenna, sample) in y[skipped + place..].iter().step_by(length).enumerate() {
-                (row[antenna], row[self.antennas + antenna]) = (sample.re as f32, sample.im as f32);
+                (row[antenna], row[antennas + antenna]) = (sample.re as f32, sample.im as f32);
             }
         }
     }
@@ -73,6 +77,7 @@ impl Rows {
 
     pub fn all_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
         let places = self.places();
+        self.rounded.iter_mut().for_each(RoundedRows::mark_all);
         self.data.chunks_exact_mut(self.stride).take(places)
     }
 
@@ -92,14 +97,24 @@ impl Rows {
         }
     }
 
-    /// Multiplies `gain` by the Gram matrix of the chosen rows.
-    pub fn stretch(&mut self, gain: &[f32], out: &mut [f32]) {
+    /// Multiplies `gain` by the Gram matrix of the chosen rows. With many antennas that is rough,
+    /// and best for samples whose variance is about `noise`.
+    pub fn stretch(&mut self, gain: &[f32], noise: f32, out: &mut [f32]) {
         self.set_gain(gain);
-        self.add_up(Task::Stretch, out);
+        if let Some(rows) = &mut self.rounded {
+            rows.follow(&self.data, noise);
+            for ((list, gain), sum) in self.chosen.iter().zip(&self.gains).zip(&mut self.sums) {
+                self.arch.dispatch(Stretch { rows, list, gain, sum });
+            }
+        } else {
+            self.add_up(Task::Stretch);
+        }
+        self.join_sums(out);
     }
 
     pub fn correlate(&mut self, symbols: &[f32], out: &mut [f32]) {
-        self.add_up(Task::Correlate(symbols), out);
+        self.add_up(Task::Correlate(symbols));
+        self.join_sums(out);
     }
 
     pub fn subtract(&mut self, symbols: &[f32], gain: &[f32]) {
@@ -107,6 +122,9 @@ impl Rows {
         self.arch.dispatch(Kernel { rows: self, task: Task::Subtract(symbols) });
         let zeros = self.places() * self.stride;
         self.data[zeros..].fill(0.0);
+        if let Some(rounded) = &mut self.rounded {
+            rounded.mark(self.chosen.iter().flatten().map(|&(place, _)| place));
+        }
     }
 
     /// Writes the rows at these places, turned back and times `scale`, as columns.
@@ -121,9 +139,12 @@ impl Rows {
         turned[antennas..2 * antennas].copy_from_slice(&gain[..antennas]);
     }
 
-    fn add_up(&mut self, task: Task, out: &mut [f32]) {
+    fn add_up(&mut self, task: Task) {
         self.sums.iter_mut().for_each(|sum| sum.fill(0.0));
         self.arch.dispatch(Kernel { rows: self, task });
+    }
+
+    fn join_sums(&self, out: &mut [f32]) {
         let [straight, turned] = &self.sums;
         out.copy_from_slice(straight);
         let (re, im) = out.split_at_mut(self.antennas);
@@ -292,7 +313,8 @@ mod tests {
             };
 
             let along = |bit| (0..antennas).map(|a| (sample(bit, a) * h[a].conj()).re).sum::<f64>();
-            rows.stretch(&gain, &mut out);
+            rows.rounded = None;
+            rows.stretch(&gain, 1.0, &mut out);
             check(&out, &|a| (0..8).map(|bit| sample(bit, a) * along(bit)).sum());
             rows.subtract(&symbols, &gain);
             rows.correlate(&symbols, &mut out);
@@ -305,6 +327,52 @@ mod tests {
                 let row: Vec<f32> = columns.iter().map(|column| column[bit]).collect();
                 check(&row, &|a| 2.0 * (sample(bit, a) - h[a] * f64::from(symbols[bit])));
             }
+        }
+    }
+
+    #[test]
+    fn the_rounded_rows_follow_the_exact_ones_on_every_cpu() {
+        let rng = &mut stream(Purpose::Trial, 0, 0);
+        let places: Vec<_> = (0..203).map(|at| Place::new(2 * at, at % 3 == 0)).collect();
+        let symbols: Vec<_> = (0..203).map(|at| if at % 5 < 2 { 1.0 } else { -1.0 }).collect();
+        for antennas in [33, 64, 65, 300] {
+            let make = |arch| Rows { arch, ..Rows::new(406, antennas) };
+            let exact = Rows { rounded: None, ..make(Arch::new()) };
+            let mut all = [exact, make(Arch::new()), make(Arch::Scalar)];
+            // The second frame keeps the unit of the first, and the third does not.
+            for noise in [1e6_f32, 1.05e6, 2.0] {
+                let mut draw = || complex_normal(rng) * f64::from(noise).sqrt();
+                let y: Vec<_> = (0..antennas * 406).map(|_| draw()).collect();
+                let mut gain = vec![0.0; all[0].stride];
+                gain[..2 * antennas].fill_with(|| 0.3 * draw().re as f32);
+                let [exact, wide, plain] = all.each_mut().map(|rows| {
+                    let mut outs = [gain.clone(), gain.clone()];
+                    rows.load(&y, 0);
+                    rows.choose(&places);
+                    rows.stretch(&gain, noise, &mut outs[0]);
+                    rows.subtract(&symbols, &gain);
+                    rows.stretch(&gain, noise, &mut outs[1]);
+                    outs
+                });
+                assert_eq!(wide, plain);
+                for (exact, rough) in exact.iter().zip(wide) {
+                    let errors: Vec<_> = exact.iter().zip(rough).map(|(a, b)| a - b).collect();
+                    assert!(energy_of(&errors) < 0.05_f64.powi(2) * energy_of(exact));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_largest_bytes_do_not_overflow() {
+        let places: Vec<_> = (0..64).map(|at| Place::new(at, false)).collect();
+        for arch in [Arch::new(), Arch::Scalar] {
+            let (mut rows, mut out) = (Rows { arch, ..Rows::new(64, 128) }, vec![0.0; 256]);
+            rows.load(&vec![Complex64::new(1e9, 1e9); 64 * 128], 0);
+            rows.choose(&places);
+            // At this noise the unit is 1, so every sample is clipped to 31.
+            rows.stretch(&[-1.0; 256], 162.0, &mut out);
+            assert!(out.iter().all(|sum| (sum / (-64.0 * 256.0 * 31.0 * 31.0) - 1.0).abs() < 1e-5));
         }
     }
 }

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use num_complex::Complex64;
 
 use super::rows::Rows;
-use crate::simd::dot;
+use crate::simd::{dot, widely};
 use crate::vectors::add_multiple;
 
 /// Below this squared spread of the antennas' eigenvalues, whitening would gain under 0.15 dB.
@@ -25,7 +25,11 @@ impl Whitener {
     /// share of the SINR of about the antennas over the rows (Reed, Mallett and Brennan, 1974).
     pub fn is_needed(rows: &Rows) -> bool {
         let doubt = 3.0 / ((PARTNERS * rows.places()) as f64).sqrt();
-        colour(rows) > LEAST_COLOUR + doubt + 2.0 * rows.antennas as f64 / rows.places() as f64
+        let colour = widely(
+            #[inline(always)]
+            || colour(rows),
+        );
+        colour > LEAST_COLOUR + doubt + 2.0 * rows.antennas as f64 / rows.places() as f64
     }
 
     /// None for rows of zeros.
@@ -99,6 +103,7 @@ fn entry(row: &[f32], antenna: usize, antennas: usize) -> Complex64 {
 
 /// The variance of the covariance's eigenvalues, over their squared mean. Two rows' squared inner
 /// product has the sum of the squared eigenvalues as its mean, so no matrix is needed.
+#[inline(always)]
 fn colour(rows: &Rows) -> f64 {
     let (antennas, places) = (rows.antennas, rows.places());
     let (mut overlaps, mut energies, mut turned) = (0.0, 0.0, vec![0.0; rows.stride]);
