@@ -257,17 +257,17 @@ class Spread(BuiltIn):
     def _profile(self) -> Profile:
         identity = self._design | {"code": self._code._digest}
         identity |= {"polar": True} if isinstance(self._code, PolarCode) else {}
-        profile = self._common_profile(
-            identity, *describe(identity, self._code.name, facts_of(self._design_channel))
-        )
+        design = facts_of(self._design_channel)
+        profile = self._common_profile(identity, *describe(identity, self._code.name, design))
         bits, length = self.signature_bits, self._code.n
         grid: dict[str, list[Value]] = {"signature_bits": [bits - 2, bits + 1]}
         grid["length"] = [length // 2, length * 2]
         if isinstance(self._code, PolarCode):
             grid["crc"] = [self._code.crc - 2, self._code.crc + 2]
-        if self._slots > 1 and usual_slots.has_short_slots(facts_of(self._design_channel)):
+        if self._slots > 1 and usual_slots.has_short_slots(design):
             grid["slots"] = [round(self._slots * each) for each in (0.7, 1.4)]
-        return replace(profile, grid=grid)
+        # The rule takes the gains in a slot for constant, which no slot that fits may make them.
+        return replace(profile, grid=grid, easy_users=0 if design.has_changing_gains else math.inf)
 
     @property
     def _slot_length(self) -> int:
