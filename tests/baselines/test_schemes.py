@@ -129,6 +129,15 @@ def test_the_defaults_are_the_authors(scheme, expected):
     assert {name: getattr(scheme, name) for name in expected} == expected
 
 
+def test_a_short_message_is_better_served_by_fewer_blocks_than_a_deep_tree_would_take():
+    setting = {"n": 180, "k": 20, "channel": Rayleigh(25), "bits": 9}
+    usual, deep = (
+        racfade.simulate(each, ka=22, ebn0_db=2, trials=30, threads=1)["pupe"].item()
+        for each in (CcsCovariance(22, **setting), CcsCovariance(22, blocks=8, **setting))
+    )
+    assert usual < 0.7 * deep
+
+
 def test_the_tree_code_is_the_authors():
     assert CcsCovariance()._outer_code._widths == [12, *[3] * 28, 0, 0, 0]
 

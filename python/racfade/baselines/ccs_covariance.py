@@ -26,6 +26,8 @@ _LONGEST_BLOCK = 256  # the work grows as its square
 _AMPLE_USES_FOR_A_USER, _SHORT_BLOCK = 16, 64  # longer words are hardly easier to tell apart
 _LEAST_NOISE = 0.02  # of a weak word's energy; with less, the descent stalls on the wrong words
 _WEAKEST_USERS = 0.01
+# Over so few blocks, the paths may be left to multiply to so many, for the closing blocks to prune.
+_SHALLOW, _FEW_PATHS = 4, 1000
 
 
 class CcsCovariance(Baseline):
@@ -72,10 +74,7 @@ class CcsCovariance(Baseline):
         wanted = for_any_count = self._blocks_for(_BITS_IN_A_BLOCK)
         longest = _LONGEST_BLOCK
         if ka is not None:
-            # Parities must tell a user's value from the others that are listed, true or false.
-            listed = 2.6 * _checks.integer("ka", ka, 1, MOST_USERS) / self.slots + 10
-            spare = self.bits - math.ceil(math.log2(listed))
-            wanted = self._blocks_for(max(spare, _BITS_IN_A_BLOCK))
+            wanted = self._blocks_to_tell(_checks.integer("ka", ka, 1, MOST_USERS))
             if wanted < for_any_count:
                 longest = min(max(_AMPLE_USES_FOR_A_USER * int(ka), _SHORT_BLOCK), longest)
         least_blocks = self._blocks_for(self.bits - 1)
@@ -97,6 +96,16 @@ class CcsCovariance(Baseline):
     def _blocks_for(self, message_bits: int) -> int:
         """With so many in each of those between the first and the closing ones."""
         return 1 + math.ceil(self._later_bits / message_bits) + _CLOSING_BLOCKS
+
+    def _blocks_to_tell(self, ka: int) -> int:
+        """Parities must tell a user's value from the others that are listed, true or false."""
+        listed_bits = math.log2(2.6 * ka / self.slots + 10)
+        usual = self._blocks_for(max(self.bits - math.ceil(listed_bits), _BITS_IN_A_BLOCK))
+        for middle in range(1, _SHALLOW + 1):
+            parities = middle * self.bits - self._later_bits
+            if (1 + middle) * listed_bits - parities <= math.log2(_FEW_PATHS):
+                return min(usual, 1 + middle + _CLOSING_BLOCKS)
+        return usual
 
     def _block_length(self, given: int | None, wanted: float) -> int:
         """Near that ``wanted``. A block must not span a change of the gains."""
