@@ -9,6 +9,7 @@ from racfade.simulation.running.runner import Runner
 
 _LEAST_SECONDS_MEASURED = 2.0
 _LONG_SECONDS = 60.0
+_UNSTEADY_TRIALS = 16  # for each thread; a search asks for its first few one at a time
 
 
 def work_for(users: int) -> float:
@@ -31,9 +32,8 @@ class Forecast:
             return None
         self._firsts = {kind: self._firsts.get(kind, (now, done))}
         since, before = self._firsts[kind]
-        is_steady = (
-            done >= before + 4 * self._runner.threads and now > since + _LEAST_SECONDS_MEASURED
-        )
+        is_steady = done >= before + _UNSTEADY_TRIALS * self._runner.threads
+        is_steady &= now > since + _LEAST_SECONDS_MEASURED
         return (now - since) / (done - before) if is_steady else self._runner.seconds_for_a_trial
 
     def time_left(
