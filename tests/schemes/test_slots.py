@@ -77,9 +77,10 @@ def test_each_has_a_design_where_the_gains_change(name, channel):
     assert row["pupe"] < (0.4 if name == "two-step-rach" else 0.15)
 
 
-def test_spread_warns_before_a_run_if_its_word_is_longer_than_a_block():
-    scheme = Spread.for_load(2, n=600, k=40, channel=BlockFading(20, 2))
-    with pytest.warns(RuntimeWarning, match="spread cannot serve 2 users well"):
+@pytest.mark.parametrize("name", ["spread", "odma", "musa"])
+def test_a_word_that_is_longer_than_a_block_brings_a_warning_before_the_run(name):
+    scheme = made(name, 2, n=600, k=40, channel=BlockFading(20, 2))
+    with pytest.warns(RuntimeWarning, match=f"{name} cannot serve 2 users well"):
         table = racfade.simulate(scheme, ka=2, ebn0_db=20, trials=4, threads=1)
     assert table["pupe"].item() > 0.5
 

@@ -110,7 +110,7 @@ class Aloha(BuiltIn):
             else ("blind", "count", "full"),
             is_fast=isinstance(self._decoder, JointDecoder),
             grid={"slot_length": [round(self._code.n * each) for each in (0.75, 1.5)]},
-            easy_users=0 if design.has_changing_gains else self._easy_users,
+            easy_users=self._easy_users,
             core_has_the_channel=not design.has_changing_gains,
         )
 

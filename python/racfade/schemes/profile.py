@@ -1,6 +1,5 @@
 """All that the simulation needs to know of a scheme."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -40,8 +39,8 @@ class Profile:
     # These are for built-in schemes and baselines.
     grid: Mapping[str, list[Value]] = field(default_factory=dict)
     """What tuning tries in place of the design's own choices, one at a time."""
-    easy_users: float = math.inf
-    """So few are surely served at ample energy. With more, it is tried out before a run."""
+    easy_users: float | None = None
+    """So few are surely served at ample energy, if gains hold. With more, it is tried out first."""
     is_for_a_fixed_count: bool = False
     lacks_a_design: bool = False  # for the channel that it was asked to be made for
     # The rest are for built-in schemes.

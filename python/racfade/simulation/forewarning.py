@@ -26,7 +26,11 @@ def warn_if_unfit(tested: SchemeUnderTest, ka: int, csi: str, criterion: Criteri
         )
         warnings.warn(message, RuntimeWarning, stacklevel=2)
         return
-    if ka + criterion.is_poisson * math.sqrt(ka) <= profile.easy_users:
+    if profile.easy_users is None:
+        return
+    is_easy = ka + criterion.is_poisson * math.sqrt(ka) <= profile.easy_users
+    # Where gains change, no slot that holds the word may be steady enough.
+    if is_easy and not profile.design_facts.has_changing_gains:
         return
     most_db = profile.energies_db()[1]
     ample_db = min(first_guess_db(profile, ka, 0.1) + _AMPLE_DB, most_db)

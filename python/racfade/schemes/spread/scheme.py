@@ -266,8 +266,8 @@ class Spread(BuiltIn):
             grid["crc"] = [self._code.crc - 2, self._code.crc + 2]
         if self._slots > 1 and usual_slots.has_short_slots(design):
             grid["slots"] = [round(self._slots * each) for each in (0.7, 1.4)]
-        # The rule takes the gains in a slot for constant, which no slot that fits may make them.
-        return replace(profile, grid=grid, easy_users=0 if design.has_changing_gains else math.inf)
+        # The design rule has its own warnings.
+        return replace(profile, grid=grid, easy_users=math.inf)
 
     @property
     def _slot_length(self) -> int:
